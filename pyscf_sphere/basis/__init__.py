@@ -1,0 +1,1 @@
+"""What a basis function is, and its values on the unit sphere."""

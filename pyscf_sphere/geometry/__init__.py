@@ -1,0 +1,1 @@
+"""The sphere, its sites, Thomson lattices, point groups and vibrations."""

@@ -1,0 +1,1 @@
+"""Integrals on the unit sphere; `provider.make_provider` is the way in."""

@@ -1,0 +1,1 @@
+"""What the solvers of PySCF need. These are handed a molecule and never make one."""

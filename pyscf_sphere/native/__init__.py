@@ -1,0 +1,1 @@
+"""Loads the compiled kernels and runs them on threads."""

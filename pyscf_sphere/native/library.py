@@ -1,0 +1,64 @@
+"""Find the compiled kernels for this processor, and call them."""
+
+import ctypes
+import functools
+import importlib.util
+import os
+import warnings
+from typing import Any
+
+import numpy as np
+
+KERNEL_VARIABLE = "PYSCF_SPHERE_KERNEL"
+INSTRUCTION_SETS = ("generic", "avx2", "avx512")
+
+
+@functools.cache
+def _load(name: str) -> ctypes.CDLL | None:
+    spec = importlib.util.find_spec(f"{__package__}._{name}")
+    return ctypes.CDLL(spec.origin) if spec else None
+
+
+@functools.cache
+def available() -> tuple[str, ...]:
+    """The kernels that can run here, from the slowest to the fastest."""
+    generic = _load("generic")
+    if generic is None:
+        warnings.warn(
+            "pyscf_sphere was installed without its C kernels, so their much slower NumPy twins "
+            "run instead. Install a C compiler (gcc or clang), then reinstall pyscf_sphere.",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+        return ("numpy",)
+    runnable = INSTRUCTION_SETS[: generic.instruction_sets()]
+    return ("numpy", *(name for name in runnable if _load(name)))
+
+
+def selected() -> str:
+    """The kernel in use: the fastest, unless the environment names another."""
+    name = os.environ.get(KERNEL_VARIABLE) or available()[-1]
+    if name not in available():
+        raise ValueError(f"{KERNEL_VARIABLE} must be one of {available()} here, got {name!r}")
+    return name
+
+
+def compiled() -> bool:
+    return selected() != "numpy"
+
+
+def call(function: str, *arguments: Any, returns: Any = None) -> Any:
+    """Run a C function without the GIL: int goes as int64_t, float as double, None as NULL."""
+    kernel = getattr(_load(selected()), function)
+    kernel.restype = returns
+    return kernel(*map(as_c, arguments))
+
+
+def as_c(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        if not value.flags.c_contiguous or value.dtype not in (np.float64, np.int64):
+            raise TypeError(f"C kernels take contiguous float64 or int64, got {value.dtype}")
+        return ctypes.c_void_p(value.ctypes.data)
+    if isinstance(value, int | np.integer):
+        return ctypes.c_int64(int(value))
+    return ctypes.c_double(value) if isinstance(value, float) else value

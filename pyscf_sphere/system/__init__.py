@@ -1,0 +1,1 @@
+"""The molecule, and what makes, optimises and stores one."""
