@@ -1,0 +1,1 @@
+"""Figures to test against, each with its source and units."""
