@@ -1,20 +1,86 @@
 """The `sites` keyword: a count, an array of directions, text or a file."""
 
+import numbers
+import os
+import re
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .thomson import thomson
+from .lattice import Lattice
+from .site_files import NUMBER, check_size, read_text
+from .site_tables import parse_table
+from .thomson import MAX_SITES, thomson
+
+KINDS = "a whole count, an (m, dim+1) array of directions, text, or a file's path"
 
 
 def resolve_sites(sites: Any, dim: int, *, verbose: int = 3) -> np.ndarray:
-    """Unit vectors (m, dim+1)."""
-    if isinstance(sites, int | np.integer):
-        return thomson(int(sites), dim, verbose=verbose).sites
-    points = np.array(sites, dtype=float)
-    if points.ndim != 2 or points.shape[1] != dim + 1:
-        raise ValueError(f"sites must have the shape (m, {dim + 1}), got {points.shape}")
-    norms = np.linalg.norm(points, axis=1, keepdims=True)
-    if not np.all(np.isfinite(norms) & (norms > 0)):
-        raise ValueError("sites must be finite and not zero")
-    return points / np.where(abs(norms - 1) < 1e-15, 1.0, norms)
+    """A new array (m, dim+1) of unit vectors. Those that are unit already keep every bit.
+
+    A count means the Thomson lattice of that many sites. Sites may coincide.
+    """
+    if isinstance(sites, int | np.integer) and not isinstance(sites, bool):
+        if not 1 <= sites <= MAX_SITES:
+            raise ValueError(f"sites, as a count, must be from 1 to {MAX_SITES}, got {sites}")
+        return thomson(int(sites), dim, verbose=verbose).sites.copy()
+    if isinstance(sites, str | os.PathLike):
+        sites = _read(sites, dim + 1)
+    return unit_vectors(_as_array(sites.sites if isinstance(sites, Lattice) else sites, dim))
+
+
+def unit_vectors(points: np.ndarray) -> np.ndarray:
+    """Rows scaled to length 1, first by a power of two so that no square overflows."""
+    exponents = np.frexp(np.abs(points).max(axis=1, keepdims=True))[1]
+    with np.errstate(over="ignore", under="ignore"):
+        already = np.abs(np.linalg.norm(points, axis=1, keepdims=True) - 1) < 2e-15
+        scaled = np.ldexp(points, -exponents)
+        return np.where(already, points, scaled / np.linalg.norm(scaled, axis=1, keepdims=True))
+
+
+def _read(source: str | os.PathLike, width: int) -> np.ndarray:
+    name = os.fsdecode(source)
+    path = os.path.expanduser(name) if name.startswith("~") and "\0" not in name else name
+    is_file = os.path.exists(path)
+    if not is_file and not (isinstance(source, str) and _is_text(source)):
+        raise FileNotFoundError(f"sites must be {KINDS}, but there is no file {name[:300]!r}")
+    try:
+        text = read_text(Path(path)) if is_file else name
+        check_size(len(text))
+        return parse_table(text, width)
+    except (ValueError, OSError) as error:
+        raise ValueError(f"sites{f' file {name!r}' if is_file else ''}: {error}") from None
+
+
+def _is_text(source: str) -> bool:
+    """Whether a string that names no file was meant as coordinates."""
+    words = re.split(r"[\s,;()\[\]]+", source[:1000])
+    several = sum(bool(NUMBER.fullmatch(word)) for word in words) > 1
+    return several or not source.strip() or "\n" in source or "\r" in source
+
+
+def _as_array(sites: Any, dim: int) -> np.ndarray:
+    if np.ma.is_masked(sites):
+        raise ValueError("sites must have no masked entries; fill them or drop their rows")
+    shape = f"sites must have the shape (m, {dim + 1}) for dim={dim}, with m ≥ 1"
+    try:
+        cells = np.array(sites, dtype=object)
+    except ValueError:
+        raise ValueError(f"{shape}, got rows of unequal shapes") from None
+    if cells.ndim == 0 or isinstance(sites, bytearray):
+        raise TypeError(f"sites must be {KINDS}, got {sites!r:.80}")
+    if cells.ndim == 1 and any(np.ndim(cell) for cell in cells):
+        raise ValueError(f"{shape}, got rows of unequal lengths")
+    if cells.ndim != 2 or cells.shape[1] != dim + 1 or not len(cells):
+        raise ValueError(f"{shape}, got {cells.shape}")
+    for (row, _), cell in np.ndenumerate(cells):
+        if isinstance(cell, bool) or not isinstance(cell, numbers.Real):
+            raise TypeError(f"sites must hold real numbers, but row {row} has {cell!r:.80}")
+    try:
+        points = cells.astype(float, order="C")
+    except OverflowError:
+        raise ValueError("sites must be finite, got a number past 1.8e308") from None
+    for row in np.flatnonzero(~np.isfinite(points).all(axis=1) | ~points.any(axis=1)):
+        raise ValueError(f"sites must be finite and not zero, but row {row} is {points[row]}")
+    return points

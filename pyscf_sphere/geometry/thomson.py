@@ -1,48 +1,79 @@
 """Thomson lattices: n unit charges on the unit D-sphere with the least Coulomb energy."""
 
-import functools
-from dataclasses import dataclass
+import math
+import numbers
+import sys
+import time
 
 import numpy as np
-import scipy.optimize
+from pyscf.lib import logger
+
+from .lattice import Lattice, standard_orientation
+from .relax import polish
+from .search import Search
+from .sphere import MAX_DIM
+
+MAX_SITES = 5000
+MAX_EFFORT = 1e6
+SECONDS_BETWEEN_REPORTS = 5.0
+
+_found: dict[tuple[int, int, int, float], Lattice] = {}
 
 
-@dataclass(frozen=True, eq=False)
-class Lattice:
-    sites: np.ndarray
-    energy: float
-
-
-def _objective(flat: np.ndarray, n: int) -> tuple[float, np.ndarray]:
-    points = flat.reshape(n, -1)
-    norms = np.linalg.norm(points, axis=1, keepdims=True)
-    sites = points / norms
-    squares = 2 - 2 * sites @ sites.T
-    np.fill_diagonal(squares, np.inf)
-    inverse = np.maximum(squares, 1e-14) ** -0.5
-    gradient = (inverse * inverse * inverse) @ sites
-    gradient -= sites * np.sum(gradient * sites, axis=1, keepdims=True)
-    return inverse.sum() / 2, (gradient / norms).ravel()
-
-
-@functools.cache
 def thomson(
     n: int, dim: int = 2, *, seed: int = 0, effort: float = 1.0, verbose: int = 3
 ) -> Lattice:
-    rng = np.random.default_rng(seed)
-    if dim == 1 or n == 1:
-        angles = 2 * np.pi * np.arange(n) / n
-        sites = np.zeros((n, dim + 1))
-        sites[:, 0], sites[:, 1] = np.cos(angles), np.sin(angles)
-    else:
-        options = {"ftol": 0, "gtol": 1e-10, "maxiter": 600}
-        starts = rng.normal(size=(12 if n < 70 else 1, n, dim + 1))
-        starts /= np.linalg.norm(starts, axis=-1, keepdims=True)
-        runs = [
-            scipy.optimize.minimize(_objective, x.ravel(), (n,), "L-BFGS-B", True, options=options)
-            for x in starts
-        ]
-        sites = min(runs, key=lambda run: run.fun).x.reshape(n, -1)
-        sites /= np.linalg.norm(sites, axis=1, keepdims=True)
-    sites.setflags(write=False)
-    return Lattice(sites, float(_objective(sites.ravel(), n)[0]))
+    """Search for the arrangement of n charges on the unit D-sphere with the least energy.
+
+    Args:
+        n: the number of sites, from 1 to 5000.
+        dim: D, from 1 (the ring) to 10.
+        seed: the same seed gives the same lattice, and a repeated call costs nothing.
+        effort: scales the length of the search. The default aims at the global minimum up to
+            n = 300 on the 2-sphere, and at a good local one beyond.
+        verbose: PySCF's print level. From 3 up, a long search reports every few seconds.
+
+    Returns:
+        A `Lattice`, with `sites` (n, D+1), `energy`, `point_group`, `symmetry_order`,
+        `equivalent_sites` and `to_xyz()`.
+    """
+    n, dim = _whole_number("n", n, 1, MAX_SITES), _whole_number("dim", dim, 1, MAX_DIM)
+    seed = _whole_number("seed", seed, 0, math.inf)
+    log = logger.Logger(sys.stdout, _whole_number("verbose", verbose, -math.inf, math.inf))
+    if isinstance(effort, bool) or not isinstance(effort, numbers.Real):
+        raise TypeError(f"effort must be a number, such as 1 (the default) or 10, got {effort!r}")
+    if not 0 < float(effort) <= MAX_EFFORT:
+        raise ValueError(f"effort must be above 0 and at most {MAX_EFFORT:g}, got {effort}")
+    key = (n, dim, seed, float(effort))
+    if key not in _found:
+        _found[key] = Lattice(_polygon(n) if dim == 1 else _search(*key, log))
+    return _found[key]
+
+
+def _whole_number(name: str, value: object, least: float, most: float) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer):
+        raise TypeError(f"{name} must be an integer, got {value!r}")
+    if not least <= int(value) <= most:
+        bounds = f"from {least} to {most}" if most < math.inf else f"at least {least}"
+        raise ValueError(f"{name} must be {bounds}, got {value}")
+    return int(value)
+
+
+def _polygon(n: int) -> np.ndarray:
+    """On the ring 1/chord is convex in the angle, so equal spacing is the proven minimum."""
+    angles = 2 * np.pi * np.arange(n) / n
+    return np.column_stack([np.cos(angles), np.sin(angles)])
+
+
+def _search(n: int, dim: int, seed: int, effort: float, log: logger.Logger) -> np.ndarray:
+    if n == 1:
+        return np.eye(dim + 1)[-1:]
+    # Up to D + 2 sites form a simplex, which needs only n − 1 of the coordinates.
+    search = Search(n, min(dim, max(n - 2, 2)), seed=seed, effort=effort)
+    reported = time.monotonic()
+    for energy, done in search:
+        if time.monotonic() - reported >= SECONDS_BETWEEN_REPORTS:
+            log.note("Thomson search, n = %d: %3.0f%% done, energy %.6f", n, 100 * done, energy)
+            reported = time.monotonic()
+    sites = polish(search.best.sites)
+    return standard_orientation(np.pad(sites, ((0, 0), (0, dim + 1 - sites.shape[1]))))

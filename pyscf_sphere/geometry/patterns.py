@@ -1,0 +1,122 @@
+"""The ways in which n sites can share a symmetry group: the starts of the Thomson search."""
+
+import functools
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.linalg
+
+from .relax import Pattern
+from .sphere import seitz_ratio
+
+# Every other point group that a Thomson lattice is likely to have contains one of these.
+ROTATION_GROUPS = ("I", "O", "T", "D6", "D5", "D3", "C5", "D2", "C3", "C2")
+MIRROR_GROUPS = ("C3v", "C2v", "Cs")
+MOST_SITES_WITH_MIRRORS = 400  # beyond, there are too many ways to fill a mirror to try them
+
+
+def rotation(axis: tuple[float, float, float] | np.ndarray, angle: float) -> np.ndarray:
+    """The matrix of a right-handed turn about an axis in three dimensions."""
+    cross = np.cross(np.eye(3), np.asarray(axis) / np.linalg.norm(axis))
+    return np.eye(3) + math.sin(angle) * cross + (1 - math.cos(angle)) * cross @ cross
+
+
+def _generators(name: str) -> list[np.ndarray]:
+    def turn(order: int, axis: tuple[float, float, float] = (0, 0, 1)) -> np.ndarray:
+        return rotation(axis, 2 * math.pi / order)
+
+    mirror, diagonal = np.diag([1.0, -1, 1]), turn(3, (1, 1, 1))
+    match tuple(name):
+        case ("C", "s"):
+            return [mirror]
+        case ("C", order):
+            return [turn(int(order))]
+        case ("C", order, "v"):
+            return [turn(int(order)), mirror]
+        case ("D", order):
+            return [turn(int(order)), turn(2, (1, 0, 0))]
+        case ("T",):
+            return [diagonal, turn(2)]
+        case ("O",):
+            return [diagonal, turn(4)]
+    return [diagonal, turn(5, (0, 1, (1 + math.sqrt(5)) / 2))]
+
+
+def _distinct(arrays: np.ndarray) -> np.ndarray:
+    """The indices of the first of each value among matrices or vectors."""
+    flat = arrays.reshape(len(arrays), -1)
+    same = np.abs(flat[:, None] - flat).max(axis=2) < 1e-8
+    return np.flatnonzero(same.argmax(axis=1) == np.arange(len(flat)))
+
+
+def closure(generators: list[np.ndarray]) -> np.ndarray:
+    """All the matrices of a finite group, the identity first."""
+    group = [np.eye(len(generators[0]))]
+    for element in group:
+        for product in generators @ element:
+            if np.abs(product - group).max(axis=(1, 2)).min() > 1e-8:
+                group.append(product)
+    return np.array(group)
+
+
+@functools.cache
+def _orbit_kinds(name: str) -> tuple[np.ndarray, list[np.ndarray], list[np.ndarray]]:
+    """A group, and the maps that make each kind of orbit on its axes and on its mirrors."""
+    group = closure(_generators(name))
+    axes: list[np.ndarray] = []
+    mirrors: list[np.ndarray] = []
+    for element in group[1:]:
+        fixed = scipy.linalg.null_space(element - np.eye(3), rcond=1e-8)
+        projector = fixed @ fixed.T
+        conjugates = group @ projector @ group.transpose(0, 2, 1)
+        kinds = axes if fixed.shape[1] == 1 else mirrors
+        if all(np.abs(conjugates - kind[0]).max(axis=(1, 2)).min() > 1e-8 for kind in kinds):
+            kinds.append((group @ projector)[_distinct(group @ projector)])
+    return group, axes, mirrors
+
+
+def _assemble(orbits: list[np.ndarray]) -> Pattern:
+    m = len(orbits)
+    owner = np.r_[np.arange(m), np.repeat(np.arange(m), [len(maps) - 1 for maps in orbits])]
+    maps = np.concatenate([maps[:1] for maps in orbits] + [maps[1:] for maps in orbits])
+    return Pattern(m, owner.astype(np.int64), maps)
+
+
+def _sphere_patterns(n: int, name: str) -> Iterator[Pattern]:
+    group, axes, mirrors = _orbit_kinds(name)
+    # An axis whose ends the group does not swap can hold a site at either end.
+    choices = [range(2 if np.abs(maps.sum(axis=0)).max() < 1e-8 else 3) for maps in axes]
+    # A mirror of a triangular lattice meets a site every 1 to √3 spacings.
+    for maps in mirrors:
+        circles = len(_distinct(maps @ maps.transpose(0, 2, 1)))
+        most = math.pi / seitz_ratio(2, n) * circles / len(maps)
+        choices.append(range(max(int(0.6 * most) - 1, 0), int(most) + 2))
+    seen = set()
+    for counts in itertools.product(*choices):
+        special = [maps for maps, count in zip(axes + mirrors, counts) for _ in range(count)]
+        general, rest = divmod(n - sum(map(len, special)), len(group))
+        kind = tuple(sorted((len(maps), count) for maps, count in zip(axes + mirrors, counts)))
+        if general >= 0 and not rest and kind not in seen:
+            seen.add(kind)
+            yield _assemble(special + [group] * general)
+
+
+def _cyclic_pattern(n: int, dim: int, order: int, rng: np.random.Generator) -> Pattern:
+    """Orbits of one rotation, which turns each coordinate plane by a multiple of 2π/order."""
+    turns = [1, *rng.integers(order, size=(dim + 1) // 2 - 1)]
+    blocks = [rotation((0, 0, 1), 2 * math.pi * k / order)[:2, :2] for k in turns]
+    generator = scipy.linalg.block_diag(*blocks, np.eye((dim + 1) % 2))
+    return _assemble([closure([generator])] * (n // order))
+
+
+def symmetric_patterns(n: int, dim: int, rng: np.random.Generator) -> list[list[Pattern]]:
+    """For each group that n sites can have, from the largest down, the ways to have it."""
+    if dim == 2:
+        names = ROTATION_GROUPS + (MIRROR_GROUPS if n <= MOST_SITES_WITH_MIRRORS else ())
+        families = [list(_sphere_patterns(n, name)) for name in names]
+    else:
+        orders = [order for order in range(min(n, 12), 1, -1) if n % order == 0]
+        families = [[_cyclic_pattern(n, dim, order, rng) for _ in range(4)] for order in orders]
+    return [family for family in families if family]

@@ -1,0 +1,145 @@
+"""Descent to the nearest minimum of the Coulomb energy, with or without a symmetry."""
+
+from collections import deque
+from ctypes import c_int64
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..native import library
+from .coulomb import inverse_chords
+from .sphere import seitz_ratio
+
+HISTORY = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """n sites as images of m free ones: site k is maps[k] @ free[owner[k]].
+
+    The free sites come first, and their maps project on the axis or mirror that holds them.
+    """
+
+    m: int
+    owner: np.ndarray
+    maps: np.ndarray
+
+    @classmethod
+    def asymmetric(cls, n: int, dim: int) -> "Pattern":
+        return cls(n, np.arange(n, dtype=np.int64), np.tile(np.eye(dim + 1), (n, 1, 1)))
+
+    @cached_property
+    def pinned(self) -> int:
+        """How many of the free sites, the first ones, lie on an axis and cannot move."""
+        return int(np.sum(np.einsum("kcc->k", self.maps[: self.m]) < 1.5))
+
+    @cached_property
+    def spacing(self) -> float:
+        """About the distance between neighbours."""
+        n, width, _ = self.maps.shape
+        return min(2 * seitz_ratio(width - 1, n), 1.5)
+
+    def confine(self, vectors: np.ndarray) -> np.ndarray:
+        """Vectors (m, D+1), projected on the axes and mirrors of the free sites."""
+        return np.einsum("kcd,kd->kc", self.maps[: self.m], vectors)
+
+    def expand(self, free: np.ndarray) -> np.ndarray:
+        return np.einsum("kcd,kd->kc", self.maps, free[self.owner])
+
+
+class Minimum(NamedTuple):
+    energy: float
+    free: np.ndarray
+    pattern: Pattern
+    steps: int
+
+    @property
+    def sites(self) -> np.ndarray:
+        return self.pattern.expand(self.free)
+
+
+def relax(
+    start: np.ndarray,
+    pattern: Pattern,
+    *,
+    tolerance: float = 1e-4,
+    ceiling: float = np.inf,
+    max_steps: int = 3000,
+) -> Minimum:
+    """L-BFGS from the directions `start` (m, D+1), until the gradient g is below `tolerance`.
+
+    A step may raise the energy by its rounding error, so the gradient alone leads the last
+    digits. The descent is given up once E − 30 g² shows that it will end above `ceiling`.
+    """
+    free, energy = pattern.confine(start), np.zeros(1)
+    limits = (pattern.spacing / 2, float(tolerance), float(ceiling), max_steps)
+    if not library.compiled():
+        return _relax_numpy(free, pattern, *limits)
+    arrays = (free, pattern.owner, pattern.maps)
+    steps = library.call(
+        "relax_sites", len(pattern.owner), *free.shape, *arrays, *limits, energy, returns=c_int64
+    )
+    if steps < 0:
+        raise MemoryError(f"no memory left to relax {len(pattern.owner)} sites")
+    return Minimum(float(energy[0]), free, pattern, steps)
+
+
+def polish(sites: np.ndarray) -> np.ndarray:
+    """Descend from unit vectors (n, D+1) until the gradient is at its rounding error."""
+    n, width = sites.shape
+    pattern = Pattern.asymmetric(n, width - 1)
+    return relax(sites, pattern, tolerance=3e-16 * n**1.75, max_steps=5000).free
+
+
+def _relax_numpy(
+    free: np.ndarray, pattern: Pattern, reach: float, tolerance: float, ceiling: float, limit: int
+) -> Minimum:
+    history: deque[tuple[np.ndarray, np.ndarray, float]] = deque(maxlen=HISTORY)
+    energy, free, gradient = _evaluate(free, pattern)
+    scale, steps = 1.0, 1
+    while steps < limit:
+        slope = np.vdot(gradient, gradient)
+        if slope <= tolerance**2 or energy - 30 * slope > ceiling:
+            break
+        step = _propose(history, scale, gradient)
+        step *= min(1, reach / np.abs(step).max())
+        while steps < limit:
+            trial, moved, new_gradient = _evaluate(free + step, pattern)
+            steps, step = steps + 1, step / 4
+            if trial <= energy * (1 + 1e-14):
+                break
+        else:
+            break
+        move, change = moved - free, new_gradient - gradient
+        if (curvature := float(np.vdot(move, change))) > 0:
+            history.append((move, change, curvature))
+            scale = curvature / float(np.vdot(change, change))
+        else:
+            history.clear()
+            scale = min(2 * scale, 1e3)
+        energy, free, gradient = trial, moved, new_gradient
+    return Minimum(energy, free, pattern, steps)
+
+
+def _evaluate(free: np.ndarray, pattern: Pattern) -> tuple[float, np.ndarray, np.ndarray]:
+    """E = ½ Σ_i w_i Σ_j 1/r_ij over free sites i with w_i images; those sites; the gradient."""
+    free = free / np.linalg.norm(free, axis=1, keepdims=True)
+    sites, weights = pattern.expand(free), np.bincount(pattern.owner)
+    inverse = inverse_chords(sites, np.arange(pattern.m))
+    pull = pattern.confine((inverse * inverse * inverse) @ sites)
+    pull -= free * np.sum(pull * free, axis=1, keepdims=True)
+    return float(weights @ inverse.sum(axis=1)) / 2, free, weights[:, None] * pull
+
+
+def _propose(history: deque, scale: float, gradient: np.ndarray) -> np.ndarray:
+    """The two-loop recursion: −(inverse Hessian) gradient."""
+    step, shares = -gradient, []
+    for move, change, curvature in reversed(history):
+        shares.append(np.vdot(move, step) / curvature)
+        step -= shares[-1] * change
+    step *= scale
+    for move, change, curvature in history:
+        step += (shares.pop() - np.vdot(change, step) / curvature) * move
+    return step

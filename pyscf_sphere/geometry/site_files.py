@@ -1,0 +1,101 @@
+"""From a file to lines, and from a line to cells, however an editor or a spreadsheet saved them."""
+
+import codecs
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+MAX_BYTES = 4_000_000
+
+NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eEdD][+-]?[0-9]+)?")
+# A spreadsheet's #N/A or #DIV/0! is a broken cell: as a comment it would drop a site unseen.
+COMMENT = re.compile(r"(?<![A-Za-z])(?:#(?!N/A|NV\b|[A-Z/0]{3,8}[!?])|(?<!/0)!|//)|^\s*%")
+PLAIN = str.maketrans("−–‐‑“”", '----""', "\ufeff\u200b\u200e\u200f\x1a")
+BRACKETS = str.maketrans("[](){}", "      ")
+
+
+class Line(NamedTuple):
+    number: int
+    text: str
+    cells: list[str]
+
+    def error(self, cause: str) -> ValueError:
+        shown = self.text if len(self.text) <= 80 else self.text[:77] + "..."
+        return ValueError(f"line {self.number} ({shown!r}): {cause}")
+
+
+def read_text(path: Path) -> str:
+    """Only the numbers matter, so any 8-bit code page may be read as Windows-1252."""
+    if not path.is_file():
+        raise ValueError("expected a text file, got a folder or a device")
+    with path.open("rb") as file:
+        data = file.read(MAX_BYTES + 1)
+    check_size(len(data))
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return data.decode("utf-32", errors="replace")
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16", errors="replace")
+    even, odd = data[::2].count(0), data[1::2].count(0)
+    if max(even, odd) > len(data) / 4:  # UTF-16 without its mark
+        return data.decode("utf-16-be" if even > odd else "utf-16-le", errors="replace")
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+
+
+def check_size(size: int) -> None:
+    if size > MAX_BYTES:
+        raise ValueError(f"larger than the limit of {MAX_BYTES / 1e6:g} MB; pass an array instead")
+
+
+def split_lines(text: str) -> list[Line]:
+    """The lines that hold more than a comment or empty cells."""
+    lines = []
+    for number, raw in enumerate(re.split("\r\r\n|\r\n|[\n\r\x85\u2028\u2029]", text), 1):
+        if "\0" in raw:
+            raise ValueError(f"line {number} holds binary data; save the sites as plain text")
+        raw = raw.translate(PLAIN).strip()
+        for row in _rows(COMMENT.split(raw, maxsplit=1)[0]):
+            if cells := split_cells(row):
+                lines.append(Line(number, raw, cells))
+    return lines
+
+
+def _rows(line: str) -> list[str]:
+    """Semicolons part whole rows, as in PySCF's "H 0 0 1; H 0 0 -1", if they do not part cells."""
+    parts = line.split(";")
+    whole = sum(_count_numbers(part.replace(", ", " ").split()) > 1 for part in parts)
+    return parts if whole > 1 else [line]
+
+
+def split_cells(line: str) -> list[str]:
+    """Split at semicolons; or at spaces, if that leaves numbers such as 0,5; or else at commas."""
+    line = line.translate(BRACKETS)
+    # The commas and spaces of a quoted cell part nothing.
+    pieces = line.split('"')
+    pieces[1::2] = [re.sub(r"[\s;]", "_", p.strip()).replace(",", "\0") for p in pieces[1::2]]
+    line = " ".join("".join(pieces).split())
+    if ";" in line:
+        cells = line.split(";")
+    else:
+        cells = re.split(" ?, | ,| ", line.strip(", "))
+        if "," in line and not _has_decimal_commas(cells):
+            cells = re.split(" ?, ?| ", line) if _count_numbers(cells) > 1 else _at_commas(line)
+    cells = [cell.replace("\0", ",").strip(" '") for cell in cells]
+    filled = [index for index, cell in enumerate(cells) if cell]
+    return cells[filled[0] : filled[-1] + 1] if filled else []
+
+
+def _at_commas(line: str) -> list[str]:
+    """Cells may hold spaces, as in "x (bohr)"; but a space may also follow a label."""
+    first, *others = line.split(",")
+    return first.split() + others
+
+
+def _has_decimal_commas(cells: list[str]) -> bool:
+    return _count_numbers(cells) > 1 and all(NUMBER.fullmatch(c) for c in cells if "," in c)
+
+
+def _count_numbers(cells: list[str]) -> int:
+    return sum(bool(NUMBER.fullmatch(cell)) for cell in cells)

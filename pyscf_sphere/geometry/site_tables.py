@@ -1,0 +1,178 @@
+"""From lines of cells to coordinates: XYZ, or plain columns under any titles and a header.
+
+No line that could be a site is ever skipped, and no column is dropped on a guess.
+"""
+
+import itertools
+import re
+
+import numpy as np
+
+from .site_files import NUMBER, Line, split_lines
+
+NUMBER_LIKE = re.compile(
+    r"(?!\d{4}-\d\d-\d\d|\d+/\d+/\d+|\d+:\d\d|\d\d?\.\d\d?\.\d{4})[+-]?[.,]?\d"  # but not a date
+    r"|[+-]?(nan|inf|infinity)$|#|\*{3}",
+    re.IGNORECASE,
+)
+INTEGER = re.compile("[0-9]{1,9}")
+AXES = ("x", "y", "z", "w")
+ANGLES = {"theta", "phi", "θ", "φ", "ϕ", "lat", "lon", "latitude", "longitude", "azimuth", "angle"}
+
+
+def parse_table(text: str, width: int) -> np.ndarray:
+    """The coordinates (m, width) that the text holds: finite, and no row zero."""
+    lines = split_lines(text)
+    titles, rows = _split_titles(lines, width)
+    if not rows:
+        cause = f"expected rows of {width} numbers, and found none"
+        raise lines[-1].error(cause) if lines else ValueError(cause)
+    if is_xyz := len(rows[0].cells) == 1 and bool(INTEGER.fullmatch(rows[0].cells[0])):
+        titles, rows = _xyz_rows(rows[0], lines[len(titles) + 1 :], width)
+    table = _named_columns(titles[-1], rows, width) if titles else None
+    if table is None:
+        table = _xyz_columns(rows, width) if is_xyz else _plain_columns(rows, width)
+    _check_decimal_marks(table)
+    return np.array([_coordinates(row) for row in table])
+
+
+def _split_titles(lines: list[Line], width: int) -> tuple[list[Line], list[Line]]:
+    """Titles end at the first line that is a site, a count, or a site with a slip in it."""
+    usual = len(lines[-1].cells) if lines else 0
+    for index, line in enumerate(lines):
+        numeric = [bool(NUMBER_LIKE.match(cell)) for cell in line.cells]
+        count, words = sum(numeric), len(numeric) - sum(numeric)
+        run = max(sum(group) for _, group in itertools.groupby(numeric))
+        if (
+            words == 0
+            or (words == 1 and count > 1)
+            or run >= max(width - 1, 2)
+            or (len(numeric) == usual and count >= width - 1)
+        ):
+            return lines[:index], lines[index:]
+    return lines, []
+
+
+def _xyz_rows(first: Line, rest: list[Line], width: int) -> tuple[list[Line], list[Line]]:
+    """The line after the count is the title, whatever it holds, unless the file has none."""
+    count = int(first.cells[0])
+    titles, rows = _split_titles([line for line in rest if line.number > first.number + 1], width)
+    if not titles and len(rest) == count > 0:
+        ends = {(len(line.cells), _span(line)) for line in (rest[0], rest[-1])}
+        rows = rest if len(ends) == 1 and len(_span(rest[0])) >= width else rows
+    if len(rows) > count > 0:
+        cause = f"line {first.number} announces {count} sites, but more lines follow"
+        raise rows[count].error(f"{cause}; correct the count, or keep one frame")
+    if len(rows) < count or not count:
+        raise first.error(f"expected this many sites after the title line, got {len(rows)}")
+    return titles, rows
+
+
+def _named_columns(header: Line, rows: list[Line], width: int) -> list[Line] | None:
+    """The columns that a header calls x, y, z, w (or x1, x2, ...), in that order, if it does."""
+    names = [re.split(r"[\s_/]", cell.lower())[0] for cell in header.cells]
+    axes = [name for name in AXES if name in names]
+    axes = axes or sorted(
+        (n for n in names if re.fullmatch(r"x\d\d?", n)), key=lambda n: int(n[1:])
+    )
+    if len(ANGLES.intersection(names)) > len(axes) and len(names) <= 2 * len(rows[0].cells):
+        raise header.error(f"expected {width} Cartesian coordinates, got angles; convert them")
+    if len(axes) == len(names) == len(rows[0].cells) - 1 == width:
+        if all(row.cells[0] in (str(k), str(k + 1)) for k, row in enumerate(rows)):
+            names.insert(0, "")  # row numbers need no heading
+    if len(axes) < 2 or len(names) != len(rows[0].cells):
+        return None
+    columns = [names.index(axis) for axis in axes]
+    if not any(NUMBER.fullmatch(rows[0].cells[k]) for k in columns[:1] + columns[-1:]):
+        return None
+    if len(axes) != width:
+        raise header.error(_wrong_width(width, len(axes)))
+    for row in rows:
+        if len(row.cells) != len(names):
+            raise row.error(f"expected the header's {len(names)} cells, got {len(row.cells)}")
+    return [row._replace(cells=[row.cells[k] for k in columns]) for row in rows]
+
+
+def _xyz_columns(rows: list[Line], width: int) -> list[Line]:
+    """In XYZ the label may be a number too."""
+    labels = [row.cells[0] for row in rows]
+    if not all(INTEGER.fullmatch(label) or not NUMBER.fullmatch(label) for label in labels):
+        return _plain_columns(rows, width)
+    if len(rows[0].cells) == width + 1:
+        return _plain_columns([row._replace(cells=["X", *row.cells[1:]]) for row in rows], width)
+    if len(rows[0].cells) == width and all(INTEGER.fullmatch(k) and int(k) for k in labels):
+        raise rows[0].error(_wrong_width(width, width - 1) + " after the atomic number")
+    return _plain_columns(rows, width)
+
+
+def _plain_columns(rows: list[Line], width: int) -> list[Line]:
+    """The numbers of each row, with labels before or after them in every row or in none."""
+    table, layouts = [], []
+    for row in rows:
+        span = _span(row)
+        cells = row.cells[span.start : span.stop]
+        _check_numbers(row, cells if len(cells) >= width else row.cells[min(span.start, 1) :])
+        if len(cells) != width:
+            raise row.error(_wrong_width(width, len(cells)) + _hint(row, len(cells) - width))
+        layouts.append((span.start > 0, span.stop < len(row.cells)))
+        if layouts[-1] != layouts[0]:
+            cause = f"this row and line {rows[0].number} differ in having a label"
+            raise row.error(f"{cause}; label all sites or none, and start other lines with #")
+        table.append(row._replace(cells=cells))
+    if table[0].cells == [str(k) for k in range(width)] and rows[1:] and not any(layouts[0]):
+        if not any(INTEGER.fullmatch(cell.lstrip("-")) for row in table[1:] for cell in row.cells):
+            raise rows[0].error("a site, or column numbers? Write it with decimals, or remove it")
+    return table
+
+
+def _span(row: Line) -> range:
+    """From the first cell that looks like a number to the last."""
+    numeric = [index for index, cell in enumerate(row.cells) if NUMBER_LIKE.match(cell)]
+    if numeric[:1] == [0] and re.fullmatch("[0-9]+[A-Z][a-z]?", row.cells[0]):  # as in 13C
+        numeric = numeric[1:]
+    return range(numeric[0], numeric[-1] + 1) if numeric else range(0)
+
+
+def _wrong_width(width: int, got: int) -> str:
+    return f"expected {width} coordinates for dim={width - 1}, got {got}"
+
+
+def _hint(row: Line, surplus: int) -> str:
+    if surplus <= 0:
+        return ""
+    if "," in row.text and "." not in row.text and surplus > 1:
+        return "; with decimal commas, part the columns by semicolons or spaces"
+    return "; set dim, remove the other columns, or name the right ones in a header: x y z"
+
+
+def _check_numbers(row: Line, cells: list[str]) -> None:
+    for cell in cells:
+        if not NUMBER.fullmatch(cell):
+            got = repr(cell[:40]) if cell else "an empty cell"
+            raise row.error(f"expected a finite number, got {got}")
+
+
+def _check_decimal_marks(table: list[Line]) -> None:
+    """A comma is a decimal mark, unless it might group thousands or part two columns."""
+    commas = [(row, cell) for row in table for cell in row.cells if "," in cell]
+    if not commas:
+        return
+    row, cell = commas[0]
+    if pointed := [other for other in table if "." in "".join(other.cells)]:
+        cause = f"{cell!r} has a comma, but line {pointed[0].number} has a decimal point"
+        raise row.error(f"{cause}; use one decimal mark, and none for thousands")
+    grouped = all(re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", cell) for _, cell in commas)
+    if grouped and any(re.fullmatch(r"[+-]?[1-9]\d*", c) for other in table for c in other.cells):
+        raise row.error(
+            f"the comma in {cell!r} may mark decimals or thousands; use a point or none"
+        )
+
+
+def _coordinates(row: Line) -> list[float]:
+    _check_numbers(row, row.cells)
+    values = [float(cell.lower().replace("d", "e").replace(",", ".")) for cell in row.cells]
+    if np.isinf(values).any():
+        raise row.error("expected a finite number, got one past 1.8e308")
+    if not any(values):
+        raise row.error("expected a direction, got the zero vector")
+    return values

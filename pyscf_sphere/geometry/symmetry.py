@@ -1,0 +1,124 @@
+"""The orthogonal maps that take a set of sites to itself, in any dimension.
+
+A map is fixed by the images of a few independent sites, the base. Only generators of the group
+are searched for, along the chain of the base's stabilisers, so a simplex's 12! maps cost little.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+import scipy  # loads its subpackages on use
+
+TOLERANCE = 1e-5  # far above the rounding of six decimals, far below any real distortion
+
+
+class Symmetry:
+    """The symmetry group of distinct unit vectors (n, D+1), each matched to within `tolerance`.
+
+    Attributes:
+        order: the number of rotations and reflections; `math.inf` if the sites can spin in place.
+        classes: the sets of equivalent sites, as tuples of indices.
+        generators: permutations of the sites that generate the group.
+    """
+
+    def __init__(self, sites: np.ndarray, tolerance: float = TOLERANCE):
+        self.sites, self.tolerance = sites, tolerance
+        self._tree = scipy.spatial.KDTree(sites)
+        if pairs := self._tree.query_pairs(4 * tolerance):
+            raise ValueError(f"symmetry needs distinct sites, but the two {min(pairs)} coincide")
+        self._base = _independent_sites(sites, tolerance)
+        self._fingerprints = [self._fingerprint(self._base[: k + 1]) for k in range(self.rank)]
+        self.generators: list[np.ndarray] = []
+        count = math.prod(self._grow_orbit(level) for level in reversed(range(self.rank)))
+        # One unused direction adds the mirror that holds all sites; two add free rotation.
+        unused = sites.shape[1] - self.rank
+        self.order: int | float = math.inf if unused > 1 else count * (1 + unused)
+        labels = self._orbit_labels()
+        self.classes = tuple(
+            tuple(np.flatnonzero(labels == label).tolist()) for label in dict.fromkeys(labels)
+        )
+
+    @property
+    def rank(self) -> int:
+        """The dimension of the space that the sites span."""
+        return len(self._base)
+
+    @cached_property
+    def operations(self) -> tuple[np.ndarray, np.ndarray]:
+        """Matrices (order, D+1, D+1) and permutations (order, n): M x_i = x_p[i]. Identity first."""
+        if self.order * len(self.sites) > 1e8:
+            raise ValueError(f"a group of order {self.order} is too large to list")
+        found = [np.arange(len(self.sites))]
+        seen = {found[0].tobytes()}
+        for permutation in found:
+            for product in (generator[permutation] for generator in self.generators):
+                if product.tobytes() not in seen:
+                    seen.add(product.tobytes())
+                    found.append(product)
+        matrices = np.array([_best_map(self.sites, self.sites[p]) for p in found])
+        if self.rank < self.sites.shape[1]:
+            normal = np.linalg.eigh(self.sites.T @ self.sites)[1][:, 0]
+            mirror = np.eye(len(normal)) - 2 * np.outer(normal, normal)
+            matrices[np.linalg.det(matrices) < 0] @= mirror
+            matrices, found = np.concatenate([matrices, matrices @ mirror]), found * 2
+        return matrices, np.array(found)
+
+    def _grow_orbit(self, level: int) -> int:
+        """Find where base site `level` can go while those before it stay; count the places."""
+        fixed, site = self._base[:level], self._base[level]
+        labels = self._orbit_labels()
+        for image in self._candidates(fixed):
+            if labels[image] != labels[site]:
+                permutation = self._complete([*fixed, image])
+                if permutation is not None:
+                    self.generators.append(permutation)
+                    labels = self._orbit_labels()
+        return int(np.sum(labels == labels[site]))
+
+    def _candidates(self, images: list[int]) -> list[int]:
+        """The sites that lie to `images` as the next base site lies to those before it."""
+        level, sites = len(images), self.sites
+        wanted = sites[self._base[:level]] @ sites[self._base[level]]
+        close = np.abs(sites @ sites[images].T - wanted) < 4 * self.tolerance
+        return np.flatnonzero(close.all(axis=1)).tolist()
+
+    def _complete(self, images: list[int]) -> np.ndarray | None:
+        """The permutation of a symmetry that takes the first base sites to `images`, if any."""
+        mismatch = self._fingerprint(images) - self._fingerprints[len(images) - 1]
+        if np.abs(mismatch).max() > 4 * self.tolerance:
+            return None
+        if len(images) < self.rank:
+            attempts = (self._complete([*images, image]) for image in self._candidates(images))
+            return next((found for found in attempts if found is not None), None)
+        rough = _best_map(self.sites[self._base], self.sites[images])
+        permutation = self._tree.query(self.sites @ rough.T)[1]
+        moved = self.sites @ _best_map(self.sites, self.sites[permutation]).T
+        errors = np.linalg.norm(moved - self.sites[permutation], axis=1)
+        return permutation if errors.max() < self.tolerance else None
+
+    def _fingerprint(self, chosen: list[int]) -> np.ndarray:
+        """The sorted heights of all sites along a lopsided mean of some: no symmetry changes it."""
+        weights = np.exp(-np.arange(len(chosen)) / 3)
+        return np.sort(self.sites @ (weights @ self.sites[chosen])) / weights.sum()
+
+    def _orbit_labels(self) -> np.ndarray:
+        """For each site, the lowest index that the generators so far can take it to."""
+        labels = np.arange(len(self.sites))
+        while True:
+            lowest = np.min([labels, *(labels[p] for p in self.generators)], axis=0)
+            if np.array_equal(lowest, labels):
+                return labels
+            labels = lowest[lowest]
+
+
+def _independent_sites(sites: np.ndarray, tolerance: float) -> list[int]:
+    """Sites that span the same space as all, each as far as can be from those before it."""
+    triangle, pivots = scipy.linalg.qr(sites.T, mode="r", pivoting=True)
+    return pivots[: np.sum(np.abs(np.diag(triangle)) > tolerance)].tolist()
+
+
+def _best_map(sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """The orthogonal matrix that takes the rows of `sources` closest to those of `targets`."""
+    left, _, right = np.linalg.svd(targets.T @ sources)
+    return left @ right

@@ -1,0 +1,172 @@
+"""The Wigner molecule: electrons that vibrate about a minimum of their Coulomb energy.
+
+With E and the eigenvalues λ of its Hessian on the unit sphere, at radius R
+
+    E0 = E / R,    ω = √(λ / R³),    E1 = ½ Σ ω.
+"""
+
+import itertools
+import math
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy  # loads its subpackages on use
+
+from .coulomb import coulomb_energy, coulomb_hessian
+from .lattice import Lattice
+from .point_groups import mulliken_labels
+from .relax import polish
+from .sites import resolve_sites
+from .sphere import tangent_frames
+from .symmetry import Symmetry
+
+MAX_COORDINATES = 8000  # n D; the Hessian and its eigenvectors then take 2 GB
+ROUNDING = 2e-4  # how far a site may lie from the minimum: four decimals are enough
+DEGENERATE = 1e-8  # curvatures closer than this share of the largest are one level
+ADVICE = "Leave `sites` at its default, the Thomson lattice, or give a minimum to six decimals."
+
+
+class Level(NamedTuple):
+    """Modes of one frequency (hartree), with their Mulliken label if D = 2."""
+
+    frequency: float
+    degeneracy: int
+    label: str | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class WignerMolecule:
+    """The harmonic picture of a molecule. `print()` shows it as a table.
+
+    Attributes:
+        e0: the Coulomb energy of the lattice, in hartree.
+        e1: the zero-point energy, in hartree.
+        frequencies: (nmodes,) in hartree, ascending, without the free rotations.
+        modes: (nmodes, n, D+1), orthonormal displacements along the sphere.
+        irreps: how often each representation occurs, as {"E": 1, "T2": 1}. None unless D = 2.
+        levels: (frequency, degeneracy, label) for each distinct frequency.
+        lattice: the molecule's sites in their order, polished to the exact minimum.
+        radius: R in bohr.
+    """
+
+    e0: float
+    e1: float
+    frequencies: np.ndarray
+    modes: np.ndarray
+    irreps: dict[str, int] | None
+    levels: tuple[Level, ...]
+    lattice: Lattice
+    radius: float
+
+    def __repr__(self) -> str:
+        lattice = self.lattice
+        group = lattice.point_group or f"symmetry of order {lattice.symmetry_order}"
+        lines = [
+            f"Wigner molecule: n = {len(lattice.sites)}, D = {lattice.dim}, "
+            f"R = {self.radius:.6g} bohr, {group}",
+            f"E0      = {self.e0:#16.9g} hartree",
+            f"E1      = {self.e1:#16.9g} hartree",
+            f"E0 + E1 = {self.e0 + self.e1:#16.9g} hartree",
+        ]
+        if self.irreps:
+            lines.append(f"Vibrations: {_direct_sum(self.irreps)}")
+        if self.levels:
+            lines.append("frequency / hartree  degeneracy" + "  irrep" * bool(self.irreps))
+        lines += [
+            f"{w:19.6e}  {count:10d}  {label or ''}".rstrip() for w, count, label in self.levels
+        ]
+        return "\n".join(lines)
+
+
+def wigner(mol: Any) -> WignerMolecule:
+    """The energies and normal modes of one electron on each of `mol.sites`, at `mol.radius`.
+
+    Raises ValueError unless there are as many sites as electrons, at a minimum of the energy.
+    """
+    sites, radius = _sites_and_radius(mol)
+    lattice = Lattice(_nearby_minimum(sites))
+    curvatures, modes = normal_modes(lattice.sites)
+    if np.any(curvatures < 0):
+        raise ValueError(
+            "the sites are not a minimum of the Coulomb energy but a saddle point, with "
+            f"{np.sum(curvatures < 0)} imaginary frequencies. {ADVICE}"
+        )
+    frequencies = np.sqrt(curvatures / radius) / radius
+    gaps = np.diff(curvatures, prepend=-np.inf) > DEGENERATE * curvatures.max(initial=0)
+    groups = np.split(np.arange(len(modes)), np.flatnonzero(gaps))[1:]
+    irreps: dict[str, int] | None = None
+    labels: list[str | None] = [None] * len(groups)
+    if lattice.dim == 2:
+        contents = mulliken_labels(Symmetry(lattice.sites), modes, groups)
+        irreps = dict(sorted(sum(map(Counter, contents), Counter()).items()))
+        labels = [_direct_sum(content) for content in contents]
+    levels = tuple(
+        Level(float(frequencies[group].mean()), len(group), label)
+        for group, label in zip(groups, labels)
+    )
+    e0, e1 = lattice.energy / radius, float(frequencies.sum()) / 2
+    return WignerMolecule(e0, e1, frequencies, modes, irreps, levels, lattice, radius)
+
+
+def normal_modes(sites: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The curvatures (nmodes,) and modes (nmodes, n, D+1) at a stationary point."""
+    frames, hessian = tangent_frames(sites), coulomb_hessian(sites)
+    rotations = _free_rotations(sites, frames)
+    # Lift the rotations above every vibration, so that they cannot mix with a soft one.
+    ceiling = 1 + 2 * np.linalg.norm(hessian, np.inf)
+    hessian += (ceiling * rotations) @ rotations.T
+    curvatures, vectors = scipy.linalg.eigh(hessian.T, overwrite_a=True, driver="evd")
+    count = len(curvatures) - rotations.shape[1]
+    curvatures = np.where(np.abs(curvatures) < 1e-11 * ceiling, 0.0, curvatures)
+    tangent = vectors.T[:count].reshape(count, *frames.shape[:2])
+    return curvatures[:count], np.einsum("kia,iac->kic", tangent, frames, order="C")
+
+
+def _free_rotations(sites: np.ndarray, frames: np.ndarray) -> np.ndarray:
+    """Orthonormal columns (nD, at most D(D+1)/2) that span the turns in each coordinate plane."""
+    turns = [
+        (frames[:, :, a] * sites[:, b, None] - frames[:, :, b] * sites[:, a, None]).ravel()
+        for a, b in itertools.combinations(range(sites.shape[1]), 2)
+    ]
+    return scipy.linalg.orth(np.transpose(turns), rcond=1e-6)
+
+
+def _sites_and_radius(mol: Any) -> tuple[np.ndarray, float]:
+    if any(getattr(mol, name, None) is None for name in ("sites", "radius", "dim", "nelectron")):
+        raise TypeError(
+            "wigner needs a built molecule, such as sphere.M(nelectron=4, rs=100), "
+            f"got {type(mol).__name__} without sites, radius, dim or nelectron"
+        )
+    if not 0 < mol.radius < math.inf:
+        raise ValueError(f"radius must be positive and finite, got {mol.radius}")
+    sites = resolve_sites(mol.sites, mol.dim)
+    if len(sites) != mol.nelectron:
+        raise ValueError(
+            f"wigner needs one site for each electron, got {len(sites)} sites for "
+            f"nelectron={mol.nelectron}. Leave `sites` at its default, the Thomson lattice."
+        )
+    if (size := len(sites) * mol.dim) > MAX_COORDINATES:
+        raise ValueError(f"wigner needs nelectron × dim ≤ {MAX_COORDINATES}, got {size}")
+    return sites, float(mol.radius)
+
+
+def _nearby_minimum(sites: np.ndarray) -> np.ndarray:
+    """Undo the rounding of the sites, which would split the levels and blur the symmetry."""
+    refusal = "the sites are not a minimum of the Coulomb energy"
+    if pairs := scipy.spatial.KDTree(sites).query_pairs(1e-6):
+        raise ValueError(f"{refusal}: the two {min(pairs)} coincide. {ADVICE}")
+    polished = polish(sites)
+    shift = np.linalg.norm(polished - sites, axis=1).max()
+    if shift > ROUNDING:
+        drop = coulomb_energy(sites) - coulomb_energy(polished)
+        raise ValueError(
+            f"{refusal}: on the unit sphere it falls by {drop:.2g} as they move by up to "
+            f"{shift:.2g}. {ADVICE}"
+        )
+    return polished
+
+
+def _direct_sum(irreps: dict[str, int]) -> str:
+    return " + ".join(f"{count if count > 1 else ''}{label}" for label, count in irreps.items())
