@@ -58,7 +58,7 @@ def character_table(symmetry: Symmetry) -> Characters:
     rotations = signs[:, None, None] * matrices
     centred = _traces(matrices).min() < -3 + 1e-8
     if name[0] in "TOI":
-        table = _polyhedral_table(name[0], rotations)
+        table = _polyhedral_table("O" if name == "Td" else name[0], rotations)
     else:
         frame = _standard_frame(name, matrices, symmetry.sites)
         upright = frame @ (rotations if centred else matrices) @ frame.T
@@ -74,7 +74,7 @@ def character_table(symmetry: Symmetry) -> Characters:
 def _polyhedral_table(family: str, rotations: np.ndarray) -> Characters:
     """From the characters Σ_m cos mφ of the harmonics l = 1, 2, 3, which split into these."""
     angles = _angles(rotations)
-    s, p, d, f = (sum(np.cos(m * angles) for m in np.arange(-l, l + 1)) for l in range(4))
+    s, p, d, f = (np.cos(np.outer(np.arange(-l, l + 1), angles)).sum(axis=0) for l in range(4))
     if family == "T":
         return {"A": s, "E": d - p, "T": p}
     if family == "O":
