@@ -35,8 +35,8 @@ class SameSpinFCI(VectorMethods):
 
     Results, as arrays or lists over the roots when nroots > 1:
         e_tot: the total energy in hartree.
-        ci: the vector over the determinants in PySCF's order; shape (ndet, 1) for alpha electrons
-            and (1, ndet) for beta.
+        ci: the vector over the determinants in PySCF's order, its largest element positive;
+            shape (ndet, 1) for alpha electrons and (1, ndet) for beta.
         converged: whether the search was finished in every sector.
         mo_coeff: the orbitals (nao, norb) of `ci` and the density matrices, which are the mean
             field's for the electrons' spin. None if `kernel` was given the integrals.
@@ -103,7 +103,7 @@ class SameSpinFCI(VectorMethods):
         vectors = roots.vectors if to_mo is None else rotate(roots.vectors, n, to_mo)
 
         energies = roots.energies + (ecore or 0.0)
-        states = [as_pyscf(vector, spin) for vector in vectors]
+        states = [as_pyscf(x * np.sign(x[abs(x).argmax()]), spin) for x in vectors]
         self.mo_coeff, self.norb, self.nelec = mo, norb, (0, n) if spin else (n, 0)
         if settings.nroots == 1:
             self.eci, self.ci, self.converged = energies[0], states[0], roots.converged

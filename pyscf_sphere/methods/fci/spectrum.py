@@ -1,14 +1,10 @@
 """The lowest roots over all sectors: the ground state may lie in any of them."""
 
-import dataclasses
-
 import numpy as np
 from pyscf import lib
 
 from .davidson import Roots, Settings, lowest_roots
 from .hamiltonian import Hamiltonian, Sector
-
-ROUGH = 1e-3  # the tolerance of a first look at the sectors, which puts them in order
 
 
 def lowest_states(
@@ -20,33 +16,26 @@ def lowest_states(
     all that it gave are among the lowest.
     """
     nroots = settings.nroots
-    sizes = {label: int(size) for label, size in enumerate(np.bincount(hamiltonian.labels)) if size}
+    labels, firsts, counts = np.unique(hamiltonian.labels, return_index=True, return_counts=True)
+    # The sector of the first determinant tends to be the lowest, and its roots cut the rest short.
+    sizes = {int(labels[i]): int(counts[i]) for i in np.argsort(firsts)}
+    wanted = dict.fromkeys(sizes, nroots // len(sizes) + 1)
     found: dict[int, Roots] = {}
-
-    def search(label: int, count: int, settings: Settings) -> None:
-        sector = Sector(hamiltonian, label)
-        parts = guesses[:, sector.addresses]
-        found[label] = lowest_roots(
-            sector,
-            min(count, nroots, sector.size),
-            settings,
-            log,
-            known=found[label].vectors if label in found else parts[:0],
-            guesses=parts[np.linalg.norm(parts, axis=1) > 0.1],
-            ceiling=_ceiling(found, nroots, without=label),
-        )
-        log.debug("Sector %d, %d determinants: %s", label, sector.size, found[label].energies)
-
-    share = min(nroots // len(sizes) + 1, nroots)
-    rough = dataclasses.replace(settings, conv_tol=ROUGH, conv_tol_residual=ROUGH)
-    for label, size in sizes.items():
-        if len(sizes) > 1 and not settings.is_dense(size, share):
-            search(label, share, rough)
-    order = sorted(sizes, key=lambda label: found[label].energies[0] if label in found else -np.inf)
-    wanted = dict.fromkeys(order, share)
     while wanted:
         for label, count in wanted.items():
-            search(label, count, settings)
+            sector = Sector(hamiltonian, label)
+            parts = guesses[:, sector.addresses]
+            found[label] = lowest_roots(
+                sector,
+                min(count, nroots, sector.size),
+                settings,
+                log,
+                known=found[label].vectors if label in found else parts[:0],
+                guesses=parts[np.linalg.norm(parts, axis=1) > 0.1],
+                ceiling=_ceiling(found, nroots, without=label),
+            )
+            log.debug("Sector %d, %d determinants: %s", label, sector.size, found[label].energies)
+            del sector  # or two sectors' tables would be held at once
         ceiling = _ceiling(found, nroots)
         wanted = {
             label: 2 * len(roots.energies)
