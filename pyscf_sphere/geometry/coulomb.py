@@ -13,7 +13,7 @@ def coulomb_energy(sites: np.ndarray) -> float:
 
 
 def inverse_chords(sites: np.ndarray, rows: np.ndarray | None = None) -> np.ndarray:
-    """1 / |x_i − x_j| from the sites i in `rows` (by default all) to every site j, with 0 for i = j."""
+    """1 / |x_i − x_j| from the sites i in `rows` (by default all) to every j; 0 for i = j."""
     rows = np.arange(len(sites)) if rows is None else rows
     chords = scipy.spatial.distance.cdist(sites[rows], sites)
     chords[np.arange(len(rows)), rows] = np.inf

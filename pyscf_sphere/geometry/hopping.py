@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from .coulomb import inverse_chords
 from .relax import Minimum, Pattern, relax
 
 TEMPERATURE = 0.02  # about the gap between the lowest minima
@@ -21,7 +20,7 @@ class Walker:
             self.current = relax(_scatter(self.pattern, self.rng), self.pattern)
             self.record = np.inf
         else:
-            move = _melt if self.rng.random() < 0.5 else _fill_hole
+            move = _melt if self.rng.random() < 0.35 else _relocate
             ceiling = self.current.energy + self.rng.exponential(TEMPERATURE)
             trial = relax(move(self.current, self.rng), self.pattern, ceiling=ceiling)
             self.current = trial if trial.energy < ceiling else self.current
@@ -32,35 +31,27 @@ class Walker:
             self.best = self.current
 
 
-def _directions(shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
-    vectors = rng.normal(size=shape)
-    return vectors / np.sqrt((vectors * vectors).sum(axis=-1, keepdims=True))
-
-
 def _scatter(pattern: Pattern, rng: np.random.Generator) -> np.ndarray:
     """Random free sites; two on one axis go to its opposite ends."""
-    free = pattern.confine(_directions((pattern.m, pattern.maps.shape[1]), rng))
+    free = pattern.confine(rng.normal(size=(pattern.m, pattern.dim + 1)))
     free /= np.linalg.norm(free, axis=1, keepdims=True)
     free[1:][np.sum(free[1:] * free[:-1], axis=1) > 1 - 1e-12] *= -1
     return free
 
 
 def _melt(minimum: Minimum, rng: np.random.Generator) -> np.ndarray:
-    """Shake the sites of a random cap, so that its defects can rearrange."""
+    """Shake the sites of a small cap, so that its defects can rearrange."""
     pattern, free = minimum.pattern, minimum.free.copy()
-    size = rng.integers(7, max(8, pattern.m // 3))
-    cap = pattern.owner[np.argsort(minimum.sites @ rng.normal(size=free.shape[1]))[:size]]
+    heights = minimum.sites @ rng.normal(size=free.shape[1])
+    cap = pattern.owner[np.argsort(heights)[: rng.integers(5, 15)]]
     cap = cap[cap >= pattern.pinned]
-    free[cap] += 0.6 * pattern.spacing * rng.normal(size=(len(cap), free.shape[1]))
+    free[cap] += pattern.spacing * rng.normal(size=(len(cap), free.shape[1]))
     return free
 
 
-def _fill_hole(minimum: Minimum, rng: np.random.Generator) -> np.ndarray:
-    """Move a site from a high potential into a wide gap: a vacancy and an interstitial."""
-    pattern, free, sites = minimum.pattern, minimum.free.copy(), minimum.sites
+def _relocate(minimum: Minimum, rng: np.random.Generator) -> np.ndarray:
+    """Move one site anywhere: the vacancy and the interstitial drive defects across the lattice."""
+    pattern, free = minimum.pattern, minimum.free.copy()
     if pattern.pinned < pattern.m:
-        movers = rng.integers(pattern.pinned, pattern.m, size=8)
-        holes = _directions((30, free.shape[1]), rng)
-        potentials = inverse_chords(sites, movers).sum(axis=1)
-        free[movers[potentials.argmax()]] = holes[(holes @ sites.T).max(axis=1).argmin()]
+        free[rng.integers(pattern.pinned, pattern.m)] = rng.normal(size=free.shape[1])
     return free

@@ -3,10 +3,11 @@
 import functools
 import itertools
 import math
+import operator
 from collections.abc import Iterator
 
 import numpy as np
-import scipy.linalg
+import scipy  # loads scipy.linalg on use
 
 from .relax import Pattern
 from .sphere import seitz_ratio
@@ -77,30 +78,28 @@ def _orbit_kinds(name: str) -> tuple[np.ndarray, list[np.ndarray], list[np.ndarr
     return group, axes, mirrors
 
 
-def _assemble(orbits: list[np.ndarray]) -> Pattern:
-    m = len(orbits)
-    owner = np.r_[np.arange(m), np.repeat(np.arange(m), [len(maps) - 1 for maps in orbits])]
-    maps = np.concatenate([maps[:1] for maps in orbits] + [maps[1:] for maps in orbits])
-    return Pattern(m, owner.astype(np.int64), maps)
+@functools.cache
+def _places(name: str) -> tuple[list[int], list[float]]:
+    """For each kind of orbit: the ends of its axis that differ, or its share of mirror circles."""
+    _, axes, mirrors = _orbit_kinds(name)
+    ends = [1 if np.abs(maps.sum(axis=0)).max() < 1e-8 else 2 for maps in axes]
+    return ends, [len(_distinct(maps @ maps.transpose(0, 2, 1))) / len(maps) for maps in mirrors]
 
 
 def _sphere_patterns(n: int, name: str) -> Iterator[Pattern]:
     group, axes, mirrors = _orbit_kinds(name)
-    # An axis whose ends the group does not swap can hold a site at either end.
-    choices = [range(2 if np.abs(maps.sum(axis=0)).max() < 1e-8 else 3) for maps in axes]
+    ends, circles = _places(name)
+    choices = [range(count + 1) for count in ends]
     # A mirror of a triangular lattice meets a site every 1 to √3 spacings.
-    for maps in mirrors:
-        circles = len(_distinct(maps @ maps.transpose(0, 2, 1)))
-        most = math.pi / seitz_ratio(2, n) * circles / len(maps)
+    for most in (math.pi / seitz_ratio(2, n) * share for share in circles):
         choices.append(range(max(int(0.6 * most) - 1, 0), int(most) + 2))
-    seen = set()
+    sizes, seen = [len(maps) for maps in axes + mirrors], set()
     for counts in itertools.product(*choices):
-        special = [maps for maps, count in zip(axes + mirrors, counts) for _ in range(count)]
-        general, rest = divmod(n - sum(map(len, special)), len(group))
-        kind = tuple(sorted((len(maps), count) for maps, count in zip(axes + mirrors, counts)))
-        if general >= 0 and not rest and kind not in seen:
+        general, rest = divmod(n - sum(map(operator.mul, sizes, counts)), len(group))
+        if general >= 0 and not rest and (kind := tuple(sorted(zip(sizes, counts)))) not in seen:
             seen.add(kind)
-            yield _assemble(special + [group] * general)
+            special = [maps for maps, count in zip(axes + mirrors, counts) for _ in range(count)]
+            yield Pattern(special + [group] * general)
 
 
 def _cyclic_pattern(n: int, dim: int, order: int, rng: np.random.Generator) -> Pattern:
@@ -108,7 +107,7 @@ def _cyclic_pattern(n: int, dim: int, order: int, rng: np.random.Generator) -> P
     turns = [1, *rng.integers(order, size=(dim + 1) // 2 - 1)]
     blocks = [rotation((0, 0, 1), 2 * math.pi * k / order)[:2, :2] for k in turns]
     generator = scipy.linalg.block_diag(*blocks, np.eye((dim + 1) % 2))
-    return _assemble([closure([generator])] * (n // order))
+    return Pattern([closure([generator])] * (n // order))
 
 
 def symmetric_patterns(n: int, dim: int, rng: np.random.Generator) -> list[list[Pattern]]:

@@ -8,7 +8,7 @@
 
 #include "../native/simd.h"
 
-#define MAX_WIDTH 16
+#define MAX_WIDTH 11
 #define HISTORY 6
 #define AT(pointer) (*(vec *)(pointer))
 
@@ -84,8 +84,10 @@ evaluate_width(const Problem *p, double *y, double *gradient, const int width)
     for (int64_t i = 0; i < p->m; i++) {
         double force[MAX_WIDTH] = {0}, radial = 0, *site = y + i * width;
         for (int c = 0; c < width; c++) {
-            for (int d = 0; d < width; d++)
-                force[c] += p->maps[(i * width + c) * width + d] * p->force[d * stride + i];
+            if (p->m == p->n) force[c] = p->force[c * stride + i]; /* no axis or mirror holds it */
+            else
+                for (int d = 0; d < width; d++)
+                    force[c] += p->maps[(i * width + c) * width + d] * p->force[d * stride + i];
             radial += force[c] * site[c];
         }
         for (int c = 0; c < width; c++)
@@ -97,9 +99,12 @@ evaluate_width(const Problem *p, double *y, double *gradient, const int width)
 
 static double evaluate(const Problem *p, double *y, double *gradient)
 {
-    if (p->width == 3) return evaluate_width(p, y, gradient, 3);
-    if (p->width == 4) return evaluate_width(p, y, gradient, 4);
-    return evaluate_width(p, y, gradient, (int)p->width);
+#define WIDTH(w) case w: return evaluate_width(p, y, gradient, w)
+    switch (p->width) { /* a constant width keeps the coordinates in registers */
+        WIDTH(2); WIDTH(3); WIDTH(4); WIDTH(5); WIDTH(6);
+        WIDTH(7); WIDTH(8); WIDTH(9); WIDTH(10); WIDTH(11);
+    }
+    return NAN;
 }
 
 /* The lengths below are padded with zeros to whole vectors. */

@@ -2,7 +2,6 @@
 
 from collections import deque
 from ctypes import c_int64
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,31 +14,40 @@ from .sphere import seitz_ratio
 HISTORY = 6
 
 
-@dataclass(frozen=True, eq=False)
 class Pattern:
-    """n sites as images of m free ones: site k is maps[k] @ free[owner[k]].
+    """n sites as the images of m free ones: site k is maps[k] @ free[owner[k]].
 
-    The free sites come first, and their maps project on the axis or mirror that holds them.
+    Each orbit is a stack of maps, whose first projects on the axis or mirror that holds the free
+    site. The free sites come first, and among them the `pinned` ones, which lie on an axis.
     """
 
-    m: int
-    owner: np.ndarray
-    maps: np.ndarray
+    def __init__(self, orbits: list[np.ndarray]):
+        self.orbits = orbits
+        self.m, self.n, self.dim = len(orbits), sum(map(len, orbits)), orbits[0].shape[1] - 1
 
     @classmethod
     def asymmetric(cls, n: int, dim: int) -> "Pattern":
-        return cls(n, np.arange(n, dtype=np.int64), np.tile(np.eye(dim + 1), (n, 1, 1)))
+        return cls([np.eye(dim + 1)[None]] * n)
+
+    @cached_property
+    def owner(self) -> np.ndarray:
+        free = np.arange(self.m, dtype=np.int64)
+        return np.concatenate([free, free.repeat([len(maps) - 1 for maps in self.orbits])])
+
+    @cached_property
+    def maps(self) -> np.ndarray:
+        return np.concatenate(
+            [maps[:1] for maps in self.orbits] + [maps[1:] for maps in self.orbits]
+        )
 
     @cached_property
     def pinned(self) -> int:
-        """How many of the free sites, the first ones, lie on an axis and cannot move."""
         return int(np.sum(np.einsum("kcc->k", self.maps[: self.m]) < 1.5))
 
     @cached_property
     def spacing(self) -> float:
         """About the distance between neighbours."""
-        n, width, _ = self.maps.shape
-        return min(2 * seitz_ratio(width - 1, n), 1.5)
+        return min(2 * seitz_ratio(self.dim, self.n), 1.5)
 
     def confine(self, vectors: np.ndarray) -> np.ndarray:
         """Vectors (m, D+1), projected on the axes and mirrors of the free sites."""
@@ -53,7 +61,6 @@ class Minimum(NamedTuple):
     energy: float
     free: np.ndarray
     pattern: Pattern
-    steps: int
 
     @property
     def sites(self) -> np.ndarray:
@@ -79,18 +86,11 @@ def relax(
         return _relax_numpy(free, pattern, *limits)
     arrays = (free, pattern.owner, pattern.maps)
     steps = library.call(
-        "relax_sites", len(pattern.owner), *free.shape, *arrays, *limits, energy, returns=c_int64
+        "relax_sites", pattern.n, *free.shape, *arrays, *limits, energy, returns=c_int64
     )
     if steps < 0:
-        raise MemoryError(f"no memory left to relax {len(pattern.owner)} sites")
-    return Minimum(float(energy[0]), free, pattern, steps)
-
-
-def polish(sites: np.ndarray) -> np.ndarray:
-    """Descend from unit vectors (n, D+1) until the gradient is at its rounding error."""
-    n, width = sites.shape
-    pattern = Pattern.asymmetric(n, width - 1)
-    return relax(sites, pattern, tolerance=3e-16 * n**1.75, max_steps=5000).free
+        raise MemoryError(f"no memory left to relax {pattern.n} sites")
+    return Minimum(float(energy[0]), free, pattern)
 
 
 def _relax_numpy(
@@ -120,7 +120,7 @@ def _relax_numpy(
             history.clear()
             scale = min(2 * scale, 1e3)
         energy, free, gradient = trial, moved, new_gradient
-    return Minimum(energy, free, pattern, steps)
+    return Minimum(energy, free, pattern)
 
 
 def _evaluate(free: np.ndarray, pattern: Pattern) -> tuple[float, np.ndarray, np.ndarray]:

@@ -15,23 +15,27 @@ from .hopping import Walker
 from .patterns import symmetric_patterns
 from .relax import Minimum, Pattern, relax
 
-MOST_PAIRS = 6e9  # pair forces that the hops without symmetry may take: some seconds
-FINALISTS = 4
+THOROUGH_UP_TO = 300  # sites on the 2-sphere
+RELEASED = 16  # symmetric minima that are freed of their symmetry
+FINALISTS = 4  # and the best of those, which hop on
 
 
 def planned_hops(pattern: Pattern, effort: float) -> int:
-    """Hops for one group: they grow with the count of minima, until their cost sets a bound."""
-    m, (n, width, _) = pattern.m, pattern.maps.shape
-    wanted = 3 + m * n / 50 if width == 3 else 10 + m * (n + 20) * width / 30
-    allowed = MOST_PAIRS * math.sqrt(m / n) * (1 if n <= 320 and width == 3 else 0.5)
-    allowed /= 1 if library.compiled() else 20
-    return round(effort * min(wanted, allowed / pairs_per_hop(pattern)))
+    """Hops for one group: they grow with the count of minima, until their cost sets a bound.
+
+    The constants are about three times those at which searches from different seeds disagree.
+    """
+    m, n, dim = pattern.m, pattern.n, pattern.dim
+    wanted = 2 + m / 5 + m * n**2 / 13000 if dim == 2 else 10 + m * (n + 20) * (dim + 1) / 30
+    pairs = 3e9 * (max(10 * min(THOROUGH_UP_TO / n, 1) ** 4, 1) if dim == 2 else 1)
+    pairs *= math.sqrt(m / n) / (1 if library.compiled() else 10)
+    return round(effort * min(wanted, pairs / pairs_per_hop(pattern)))
 
 
 def pairs_per_hop(pattern: Pattern) -> float:
     """A descent takes about 20 √m steps, each over the pairs that hold a free site."""
-    m, (n, width, _) = pattern.m, pattern.maps.shape
-    return 20 * math.sqrt(m) * (m * (n - m / 2) + 40 * n) * (width / 3) ** 2
+    m, n = pattern.m, pattern.n
+    return 20 * math.sqrt(m) * (m * (n - m / 2) + 40 * n) * (pattern.dim + 1) / 3
 
 
 class Search:
@@ -64,8 +68,9 @@ class Search:
             winners += yield from _race(walkers, hops - len(walkers))
 
         hops = planned_hops(self.asymmetric, self.effort)
-        starts = _distinct(winners)[: min(FINALISTS, max(hops, 1))]
-        walkers = [Walker(self.asymmetric, self.rng, self._release(start)) for start in starts]
+        winners = _distinct(winners)[: min(RELEASED, 1 + hops // 4)]
+        starts = _distinct([self._release(winner) for winner in winners])[:FINALISTS]
+        walkers = [Walker(self.asymmetric, self.rng, start) for start in starts]
         if hops > len(walkers) or not walkers:
             walkers.append(Walker(self.asymmetric, self.rng))
         yield from walkers

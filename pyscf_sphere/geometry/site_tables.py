@@ -77,9 +77,9 @@ def _named_columns(header: Line, rows: list[Line], width: int) -> list[Line] | N
     )
     if len(ANGLES.intersection(names)) > len(axes) and len(names) <= 2 * len(rows[0].cells):
         raise header.error(f"expected {width} Cartesian coordinates, got angles; convert them")
-    if len(axes) == len(names) == len(rows[0].cells) - 1 == width:
-        if all(row.cells[0] in (str(k), str(k + 1)) for k, row in enumerate(rows)):
-            names.insert(0, "")  # row numbers need no heading
+    numbered = all(row.cells[0] in (str(k), str(k + 1)) for k, row in enumerate(rows))
+    if numbered and len(axes) == len(names) == len(rows[0].cells) - 1 == width:
+        names.insert(0, "")  # row numbers need no heading
     if len(axes) < 2 or len(names) != len(rows[0].cells):
         return None
     columns = [names.index(axis) for axis in axes]
@@ -119,9 +119,9 @@ def _plain_columns(rows: list[Line], width: int) -> list[Line]:
             cause = f"this row and line {rows[0].number} differ in having a label"
             raise row.error(f"{cause}; label all sites or none, and start other lines with #")
         table.append(row._replace(cells=cells))
-    if table[0].cells == [str(k) for k in range(width)] and rows[1:] and not any(layouts[0]):
-        if not any(INTEGER.fullmatch(cell.lstrip("-")) for row in table[1:] for cell in row.cells):
-            raise rows[0].error("a site, or column numbers? Write it with decimals, or remove it")
+    whole = any(INTEGER.fullmatch(cell.lstrip("-")) for row in table[1:] for cell in row.cells)
+    if rows[0].cells == [str(k) for k in range(width)] and rows[1:] and not whole:
+        raise rows[0].error("a site, or column numbers? Write it with decimals, or remove it")
     return table
 
 

@@ -1,7 +1,7 @@
 """The orthogonal maps that take a set of sites to itself, in any dimension.
 
 A map is fixed by the images of a few independent sites, the base. Only generators of the group
-are searched for, along the chain of the base's stabilisers, so a simplex's 12! maps cost little.
+are searched for, along the chain of the base's stabilisers, so a simplex's 11! maps cost little.
 """
 
 import math
@@ -46,7 +46,7 @@ class Symmetry:
 
     @cached_property
     def operations(self) -> tuple[np.ndarray, np.ndarray]:
-        """Matrices (order, D+1, D+1) and permutations (order, n): M x_i = x_p[i]. Identity first."""
+        """All matrices M (order, D+1, D+1) and their permutations p (order, n): M x_i = x_p[i]."""
         if self.order * len(self.sites) > 1e8:
             raise ValueError(f"a group of order {self.order} is too large to list")
         found = [np.arange(len(self.sites))]
@@ -63,6 +63,18 @@ class Symmetry:
             matrices[np.linalg.det(matrices) < 0] @= mirror
             matrices, found = np.concatenate([matrices, matrices @ mirror]), found * 2
         return matrices, np.array(found)
+
+    def symmetrised(self) -> np.ndarray:
+        """Sites close by that have the symmetry exactly: each the mean of its images, in turn."""
+        sites = self.sites
+        for _ in range(1000):
+            before = sites
+            for permutation in self.generators:
+                images = sites[permutation]
+                sites = (sites + images @ _best_map(sites, images)) / 2
+            if np.abs(sites - before).max() < 2e-15:
+                break
+        return sites / np.linalg.norm(sites, axis=1, keepdims=True)
 
     def _grow_orbit(self, level: int) -> int:
         """Find where base site `level` can go while those before it stay; count the places."""

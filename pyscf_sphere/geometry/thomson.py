@@ -9,7 +9,7 @@ import numpy as np
 from pyscf.lib import logger
 
 from .lattice import Lattice, standard_orientation
-from .relax import polish
+from .polish import polish
 from .search import Search
 from .sphere import MAX_DIM
 

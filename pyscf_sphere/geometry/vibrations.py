@@ -17,13 +17,14 @@ import scipy  # loads its subpackages on use
 from .coulomb import coulomb_energy, coulomb_hessian
 from .lattice import Lattice
 from .point_groups import mulliken_labels
-from .relax import polish
+from .polish import polish
 from .sites import resolve_sites
 from .sphere import tangent_frames
 from .symmetry import Symmetry
 
 MAX_COORDINATES = 8000  # n D; the Hessian and its eigenvectors then take 2 GB
 ROUNDING = 2e-4  # how far a site may lie from the minimum: four decimals are enough
+FLAT = 1e-7  # a smaller curvature is zero: the mode is quartic
 DEGENERATE = 1e-8  # curvatures closer than this share of the largest are one level
 ADVICE = "Leave `sites` at its default, the Thomson lattice, or give a minimum to six decimals."
 
@@ -119,7 +120,7 @@ def normal_modes(sites: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     hessian += (ceiling * rotations) @ rotations.T
     curvatures, vectors = scipy.linalg.eigh(hessian.T, overwrite_a=True, driver="evd")
     count = len(curvatures) - rotations.shape[1]
-    curvatures = np.where(np.abs(curvatures) < 1e-11 * ceiling, 0.0, curvatures)
+    curvatures = np.where(np.abs(curvatures) < FLAT, 0.0, curvatures)
     tangent = vectors.T[:count].reshape(count, *frames.shape[:2])
     return curvatures[:count], np.einsum("kia,iac->kic", tangent, frames, order="C")
 
@@ -159,8 +160,8 @@ def _nearby_minimum(sites: np.ndarray) -> np.ndarray:
         raise ValueError(f"{refusal}: the two {min(pairs)} coincide. {ADVICE}")
     polished = polish(sites)
     shift = np.linalg.norm(polished - sites, axis=1).max()
-    if shift > ROUNDING:
-        drop = coulomb_energy(sites) - coulomb_energy(polished)
+    drop = coulomb_energy(sites) - coulomb_energy(polished)
+    if shift > ROUNDING and drop > 1e-9:  # along a flat mode they may drift further, at no gain
         raise ValueError(
             f"{refusal}: on the unit sphere it falls by {drop:.2g} as they move by up to "
             f"{shift:.2g}. {ADVICE}"
