@@ -36,9 +36,8 @@ class Pattern:
 
     @cached_property
     def maps(self) -> np.ndarray:
-        return np.concatenate(
-            [maps[:1] for maps in self.orbits] + [maps[1:] for maps in self.orbits]
-        )
+        firsts, others = zip(*((maps[:1], maps[1:]) for maps in self.orbits))
+        return np.ascontiguousarray(np.concatenate(firsts + others))
 
     @cached_property
     def pinned(self) -> int:
@@ -80,7 +79,7 @@ def relax(
     A step may raise the energy by its rounding error, so the gradient alone leads the last
     digits. The descent is given up once E − 30 g² shows that it will end above `ceiling`.
     """
-    free, energy = pattern.confine(start), np.zeros(1)
+    free, energy = np.ascontiguousarray(pattern.confine(start)), np.zeros(1)
     limits = (pattern.spacing / 2, float(tolerance), float(ceiling), max_steps)
     if not library.compiled():
         return _relax_numpy(free, pattern, *limits)
