@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
-SOURCES := pyproject.toml setup.py $(wildcard pyscf_sphere/*/*.[ch])
+SOURCES := pyproject.toml setup.py $(shell find pyscf_sphere -name "*.[ch]")
 
 .PHONY: run test test-slow sanitize clean
 

@@ -14,8 +14,8 @@ setup(
     ext_modules=[
         Extension(
             f"pyscf_sphere.native._{name}",
-            sources=sorted(glob("pyscf_sphere/*/*.c")),
-            depends=sorted(glob("pyscf_sphere/*/*.h")),
+            sources=sorted(glob("pyscf_sphere/**/*.c", recursive=True)),
+            depends=sorted(glob("pyscf_sphere/**/*.h", recursive=True)),
             extra_compile_args=["-O3", "-fno-math-errno", "-ffp-contract=fast", *flags],
             libraries=["m"],
             optional=True,  # without a compiler the NumPy twins run

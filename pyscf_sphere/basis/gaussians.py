@@ -1,0 +1,154 @@
+"""Spherical gaussian shells:  χ(r) = h_l(r⊥) Σ_k w_k exp(α_k (A·r − 1)).
+
+h_l is a solid harmonic of the D coordinates tangent at the centre A. On the antiperiodic ring χ
+has the further factor cos((φ − φ_A)/2), with φ in (−π, π].
+"""
+
+import functools
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..geometry.sphere import area, tangent_frames
+from .polynomials import degeneracy, solid_shell
+from .radial import mean_gaussian, reduced_ratio
+
+LETTERS = "spdfghi"
+
+
+@dataclass(frozen=True)
+class Shell:
+    """The coefficients multiply normalised primitives."""
+
+    l: int
+    exponents: tuple[float, ...]
+    coefficients: tuple[float, ...] = (1.0,)
+
+
+@dataclass(frozen=True, eq=False)
+class Primitives:
+    """One row for each primitive of each shell."""
+
+    l: np.ndarray
+    exponents: np.ndarray
+    centres: np.ndarray
+    coefficients: np.ndarray  # of normalised primitives in a normalised shell
+    weights: np.ndarray  # w_k
+    shells: np.ndarray
+    functions: np.ndarray  # the first function of the shell
+
+    def __len__(self) -> int:
+        return len(self.l)
+
+    def __getitem__(self, rows: np.ndarray) -> "Primitives":
+        return Primitives(*(column[rows] for column in vars(self).values()))
+
+
+@dataclass(frozen=True, eq=False)
+class Gaussians:
+    """Shells, each with its centre (D+1,) and the site that it belongs to."""
+
+    shells: tuple[Shell, ...]
+    centres: np.ndarray
+    owners: np.ndarray
+    antiperiodic: bool = False
+
+    @property
+    def dim(self) -> int:
+        return self.centres.shape[1] - 1
+
+    @property
+    def size(self) -> int:
+        return int(self.shell_offsets[-1])
+
+    @property
+    def is_zonal(self) -> bool:
+        """Whether each function depends only on the distance from its centre."""
+        return not self.antiperiodic and not any(shell.l for shell in self.shells)
+
+    @functools.cached_property
+    def shell_offsets(self) -> np.ndarray:
+        return np.cumsum([0, *(degeneracy(self.dim - 1, shell.l) for shell in self.shells)])
+
+    @functools.cached_property
+    def primitives(self) -> Primitives:
+        contractions = {s: contraction(s, self.dim, self.antiperiodic) for s in set(self.shells)}
+        coefficients, weights = np.hstack([contractions[shell] for shell in self.shells])
+        index = np.repeat(np.arange(len(self.shells)), [len(s.exponents) for s in self.shells])
+        return Primitives(
+            l=np.array([shell.l for shell in self.shells])[index],
+            exponents=np.concatenate([shell.exponents for shell in self.shells]),
+            centres=self.centres[index],
+            coefficients=coefficients,
+            weights=weights,
+            shells=index,
+            functions=self.shell_offsets[index],
+        )
+
+    def values(self, points: np.ndarray) -> np.ndarray:
+        """(size, npoints) at unit vectors (npoints, D+1)."""
+        return self._evaluate(points, kinetic=False)
+
+    def kinetic_values(self, points: np.ndarray) -> np.ndarray:
+        """−∇²χ/2, as `values`."""
+        return self._evaluate(points, kinetic=True)
+
+    def _evaluate(self, points: np.ndarray, kinetic: bool) -> np.ndarray:
+        values = np.zeros((self.size, len(points)))
+        p = self.primitives
+        for l, alpha, centre, weight, first in zip(
+            p.l, p.exponents, p.centres, p.weights, p.functions
+        ):
+            drop = np.einsum("pi,pi->p", points - centre, points - centre) / 2
+            radial = weight * np.exp(-np.minimum(alpha * drop, 300))  # spares denormal products
+            frame = tangent_frames(centre)
+            angular = solid_shell(points @ frame.T, l)
+            factor = kinetic_factor(self.dim, l, alpha, drop) if kinetic else 1.0
+            if self.antiperiodic:
+                half = (np.arctan2(*points.T[::-1]) - np.arctan2(*centre[::-1])) / 2
+                if l:  # sin δ from δ/2, whose cosine divides it below
+                    turn = np.linalg.det([centre, frame[0]])
+                    angular = solid_shell(turn * np.sin(2 * half)[:, None], l)
+                if kinetic:  # −(fg)″/2 = −(f g″ + f″ g)/2 − f′g′, with f = cos(δ/2)
+                    slope = l * (1 - drop) / (4 * np.cos(half) ** 2)
+                    factor = factor + 1 / 8 - alpha * drop / 2 + slope
+                factor = factor * np.cos(half)
+            values[first : first + len(angular)] += angular * (radial * factor)
+        return values
+
+    def labels(self) -> list[tuple[int, str, str, str]]:
+        seen: Counter[tuple[int, int]] = Counter()
+        labels = []
+        for shell, site, size in zip(self.shells, self.owners, np.diff(self.shell_offsets)):
+            seen[site, shell.l] += 1
+            name = f"{seen[site, shell.l] + shell.l}{LETTERS[shell.l]}"
+            labels += [(int(site), "X", name, str(k) if size > 1 else "") for k in range(size)]
+        return labels
+
+
+def kinetic_factor(
+    dim: int, l: int, alpha: np.ndarray | float, drop: np.ndarray | float
+) -> np.ndarray:
+    """−∇²χ / 2χ for a periodic primitive, where drop = 1 − A·r."""
+    linear = (dim + 2 * l) * alpha * (1 - drop)
+    return np.asarray(l * (l + dim - 1) + linear - alpha**2 * drop * (2 - drop)) / 2
+
+
+def contraction(shell: Shell, dim: int, antiperiodic: bool) -> np.ndarray:
+    """The coefficients that normalise the shell, and its weights w_k, as (2, nprimitives)."""
+    # The factor h_l² turns the measure into that of the (D + 2l)-sphere.
+    raised = dim + 2 * shell.l
+    zeta = np.add.outer(shell.exponents, shell.exponents)
+    overlap = mean_gaussian(raised, zeta) * area(raised) / area(raised - 1)
+    if antiperiodic:
+        overlap *= (1 + zeta * reduced_ratio(raised, 1, zeta)) / 2
+    norms = np.sqrt(overlap.diagonal())
+    given = np.divide(shell.coefficients, np.abs(shell.coefficients).max())
+    square = (given / norms) @ overlap @ (given / norms)
+    if square < 1e-3:
+        raise ValueError(
+            f"basis: the primitives of {shell} cancel, to a squared norm of {max(square, 0):.0e} "
+            "(at least 1e-3 keeps the integrals accurate). Move their exponents apart."
+        )
+    return np.array([given, given / norms]) / np.sqrt(square)

@@ -1,0 +1,82 @@
+"""Real hyperspherical harmonics, built one dimension at a time.
+
+    Y_nK(x_0 … x_d) = p_nm(x_d) Y_K(x_0 … x_(d−1)),    m = the degree of Y_K,
+
+where p_nm is an orthonormal Gegenbauer polynomial. They are ordered by n, then by K.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import beta
+
+
+def degeneracy(dim: int, n: int) -> int:
+    """How many harmonics of degree n the D-sphere has."""
+    return count(dim, n) - count(dim, n - 1)
+
+
+def count(dim: int, lmax: int) -> int:
+    """How many harmonics the D-sphere has up to degree lmax."""
+    return math.comb(lmax + dim, dim) + math.comb(lmax + dim - 1, dim) if lmax > 0 else lmax + 1
+
+
+def degrees(dim: int, lmax: int) -> np.ndarray:
+    """The degree of each harmonic up to lmax."""
+    return np.repeat(np.arange(lmax + 1), [degeneracy(dim, n) for n in range(lmax + 1)])
+
+
+def solid_harmonics(points: np.ndarray, lmax: int) -> np.ndarray:
+    """|x|^n Y_nK(x/|x|) at points (..., D+1), as (count(D, lmax), ...)."""
+    axes = list(np.moveaxis(points, -1, 0))
+    axes[:2] = axes[1::-1]  # so that the ring has cos nφ and sin nφ
+    values = np.stack([np.ones_like(axes[0]), axes[0]])[: lmax + 1] / math.sqrt(2)
+    square = axes[0] ** 2
+    for dim, height in enumerate(axes[1:], start=1):
+        square = square + height**2
+        values = np.concatenate(_lift(values, degrees(dim - 1, lmax), height, square, dim, lmax))
+    return values
+
+
+def solid_shell(points: np.ndarray, l: int) -> np.ndarray:
+    """The solid harmonics of degree l alone."""
+    return solid_harmonics(points, l)[count(points.shape[-1] - 1, l - 1) :]
+
+
+def polar_functions(dim: int, lmax: int, mmax: int, cos: np.ndarray, sin: np.ndarray) -> np.ndarray:
+    """p_nm(cos θ) sin^m θ as (m, n, angle), and zero where n < m."""
+    orders = np.arange(mmax + 1)
+    table = np.zeros((mmax + 1, lmax + 1, len(cos)))
+    for n, rows in enumerate(_lift(sin ** orders[:, None], orders, cos, 1.0, dim, lmax)):
+        table[: len(rows), n] = rows
+    return table
+
+
+def _lift(
+    lower: np.ndarray,
+    orders: np.ndarray,
+    height: np.ndarray,
+    square: np.ndarray | float,
+    dim: int,
+    lmax: int,
+) -> list[np.ndarray]:
+    """For each n, p_nm times each row of `lower`, by x p_k = b_(k+1) p_(k+1) + b_k r² p_(k−1)."""
+    m = orders.reshape(-1, *[1] * height.ndim)
+    nu = m + (dim - 1) / 2
+    shells, b = [lower[:0], lower[:0]], m[:0]
+    for n in range(lmax + 1):
+        before, last = shells[-2:]
+        old = len(last)
+        shell = np.empty((np.searchsorted(orders, n, "right"), *height.shape))
+        np.multiply(height, last, out=shell[:old])
+        shell[: len(before)] -= b * square * before
+        b = _recurrence(n - m[:old], nu[:old])
+        shell[:old] /= b
+        shell[old:] = lower[old : len(shell)] / math.sqrt(beta(0.5, n + dim / 2))
+        shells.append(shell)
+    return shells[2:]
+
+
+def _recurrence(k: np.ndarray, nu: np.ndarray) -> np.ndarray:
+    ratio = np.where(k == 1, 2.0, (k + 2 * nu - 1) / np.maximum(k + nu - 1, 1))
+    return np.sqrt(k * ratio / (4 * (k + nu)))

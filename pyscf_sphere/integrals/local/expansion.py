@@ -1,0 +1,60 @@
+"""The product of two primitives in the harmonics whose pole is its centre P.
+
+It is a polynomial of degree Λ = l_a + l_b times one gaussian, so only orders m ≤ Λ occur:
+
+    χ_a χ_b = Σ_mjμ c_mjμ h_mμ(r⊥) L_mj(cos θ) exp(ζ (cos θ − 1))
+
+where L_mj are the Λ − m + 1 Lagrange polynomials on nodes under the gaussian.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...basis import polynomials
+from ...basis.gaussians import Primitives
+from ..coulomb import shell_bandwidth
+from ..zonal.pairs import product_rule
+from .rules import angular_parts, angular_rule, polar_rule, reach, rings
+
+
+@dataclass(frozen=True, eq=False)
+class Expansion:
+    centre: np.ndarray
+    coefficients: np.ndarray  # c as (function of a × function of b, mjμ)
+    spectra: list[np.ndarray]  # for each m, the part of degree n of each L_mj, as (j, n)
+
+
+def expand(bra: Primitives, ket: Primitives, lmax: int, tolerance: float) -> Expansion:
+    """`bra` and `ket` hold one primitive each."""
+    dim, degree = bra.centres.shape[1] - 1, int(bra.l[0] + ket.l[0])
+    zeta, centres, decay = product_rule(bra.exponents, bra.centres, ket.exponents, ket.centres)
+    waves = min(lmax, shell_bandwidth(dim, math.ceil(degree / 2), zeta[0], 1e-4 * tolerance**2))
+    (drop,), (weights,) = polar_rule(dim, zeta, 2 * degree, waves)
+    sin = np.sqrt(drop * (2 - drop))
+    polar = polynomials.polar_functions(dim, waves, degree, 1 - drop, sin)
+    directions, projection = angular_rule(dim - 1, degree)
+    orders = polynomials.degrees(dim - 1, degree)
+    coefficients, spectra = [], []
+    for m in range(degree + 1):
+        count = degree - m + 1
+        nodes = (
+            reach(zeta, 4 + degree + dim)
+            * np.sin(np.pi * (np.arange(count) + 0.5) / count / 2) ** 2
+        )
+        points = rings(centres, nodes[None], directions)
+        product = angular_parts(bra, points) * angular_parts(ket, points)[:, 0]
+        values = product.reshape(-1, count, len(directions)) @ projection[orders == m].T
+        values *= (decay / (nodes * (2 - nodes)) ** (m / 2))[:, None]
+        coefficients.append(values.reshape(len(values), -1))
+        spectrum = (_lagrange(nodes, drop) * weights * sin**m) @ polar[m].T
+        spectra.append(np.pad(spectrum, ((0, 0), (0, lmax - waves))))
+    return Expansion(centres[0], np.hstack(coefficients), spectra)
+
+
+def _lagrange(nodes: np.ndarray, x: np.ndarray) -> np.ndarray:
+    others = [np.delete(nodes, j)[:, None] for j in range(len(nodes))]
+    return np.array(
+        [np.prod((x - rest) / (node - rest), axis=0) for node, rest in zip(nodes, others)]
+    )

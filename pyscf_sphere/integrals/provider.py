@@ -1,0 +1,37 @@
+"""Choose the engine that serves a basis."""
+
+import numpy as np
+
+from ..basis import Basis, Gaussians, Harmonics, polynomials
+from .base import Integrals
+from .local.engine import Local
+from .spectral.gridded import Gridded, grid_degree
+from .spectral.harmonic import Harmonic
+from .spectral.transform import grid_shape
+from .zonal.engine import Zonal
+
+
+def make_provider(basis: Basis, tolerance: float, max_memory: float) -> Integrals:
+    if isinstance(basis, Harmonics):
+        if basis.antiperiodic:
+            return Gridded(basis, tolerance, max_memory)
+        return Harmonic(basis, tolerance, max_memory)
+    if basis.is_zonal:
+        return Zonal(basis, tolerance, max_memory)
+    if basis.dim == 1 or _grid_seconds(basis, tolerance) < _local_seconds(basis):
+        return Gridded(basis, tolerance, max_memory)
+    return Local(basis, tolerance, max_memory)
+
+
+def _grid_seconds(basis: Gaussians, tolerance: float) -> float:
+    """A rough time for all repulsion integrals; only its ratio to the next one matters."""
+    degree, pairs = grid_degree(basis, tolerance), basis.size**2 / 2
+    points = np.prod(grid_shape(basis.dim, degree), dtype=float)
+    factors = polynomials.count(basis.dim, degree)
+    return float(points * (1.5e-8 * pairs + 2e-7 * basis.size) + 5e-12 * factors * pairs**2)
+
+
+def _local_seconds(basis: Gaussians) -> float:
+    pairs, highest = len(basis.primitives) ** 2 / 2, int(basis.primitives.l.max())
+    width = polynomials.count(basis.dim, highest)
+    return pairs * 2e-3 * (1 + highest) ** 2 + pairs**2 * (2e-5 + 5e-8 * width**2)

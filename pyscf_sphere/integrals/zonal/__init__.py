@@ -1,0 +1,1 @@
+"""s functions: the closed forms and the repulsion series of Gill, Loos and Agboola."""

@@ -1,0 +1,100 @@
+"""Derivatives of the Hartree-Fock energy with respect to s exponents and centres.
+
+A product of two primitives depends on them only through v = α A + β B = ζ P, and ∂/∂v brings
+down r. So the repulsion needs one more integral, with g_n = I_(n+λ)(ζ) / I_λ(ζ):
+
+    (r ab|cd) ∝ P Σ_n (g_(n+1) + n g_n/ζ) C_n(P·Q) + (Q − (P·Q) P) Σ_n (g_n/ζ) C_n′(P·Q)
+"""
+
+import numpy as np
+
+from ...basis.radial import reduced_ratio
+from ...native import library, threads
+from . import twins
+from .densities import Densities
+from .engine import Zonal
+from .pairs import Pairs, angles
+from .special import gegenbauer
+from .tiles import Tiles
+
+
+def energy_gradient(
+    zonal: Zonal, densities: np.ndarray, weighted: np.ndarray, radius: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """dE/dα (nprimitives,) and the tangent dE/dA (nprimitives, D+1) at self-consistency.
+
+    `densities` holds the matrix of each spin, and `weighted` is Σ_i ε_i c_i c_iᵀ over both.
+    """
+    p, tiles = zonal.primitives, zonal.compact_tiles
+    values, slopes, forces = np.zeros(len(p)), np.zeros(len(p)), np.zeros_like(p.centres)
+
+    moments = tiles.sign * _repulsion_moments(tiles, densities) / radius
+    for a in tiles.pairs.a, tiles.pairs.b:
+        np.add.at(values, a, moments[:, 0])
+        np.add.at(slopes, a, np.einsum("pi,pi->p", moments[:, 1:], p.centres[a]))
+        np.add.at(forces, a, p.exponents[a, None] * moments[:, 1:])
+
+    pairs, total = zonal.pairs, densities.sum(axis=0) / radius**2
+    for a, b in (pairs.a, pairs.b), (pairs.b, pairs.a):
+        where = p.functions[a], p.functions[b]
+        count = np.where(where[0] == where[1], 1, 2)
+        overlap, kinetic = _one_electron(zonal, pairs, p.exponents[a], p.exponents[b])
+        value, by_alpha, by_cos = count * (total[where] * kinetic - weighted[where] * overlap)
+        np.add.at(values, a, value)
+        np.add.at(slopes, a, by_alpha)
+        np.add.at(forces, a, by_cos[:, None] * p.centres[b])
+
+    zeta = 2 * p.exponents
+    slopes -= values * zeta * reduced_ratio(zonal.dim, 1, zeta)  # from the norm
+    return slopes, forces - p.centres * np.einsum("pi,pi->p", forces, p.centres)[:, None]
+
+
+def _one_electron(
+    zonal: Zonal, pairs: Pairs, alpha: np.ndarray, beta: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """S and T, each with its derivatives by α and by cos θ at fixed norms.
+
+    With q_k = I_(λ+k) / ζ^(λ+k), both follow from dq_k/dζ² = q_(k+1) / 2.
+    """
+    dim, product = zonal.dim, alpha * beta
+    cos, sin2 = angles(zonal.primitives, pairs)
+    q0, q1, q2, q3 = (pairs.overlap * reduced_ratio(dim, k, pairs.zeta) for k in range(4))
+    along = alpha + beta * cos  # ½ dζ²/dα; ½ dζ²/dcos θ is αβ
+    raised = dim * product * cos * q2 - product**2 * sin2 * q3
+    kinetic = [
+        dim * product * cos * q1 - product**2 * sin2 * q2,
+        along * raised + beta * (dim * cos * q1 - 2 * product * sin2 * q2),
+        product * (raised + dim * q1 + 2 * product * cos * q2),
+    ]
+    return np.array([q0, along * q1, product * q1]), np.array(kinetic) / 2
+
+
+def _repulsion_moments(tiles: Tiles, densities: np.ndarray) -> np.ndarray:
+    """(slot, 1 + D+1): the sums of (ab|cd) and (r ab|cd) over the two-particle density."""
+    d = Densities(tiles, densities.sum(axis=0)[None], densities[densities.any(axis=(1, 2))])
+    moments = np.zeros((len(tiles.used), tiles.dim + 2))
+
+    def add(task: tuple[int, int], worker: int) -> None:
+        tables = _derivative_tables(tiles, slice(*task))
+        if library.compiled():
+            library.call(
+                "add_moments", tiles.for_c(), *task, tiles.cut, d.for_c(), *tables, moments
+            )
+        else:
+            twins.add_moments(tiles, *task, d, tables, moments)
+
+    threads.share(add, tiles.tasks(), threads.workers_for(6 * tiles.cost()))
+    return moments
+
+
+def _derivative_tables(tiles: Tiles, chunk: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The bra amplitudes along and across P, and the β of C_n′ ∝ C_(n−1)^(λ+1)."""
+    dim, n = tiles.dim, np.c_[: tiles.terms]
+    g = tiles.ratios(np.ones(tiles.terms + 1), chunk)
+    over_zeta = np.zeros_like(g[:, 1:])
+    over_zeta[:, 1:] = (g[:, :-2] - g[:, 2:]) / (2 * n[1:] + dim - 1)
+    raised_sigma, raised_beta = gegenbauer(dim + 2, tiles.terms)
+    roots = np.sqrt(tiles.strengths / tiles.sigma)[:, None]
+    radial = (g[:, 1:] + n * over_zeta) * roots * tiles.sigma[:, None]
+    tangential = over_zeta * roots * n * (n + dim - 1) / dim * np.roll(raised_sigma, 1)[:, None]
+    return radial, tangential, raised_beta

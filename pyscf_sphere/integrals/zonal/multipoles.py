@@ -1,0 +1,60 @@
+"""J on the 2-sphere from the multipoles of the density, at a cost linear in the pairs.
+
+    M_nK = Σ_cd D_cd B_nK,cd,    J_ab = Σ_nK B_nK,ab M_nK
+
+The series of twins.py is the twin of this kernel too.
+"""
+
+import ctypes
+import functools
+
+import numpy as np
+
+from ...native import library, threads
+from .special import TILE
+from .tiles import Tiles
+
+MAX_TERMS = 1200  # past this, P_n^m / sin^m θ overflows
+
+
+def are_faster(tiles: Tiles) -> bool:
+    possible = tiles.dim == 2 and tiles.terms <= MAX_TERMS and library.compiled()
+    return possible and len(tiles) * TILE > 12 * tiles.terms
+
+
+def potentials(tiles: Tiles, charges: np.ndarray) -> np.ndarray:
+    """Σ_cd (ab|cd) charge_cd for each slot ab."""
+    workers = threads.workers_for(len(tiles) * TILE * tiles.terms**2 / 4)
+    steps, table = _recurrence(tiles.terms), tiles.for_c()
+
+    def sweep(kernel: str, weight: np.ndarray, multipoles: np.ndarray, values: np.ndarray) -> None:
+        lengths = np.count_nonzero(tiles.tails * weight > tiles.cut, axis=1).astype(np.int64)
+        threads.share(
+            lambda task, worker: library.call(
+                kernel, table, *task, lengths, steps, multipoles[worker % len(multipoles)], values
+            ),
+            tiles.tasks(),
+            workers,
+        )
+
+    lanes = library.call("vector_lanes", returns=ctypes.c_int64)
+    sums = np.zeros((workers, tiles.terms, tiles.terms, 2, lanes))
+    largest = np.abs(charges).reshape(-1, TILE).max(axis=1, keepdims=True)
+    sweep("add_multipoles", largest * tiles.tails.max(axis=0), sums, charges)
+    multipoles = sums.sum(axis=0) @ np.ones(sums.shape[-1])
+    spectrum = np.sum(multipoles**2, axis=(0, 2)) / tiles.sigma
+    result = np.zeros_like(charges)
+    tail = np.sqrt(np.cumsum(spectrum[::-1])[::-1])
+    sweep("add_potentials", tail, (multipoles / tiles.sigma[:, None])[None], result)
+    return result
+
+
+@functools.lru_cache(maxsize=1)
+def _recurrence(terms: int) -> np.ndarray:
+    """(m, n, 2): the steps of Schmidt's P_n^m / sin^m θ, and on the diagonal its first value."""
+    m, n = np.ogrid[:terms, :terms]
+    root = np.sqrt(np.maximum(n**2 - m**2, 1))
+    steps = np.stack([(2 * n - 1) / root, np.sqrt(np.maximum((n - 1) ** 2 - m**2, 0)) / root], -1)
+    k = np.arange(terms)
+    steps[k, k, 0] = np.sqrt(np.cumprod(np.where(k > 1, 1 - 0.5 / np.maximum(k, 1), 1)))
+    return steps

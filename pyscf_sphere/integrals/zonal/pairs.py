@@ -1,0 +1,101 @@
+"""The product rule, and the one-electron integrals that follow from it.
+
+exp(α A·r) exp(β B·r) = exp(ζ P·r),    ζ P = α A + β B
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ...basis.gaussians import Primitives
+from ...basis.radial import mean_gaussian, reduced_ratio
+from ..base import packed_index
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """Products of two s primitives, each a density of charge `overlap` round its centre P."""
+
+    a: np.ndarray
+    b: np.ndarray
+    zeta: np.ndarray
+    centres: np.ndarray
+    overlap: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.a)
+
+    def __getitem__(self, rows: np.ndarray | slice) -> "Pairs":
+        return Pairs(*(column[rows] for column in vars(self).values()))
+
+
+def product_rule(
+    alpha: np.ndarray, a: np.ndarray, beta: np.ndarray, b: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """ζ, P and exp(ζ − α − β), the last from the chord so that nothing cancels."""
+    moment = alpha[:, None] * a + beta[:, None] * b
+    zeta = np.sqrt(_squares(moment))
+    defined = zeta[:, None] > 1e-100  # at ζ = 0 any centre will do
+    centres = np.where(defined, moment, a) / np.where(defined, zeta[:, None], 1)
+    decay = alpha * beta * _squares(a - b) / np.maximum(zeta + alpha + beta, 1e-100)
+    return zeta, centres, np.exp(-decay)
+
+
+def neighbours(primitives: Primitives, threshold: float) -> tuple[np.ndarray, np.ndarray]:
+    """Each a ≥ b whose overlap may pass the threshold: S ≤ exp(−α_min chord²/4) / mean."""
+    exponents, dim = primitives.exponents, primitives.centres.shape[1] - 1
+    smallest_mean = mean_gaussian(dim + 2 * primitives.l.max(), 2 * exponents.max(keepdims=True))[0]
+    depth = max(-np.log(threshold * smallest_mean), 0)
+    if exponents.min() <= depth:
+        return np.tril_indices(len(primitives))
+    reach = np.sqrt(4 * depth / exponents.min())
+    b, a = cKDTree(primitives.centres).query_pairs(reach, output_type="ndarray").T
+    return np.append(a, np.arange(len(primitives))), np.append(b, np.arange(len(primitives)))
+
+
+def make_pairs(primitives: Primitives, threshold: float) -> Pairs:
+    """The products that overlap by more than the threshold, in the order of packed functions."""
+    p, dim = primitives, primitives.centres.shape[1] - 1
+    a, b = neighbours(p, threshold)
+    mirrored = (a != b) & (p.functions[a] == p.functions[b])  # both orders count within a shell
+    a, b = np.append(a, b[mirrored]), np.append(b, a[mirrored])
+    zeta, centres, decay = product_rule(p.exponents[a], p.centres[a], p.exponents[b], p.centres[b])
+    scales = p.coefficients / np.sqrt(mean_gaussian(dim, 2 * p.exponents))
+    overlap = scales[a] * scales[b] * decay * mean_gaussian(dim, zeta)
+    kept = np.flatnonzero(np.abs(overlap) > threshold)
+    order = np.argsort(packed_index(p.functions[a[kept]], p.functions[b[kept]]), kind="stable")
+    return Pairs(a, b, zeta, centres, overlap)[kept[order]]
+
+
+def angles(primitives: Primitives, pairs: Pairs) -> tuple[np.ndarray, np.ndarray]:
+    """cos θ and sin²θ between the two centres of each pair."""
+    a, b = primitives.centres[pairs.a], primitives.centres[pairs.b]
+    return np.einsum("pi,pi->p", a, b), _squares(a - b) * _squares(a + b) / 4
+
+
+def kinetic(primitives: Primitives, pairs: Pairs) -> np.ndarray:
+    """T = S [D αβ cos θ I_(λ+1) / ζ − (αβ sin θ)² I_(λ+2) / ζ²] / 2 I_λ."""
+    dim = pairs.centres.shape[1] - 1
+    product = primitives.exponents[pairs.a] * primitives.exponents[pairs.b]
+    cos, sin2 = angles(primitives, pairs)
+    first, second = (reduced_ratio(dim, k, pairs.zeta) for k in (1, 2))
+    return pairs.overlap * (dim * product * cos * first - product**2 * sin2 * second) / 2
+
+
+def position(pairs: Pairs) -> np.ndarray:
+    """⟨r⟩ = S P I_(λ+1) / I_λ, as (D+1, npairs)."""
+    dim = pairs.centres.shape[1] - 1
+    return pairs.centres.T * pairs.overlap * pairs.zeta * reduced_ratio(dim, 1, pairs.zeta)
+
+
+def to_matrix(primitives: Primitives, pairs: Pairs, values: np.ndarray, size: int) -> np.ndarray:
+    """Sum the values of the pairs into a symmetric matrix over functions."""
+    rows, columns = primitives.functions[pairs.a], primitives.functions[pairs.b]
+    halves = np.where(rows == columns, values / 2, values)
+    lower = np.bincount(rows * size + columns, halves, size * size).reshape(size, size)
+    return lower + lower.T
+
+
+def _squares(vectors: np.ndarray) -> np.ndarray:
+    return np.einsum("pi,pi->p", vectors, vectors)

@@ -1,0 +1,81 @@
+/* The repulsion series between one pair and a tile of pairs. tiles.py has the formula. */
+#ifndef SPHERE_SERIES_H
+#define SPHERE_SERIES_H
+
+#include "../../native/simd.h"
+
+#define TILE 16
+#define VECS (TILE / LANES)
+#define EACH(v) for (int v = 0; v < VECS; v++)
+
+typedef struct {
+    int64_t coordinates, terms, count;
+    const double *centres;    /* (tile, coordinate, TILE) */
+    const double *amplitudes; /* (tile, term, TILE) */
+    const double *tails;      /* (tile, term) */
+    const double *beta;
+    const int64_t *first, *second, *index; /* (tile, TILE) */
+} Tiles;
+
+_Static_assert(sizeof(void *) == sizeof(int64_t), "Python lays out Tiles in 64-bit words");
+
+typedef union {
+    vec vecs[VECS];
+    double lanes[TILE];
+} Row;
+
+static inline const double *amplitudes_of(const Tiles *t, int64_t tile)
+{
+    return t->amplitudes + tile * t->terms * TILE;
+}
+
+/* The terms to sum between two tiles, so that `weight` times the rest stays below `cut`. */
+static inline int64_t series_length(const Tiles *t, int64_t bra, int64_t ket, double weight,
+                                    double cut)
+{
+    const double *left = t->tails + bra * t->terms, *right = t->tails + ket * t->terms;
+    if (weight * left[0] * right[0] <= cut) return 0;
+    int64_t low = 0, high = t->terms;
+    while (high - low > 1) {
+        int64_t middle = (low + high) / 2;
+        if (weight * left[middle] * right[middle] > cut) low = middle;
+        else high = middle;
+    }
+    return high;
+}
+
+/* 2 P.Q between pair `lane` of tile `bra` and each pair of tile `ket`. */
+static inline Row twice_cosines(const Tiles *t, int64_t bra, int lane, int64_t ket)
+{
+    const double *p = t->centres + bra * t->coordinates * TILE + lane;
+    const vec *q = (const vec *)(t->centres + ket * t->coordinates * TILE);
+    Row x = {0};
+    for (int64_t i = 0; i < t->coordinates; i++)
+        EACH(v) x.vecs[v] += 2 * p[i * TILE] * q[i * VECS + v];
+    return x;
+}
+
+/* Clenshaw's sum of bra_n ket_n Q_n(x), whose state stays in registers. Terms are TILE apart. */
+static inline Row series(const double *bra, const double *ket, const double *beta, Row x,
+                         int64_t length)
+{
+    Row next = {0}, after = {0};
+#pragma GCC unroll 2
+    for (int64_t n = length - 1; n >= 0; n--) {
+        const vec *right = (const vec *)(ket + n * TILE);
+        EACH(v) {
+            vec term = bra[n * TILE] * right[v] - beta[n + 1] * after.vecs[v];
+            after.vecs[v] = next.vecs[v];
+            next.vecs[v] = x.vecs[v] * next.vecs[v] + term;
+        }
+    }
+    return next;
+}
+
+static inline Row repulsions(const Tiles *t, int64_t bra, int lane, int64_t ket, int64_t length)
+{
+    return series(amplitudes_of(t, bra) + lane, amplitudes_of(t, ket), t->beta,
+                  twice_cosines(t, bra, lane, ket), length);
+}
+
+#endif

@@ -1,0 +1,81 @@
+"""The table of pairs that the kernels read.
+
+    (ab|cd) = ± Σ_n a_n(ab) a_n(cd) Q_n(P·Q),    a_n = S √(|w_n| Σ_K Y_nK² σ_n) I_(n+λ)(ζ) / I_λ(ζ)
+
+By Cauchy and Schwarz the terms from n on add at most tail_n(ab) tail_n(cd), where tail_n² is
+Σ_(k≥n) a_k²/σ_k. That sets the length of each series; with n = 0 it is the quartet cut-off.
+"""
+
+import ctypes
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...basis.gaussians import Primitives
+from ...native import library
+from ..base import packed_index
+from ..coulomb import coulomb_sign, coulomb_weights, zonal_peaks
+from .pairs import Pairs
+from .special import TILE, bessel_ratios, gegenbauer
+
+CHUNK = 256  # pairs that are sorted by size together, and make one task for a thread
+
+
+class Tiles:
+    """Pairs in tiles of like size. A slot that pads a tile has no charge and the index −1."""
+
+    def __init__(
+        self, primitives: Primitives, pairs: Pairs, breaks: np.ndarray, lmax: int, cut: float
+    ) -> None:
+        """The chunks of `pairs` start at `breaks`; `cut` is the error allowed in a series."""
+        self.dim, self.terms, self.cut = pairs.centres.shape[1] - 1, lmax + 1, cut
+        self.sign = coulomb_sign(self.dim)
+        size = (pairs.zeta + 5) * np.log(np.abs(pairs.overlap) / cut + 1) ** 2
+        chunks = [
+            np.append(start + np.argsort(-size[start:stop]), np.full((start - stop) % TILE, -1))
+            for start, stop in zip(breaks, [*breaks[1:], len(pairs)])
+        ]
+        self.chunks = np.cumsum([0, *map(len, chunks)]) // TILE
+        slots = np.concatenate(chunks)
+        self.used = slots >= 0
+        self.pairs = pairs[slots]
+        self.pairs.overlap[~self.used] = 0
+        self.first, self.second = (primitives.functions[p] for p in (self.pairs.a, self.pairs.b))
+        self.index = np.where(self.used, packed_index(self.first, self.second), -1)
+        self.centres = self.pairs.centres.reshape(-1, TILE, self.dim + 1).transpose(0, 2, 1).copy()
+        self.sigma, self.beta = gegenbauer(self.dim, self.terms)
+        self.strengths = coulomb_weights(self.dim, lmax) * zonal_peaks(self.dim, lmax)
+        self.amplitudes = self.ratios(np.sqrt(self.strengths * self.sigma))
+        self.tails = self._tails()
+
+    def __len__(self) -> int:
+        return len(self.centres)
+
+    def ratios(self, factors: np.ndarray, tiles: slice = slice(None)) -> np.ndarray:
+        """S × factors_n × I_(n+λ)(ζ) / I_λ(ζ) as (tile, n, TILE)."""
+        zeta, overlap = (x.reshape(-1, TILE)[tiles] for x in (self.pairs.zeta, self.pairs.overlap))
+        return bessel_ratios(self.dim, zeta, overlap, factors)
+
+    def _tails(self) -> np.ndarray:
+        """The largest tail_n in each tile, as (tile, n)."""
+        if not library.compiled():
+            squares = self.amplitudes**2 / self.sigma[:, None]
+            return np.sqrt(np.cumsum(squares[:, ::-1], axis=1).max(axis=2))[:, ::-1]
+        tails = np.empty((len(self), self.terms))
+        library.call("tile_tails", tails, *tails.shape, self.amplitudes, self.sigma)
+        return tails
+
+    def tasks(self) -> Iterator[tuple[int, int]]:
+        """The tiles of each chunk as (start, stop), the costliest first."""
+        return zip(self.chunks[-2::-1], self.chunks[:0:-1])
+
+    def cost(self) -> float:
+        """Roughly the terms in all the series."""
+        return (len(self) * TILE) ** 2 * self.terms / 8
+
+    def for_c(self) -> ctypes.Array:
+        """The struct `Tiles` of series.h."""
+        arrays = [self.centres, self.amplitudes, self.tails, self.beta]
+        arrays += [self.first, self.second, self.index]
+        words = [self.dim + 1, self.terms, len(self), *(array.ctypes.data for array in arrays)]
+        return (ctypes.c_int64 * len(words))(*words)

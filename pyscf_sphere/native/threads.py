@@ -1,0 +1,41 @@
+"""Share kernel calls among Python threads, which spares a second OpenMP runtime."""
+
+from collections import deque
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from pyscf import lib
+
+Task = TypeVar("Task")
+
+# Starting a thread costs as much as about this many terms of a series.
+TERMS_PER_THREAD = 2e6
+
+
+def workers_for(terms: float) -> int:
+    return max(1, min(lib.num_threads(), int(terms / TERMS_PER_THREAD)))
+
+
+def share(work: Callable[[Task, int], object], tasks: Iterable[Task], workers: int) -> None:
+    """Call work(task, worker) for each task. The caller is worker 0, so Ctrl-C reaches it."""
+    queue = deque(tasks)
+
+    def drain(worker: int) -> None:
+        try:
+            while True:
+                try:
+                    task = queue.popleft()
+                except IndexError:
+                    return
+                work(task, worker)
+        finally:
+            queue.clear()
+
+    if workers == 1:
+        return drain(0)
+    with ThreadPoolExecutor(workers - 1) as pool:
+        others = [pool.submit(drain, worker) for worker in range(1, workers)]
+        drain(0)
+        for other in others:
+            other.result()
