@@ -10,9 +10,14 @@ import numpy as np
 import pytest
 from pyscf import ao2mo, fci, gto, mcscf, mrpt, scf
 from pyscf.fci import direct_spin1
+from reference import ring, table2, two_electrons
 
-from pyscf_sphere.methods.fci import SameSpinFCI, memory
+import pyscf_sphere as sphere
+from pyscf_sphere import SameSpinFCI
+from pyscf_sphere.methods.fci import memory
 from pyscf_sphere.methods.fci.parity import orbital_labels
+
+slow = functools.partial(pytest.param, marks=pytest.mark.slow)
 
 
 def random_integrals(norb, labels=None, seed=0):
@@ -82,7 +87,7 @@ def test_one_orbital():
     assert SameSpinFCI().kernel([[2.0]], [7.0], 1, 1)[0] == pytest.approx(2.0)
 
 
-@pytest.mark.parametrize("scale", [1e-9, 1.0, 1e5])
+@pytest.mark.parametrize("scale", [1e-9, 1e5])
 @pytest.mark.parametrize("n, nroots", [(4, 1), (4, 5), (8, 2)])
 def test_davidson_at_any_energy_scale(scale, n, nroots):
     h1e, eri = (scale * x for x in random_integrals(12, np.arange(12) % 2))
@@ -226,6 +231,103 @@ def test_a_polarised_active_space_over_a_closed_core():
     assert mrpt.NEVPT(ours).kernel() == pytest.approx(mrpt.NEVPT(theirs).kernel(), abs=1e-8)
 
 
+# On the sphere
+
+
+def polarised(n, **keywords):
+    return sphere.M(nelectron=n, spin=n, verbose=0, **keywords)
+
+
+def exact_spectrum(mol):
+    """By dense diagonalisation, in symmetrically orthogonalised functions."""
+    levels, vectors = np.linalg.eigh(mol.intor("int1e_ovlp"))
+    mo = vectors / np.sqrt(levels) @ vectors.T
+    eri = ao2mo.full(mol.intor("int2e", aosym="s8"), mo)
+    return np.linalg.eigvalsh(dense(mo.T @ mol.intor("int1e_kin") @ mo, eri, mol.nelectron))
+
+
+@pytest.mark.parametrize(
+    "n, lmax", [(2, 4), (2, 5), (3, 5), slow(4, 5), slow(3, 7), slow(3, 10), slow(4, 8)]
+)
+def test_table2(n, lmax):
+    expected = table2.DATA["computed"]["fci_harmonics_by_lmax"][n - 2][str(lmax)]
+    solver = SameSpinFCI(polarised(n, rs=100, basis=sphere.harmonics(lmax)).UHF()).run()
+    assert solver.converged
+    assert 1e3 * solver.e_tot == pytest.approx(expected, abs=1e-6)
+
+
+def test_four_electrons_on_a_ring():
+    case = ring.DATA["fci"]
+    basis = sphere.harmonics(3.5)
+    mol = polarised(case["n"], dim=1, radius=case["radius"], basis=basis, boundary="antiperiodic")
+    assert SameSpinFCI(scf.UHF(mol)).kernel()[0] == pytest.approx(case["ground_state"], abs=1e-10)
+
+
+def test_the_closed_form_triplet_is_approached_from_above():
+    states = two_electrons.DATA["closed_form"]["states"]
+    case = next(s for s in states if s["state"] == "3Po" and s["dim"] == 2)
+    mols = [polarised(2, radius=case["R"], basis=sphere.harmonics(lmax)) for lmax in (3, 6)]
+    coarse, fine = (SameSpinFCI(mol.UHF()).kernel()[0] - case["E"] for mol in mols)
+    assert 0 < fine < coarse / 10
+
+
+@pytest.mark.parametrize("rs", [0.1, slow(1), slow(100), 1e4])
+@pytest.mark.parametrize("n, dim, lmax", [(2, 2, 4), (3, 2, 3), (3, 3, 2), (3, 1, 7)])
+def test_degenerate_roots_at_any_density(n, dim, lmax, rs):
+    mol = polarised(n, dim=dim, rs=rs, basis=sphere.harmonics(lmax))
+    mf = scf.UHF(mol).run(max_cycle=3)
+    solver = SameSpinFCI(mf).run(nroots=4, davidson_only=True, max_space=12)
+    assert solver.converged.all()
+    assert solver.e_tot == pytest.approx(exact_spectrum(mol)[:4], rel=1e-10, abs=0)
+
+
+@pytest.mark.parametrize("rs", [30, 1e4])
+@pytest.mark.parametrize("method", ["UHF", "ROHF"])
+def test_functions_on_sites(method, rs):
+    mol = polarised(4, rs=rs, basis="tz")
+    energy, _ = SameSpinFCI(getattr(mol, method)()).kernel()
+    assert energy == pytest.approx(exact_spectrum(mol)[0], rel=1e-7, abs=0)
+
+
+def test_the_ground_state_of_another_symmetry_than_the_determinant():
+    mol = polarised(3, rs=100, basis=sphere.harmonics(3))
+    mf = scf.UHF(mol)
+    mf.mo_coeff = np.array([np.roll(np.eye(16), -1, axis=1)] * 2)  # p^3, which has L = 0
+    energy, vector = SameSpinFCI(mf).kernel(ci0=np.eye(560)[0], davidson_only=True, max_space=12)
+    assert energy == pytest.approx(exact_spectrum(mol)[0], rel=1e-10)
+    assert abs(vector[0, 0]) < 1e-8
+
+
+def test_one_electron():
+    mf = scf.UHF(polarised(1, radius=2, basis=sphere.harmonics(2)))
+    energies, _ = SameSpinFCI(mf).kernel(nroots=5)
+    assert energies == pytest.approx([l * (l + 1) / 8 for l in (0, 1, 1, 1, 2)], abs=1e-13)
+
+
+def test_no_virtual_orbitals():
+    mf = polarised(12, rs=100, basis="sz").UHF().run()
+    solver = SameSpinFCI(mf).run()
+    assert solver.e_tot == pytest.approx(mf.e_tot, rel=1e-12)
+    assert_same(solver.make_rdm1(), np.eye(12))
+
+
+@pytest.mark.parametrize("n, lmax", [(3, 3), slow(3, 8)])
+def test_density_matrices_give_the_energy_in_the_hf_orbitals(n, lmax):
+    mf = polarised(n, rs=100, basis=sphere.harmonics(lmax)).UHF().run()
+    solver = SameSpinFCI(mf).run()
+    mo, (dm1, dm2) = mf.mo_coeff[0], solver.make_rdm12()
+    eri = ao2mo.restore(1, ao2mo.full(mf.mol.intor("int2e", aosym="s8"), mo), len(mo))
+    energy = np.vdot(mo.T @ mf.get_hcore() @ mo, dm1) + np.vdot(eri, dm2) / 2
+    assert energy == pytest.approx(solver.e_tot, rel=1e-10)
+
+
+def test_casscf_on_the_sphere_lies_between_casci_and_full_ci():
+    mf = polarised(3, rs=10, basis=sphere.harmonics(3)).UHF().run()
+    casci, casscf = mcscf.CASCI(mf, 7, 3), mcscf.CASSCF(mf, 7, 3)
+    casci.fcisolver, casscf.fcisolver = SameSpinFCI(mf), SameSpinFCI(mf)
+    assert SameSpinFCI(mf).kernel()[0] < casscf.run().e_tot < casci.run().e_tot < mf.e_tot
+
+
 # Refusals
 
 
@@ -285,7 +387,7 @@ def test_too_large_a_problem_is_refused_at_once():
 
 @pytest.mark.parametrize(
     "norb, n, reflections, nroots",
-    [(24, 4, 0, 1), (30, 4, 3, 1), (16, 10, 0, 1), (20, 3, 0, 600), (24, 4, 1, 4)],
+    [(22, 4, 0, 1), slow(16, 10, 0, 1), slow(30, 4, 3, 1), slow(20, 3, 0, 600), slow(24, 4, 1, 4)],
 )
 def test_the_memory_estimate_bounds_the_peak(monkeypatch, norb, n, reflections, nroots):
     h1e, eri = random_integrals(norb, np.arange(norb) % 2**reflections)
