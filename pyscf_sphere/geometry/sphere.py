@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.special import betaincinv
 
 MAX_DIM = 10
 
@@ -27,3 +28,18 @@ def tangent_frames(points: np.ndarray) -> np.ndarray:
     normal[..., -1] += np.where(points[..., -1] < 0, -1.0, 1.0)
     scaled = normal[..., :-1] / np.abs(normal[..., -1:])
     return np.eye(points.shape[-1])[:-1] - scaled[..., :, None] * normal[..., None, :]
+
+
+def even_points(dim: int, count: int) -> np.ndarray:
+    """Unit vectors (count, D+1) that each stand for about the same area."""
+    if dim == 1:
+        phi = 2 * np.pi * (np.arange(count) + 0.5) / count
+        return np.stack([np.cos(phi), np.sin(phi)], axis=1)
+    # A lattice in the unit cube, stretched so that each polar angle has its true distribution.
+    steps = np.sqrt([5, 2, 3, 7, 11, 13, 17, 19, 23][: dim - 1]) / 2 + 0.5
+    points = even_points(1, count)
+    for level, step in enumerate(steps, start=2):
+        fractions = (np.arange(count) * step + 0.5) % 1
+        height = 2 * betaincinv(level / 2, level / 2, fractions) - 1
+        points = np.c_[points * np.sqrt(1 - height**2)[:, None], height]
+    return points

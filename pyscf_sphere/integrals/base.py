@@ -55,6 +55,15 @@ class Integrals(abc.ABC):
     def prefers_direct(self) -> bool:
         """Whether an SCF is quicker with `coulomb_exchange` than with stored integrals."""
 
+    def energy_gradient(
+        self, orbitals: list[np.ndarray], weighted: np.ndarray, radius: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """dE/dα (nprimitives,) and the tangent dE/dA (nprimitives, D+1) of a Hartree-Fock energy.
+
+        `orbitals` are the occupied ones of each spin, and `weighted` is Σ_i ε_i c_i c_iᵀ over both.
+        """
+        raise NotImplementedError("This basis has no exponents or centres to differentiate by")
+
     def factor_count(self) -> float:
         """How many rows `factor_blocks` gives: infinity where there is no such route."""
         return np.inf

@@ -12,7 +12,7 @@ from ...basis import Gaussians, polynomials
 from ...native import library, threads
 from ..base import JK, Integrals, packed_index
 from ..coulomb import bandwidth, contraction_gain, coulomb_weights
-from . import multipoles, twins
+from . import gradient, multipoles, twins
 from .densities import Densities, pair_charges
 from .pairs import Pairs, kinetic, make_pairs, position, to_matrix
 from .special import ratio_table, schwarz_factor
@@ -131,6 +131,13 @@ class Zonal(Integrals):
 
     def prefers_direct(self) -> bool:
         return len(self.repelling) ** 2 * self.lmax < 12 * self.npair**2 and self.size > 60
+
+    def energy_gradient(
+        self, orbitals: list[np.ndarray], weighted: np.ndarray, radius: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        densities = np.array([c @ c.T for c in orbitals if c.size])
+        parts = self.primitives, self.pairs, self.compact_tiles
+        return gradient.energy_gradient(*parts, densities, weighted, radius)
 
     def factor_count(self) -> float:
         return polynomials.count(self.dim, self.lmax)

@@ -8,24 +8,25 @@ down r. So the repulsion needs one more integral, with g_n = I_(n+λ)(ζ) / I_λ
 
 import numpy as np
 
+from ...basis.gaussians import Primitives
 from ...basis.radial import reduced_ratio
 from ...native import library, threads
 from . import twins
 from .densities import Densities
-from .engine import Zonal
 from .pairs import Pairs, angles
 from .special import gegenbauer
 from .tiles import Tiles
 
 
 def energy_gradient(
-    zonal: Zonal, densities: np.ndarray, weighted: np.ndarray, radius: float
+    p: Primitives,
+    pairs: Pairs,
+    tiles: Tiles,
+    densities: np.ndarray,
+    weighted: np.ndarray,
+    radius: float,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """dE/dα (nprimitives,) and the tangent dE/dA (nprimitives, D+1) at self-consistency.
-
-    `densities` holds the matrix of each spin, and `weighted` is Σ_i ε_i c_i c_iᵀ over both.
-    """
-    p, tiles = zonal.primitives, zonal.compact_tiles
+    """As `Integrals.energy_gradient`, from the density matrix of each spin."""
     values, slopes, forces = np.zeros(len(p)), np.zeros(len(p)), np.zeros_like(p.centres)
 
     moments = tiles.sign * _repulsion_moments(tiles, densities) / radius
@@ -34,30 +35,30 @@ def energy_gradient(
         np.add.at(slopes, a, np.einsum("pi,pi->p", moments[:, 1:], p.centres[a]))
         np.add.at(forces, a, p.exponents[a, None] * moments[:, 1:])
 
-    pairs, total = zonal.pairs, densities.sum(axis=0) / radius**2
+    total = densities.sum(axis=0) / radius**2
     for a, b in (pairs.a, pairs.b), (pairs.b, pairs.a):
         where = p.functions[a], p.functions[b]
         count = np.where(where[0] == where[1], 1, 2)
-        overlap, kinetic = _one_electron(zonal, pairs, p.exponents[a], p.exponents[b])
+        overlap, kinetic = _one_electron(p, pairs, p.exponents[a], p.exponents[b])
         value, by_alpha, by_cos = count * (total[where] * kinetic - weighted[where] * overlap)
         np.add.at(values, a, value)
         np.add.at(slopes, a, by_alpha)
         np.add.at(forces, a, by_cos[:, None] * p.centres[b])
 
     zeta = 2 * p.exponents
-    slopes -= values * zeta * reduced_ratio(zonal.dim, 1, zeta)  # from the norm
+    slopes -= values * zeta * reduced_ratio(tiles.dim, 1, zeta)  # from the norm
     return slopes, forces - p.centres * np.einsum("pi,pi->p", forces, p.centres)[:, None]
 
 
 def _one_electron(
-    zonal: Zonal, pairs: Pairs, alpha: np.ndarray, beta: np.ndarray
+    primitives: Primitives, pairs: Pairs, alpha: np.ndarray, beta: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """S and T, each with its derivatives by α and by cos θ at fixed norms.
 
     With q_k = I_(λ+k) / ζ^(λ+k), both follow from dq_k/dζ² = q_(k+1) / 2.
     """
-    dim, product = zonal.dim, alpha * beta
-    cos, sin2 = angles(zonal.primitives, pairs)
+    dim, product = pairs.centres.shape[1] - 1, alpha * beta
+    cos, sin2 = angles(primitives, pairs)
     q0, q1, q2, q3 = (pairs.overlap * reduced_ratio(dim, k, pairs.zeta) for k in range(4))
     along = alpha + beta * cos  # ½ dζ²/dα; ½ dζ²/dcos θ is αβ
     raised = dim * product * cos * q2 - product**2 * sin2 * q3
@@ -71,7 +72,7 @@ def _one_electron(
 
 def _repulsion_moments(tiles: Tiles, densities: np.ndarray) -> np.ndarray:
     """(slot, 1 + D+1): the sums of (ab|cd) and (r ab|cd) over the two-particle density."""
-    d = Densities(tiles, densities.sum(axis=0)[None], densities[densities.any(axis=(1, 2))])
+    d = Densities(tiles, densities.sum(axis=0)[None], densities)
     moments = np.zeros((len(tiles.used), tiles.dim + 2))
 
     def add(task: tuple[int, int], worker: int) -> None:

@@ -1,0 +1,133 @@
+"""What a mean field says about the system: energies, the gap, and where the electrons are."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from pyscf.scf import ghf, hf, uhf
+
+from ..basis import Gaussians
+from ..geometry.sphere import area, even_points
+from ..integrals.coulomb import coulomb_weights
+from .spins import occupied_orbitals, spin_densities
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """Energies are totals in hartree, and lengths are in bohr. None marks what has no meaning.
+
+    total = kinetic + repulsion, and repulsion = coulomb + exchange (None apart on the ring).
+    `with_background` adds a uniform neutralising charge on the surface (None on the ring).
+    `gap` is from the highest occupied to the lowest empty orbital of any spin that has electrons.
+    `populations` and `spin_populations` (nsites,) are Mulliken's, or in harmonics the charge
+    nearest to each site. `spreads` (nelectron,) is √(⟨r²⟩ − ⟨r⟩²) of each localised orbital, alpha
+    first (None for GHF): R if it covers the sphere evenly, and well below r_s in a Wigner molecule.
+    """
+
+    nelectron: int
+    rs: float
+    total: float
+    kinetic: float
+    repulsion: float
+    coulomb: float | None
+    exchange: float | None
+    with_background: float | None
+    gap: float | None
+    populations: np.ndarray
+    spin_populations: np.ndarray
+    spreads: np.ndarray | None
+
+    def __str__(self) -> str:
+        lines = [f"{'Energy / Eh':<18}{'total':>20}{'per electron':>20}"]
+        for name in "kinetic", "coulomb", "exchange", "repulsion", "total", "with_background":
+            if (value := getattr(self, name)) is not None:
+                label = name.replace("_", " ")
+                lines.append(f"  {label:<16}{value:>20.12g}{value / self.nelectron:>20.12g}")
+        lines.append("Gap: no empty orbital" if self.gap is None else f"Gap: {self.gap:.8g} Eh")
+        if self.spreads is not None:
+            low, high = self.spreads.min(), self.spreads.max()
+            lines.append(
+                f"Spread of the localised orbitals: {low:.5g} to {high:.5g} bohr "
+                f"({low / self.rs:.3f} to {high / self.rs:.3f} r_s)"
+            )
+        if len(self.populations) > 60:
+            low, high = self.populations.min(), self.populations.max()
+            return "\n".join([*lines, f"Site populations: {low:.6f} to {high:.6f}"])
+        lines.append("Site  population       spin")
+        rows = enumerate(zip(self.populations, self.spin_populations))
+        return "\n".join(lines + [f"{i:>4}{n:>12.6f}{spin:>11.6f}" for i, (n, spin) in rows])
+
+
+def analyze(mf: hf.SCF) -> Analysis:
+    mol, densities = mf.mol, spin_densities(mf)
+    density = densities.sum(axis=0)
+    kinetic = float(np.vdot(density, mol._hamiltonian.kinetic()))
+    total = float(mf.e_tot)
+    coulomb = exchange = with_background = None
+    if mol.dim > 1:
+        both = np.kron(np.eye(2), density / 2) if isinstance(mf, ghf.GHF) else density
+        coulomb = float(np.vdot(both, mf.get_j(mol, both))) / 2
+        exchange = total - kinetic - coulomb
+        # The background attracts the electrons by twice what it repels itself.
+        uniform = coulomb_weights(mol.dim, 0)[0] / area(mol.dim) / mol.radius
+        with_background = total - uniform * mol.nelectron**2 / 2
+    alpha, beta = _populations(mf, densities)
+    energies = total, kinetic, total - kinetic, coulomb, exchange, with_background, _gap(mf)
+    return Analysis(mol.nelectron, mol.rs, *energies, alpha + beta, alpha - beta, _spreads(mf))
+
+
+def _gap(mf: hf.SCF) -> float | None:
+    levels, occupations = np.asarray(mf.mo_energy), np.asarray(mf.mo_occ)
+    if isinstance(mf, uhf.UHF):
+        present = occupations.any(axis=1)
+        levels, occupations = levels[present], occupations[present]
+    if occupations.all():
+        return None
+    return float(levels[occupations == 0].min() - levels[occupations > 0].max())
+
+
+def _populations(mf: hf.SCF, densities: np.ndarray) -> np.ndarray:
+    hamiltonian, sites = mf.mol._hamiltonian, mf.mol.sites
+    functions = hamiltonian.functions
+    if isinstance(functions, Gaussians):
+        owners = np.repeat(functions.owners, np.diff(functions.shell_offsets))
+        shares = np.sum(densities * hamiltonian.overlap, axis=2)
+    else:
+        points = even_points(functions.dim, 40_000)
+        owners, values = np.argmax(points @ sites.T, axis=1), functions.values(points)
+        shares = np.array([np.sum(abs(c.T @ values) ** 2, axis=0) for c in occupied_orbitals(mf)])
+        shares *= mf.mol.nelectron / shares.sum()
+    return np.array([np.bincount(owners, share, len(sites)) for share in shares])
+
+
+def _spreads(mf: hf.SCF) -> np.ndarray | None:
+    if isinstance(mf, ghf.GHF) or np.iscomplexobj(mf.mo_coeff):
+        return None
+    hamiltonian = mf.mol._hamiltonian
+    position, squares = hamiltonian.integrals.position(), []
+    for orbitals in occupied_orbitals(mf):
+        orbitals = orbitals / np.sqrt(np.sum(orbitals * (hamiltonian.overlap @ orbitals), axis=0))
+        squares.append(_localised_centroids(orbitals.T @ position @ orbitals, mf.mol.sites))
+    return mf.mol.radius * np.sqrt(np.maximum(1 - np.concatenate(squares), 0))
+
+
+def _localised_centroids(position: np.ndarray, sites: np.ndarray) -> np.ndarray:
+    """|⟨r⟩|² of orbitals that maximise its sum (Foster and Boys), given r (D+1, n, n) among them."""
+    count = position.shape[1]
+    if count == 0:
+        return np.zeros(0)
+    # Start from the eigenvectors of r along a direction that tells the sites apart.
+    direction = np.random.default_rng(0).normal(size=len(position))
+    rotation = np.linalg.eigh(np.tensordot(direction, position, 1))[1]
+    best = -1.0
+    for _ in range(max(20, 20_000 // count)):
+        images = position @ rotation
+        centroids = np.sum(rotation * images, axis=1)
+        squares = np.sum(centroids**2, axis=0)
+        if squares.sum() - best < 1e-9 * count:
+            break
+        best = squares.sum()
+        # Each orbital moves up its gradient; the shift makes the step an ascent.
+        ascent = np.sum(images * centroids[:, None], axis=0) + rotation * np.sqrt(squares)
+        left, _, right = np.linalg.svd(ascent)
+        rotation = left @ right
+    return squares

@@ -1,0 +1,49 @@
+"""Settings that follow the system's energy scale. PySCF's own assume gaps of about a hartree."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from pyscf.scf import diis
+
+
+def energy_scale(mol: Any) -> float:
+    """A typical excitation in hartree: kinetic at high density, a vibration at low density."""
+    return mol.rs**-2 + mol.rs**-1.5
+
+
+def rounding_noise(mol: Any) -> float:
+    """What rounding leaves uncertain in an orbital energy, in hartree."""
+    largest = energy_scale(mol) + mol.nelectron / mol.radius
+    return 1e-15 * largest / mol._hamiltonian.smallest_kept
+
+
+def gradient_tolerance(mol: Any) -> float:
+    return max(1e-7 * energy_scale(mol), 10 * mol.nelectron * rounding_noise(mol))
+
+
+def energy_tolerance(mol: Any) -> float:
+    return mol.nelectron * max(1e-10 * energy_scale(mol), 10 * rounding_noise(mol))
+
+
+class Scaled:
+    """A default that is computed from the present molecule, until the user sets a value."""
+
+    def __init__(self, default: Callable[[Any], float]) -> None:
+        self.default = default
+
+    def __get__(self, method: Any, owner: type) -> Any:
+        return self if method is None else self.default(method.mol)
+
+
+class ScaledDIIS(diis.CDIIS):
+    """PySCF's DIIS discards errors whose square is below 1e-14; this weighs each by its own size."""
+
+    def extrapolate(self, nd: int | None = None) -> np.ndarray:
+        count = self.get_num_vec() if nd is None else nd
+        products = self._H[1 : count + 1, 1 : count + 1].real
+        sizes = np.sqrt(products.diagonal() + 1e-200)
+        # Symmetry can leave fewer independent errors than vectors; the ridge prefers small ones.
+        cosines = products / np.outer(sizes, sizes) + 1e-11 * np.eye(count)
+        weights = np.linalg.solve(cosines, sizes.min() / sizes) / sizes
+        return sum(w * np.asarray(self.get_vec(i)) for i, w in enumerate(weights / weights.sum()))

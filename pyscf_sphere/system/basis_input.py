@@ -1,0 +1,151 @@
+"""The `basis` keyword: what users write, and the functions that it stands for."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..basis import Basis, Gaussians, Harmonics
+from ..basis.cluster import cluster_centres, cluster_offsets
+from ..basis.gaussians import Shell
+from ..geometry.sphere import MAX_DIM
+from . import checks
+
+MAX_LMAX = 2000
+MAX_PRIMITIVES = 64
+SHELL_FORMAT = "[l, [exponent, coefficient], ...]"
+
+
+@dataclass(frozen=True, repr=False)
+class HarmonicsInput:
+    lmax: float
+
+    def __repr__(self) -> str:
+        return f"harmonics({self.lmax:g})"
+
+
+@dataclass(frozen=True, repr=False)
+class ClusterInput:
+    exponent: float
+    spacing: float
+    level: int
+
+    def __repr__(self) -> str:
+        return f"cluster({self.exponent!r}, {self.spacing!r}, {self.level})"
+
+
+def harmonics(lmax: float) -> HarmonicsInput:
+    """The basis of all real hyperspherical harmonics up to degree `lmax`, for `M(basis=...)`.
+
+    On the ring these are cos mφ and sin mφ with m ≤ lmax. When the ring is antiperiodic m is a
+    half-integer, and `lmax` may be one too.
+    """
+    value = checks.real("basis: lmax", lmax, 0, MAX_LMAX)
+    if 2 * value % 1:
+        raise ValueError(f"basis: lmax must be an integer or a half-integer, got {lmax}")
+    return HarmonicsInput(value if value % 1 else int(value))
+
+
+def cluster(exponent: float, spacing: float, level: int) -> ClusterInput:
+    """The basis of s functions on a 3 × … × 3 grid round each site, for `M(basis=...)`.
+
+    `exponent` is dimensionless, and `spacing` is the geodesic step in radians. Level 0 is the site
+    alone; each further level, up to D, adds the points that are off it along one more axis. On the
+    glome that makes 1, 7, 19 and 27 functions a site. The result has these three as attributes.
+    """
+    return ClusterInput(
+        checks.real("basis: the cluster's exponent", exponent, 0, checks.MAX_EXPONENT),
+        checks.real("basis: the cluster's spacing (radians)", spacing, 1e-9, np.pi),
+        checks.integer("basis: the cluster's level", level, 0, MAX_DIM),
+    )
+
+
+def make_functions(basis: Any, sites: np.ndarray, antiperiodic: bool) -> Basis:
+    """The functions of any basis but a named one."""
+    dim = sites.shape[1] - 1
+    if isinstance(basis, HarmonicsInput):
+        if basis.lmax % 1 and not antiperiodic:
+            raise ValueError(f"basis: {basis} needs an integer lmax, or boundary='antiperiodic'")
+        return Harmonics(dim, basis.lmax, antiperiodic)
+    if isinstance(basis, ClusterInput):
+        checks.integer(f"basis: with dim={dim}, the cluster's level", basis.level, 0, dim)
+        if len(sites) * len(cluster_offsets(dim, basis.level)) > 100_000:
+            raise ValueError(f"basis: {basis} has over 100,000 functions here; lower its level")
+        return cluster_functions(
+            basis, cluster_centres(sites, basis.spacing, basis.level), antiperiodic
+        )
+    by_site = shells_by_site(basis, len(sites))
+    owners = np.repeat(np.arange(len(sites)), [len(shells) for shells in by_site])
+    shells = tuple(shell for shells in by_site for shell in shells)
+    if not shells:
+        raise ValueError(f"basis has no shell; each is {SHELL_FORMAT}")
+    if dim == 1 and (highest := max(shell.l for shell in shells)) > 1:
+        raise ValueError(f"basis: a ring (dim=1) has only shells of l = 0 and 1, got l = {highest}")
+    return Gaussians(shells, sites[owners], owners, antiperiodic)
+
+
+def cluster_functions(basis: ClusterInput, centres: np.ndarray, antiperiodic: bool) -> Gaussians:
+    owners = np.repeat(np.arange(len(centres)), centres.shape[1])
+    shells = (Shell(0, (basis.exponent,)),) * len(owners)
+    return Gaussians(shells, centres.reshape(len(owners), -1), owners, antiperiodic)
+
+
+def shells_by_site(basis: Any, nsites: int) -> list[list[Shell]]:
+    if not isinstance(basis, Mapping):
+        return [parse_shells(basis)] * nsites
+    indices = {checks.integer("basis: each site index", key, 0, nsites - 1) for key in basis}
+    if missing := sorted(set(range(nsites)) - indices):
+        raise ValueError(
+            f"basis has no entry for the sites {checks.brief(missing)}. Give each of the {nsites} "
+            "sites its shells, or [] for none."
+        )
+    return [parse_shells(basis[site]) for site in range(nsites)]
+
+
+def parse_shells(shells: Any) -> list[Shell]:
+    if not _is_list(shells):
+        raise TypeError(
+            f"basis must be a name, a list of shells {SHELL_FORMAT}, a dict of such lists by site "
+            f"index, harmonics(...) or cluster(...), got {checks.brief(shells)}"
+        )
+    return [shell for entry in shells for shell in _parse_entry(entry)]
+
+
+def _parse_entry(entry: Any) -> list[Shell]:
+    """One shell for each column of coefficients."""
+    rows = entry[1:] if _is_list(entry) else []
+    if not len(rows) or not all(_is_list(row) and len(row) == len(rows[0]) > 1 for row in rows):
+        raise ValueError(f"basis: each shell must be {SHELL_FORMAT}, got {checks.brief(entry)}")
+    l = checks.integer("basis: l", entry[0], 0, checks.MAX_L)
+    checks.integer("basis: the number of primitives in a shell", len(rows), 1, MAX_PRIMITIVES)
+    exponents, *columns = zip(*rows)
+    exponents = tuple(
+        checks.real("basis: an exponent", x, 0, checks.MAX_EXPONENT) for x in exponents
+    )
+    columns = [
+        tuple(checks.real("basis: a coefficient", x, -1e100, 1e100) for x in c) for c in columns
+    ]
+    if not all(map(any, columns)):
+        raise ValueError(
+            f"basis: a shell needs a coefficient that is not 0, got {checks.brief(entry)}"
+        )
+    return [Shell(l, exponents, column) for column in columns]
+
+
+def write_shells(shells: Sequence[Shell]) -> list[list]:
+    """The inverse of `parse_shells`."""
+    return [[s.l, *([float(x), c] for x, c in zip(s.exponents, s.coefficients))] for s in shells]
+
+
+def plain(basis: Any, nsites: int) -> Any:
+    """A copy of an explicit basis that is made of Python's own lists and numbers."""
+    if isinstance(basis, HarmonicsInput | ClusterInput):
+        return basis
+    if isinstance(basis, Mapping):
+        return dict(enumerate(map(write_shells, shells_by_site(basis, nsites))))
+    return write_shells(parse_shells(basis))
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)

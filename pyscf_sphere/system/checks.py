@@ -1,0 +1,78 @@
+"""Checks of single keywords. Each error names the keyword, what it takes and what came."""
+
+import difflib
+import numbers
+import reprlib
+from collections.abc import Iterable
+from typing import Any
+
+MAX_ELECTRONS = 2000
+MAX_EXPONENT = 1e6
+MAX_L = 6
+SIZES = 1e-6, 1e9  # of rs and radius, in bohr
+TOLERANCES = 1e-30, 1e-4
+
+
+def integer(name: str, value: Any, low: int, high: int) -> int:
+    message = f"{name} must be an integer from {low} to {high}, got {brief(value)}"
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise (ValueError if isinstance(value, numbers.Real | None) else TypeError)(message)
+    if not low <= int(value) <= high:
+        raise ValueError(message)
+    return int(value)
+
+
+def real(name: str, value: Any, low: float, high: float) -> float:
+    message = f"{name} must be a finite number from {low:g} to {high:g}, got {brief(value)}"
+    number: Any = value
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(message)
+    if not low <= number <= high:
+        raise ValueError(message)
+    return float(number)
+
+
+def choice(name: str, value: Any, options: Iterable[str]) -> str:
+    if not isinstance(value, str) or value.lower() not in options:
+        listed = ", ".join(map(repr, options))
+        raise ValueError(f"{name} must be one of {listed}, got {brief(value)}")
+    return value.lower()
+
+
+def spin(value: Any, nelectron: int, dim: int) -> int:
+    """n_alpha − n_beta; the lowest if `value` is None."""
+    result = nelectron % 2 if value is None else integer("spin", value, -nelectron, nelectron)
+    if (nelectron - result) % 2:
+        parity = "odd" if nelectron % 2 else "even"
+        raise ValueError(
+            f"spin is n_alpha - n_beta, so it must be {parity} for nelectron={nelectron}, "
+            f"got {result}"
+        )
+    if dim == 1 and abs(result) != nelectron:
+        raise ValueError(
+            "On a ring (dim=1) the repulsion of opposite spins is infinite, so all electrons need "
+            f"one spin: set spin={nelectron}, got spin={result}"
+        )
+    return result
+
+
+def known_keywords(given: Iterable[str], known: Iterable[str]) -> None:
+    known = list(known)
+    for name in given:
+        if name not in known:
+            close = difflib.get_close_matches(name, known, 1)
+            hint = f"Did you mean {close[0]!r}?" if close else f"It takes {', '.join(known)}."
+            raise TypeError(f"A molecule on a sphere has no keyword {name!r}. {hint}")
+
+
+def brief(value: Any) -> str:
+    if isinstance(value, int) and abs(value) > 1e30:
+        return "an enormous integer"
+    return reprlib.repr(value)
+
+
+def no_misspelling(attributes: Iterable[str], known: Iterable[str]) -> None:
+    """Users may hang their own attributes on a molecule, but not near misses of a keyword."""
+    for name in attributes:
+        if not name.startswith("_") and difflib.get_close_matches(name.lower(), known, 1, 0.75):
+            known_keywords([name], known)

@@ -1,0 +1,303 @@
+"""`SphereMole`: the keywords of a system on a sphere, and the questions PySCF asks of it."""
+
+import copy
+import dataclasses
+import os
+import weakref
+from typing import Any
+
+import numpy as np
+from pyscf import gto
+from pyscf.lib import logger
+
+from ..methods import scf, stock
+from ..methods.hamiltonian import Hamiltonian
+from . import checks, named, report, serve, stored
+from .definition import Definition, define
+
+KEYWORDS = (
+    *("nelectron", "spin", "dim", "rs", "radius", "sites", "basis", "boundary", "tolerance"),
+    *("verbose", "output", "max_memory"),
+)
+DEFAULTS = {"dim": 2, "basis": "dz", "boundary": "periodic", "tolerance": 1e-13}
+NO_MEANING = "atom", "charge", "symmetry", "ecp", "pseudo", "cart", "nucmod", "nucprop"
+
+
+class Keyword:
+    """An input that takes effect in build(), and afterwards reads back as it was understood."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, mol: Any, owner: type) -> Any:
+        if mol is None:
+            return self
+        if mol._built and self.name != "basis":
+            return getattr(mol._definition, self.name)
+        return mol._given.get(self.name)
+
+    def __set__(self, mol: Any, value: Any) -> None:
+        given = mol._given | {self.name: value}
+        if mol._definition is not None and self.name in ("rs", "radius") and value is not None:
+            given |= {"rs": None, "radius": None, self.name: value}  # a new size replaces the old
+        mol._given, mol._built = given, False
+
+
+class SphereMole(gto.Mole):
+    """Electrons on a D-sphere. Set the attributes and call `build()`, or use `M`, which lists them."""
+
+    _keys = set(KEYWORDS)
+    incore_anyway = True  # or PySCF turns to libcint when memory is short
+
+    dim: Any = Keyword()
+    rs: Any = Keyword()
+    radius: Any = Keyword()
+    sites: Any = Keyword()
+    basis: Any = Keyword()
+    boundary: Any = Keyword()
+    tolerance: Any = Keyword()
+
+    def __init__(self, **keywords: Any) -> None:
+        self._given: dict[str, Any] = {}
+        self._definition: Definition | None = None
+        super().__init__()
+        self._given, self._spin, self.unit = dict(DEFAULTS), None, "bohr"
+        self._mean_fields: weakref.WeakSet = weakref.WeakSet()
+        self._assign(keywords)
+
+    def _assign(self, keywords: dict[str, Any]) -> None:
+        checks.known_keywords(keywords, KEYWORDS)
+        for name, value in keywords.items():
+            setattr(self, name, value)
+        if keywords.get("rs") is not None and keywords.get("radius") is not None:
+            self._given |= {"rs": keywords["rs"], "radius": keywords["radius"]}
+
+    @property
+    def nelectron(self) -> Any:
+        return self._nelectron
+
+    @nelectron.setter
+    def nelectron(self, value: Any) -> None:
+        self._nelectron = value
+
+    @property
+    def spin(self) -> Any:
+        return self.nelectron % 2 if self._spin is None and self._built else self._spin
+
+    @spin.setter
+    def spin(self, value: Any) -> None:
+        self._spin = value
+
+    def build(self, dump_input: bool = True, parse_arg: bool = False, **keywords: Any) -> Any:
+        """Check the keywords, place the sites and set up the basis. Returns the molecule."""
+        self._assign(keywords)
+        self._built = False
+        self._check_settings()
+        definition = define(self._given, self._nelectron, self._spin, self.verbose)
+        self._open_output()
+        if isinstance(definition.basis, str):
+            definition = named.resolve(definition, self._trial, logger.new_logger(self))
+        self._adopt(definition)
+        if dump_input:
+            report.describe(self)
+        return self
+
+    kernel = build
+
+    def _check_settings(self) -> None:
+        checks.integer("verbose", self.verbose, 0, 9)
+        checks.real("max_memory (MB)", self.max_memory, 0, 1e15)
+        if not isinstance(self.output, str | os.PathLike | None):
+            raise TypeError(f"output must be the path of a file, got {checks.brief(self.output)}")
+        for name in NO_MEANING:
+            if getattr(self, name):
+                raise ValueError(f"{name} has no meaning on a sphere. Use {', '.join(KEYWORDS)}.")
+        if not gto.mole.is_au(self.unit):
+            raise ValueError(f"unit must be 'bohr' on a sphere, got {self.unit!r}")
+        checks.no_misspelling(
+            [name for name in vars(self) if name not in self._all_keys()], KEYWORDS
+        )
+
+    def _all_keys(self) -> set[str]:
+        return self._keys | gto.MoleBase._keys
+
+    def _open_output(self) -> None:
+        if self.output is not None and getattr(self.stdout, "name", None) != os.fspath(self.output):
+            self.stdout: Any = open(self.output, "w", encoding="utf-8")  # noqa: SIM115
+
+    def _adopt(self, definition: Definition) -> None:
+        hamiltonian = definition.hamiltonian(self.max_memory)
+        self._definition, self._current = definition, hamiltonian
+        self._nelectron, self._stamp, self._built = definition.nelectron, object(), True
+        for mf in self._mean_fields:  # PySCF's own classes would keep their old integrals
+            if mf.mol is self:
+                mf.reset().mo_coeff = None
+
+    def _present(self) -> Definition:
+        """The definition, with any electrons or spin that were set since build()."""
+        system: Any = self._ready()._definition
+        if self.nelectron != system.nelectron:  # the sphere and the basis stay as they are
+            given = system.keywords() | {"rs": None, "radius": system.radius}
+            system = define(given, self.nelectron, self.spin, self.verbose)
+        return dataclasses.replace(system, spin=checks.spin(self.spin, self.nelectron, self.dim))
+
+    def _trial(self, definition: Definition) -> "SphereMole":
+        """A quiet molecule of that definition, with this one's settings."""
+        mol = self._with(definition)
+        mol.verbose = logger.QUIET
+        return mol
+
+    def _with(self, definition: Definition) -> "SphereMole":
+        mol = self.copy()
+        mol._given, mol._spin = definition.keywords(), definition.spin
+        mol._adopt(definition)
+        return mol
+
+    @property
+    def _hamiltonian(self) -> Hamiltonian:
+        if not self._built:
+            raise RuntimeError("This molecule is new or was changed. Call mol.build() first.")
+        return self._current
+
+    # What PySCF asks
+
+    intor = serve.intor
+    eval_gto = eval_ao = serve.eval_gto
+    ao_labels = serve.ao_labels
+
+    @property
+    def _bas(self) -> Any:
+        raise NotImplementedError(
+            "This needs atoms or libcint's Cartesian gaussians, and a molecule on a sphere has "
+            "neither. Start from the mean field, as in fci.FCI(mf) or ao2mo.kernel(mf._eri, mo); "
+            "use mol.UHF() for density_fit(), analyze() and restarts. See docs/methods.md."
+        )
+
+    @_bas.setter
+    def _bas(self, value: Any) -> None:
+        pass
+
+    @property
+    def natm(self) -> int:
+        stock.on_natm(self)
+        return 0
+
+    @property
+    def nbas(self) -> int:
+        return len(self.ao_loc_nr()) - 1
+
+    @property
+    def ao_loc(self) -> np.ndarray:
+        # What matches no last molecule makes a scanner start from the default guess.
+        return np.zeros(0) if stock.starts_scan() else self.ao_loc_nr()
+
+    def ao_loc_nr(self, cart: Any = None) -> np.ndarray:
+        return self._hamiltonian.functions.shell_offsets.astype(np.int32)
+
+    def nao_nr(self, cart: Any = None) -> int:
+        return self._hamiltonian.size
+
+    def energy_nuc(self, charges: Any = None, coords: Any = None) -> float:
+        return 0.0
+
+    def tot_electrons(self) -> int:
+        return self.nelectron
+
+    def set_geom_(self, *args: Any, **kwargs: Any) -> Any:
+        raise NotImplementedError("A sphere has no atoms to move. Set mol.sites, then mol.build().")
+
+    def check_sanity(self) -> "SphereMole":
+        return self
+
+    def dump_input(self) -> None:
+        report.describe(self)
+
+    # Mean fields
+
+    def RHF(self, **settings: Any) -> Any:
+        """PySCF's RHF, or ROHF if spin is not 0, with the mixin for spheres."""
+        return (scf.ROHF if self._ready().spin else scf.RHF)(self).set(**settings)
+
+    def ROHF(self, **settings: Any) -> Any:
+        """PySCF's ROHF with the mixin for spheres."""
+        return scf.ROHF(self._ready()).set(**settings)
+
+    def UHF(self, **settings: Any) -> Any:
+        """PySCF's UHF with the mixin for spheres."""
+        return scf.UHF(self._ready()).set(**settings)
+
+    def GHF(self, **settings: Any) -> Any:
+        """PySCF's GHF with the mixin for spheres."""
+        return scf.GHF(self._ready()).set(**settings)
+
+    def HF(self, **settings: Any) -> Any:
+        """RHF if spin is 0, and UHF if not."""
+        return self.UHF(**settings) if self._ready().spin else self.RHF(**settings)
+
+    def _ready(self) -> "SphereMole":
+        return self if self._built else self.build()
+
+    def __getattr__(self, name: str) -> Any:
+        """mol.MP2() and the like run mol.HF() first, as in PySCF."""
+        if name.endswith("KS") or "DFT" in name:
+            raise AttributeError(f"mol.{name}: density functionals need atoms. Use mol.UHF().")
+        if name[0].isupper() and any(part in name for part in ("CI", "CC", "CAS", "MP", "TD")):
+            return lambda *args, **kwargs: getattr(self.HF().run(), name)(*args, **kwargs)
+        return object.__getattribute__(self, name)
+
+    # Copies and storage
+
+    def copy(self, deep: bool = True) -> Any:
+        mol = type(self).__new__(type(self))
+        vars(mol).update(vars(self), _mean_fields=weakref.WeakSet(), _ctx_lock=None)
+        if deep:
+            mol._given, mol._env = copy.deepcopy(self._given), self._env.copy()
+        return mol
+
+    def __copy__(self) -> Any:
+        return self.copy(deep=False)
+
+    def __deepcopy__(self, memo: dict) -> Any:
+        return self.copy()
+
+    def dumps(self) -> str:
+        """The molecule as JSON, with its explicit sites and shells and no integrals."""
+        return stored.dumps(self._present(), self.verbose, self.max_memory)
+
+    @classmethod
+    def loads(cls, molstr: str | bytes) -> Any:
+        """The built molecule that `dumps` wrote. Nothing in the text is run."""
+        return cls().loads_(molstr)
+
+    def loads_(self, molstr: str | bytes) -> Any:
+        definition, settings = stored.loads(molstr)
+        vars(self).update(vars(type(self)(**settings)._with(definition)))
+        return self
+
+    def pack(self) -> Any:
+        raise NotImplementedError("Use mol.dumps() and pyscf_sphere.loads() on a sphere")
+
+    def update_from_chk(self, chkfile: Any) -> Any:
+        raise NotImplementedError("Use pyscf_sphere.load(chkfile).mol on a sphere")
+
+    __getstate__ = dumps
+    __setstate__ = loads_
+
+
+def M(**keywords: Any) -> SphereMole:
+    """A built molecule of electrons on a D-sphere. Lengths are in bohr, energies in hartree.
+
+    nelectron: required.
+    spin: n_alpha − n_beta; by default the lowest. On a ring it must be ±nelectron.
+    dim: D, from 1 (ring) to 10; by default 2.
+    rs, radius: the Seitz radius or the sphere's radius. Give one; both read back.
+    sites: where the shells sit. By default the Thomson lattice of `nelectron` points; or a count,
+        an (m, D+1) array of directions, text, or a file's path. Reads back as unit vectors.
+    basis: "sz", "dz" (the default), "tz", "dzp", "tzp" or "qzp"; or shells
+        [[l, [exponent, coefficient], ...], ...] for every site; or a dict of those by site index;
+        or `harmonics(lmax)`; or `cluster(exponent, spacing, level)`.
+    boundary: "periodic" (the default) or, on a ring, "antiperiodic".
+    tolerance: the largest error of a repulsion integral on the unit sphere; by default 1e-13.
+    verbose, output, max_memory: as in PySCF.
+    """
+    return SphereMole(**keywords).build()

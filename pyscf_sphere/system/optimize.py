@@ -1,0 +1,108 @@
+"""Variational exponents, and sites if they may float."""
+
+import time
+from typing import Any
+
+import numpy as np
+from pyscf.lib import logger
+from scipy.optimize import minimize
+
+from ..basis import Gaussians
+from ..methods.convergence import energy_scale
+from ..methods.derivatives import primitive_gradient
+from ..methods.scf import QUIET_SECONDS
+from . import checks
+from .definition import TooFewFunctionsError
+from .molecule import SphereMole
+from .parameters import SOFTEST, Parameters
+
+# Merging exponents have a minimum on each side of the best single one; these reach the other.
+SIDES = np.log([0.65, 1.5])
+NEARLY_DEPENDENT = (
+    "The best exponents go towards 0, where the functions become linearly dependent. At this "
+    "density (r_s = %g) use basis=harmonics(lmax)."
+)
+
+
+def optimize_basis(
+    mol: SphereMole, *, float_sites: bool = False, max_cycle: int = 100
+) -> SphereMole:
+    """A new molecule whose exponents minimise the UHF energy. `mol` is left as it is.
+
+    The result's `basis` is explicit: a shell list, a dict of them, or a cluster, whose spacing is
+    optimised too. Contraction coefficients stay fixed, and exponents of one l stay a factor of 1.2
+    apart. With `float_sites` the sites move as well, which matters where they are not equivalent.
+    `max_cycle` bounds the steps of each search.
+    """
+    if not isinstance(mol, SphereMole):
+        raise TypeError(
+            f"optimize_basis takes a molecule from pyscf_sphere.M, got {checks.brief(mol)}"
+        )
+    if not isinstance(mol._ready()._hamiltonian.functions, Gaussians):
+        raise ValueError(f"basis={mol.basis} has no exponents to optimise. Raise its lmax instead.")
+    search = _Search(mol, float_sites, checks.integer("max_cycle", max_cycle, 1, 10**6))
+    found = search.descend(search.parameters.start)
+    if merged := search.parameters.merged_groups(found):
+        for shift in SIDES:
+            other = found.copy()
+            other[[group.start for group in merged]] += shift
+            search.descend(other)
+    result = mol._with(search.best._definition)
+    log, hamiltonian = logger.new_logger(mol), result._hamiltonian
+    log.info("optimised basis = %s  E = %.15g", result.basis, search.lowest)
+    if not search.finished:
+        log.warn(
+            "optimize_basis stopped at max_cycle = %d. The result is the best so far.", max_cycle
+        )
+    softest = hamiltonian.functions.primitives.exponents.min()  # type: ignore[union-attr]
+    if (
+        hamiltonian.eigenvalues[0] < 1e-5
+        and softest < len(mol.sites) ** (2 / mol.dim) / 4
+        or softest < 2 * SOFTEST
+    ):
+        log.warn(NEARLY_DEPENDENT, mol.rs)
+    return result
+
+
+class _Search:
+    """Keeps the best converged molecule met, so that no failed step can spoil the result."""
+
+    def __init__(self, mol: SphereMole, float_sites: bool, max_cycle: int) -> None:
+        self.mol, self.max_cycle, self.started = mol, max_cycle, time.monotonic()
+        self.best = mol._trial(mol._present())
+        self.parameters = Parameters(mol._present(), float_sites)
+        mf = self.best.UHF(chkfile=None).run()
+        self.reference = self.lowest = mf.e_tot
+        self.unit = 1e-2 * mol.nelectron * energy_scale(mol)
+        self.finished = True
+
+    def descend(self, start: np.ndarray) -> np.ndarray:
+        options = {"maxiter": self.max_cycle, "ftol": 1e-8, "gtol": 1e-6, "maxls": 8, "maxcor": 30}
+        bounds = self.parameters.bounds
+        result = minimize(
+            self.energy, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+        )
+        self.finished &= result.nit < self.max_cycle
+        return result.x
+
+    def energy(self, x: np.ndarray) -> tuple[float, np.ndarray]:
+        try:
+            trial = self.mol._trial(self.parameters.definition(x))
+        except TooFewFunctionsError:
+            return 1.0, np.zeros_like(x)
+        mf = trial.UHF(chkfile=None).run()
+        if mf.converged and mf.e_tot < self.lowest:
+            self.best, self.lowest = trial, mf.e_tot
+        slow = time.monotonic() - self.started > QUIET_SECONDS
+        (logger.note if slow else logger.info)(self.mol, "optimize_basis: E = %.15g", mf.e_tot)
+        return (mf.e_tot - self.reference) / self.unit, self._gradient(mf, x) / self.unit
+
+    def _gradient(self, mf: Any, x: np.ndarray) -> np.ndarray:
+        """The chain rule. Only the cheap map from x to the primitives is differenced."""
+        by_exponent, by_centre = primitive_gradient(mf)
+
+        def change(x: np.ndarray) -> float:
+            primitives = self.parameters.definition(x).functions.primitives  # type: ignore[union-attr]
+            return by_exponent @ primitives.exponents + np.vdot(by_centre, primitives.centres)
+
+        return np.array([change(x + h) - change(x - h) for h in 1e-6 * np.eye(len(x))]) / 2e-6
