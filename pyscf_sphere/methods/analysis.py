@@ -106,12 +106,12 @@ def _spreads(mf: hf.SCF) -> np.ndarray | None:
     position, squares = hamiltonian.integrals.position(), []
     for orbitals in occupied_orbitals(mf):
         orbitals = orbitals / np.sqrt(np.sum(orbitals * (hamiltonian.overlap @ orbitals), axis=0))
-        squares.append(_localised_centroids(orbitals.T @ position @ orbitals, mf.mol.sites))
+        squares.append(_localised_centroids(orbitals.T @ position @ orbitals))
     return mf.mol.radius * np.sqrt(np.maximum(1 - np.concatenate(squares), 0))
 
 
-def _localised_centroids(position: np.ndarray, sites: np.ndarray) -> np.ndarray:
-    """|⟨r⟩|² of orbitals that maximise its sum (Foster and Boys), given r (D+1, n, n) among them."""
+def _localised_centroids(position: np.ndarray) -> np.ndarray:
+    """|⟨r⟩|² of the orbitals that maximise its sum (Foster and Boys), from r (D+1, n, n)."""
     count = position.shape[1]
     if count == 0:
         return np.zeros(0)

@@ -37,7 +37,7 @@ class Scaled:
 
 
 class ScaledDIIS(diis.CDIIS):
-    """PySCF's DIIS discards errors whose square is below 1e-14; this weighs each by its own size."""
+    """PySCF's DIIS discards errors whose square is below 1e-14; this has no absolute scale."""
 
     def extrapolate(self, nd: int | None = None) -> np.ndarray:
         count = self.get_num_vec() if nd is None else nd
@@ -46,4 +46,5 @@ class ScaledDIIS(diis.CDIIS):
         # Symmetry can leave fewer independent errors than vectors; the ridge prefers small ones.
         cosines = products / np.outer(sizes, sizes) + 1e-11 * np.eye(count)
         weights = np.linalg.solve(cosines, sizes.min() / sizes) / sizes
-        return sum(w * np.asarray(self.get_vec(i)) for i, w in enumerate(weights / weights.sum()))
+        terms = (w * np.asarray(self.get_vec(i)) for i, w in enumerate(weights / weights.sum()))
+        return sum(terms, np.zeros(1))

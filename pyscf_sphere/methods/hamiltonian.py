@@ -70,15 +70,13 @@ class Hamiltonian:
             return tuple(v if v is None else v[0] + 1j * v[1] for v in parts)
         stack = dm.reshape(-1, self.size, self.size)
         filled = stack.any(axis=(1, 2))  # an empty spin costs nothing
-        # PySCF's K_ad = Σ (ab|cd) D_bc
         stack = np.asarray(stack[filled], dtype=float)
-        wanted = [stack if flag else stack[:0] for flag in (with_j, with_k)]
-        results = []
-        for flag, values in zip(
-            (with_j, with_k), self.integrals.coulomb_exchange(*wanted, hermi == 1)
-        ):
-            result = np.zeros(dm.shape) if flag else None
-            if result is not None:
-                result.reshape(-1, self.size, self.size)[filled] = values / self.radius
-            results.append(result)
-        return tuple(results)
+        for_j, for_k = (stack if wanted else stack[:0] for wanted in (with_j, with_k))
+        coulomb, exchange = self.integrals.coulomb_exchange(for_j, for_k, hermi == 1)
+
+        def spread(values: np.ndarray) -> np.ndarray:
+            result = np.zeros((len(filled), self.size, self.size))
+            result[filled] = values / self.radius
+            return result.reshape(dm.shape)
+
+        return spread(coulomb) if with_j else None, spread(exchange) if with_k else None

@@ -39,7 +39,7 @@ class SphereSCF(hf.SCF):
 
     @property
     def _eri(self) -> np.ndarray | None:
-        """The integrals of the molecule as it is now built. Correlated methods get them on demand."""
+        """The integrals of the molecule as it is now built, computed when first read."""
         if self._stored_eri() is None and not self._within_veff:
             self._store_eri()
         return self._stored_eri()

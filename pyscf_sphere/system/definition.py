@@ -62,8 +62,8 @@ class Definition:
     def _require_functions(self, count: int, what: str) -> None:
         if count < self.majority:
             raise TooFewFunctionsError(
-                f"basis has {count} {what}, but {self.majority} electrons of one spin need as many. "
-                "Add sites or shells, use larger exponents, or use harmonics(lmax) of a higher lmax."
+                f"basis has {count} {what}, but {self.majority} electrons of one spin need as "
+                "many. Add sites or shells, raise the exponents, or use harmonics of a higher lmax."
             )
 
 

@@ -44,7 +44,7 @@ class Keyword:
 
 
 class SphereMole(gto.Mole):
-    """Electrons on a D-sphere. Set the attributes and call `build()`, or use `M`, which lists them."""
+    """Electrons on a D-sphere. Set the attributes that `M` lists, and call `build()`."""
 
     _keys = set(KEYWORDS)
     incore_anyway = True  # or PySCF turns to libcint when memory is short
@@ -249,7 +249,7 @@ class SphereMole(gto.Mole):
 
     def copy(self, deep: bool = True) -> Any:
         mol = type(self).__new__(type(self))
-        vars(mol).update(vars(self), _mean_fields=weakref.WeakSet(), _ctx_lock=None)
+        mol.__dict__ = dict(vars(self), _mean_fields=weakref.WeakSet(), _ctx_lock=None)
         if deep:
             mol._given, mol._env = copy.deepcopy(self._given), self._env.copy()
         return mol
@@ -271,7 +271,7 @@ class SphereMole(gto.Mole):
 
     def loads_(self, molstr: str | bytes) -> Any:
         definition, settings = stored.loads(molstr)
-        vars(self).update(vars(type(self)(**settings)._with(definition)))
+        self.__dict__ = type(self)(**settings)._with(definition).__dict__
         return self
 
     def pack(self) -> Any:

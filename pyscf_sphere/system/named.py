@@ -35,8 +35,8 @@ def resolve(
     rungs = ladder(system.basis, system.dim)
     # With fewer sites than electrons of one spin, the ladder itself stands in for "sz".
     searched = ladder("sz", system.dim) if len(system.sites) >= system.majority else rungs
-    key = system.nelectron, system.spin, system.radius, system.boundary, system.dim, searched
-    key += (system.sites.tobytes(),)
+    geometry = system.dim, system.radius, system.boundary, system.sites.tobytes()
+    key = system.nelectron, system.spin, system.tolerance, searched, geometry
     if key not in _found:
         if len(_found) > 256:
             _found.clear()

@@ -1,6 +1,7 @@
 """Variational exponents, and sites if they may float."""
 
 import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -47,7 +48,7 @@ def optimize_basis(
             other = found.copy()
             other[[group.start for group in merged]] += shift
             search.descend(other)
-    result = mol._with(search.best._definition)
+    result = mol._with(search.best._present())
     log, hamiltonian = logger.new_logger(mol), result._hamiltonian
     log.info("optimised basis = %s  E = %.15g", result.basis, search.lowest)
     if not search.finished:
@@ -87,22 +88,31 @@ class _Search:
 
     def energy(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         try:
-            trial = self.mol._trial(self.parameters.definition(x))
+            mf = self._mean_field(x)
         except TooFewFunctionsError:
             return 1.0, np.zeros_like(x)
-        mf = trial.UHF(chkfile=None).run()
         if mf.converged and mf.e_tot < self.lowest:
-            self.best, self.lowest = trial, mf.e_tot
+            self.best, self.lowest = mf.mol, mf.e_tot
         slow = time.monotonic() - self.started > QUIET_SECONDS
         (logger.note if slow else logger.info)(self.mol, "optimize_basis: E = %.15g", mf.e_tot)
         return (mf.e_tot - self.reference) / self.unit, self._gradient(mf, x) / self.unit
 
     def _gradient(self, mf: Any, x: np.ndarray) -> np.ndarray:
         """The chain rule. Only the cheap map from x to the primitives is differenced."""
-        by_exponent, by_centre = primitive_gradient(mf)
+        try:
+            by_exponent, by_centre = primitive_gradient(mf)
+        except MemoryError:  # higher shells in many dimensions
+            return _difference(lambda x: self._mean_field(x).e_tot, x, 1e-3)
 
         def change(x: np.ndarray) -> float:
-            primitives = self.parameters.definition(x).functions.primitives  # type: ignore[union-attr]
+            primitives = self.parameters.primitives(x)
             return by_exponent @ primitives.exponents + np.vdot(by_centre, primitives.centres)
 
-        return np.array([change(x + h) - change(x - h) for h in 1e-6 * np.eye(len(x))]) / 2e-6
+        return _difference(change, x, 1e-6)
+
+    def _mean_field(self, x: np.ndarray) -> Any:
+        return self.mol._trial(self.parameters.definition(x)).UHF(chkfile=None).run()
+
+
+def _difference(function: Callable[[np.ndarray], float], x: np.ndarray, step: float) -> np.ndarray:
+    return np.array([function(x + h) - function(x - h) for h in step * np.eye(len(x))]) / (2 * step)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..basis.gaussians import Gaussians, Primitives
 from ..geometry.sphere import tangent_frames
 from . import checks
 from .basis_input import ClusterInput, cluster, plain
@@ -59,6 +60,11 @@ class Parameters:
             sites = sites + np.einsum("sk,ski->si", steps, self.steps)
             sites /= np.linalg.norm(sites, axis=1, keepdims=True)
         return self.system.with_basis(self._basis(x), sites)
+
+    def primitives(self, x: np.ndarray) -> Primitives:
+        functions = self.definition(x).functions
+        assert isinstance(functions, Gaussians)
+        return functions.primitives
 
     def _basis(self, x: np.ndarray) -> Any:
         basis = plain(self.system.basis, len(self.system.sites))

@@ -97,7 +97,7 @@ def eval_gto(
         or given
     ):
         raise NotImplementedError(
-            f"On a sphere, eval_gto serves 'GTOval' with no further option; got {eval_name!r} {given}"
+            f"On a sphere, eval_gto serves 'GTOval' with no options; got {eval_name!r} {given}"
         )
     functions, points = mol._hamiltonian.functions, np.asarray(coords, dtype=float)
     if points.ndim != 2 or points.shape[1] != mol.dim + 1:

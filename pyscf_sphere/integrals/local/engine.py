@@ -10,6 +10,7 @@ from pyscf import lib
 from ...basis import Gaussians, polynomials
 from ..base import JK, Integrals, packed_index
 from ..coulomb import bandwidth, contraction_gain
+from ..spectral.gridded import Gridded
 from ..zonal.engine import Zonal
 from ..zonal.pairs import product_rule
 from . import one_electron
@@ -62,7 +63,7 @@ class Local(Integrals):
     def _rows(self, with_zonal: bool) -> Iterator[tuple[int, np.ndarray]]:
         """Each packed pair ab with (ab|cd) for cd ≤ ab; all-s quartets only `with_zonal`."""
         for (shell, _), bras in self._products.items():
-            by_degree = defaultdict(list)
+            by_degree: dict[int, list[Product]] = defaultdict(list)
             for (other, _), kets in self._products.items():
                 if other <= shell:
                     by_degree[len(kets[0][0].spectra) - 1] += kets
@@ -87,8 +88,8 @@ class Local(Integrals):
             )
         for ab, row in self._rows(with_zonal=False):
             packed[ab * (ab + 1) // 2 :][: ab + 1] += scale * row
-            stored += np.count_nonzero(row)
-        return int(stored)
+            stored += int(np.count_nonzero(row))
+        return stored
 
     def coulomb_exchange(self, for_j: np.ndarray, for_k: np.ndarray, symmetric: bool) -> JK:
         coulomb, exchange = np.zeros_like(for_j), np.zeros_like(for_k)
@@ -105,3 +106,10 @@ class Local(Integrals):
 
     def prefers_direct(self) -> bool:
         return False
+
+    def energy_gradient(
+        self, orbitals: list[np.ndarray], weighted: np.ndarray, radius: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """This needs the grid after all, and raises MemoryError where that is too large."""
+        grid = Gridded(self.basis, max(self.tolerance, 1e-10), min(self.max_memory, 1000))
+        return grid.energy_gradient(orbitals, weighted, radius)

@@ -9,6 +9,7 @@ from ...basis import Basis, Gaussians, Harmonics, polynomials
 from ..base import packed_index
 from ..coulomb import bandwidth, coulomb_sign, coulomb_weights
 from ..zonal.engine import Zonal
+from . import gradient
 from .blocks import BLOCK, FactorBlock, store_products
 from .factored import Factored
 from .transform import Grid, grid_shape
@@ -67,12 +68,13 @@ class Gridded(Factored):
             np.multiply(self._grid.analyse(products.T), self._roots, out=factors[:, rows])
         return factors
 
+    def _potential(self, charge: np.ndarray) -> np.ndarray:
+        """That of a charge on the grid, without the ring's sign."""
+        return self._grid.synthesise((self._grid.analyse(charge[:, None]) * self._roots**2)[:, 0])
+
     def _coulomb(self, density: np.ndarray) -> np.ndarray:
         charge = np.einsum("ap,ap->p", self._values, density @ self._values)
-        potential = self._grid.synthesise(
-            (self._grid.analyse(charge[:, None]) * self._roots**2)[:, 0]
-        )
-        return self._matrix(self._values * potential)
+        return self._matrix(self._values * self._potential(charge))
 
     def _with_orbital(self, orbital: np.ndarray) -> np.ndarray:
         everything = np.arange(self.size)
@@ -111,6 +113,21 @@ class Gridded(Factored):
 
     def prefers_direct(self) -> bool:
         return self.size > 200
+
+    def energy_gradient(
+        self, orbitals: list[np.ndarray], weighted: np.ndarray, radius: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        assert isinstance(self.basis, Gaussians)
+        kinetic = self.basis.kinetic_values(self._grid.points) / radius**2
+        values = [c.T @ self._values for c in orbitals]
+        hartree = self._potential(np.sum(np.vstack(values) ** 2, axis=0))
+        residuals = -weighted @ self._values
+        for c, psi in zip(orbitals, values):
+            repulsion = hartree * psi
+            for i, j in np.ndindex(len(psi), len(psi)):
+                repulsion[i] -= self._potential(psi[i] * psi[j]) * psi[j]
+            residuals += c @ (c.T @ kinetic + coulomb_sign(self.dim) / radius * repulsion)
+        return gradient.contract(self.basis, self._grid.points, residuals * self._grid.weights)
 
     def factor_count(self) -> float:
         return polynomials.count(self.dim, self.lmax)

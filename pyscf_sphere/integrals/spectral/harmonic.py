@@ -70,8 +70,8 @@ class Harmonic(Factored):
             block = (factors[: start + step] @ factors[start : start + step].T).tocoo()
             ab, cd = block.col.astype(np.int64) + start, block.row
             packed[packed_index(ab, cd)] = coulomb_sign(self.dim) * scale * block.data
-            stored += np.count_nonzero(cd <= ab)
-        return int(stored)
+            stored += int(np.count_nonzero(cd <= ab))
+        return stored
 
     def _coulomb(self, density: np.ndarray) -> np.ndarray:
         return (self._factors @ (self._factors.T @ density.ravel())).reshape(density.shape)

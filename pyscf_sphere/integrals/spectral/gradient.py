@@ -1,0 +1,47 @@
+"""Derivatives of the Hartree-Fock energy for any shells:  δE = 2 Σ_a ⟨δχ_a|R_a⟩.
+
+R_a = Σ_i c_ai (F − ε_i) ψ_i is what the basis misses of the Fock equations. It is formed once on
+the grid, and each derivative then needs only the values of one primitive.
+"""
+
+import numpy as np
+
+from ...basis import Gaussians
+from ...basis.gaussians import Shell
+from ...geometry.sphere import tangent_frames
+
+STEP = 1e-5  # of a width: the central difference of values is then good to 1e-10
+
+
+def contract(
+    basis: Gaussians, points: np.ndarray, residuals: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """dE/dα and dE/dA of each primitive, from R (size, point) times the grid's weights."""
+    p = basis.primitives
+    slopes, forces = np.zeros(len(p)), np.zeros_like(p.centres)
+
+    def overlap(k: int, exponent: float, axis: np.ndarray, angle: float) -> float:
+        """⟨χ|R⟩ for primitive k with that exponent, turned by the angle towards the axis."""
+        centre = p.centres[k]
+        generator = np.outer(axis, centre) - np.outer(centre, axis)
+        turned = points + points @ (
+            np.sin(angle) * generator + (1 - np.cos(angle)) * generator @ generator
+        )
+        shell = Shell(int(p.l[k]), (exponent,))
+        values = Gaussians((shell,), centre[None], p.shells[:1], basis.antiperiodic).values(turned)
+        if basis.antiperiodic:  # a point that crosses φ = π must not change sign
+            values *= np.sign(
+                np.cos((np.arctan2(*turned.T[::-1]) - np.arctan2(*points.T[::-1])) / 2)
+            )
+        return p.coefficients[k] * np.vdot(values, residuals[p.functions[k] :][: len(values)])
+
+    for k, (alpha, frame) in enumerate(zip(p.exponents, tangent_frames(p.centres))):
+        step, angle = STEP * (1 + alpha), STEP / np.sqrt(1 + alpha)
+        slopes[k] = (
+            overlap(k, alpha + step, frame[0], 0) - overlap(k, alpha - step, frame[0], 0)
+        ) / step
+        for axis in frame:
+            forces[k] += (
+                axis * (overlap(k, alpha, axis, angle) - overlap(k, alpha, axis, -angle)) / angle
+            )
+    return slopes, forces
