@@ -11,6 +11,7 @@ from .system.basis_input import cluster, harmonics
 from .system.loading import load, loads
 from .system.molecule import M, SphereMole
 from .system.optimize import optimize_basis
+from .system.sweep import sweep
 
 __version__ = "0.1.0"
 __all__ = [

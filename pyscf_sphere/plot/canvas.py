@@ -1,0 +1,80 @@
+"""What all pictures share: the Axes, the outline of the sphere, and the colour bar."""
+
+import importlib
+from typing import Any
+
+import numpy as np
+
+from .views import Map, View, hammer
+
+GREY = "0.55"
+
+
+def require_matplotlib(ax: Any) -> None:
+    """Fail before any work is done."""
+    try:
+        axes = importlib.import_module("matplotlib.axes")
+    except ImportError as error:
+        raise ImportError(
+            "Drawing needs matplotlib, which comes with the `plot` extra: "
+            "pip install 'pyscf_sphere[plot]'. The array functions work without it."
+        ) from error
+    if ax is not None and not (isinstance(ax, axes.Axes) and ax.name == "rectilinear"):
+        raise TypeError(
+            f"ax must be one ordinary 2-D Axes, as from plt.subplots(), got {type(ax).__name__}"
+        )
+
+
+def axes_or_new(ax: Any, size: tuple[float, float]) -> Any:
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=size, layout="compressed")[1]
+
+
+def frame(ax: Any, view: View, radius: float, unit: str) -> tuple[Any, Any]:
+    """The labelled Axes, and the outline of the sphere on it."""
+    from matplotlib.patches import Ellipse
+
+    ax = axes_or_new(ax, (6.8, 3.4) if isinstance(view, Map) else (4.8, 3.9))
+    width, height = radius * view.half_size
+    outline = ax.add_patch(Ellipse((0, 0), 2 * width, 2 * height, fill=False, lw=0.8, ec="0.2"))
+    margin = 0.1 * height
+    ax.set(xlim=(-width - margin, width + margin), ylim=(-height - margin, height + margin))
+    ax.set_aspect("equal")
+    ax.spines[["top", "right"]].set_visible(False)
+    if isinstance(view, Map):
+        _graticule(ax, radius)
+    else:
+        ax.set(xlabel=f"$u$ / {unit}", ylabel=f"$v$ / {unit}")
+    return ax, outline
+
+
+def _graticule(ax: Any, radius: float) -> None:
+    """The ticks stand for longitudes on the equator and for latitudes on the rim."""
+    longitudes, latitudes = np.arange(-180, 181, 60), np.arange(-60, 61, 30)
+    sweep = np.linspace(-np.pi, np.pi, 91)
+    lines = [hammer(angle, sweep / 2) for angle in np.radians(longitudes[1:-1])]
+    lines += [hammer(sweep, angle) for angle in np.radians(latitudes)]
+    for line in lines:
+        ax.plot(*radius * line.T, color=GREY, lw=0.4, alpha=0.5, zorder=0.5)
+    ax.set_xticks(radius * hammer(np.radians(longitudes), 0)[:, 0], _degrees(longitudes))
+    ax.set_yticks(radius * hammer(np.pi, np.radians(latitudes))[:, 1], _degrees(latitudes))
+    ax.set(xlabel="longitude", ylabel="latitude")
+    ax.spines[:].set_visible(False)
+    ax.tick_params(length=0)
+
+
+def _degrees(angles: np.ndarray) -> list[str]:
+    return [f"{angle}°".replace("-", "−") for angle in angles]
+
+
+def colour_bar(ax: Any, artist: Any, label: str, **options: Any) -> None:
+    bar = ax.figure.colorbar(artist, ax=ax, label=label, shrink=0.85, pad=0.03, **options)
+    compact_numbers(bar.ax)
+    bar.ax.yaxis.set_offset_position("left")
+
+
+def compact_numbers(ax: Any) -> None:
+    ax.ticklabel_format(axis="y", scilimits=(-2, 3), useMathText=True, useOffset=False)

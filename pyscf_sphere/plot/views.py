@@ -1,0 +1,119 @@
+"""From the sphere to the page and back. The page is in units of R.
+
+A view has three orthonormal axes (3, D+1): towards the reader, to the right, and up. For D ≥ 3
+they span the great 2-sphere that is shown.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..system import checks
+from .values import direction
+
+VIEWS = "globe", "map"
+
+
+@dataclass(frozen=True, eq=False)
+class Globe:
+    """The near half, seen from far away."""
+
+    axes: np.ndarray
+    half_size = np.array([1.0, 1.0])
+
+    def to_page(self, points: np.ndarray) -> np.ndarray:
+        return points @ self.axes[1:].T
+
+    def to_sphere(self, page: np.ndarray) -> np.ndarray:
+        front = np.sqrt(np.maximum(1 - np.sum(page**2, axis=-1, keepdims=True), 0))
+        return np.concatenate([front, page], axis=-1) @ self.axes
+
+    def is_visible(self, points: np.ndarray) -> np.ndarray:
+        return points @ self.axes[0] > -1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Map:
+    """Hammer's equal-area projection of the whole sphere, with longitude λ and latitude β:
+
+    (x, y) = √2 (2 cos β sin(λ/2), sin β) / √(1 + cos β cos(λ/2)).
+    """
+
+    axes: np.ndarray
+    half_size = np.sqrt([8.0, 2.0])
+
+    def to_page(self, points: np.ndarray) -> np.ndarray:
+        front, right, up = np.moveaxis(points @ self.axes.T, -1, 0)
+        return hammer(np.arctan2(right, front), np.arctan2(up, np.hypot(front, right)))
+
+    def to_sphere(self, page: np.ndarray) -> np.ndarray:
+        x, y = np.moveaxis(page, -1, 0)
+        z = np.sqrt(1 - (x / 4) ** 2 - (y / 2) ** 2)
+        longitude, up = 2 * np.arctan2(z * x / 2, 2 * z**2 - 1), np.clip(z * y, -1, 1)
+        across = np.sqrt(1 - up**2)
+        return (
+            np.stack([across * np.cos(longitude), across * np.sin(longitude), up], -1) @ self.axes
+        )
+
+    def is_visible(self, points: np.ndarray) -> np.ndarray:
+        return np.ones(points.shape[:-1], dtype=bool)
+
+
+View = Globe | Map
+
+
+def hammer(longitude: Any, latitude: Any) -> np.ndarray:
+    scale = np.sqrt(2 / (1 + np.cos(latitude) * np.cos(longitude / 2)))
+    x, y = 2 * np.cos(latitude) * np.sin(longitude / 2), np.sin(latitude)
+    return np.stack([scale * x, scale * y], axis=-1)
+
+
+def choose_view(sites: np.ndarray, name: str, through: Any, focus: Any = None) -> View:
+    """`focus` is the place in the centre if `through` names none."""
+    kind = Map if checks.choice("view", name, VIEWS) == "map" else Globe
+    dim = sites.shape[1] - 1
+    if dim == 1:
+        if kind is Map or through is not None:
+            raise ValueError("A ring (dim=1) has one view only. Leave out `view` and `through`.")
+        return Globe(np.eye(3, 2, -1))
+    if through is None and focus is None and kind is Map and dim == 2:
+        return Map(np.eye(3))
+    if through is None:
+        through = [0 if focus is None else focus]
+    most = min(dim, 3)
+    if not (isinstance(through, list | tuple | np.ndarray) and 0 < len(through) <= most):
+        raise ValueError(
+            f"through must list 1 to {most} places, each the index of a site or a direction, "
+            f"as in [0, 1] or [{[1] + [0] * dim}]; got {checks.brief(through)}"
+        )
+    return kind(_axes(np.array([direction("through", place, sites) for place in through]), sites))
+
+
+def _axes(places: np.ndarray, sites: np.ndarray) -> np.ndarray:
+    """Orthonormalise the places, and go on with the nearest sites and then the coordinate axes."""
+    axes = np.zeros((0, sites.shape[1]))
+    nearest = sites[np.argsort(-(sites @ places[0]).round(9), kind="stable")]
+    for count, vector in enumerate([*places, *nearest, *np.eye(sites.shape[1])]):
+        rest = vector - (axes @ vector) @ axes
+        if np.linalg.norm(rest) > 1e-4:
+            axes = np.vstack([axes, rest / np.linalg.norm(rest)])
+        elif count < len(places):
+            raise ValueError(f"through: place {count} adds no new direction to those before it")
+        if len(axes) == 3:
+            break
+    if sites.shape[1] == 3:
+        axes[2] = np.cross(axes[0], axes[1])  # never a mirror image
+    return axes
+
+
+def pixels(view: View, across: int) -> tuple[np.ndarray, np.ndarray]:
+    """Which pixels (rows, across) touch the outline or lie inside, and their unit vectors."""
+    rows = round(across * view.half_size[1] / view.half_size[0])
+    centres = [(2 * np.arange(count) + 1) / count - 1 for count in (across, rows)]
+    disc = np.stack(np.meshgrid(*centres), axis=-1)
+    radii = np.linalg.norm(disc, axis=-1)
+    inside = radii < 1 + 6 / rows
+    return inside, view.to_sphere(
+        disc[inside] / np.maximum(radii[inside, None], 1) * view.half_size
+    )

@@ -1,0 +1,137 @@
+"""A digest that changes when a function, or the code and data that it refers to, changes.
+
+A name is not enough, since functions get edited, and pickle stores no more than the name. The
+user's own code is followed through its defaults, closures, globals and imports. Installed code
+counts by its name, its package's version and its module's file.
+"""
+
+import contextlib
+import copyreg
+import dis
+import functools
+import hashlib
+import site
+import sys
+import sysconfig
+from collections.abc import Iterator
+from pathlib import Path
+from types import CodeType, FunctionType, MappingProxyType, ModuleType
+from typing import Any
+
+ATOMS = type(None), type(...), bool, int, float, complex, str
+CODE = (
+    *("co_code", "co_consts", "co_names", "co_varnames", "co_freevars", "co_exceptiontable"),
+    *("co_argcount", "co_kwonlyargcount"),
+)
+
+
+def fingerprint(function: Any) -> str:
+    name = getattr(function, "__qualname__", type(function).__qualname__)
+    try:
+        return f"{name} {_digest(function, {})}"
+    except (TypeError, RecursionError) as error:
+        raise TypeError(
+            f"A store must tell {name} from other functions, but it refers to something that "
+            f"cannot be compared ({error}). Create that object inside the function."
+        ) from None
+
+
+def _digest(item: Any, seen: dict[int, tuple[Any, str]]) -> str:
+    """`seen` keeps its items alive, so that no id is used twice."""
+    if type(item) in ATOMS:
+        return repr(item)
+    if type(item) is bytes:
+        return hashlib.sha256(item).hexdigest()
+    if id(item) not in seen:
+        seen[id(item)] = item, f"cycle {len(seen)}"
+        if type(item) in (set, frozenset):  # their order differs from run to run
+            parts = sorted(_digest(part, dict(seen)) for part in item)
+        else:
+            parts = [_digest(part, seen) for part in _parts(item)]
+        seen[id(item)] = item, _digest(repr([type(item).__name__, parts]).encode(), seen)
+    return seen[id(item)][1]
+
+
+def _parts(item: Any) -> Any:
+    if type(item) in (list, tuple):
+        return item
+    if type(item) in (dict, MappingProxyType):
+        return list(item.items())
+    if isinstance(item, CodeType):
+        return [getattr(item, name, None) for name in CODE]
+    if isinstance(item, ModuleType):
+        return _release(item.__name__) if _is_installed(item.__name__) else _members(item)
+    if isinstance(item, type):
+        if _is_installed(item.__module__):
+            return [item.__qualname__, _release(item.__module__)]
+        return [item.__qualname__, item.__bases__, _members(item)]
+    if isinstance(item, FunctionType):
+        return _function_parts(item)
+    if isinstance(item, property):
+        return [item.fget]
+    if isinstance(item, functools.cached_property):
+        return [item.func]
+    if hasattr(type(item), "__get__") and hasattr(item, "__wrapped__"):  # cache, staticmethod
+        return [item.__wrapped__]
+    reducer: Any = copyreg.dispatch_table.get(type(item))
+    reduced = reducer(item) if reducer else item.__reduce_ex__(4)
+    if isinstance(reduced, str):
+        return [getattr(item, "__module__", None), reduced]
+    return [*reduced[:3], *(list(rest or ()) for rest in reduced[3:5])]
+
+
+def _members(owner: Any) -> list:
+    """Without Python's own bookkeeping, such as __file__."""
+    return [
+        (name, value)
+        for name, value in vars(owner).items()
+        if isinstance(value, FunctionType) or not name.startswith(("__", "_abc_"))
+    ]
+
+
+def _function_parts(function: FunctionType) -> list:
+    module = function.__globals__.get("__name__", "")
+    parts: list = [function.__defaults__, function.__kwdefaults__]
+    for cell in function.__closure__ or ():
+        with contextlib.suppress(ValueError):  # not yet assigned
+            parts.append(cell.cell_contents)
+    if not _is_installed(module):
+        used = list(_used(function.__code__, function.__globals__))
+        return [function.__code__, parts, vars(function), used]
+    if "<" in function.__code__.co_name or function.__closure__:
+        return [function.__qualname__, _release(module), function.__code__, parts]
+    return [function.__qualname__, _release(module)]
+
+
+def _used(code: CodeType, namespace: dict[str, Any]) -> Iterator:
+    """The globals that the code reads, and the modules that it imports."""
+    steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+    for i, step in enumerate(steps):
+        if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and step.argval in namespace:
+            yield step.argval, namespace[step.argval]
+        elif step.opname == "IMPORT_NAME":
+            level, names = steps[i - 2].argval, steps[i - 1].argval
+            with contextlib.suppress(ImportError):  # it may exist on the workers alone
+                yield __import__(step.argval, namespace, None, names, level)
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _used(constant, namespace)
+
+
+def _is_installed(name: str) -> bool:
+    package = name.partition(".")[0]
+    if package in ("pyscf", "pyscf_sphere", *sys.builtin_module_names):
+        return True
+    module = sys.modules.get(name)
+    if package == "__main__" or module is None:
+        return False
+    file = getattr(module, "__file__", None) or getattr(sys.modules.get(package), "__file__", "")
+    roots = sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()
+    return bool(file) and any(Path(file).is_relative_to(root) for root in roots)
+
+
+def _release(name: str) -> list:
+    package = sys.modules.get(name.partition(".")[0])
+    file = getattr(sys.modules.get(name), "__file__", None) or ""
+    source = Path(file).read_bytes() if file.endswith(".py") and Path(file).is_file() else None
+    return [name, str(getattr(package, "__version__", "")), source]
