@@ -25,4 +25,4 @@ def polish(sites: np.ndarray) -> np.ndarray:
 def _descend(sites: np.ndarray) -> np.ndarray:
     n, width = sites.shape
     pattern = Pattern.asymmetric(n, width - 1)
-    return relax(sites, pattern, tolerance=3e-16 * n**1.75, max_steps=5000).free
+    return relax(sites, pattern, tolerance=3e-16 * n**1.75, max_steps=40000).free

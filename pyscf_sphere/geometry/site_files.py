@@ -9,9 +9,11 @@ MAX_BYTES = 4_000_000
 
 NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eEdD][+-]?[0-9]+)?")
 # A spreadsheet's #N/A or #DIV/0! is a broken cell: as a comment it would drop a site unseen.
-COMMENT = re.compile(r"(?<![A-Za-z])(?:#(?!N/A|NV\b|[A-Z/0]{3,8}[!?])|(?<!/0)!|//)|^\s*%")
+COMMENT = re.compile(r"(?<![A-Za-z])(?:#(?!N/A|NV\b|[A-Z/0]{3,8}[!?])|(?<!/0)!|//)|^%|^```")
 PLAIN = str.maketrans("−–‐‑“”", '----""', "\ufeff\u200b\u200e\u200f\x1a")
-BRACKETS = str.maketrans("[](){}", "      ")
+QUOTED = str.maketrans(", \t;", "\0___")
+# Brackets round a row mean nothing, but round one number they may mean a minus sign.
+BRACKETS = re.compile(rf"(\((?:{NUMBER.pattern})\))|[][(){{}}]")
 
 
 class Line(NamedTuple):
@@ -65,32 +67,31 @@ def split_lines(text: str) -> list[Line]:
 def _rows(line: str) -> list[str]:
     """Semicolons part whole rows, as in PySCF's "H 0 0 1; H 0 0 -1", if they do not part cells."""
     parts = line.split(";")
-    whole = sum(_count_numbers(part.replace(", ", " ").split()) > 1 for part in parts)
+    whole = sum(
+        _count_numbers(part.replace(", ", " ").replace("\t", " ").split(" ")) > 1 for part in parts
+    )
     return parts if whole > 1 else [line]
 
 
 def split_cells(line: str) -> list[str]:
     """Split at semicolons; or at spaces, if that leaves numbers such as 0,5; or else at commas."""
-    line = line.translate(BRACKETS)
+    line = re.sub(r"^\s*\(([^()]*)\)[\s,]*$", r"\1", line)
+    line = BRACKETS.sub(lambda match: match[1] or " ", line)
     # The commas and spaces of a quoted cell part nothing.
-    pieces = line.split('"')
-    pieces[1::2] = [re.sub(r"[\s;]", "_", p.strip()).replace(",", "\0") for p in pieces[1::2]]
-    line = " ".join("".join(pieces).split())
+    line = re.sub('"([^"]*)"', lambda match: match[1].strip().translate(QUOTED), line)
+    line = " ".join(line.split())
+    words = re.split(" ?, | ,| ", line.strip(", "))
     if ";" in line:
         cells = line.split(";")
-    else:
-        cells = re.split(" ?, | ,| ", line.strip(", "))
-        if "," in line and not _has_decimal_commas(cells):
-            cells = re.split(" ?, ?| ", line) if _count_numbers(cells) > 1 else _at_commas(line)
+    elif "," not in line or _has_decimal_commas(words):
+        cells = words
+    elif _count_numbers(words) > 1:
+        cells = re.split(" ?, ?| ", line)
+    else:  # cells may hold spaces, as in "site 1"; but a space may also follow an element
+        cells = re.sub(r"^([A-Z][a-z]?\d*) (?=[-+.\d])", r"\1,", line).split(",")
     cells = [cell.replace("\0", ",").strip(" '") for cell in cells]
     filled = [index for index, cell in enumerate(cells) if cell]
     return cells[filled[0] : filled[-1] + 1] if filled else []
-
-
-def _at_commas(line: str) -> list[str]:
-    """Cells may hold spaces, as in "x (bohr)"; but a space may also follow a label."""
-    first, *others = line.split(",")
-    return first.split() + others
 
 
 def _has_decimal_commas(cells: list[str]) -> bool:

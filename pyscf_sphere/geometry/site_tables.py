@@ -11,11 +11,12 @@ import numpy as np
 from .site_files import NUMBER, Line, split_lines
 
 NUMBER_LIKE = re.compile(
-    r"(?!\d{4}-\d\d-\d\d|\d+/\d+/\d+|\d+:\d\d|\d\d?\.\d\d?\.\d{4})[+-]?[.,]?\d"  # but not a date
+    r"(?!\d{4}-\d\d-\d\d|\d+/\d+/\d+|\d+:\d\d|\d\d?\.\d\d?\.\d{4})\(?[+-]?[.,]?\d"  # but not a date
     r"|[+-]?(nan|inf|infinity)$|#|\*{3}",
     re.IGNORECASE,
 )
 INTEGER = re.compile("[0-9]{1,9}")
+SUMMARY = re.compile(r"(grand.?)?(total|sum|mean|average)s?\b", re.IGNORECASE)
 AXES = ("x", "y", "z", "w")
 ANGLES = {"theta", "phi", "θ", "φ", "ϕ", "lat", "lon", "latitude", "longitude", "azimuth", "angle"}
 
@@ -29,7 +30,11 @@ def parse_table(text: str, width: int) -> np.ndarray:
         raise lines[-1].error(cause) if lines else ValueError(cause)
     if is_xyz := len(rows[0].cells) == 1 and bool(INTEGER.fullmatch(rows[0].cells[0])):
         titles, rows = _xyz_rows(rows[0], lines[len(titles) + 1 :], width)
-    table = _named_columns(titles[-1], rows, width) if titles else None
+    for row in rows:
+        if SUMMARY.match(row.cells[0]):
+            raise row.error("expected a site, got a summary of the columns; remove the row")
+    # A row of units may stand between the header and the numbers.
+    table = next(filter(None, (_named_columns(t, rows, width) for t in titles[:-4:-1])), None)
     if table is None:
         table = _xyz_columns(rows, width) if is_xyz else _plain_columns(rows, width)
     _check_decimal_marks(table)
@@ -42,15 +47,21 @@ def _split_titles(lines: list[Line], width: int) -> tuple[list[Line], list[Line]
     for index, line in enumerate(lines):
         numeric = [bool(NUMBER_LIKE.match(cell)) for cell in line.cells]
         count, words = sum(numeric), len(numeric) - sum(numeric)
-        run = max(sum(group) for _, group in itertools.groupby(numeric))
+        run = _longest_run(numeric)
+        pieces = re.split(r'[\s,;"]+', line.text)  # in case an odd label upset the cells
         if (
             words == 0
             or (words == 1 and count > 1)
             or run >= max(width - 1, 2)
+            or _longest_run([bool(NUMBER.fullmatch(piece)) for piece in pieces]) >= width
             or (len(numeric) == usual and count >= width - 1)
         ):
             return lines[:index], lines[index:]
     return lines, []
+
+
+def _longest_run(flags: list[bool]) -> int:
+    return max(sum(group) for _, group in itertools.groupby(flags))
 
 
 def _xyz_rows(first: Line, rest: list[Line], width: int) -> tuple[list[Line], list[Line]]:
@@ -77,6 +88,8 @@ def _named_columns(header: Line, rows: list[Line], width: int) -> list[Line] | N
     )
     if len(ANGLES.intersection(names)) > len(axes) and len(names) <= 2 * len(rows[0].cells):
         raise header.error(f"expected {width} Cartesian coordinates, got angles; convert them")
+    if axes and names[0] not in axes:  # the spaces in a label such as "north pole" part nothing
+        rows = [_with_label_joined(row, len(names)) for row in rows]
     numbered = all(row.cells[0] in (str(k), str(k + 1)) for k, row in enumerate(rows))
     if numbered and len(axes) == len(names) == len(rows[0].cells) - 1 == width:
         names.insert(0, "")  # row numbers need no heading
@@ -91,6 +104,13 @@ def _named_columns(header: Line, rows: list[Line], width: int) -> list[Line] | N
         if len(row.cells) != len(names):
             raise row.error(f"expected the header's {len(names)} cells, got {len(row.cells)}")
     return [row._replace(cells=[row.cells[k] for k in columns]) for row in rows]
+
+
+def _with_label_joined(row: Line, count: int) -> Line:
+    words = len(row.cells) - count + 1
+    if 1 < words <= _span(row).start:
+        return row._replace(cells=[" ".join(row.cells[:words]), *row.cells[words:]])
+    return row
 
 
 def _xyz_columns(rows: list[Line], width: int) -> list[Line]:
@@ -116,7 +136,7 @@ def _plain_columns(rows: list[Line], width: int) -> list[Line]:
             raise row.error(_wrong_width(width, len(cells)) + _hint(row, len(cells) - width))
         layouts.append((span.start > 0, span.stop < len(row.cells)))
         if layouts[-1] != layouts[0]:
-            cause = f"this row and line {rows[0].number} differ in having a label"
+            cause = f"only one of this row and line {rows[0].number} has a label"
             raise row.error(f"{cause}; label all sites or none, and start other lines with #")
         table.append(row._replace(cells=cells))
     whole = any(INTEGER.fullmatch(cell.lstrip("-")) for row in table[1:] for cell in row.cells)
