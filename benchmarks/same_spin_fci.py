@@ -21,10 +21,10 @@ def mean_field(n, lmax):
 
 
 def timed(name, solver, *arguments):
-    start = time.perf_counter()
+    start, cpu_start = time.perf_counter(), time.process_time()
     energy, _ = solver.kernel(*arguments)
-    seconds = time.perf_counter() - start
-    print(f"  {name:36}{seconds:8.2f} s {1e3 * energy:12.6f} mEh  converged: {solver.converged}")
+    seconds, cpu = time.perf_counter() - start, time.process_time() - cpu_start
+    print(f"  {name:28}{seconds:7.2f} s ({cpu:6.2f} s of CPU){1e3 * energy:11.6f} mEh")
     return seconds
 
 
@@ -47,11 +47,8 @@ def is_fast_enough():
     solver = sphere.SameSpinFCI(mf)
     ours = timed("SameSpinFCI(mf)", solver)
     timed("SameSpinFCI, HF orbitals", sphere.SameSpinFCI(mf), *problem, (3, 0))
-    # PySCF's time depends on which spin the electrons have; it is given the better of the two.
-    theirs = min(
-        timed(f"direct_spin1, HF orbitals, {nelec}", fci.direct_spin1.FCI(mf.mol), *problem, nelec)
-        for nelec in [(3, 0), (0, 3)]
-    )
+    # PySCF is several times faster on beta electrons than on alpha, so it is given those.
+    theirs = timed("direct_spin1, HF orbitals", fci.direct_spin1.FCI(mf.mol), *problem, (0, 3))
     print(f"  speed-up: {theirs / ours:.0f} (target: {MIN_SPEEDUP})")
     return solver.converged and theirs / ours >= MIN_SPEEDUP
 
