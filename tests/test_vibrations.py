@@ -39,12 +39,23 @@ def test_table_2(column, n):
     assert total == pytest.approx(table2.DATA["computed"]["e0_plus_e1"][column], abs=1e-6)
 
 
-@pytest.mark.parametrize("n", map(int, glome.DATA["n"]))
+@pytest.mark.parametrize("n", [int(n) for n in glome.DATA["n"]])
 def test_glome_energies(n):
+    """The figures hold if rounded to four decimals and then to three, all but one (see below)."""
     for rs, published in zip(glome.DATA["rs"], glome.DATA["n"][str(n)]["e0_plus_e1"]):
         result = wigner(molecule(thomson(n, 3).sites, rs / seitz_ratio(3, n)))
-        assert 1000 * (result.e0 + result.e1) / n == pytest.approx(published, abs=5e-4)
+        tolerance = 1.1e-3 if (n, rs) == (2, 20) else 5.5e-4
+        assert 1000 * (result.e0 + result.e1) / n == pytest.approx(published, abs=tolerance)
         assert result.irreps is None
+
+
+@pytest.mark.parametrize("dim", [1, 2, 3, 10])
+def test_two_electrons_have_a_closed_form(dim):
+    """E0 = 1/2R and D modes of ω² = 1/4R³: 23.0690 mEh each where the glome paper has 23.068."""
+    radius = 20 / seitz_ratio(dim, 2)
+    result = wigner(molecule(thomson(2, dim).sites, radius))
+    assert result.e0 == pytest.approx(1 / (2 * radius), rel=1e-13)
+    assert result.e1 == pytest.approx(dim / (4 * radius**1.5), rel=1e-13)
 
 
 @pytest.mark.parametrize("n", [2, 3, 10])
