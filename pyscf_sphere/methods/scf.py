@@ -14,13 +14,14 @@ from .analysis import Analysis, analyze
 from .convergence import Scaled, ScaledDIIS, energy_tolerance, gradient_tolerance
 from .derivatives import basis_gradient
 from .guess import localised_guess, refuse_meaningless
+from .post_scf import PostSCF
 
 GUESSES = "minao", "atom", "sap", "vsap", "sites"  # all of these stand for the default
 QUIET_SECONDS = 5
 SMALL_BASIS = 130  # below this, waking OpenMP's threads takes longer than their work
 
 
-class SphereSCF(hf.SCF):
+class SphereSCF(PostSCF):
     """Adds direct J and K, restarts, analysis, and settings that follow the energy scale.
 
     `direct` is True to build J and K afresh in each cycle, False to store the integrals, or None
@@ -132,11 +133,14 @@ class SphereSCF(hf.SCF):
             return hamiltonian.orthogonaliser  # the molecule has said what it drops
         return super().check_linear_dependency(s, verbose)
 
-    def scf(self, dm0: Any = None, **kwargs: Any) -> float:
-        refuse_meaningless(self, self.mol)
+    def _forget_foreign_orbitals(self) -> None:
         if self.__dict__.setdefault("_orbital_stamp", self.mol._stamp) is not self.mol._stamp:
             self.mo_coeff = None  # they belong to another molecule
         self._orbital_stamp = self.mol._stamp
+
+    def scf(self, dm0: Any = None, **kwargs: Any) -> float:
+        refuse_meaningless(self, self.mol)
+        self._forget_foreign_orbitals()
         callback, start = self.callback, time.monotonic()
 
         def report(envs: dict) -> None:

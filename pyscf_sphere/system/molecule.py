@@ -11,6 +11,7 @@ from pyscf import gto
 from pyscf.lib import logger
 
 from ..methods import scf, stock
+from ..methods.adapt import AdaptsReader
 from ..methods.hamiltonian import Hamiltonian
 from . import checks, named, report, serve, stored
 from .definition import Definition, define
@@ -48,6 +49,7 @@ class SphereMole(gto.Mole):
 
     _keys = set(KEYWORDS)
     incore_anyway = True  # or PySCF turns to libcint when memory is short
+    max_memory: Any = AdaptsReader()
 
     dim: Any = Keyword()
     rs: Any = Keyword()

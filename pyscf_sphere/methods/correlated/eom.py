@@ -1,0 +1,151 @@
+"""EOM-CCSD: PySCF's matrices, with all their lowest roots, and for same-spin electrons too."""
+
+from typing import Any
+
+import numpy as np
+from pyscf.cc import eom_gccsd, eom_rccsd, eom_uccsd, gccsd, uccsd
+from pyscf.lib import logger
+
+from ...integrals.base import FREE_WORKSPACE, require_memory
+from ..adapt import Mixin, adapt, overriding
+from ..convergence import energy_scale
+from ..eigensolver import Roots, lowest_roots
+from ..newton import divided
+from ..opposite_spin import refuse_on_ring, refuse_spin_mixing
+
+
+def make(cc: Any, name: str) -> Any:
+    """The solver that PySCF calls `name`, for the spin state of `cc`."""
+    if cc.t2 is None:
+        raise RuntimeError("EOM needs the CCSD amplitudes. Call run() first.")
+    if not cc.converged:
+        logger.warn(cc, "CCSD did not converge, so the EOM energies have no meaning")
+    if isinstance(cc, uccsd.UCCSD) and not min(cc._scf.nelec):
+        if name == "EOMEESpinFlip":
+            refuse_on_ring(cc.mol, "a spin flip", "Use eeccsd()")
+            raise NotImplementedError(
+                "PySCF's UCCSD has no spin flips into an empty spin. They are among the roots of "
+                "mf.to_ghf().CCSD().run().eeccsd()."
+            )
+        cc, name = _spinless(cc), name.removesuffix("SpinKeep")
+    elif isinstance(cc, uccsd.UCCSD):
+        return adapt(getattr(eom_uccsd, name)(cc))
+    module = eom_gccsd if isinstance(cc, gccsd.GCCSD) else eom_rccsd
+    if not hasattr(module, name):
+        raise NotImplementedError(f"PySCF has no {name} for {type(cc).__name__}. Use eeccsd().")
+    return adapt(getattr(module, name)(cc))
+
+
+def _spinless(cc: Any) -> Any:
+    """The same solution as a GCCSD over the orbitals of the one spin that has electrons."""
+    spin = int(cc.nocc[0] == 0)
+    limit = max(cc.max_memory, FREE_WORKSPACE)
+    require_memory(3 * cc.nmo[spin] ** 4, limit, "EOM-CCSD's integrals", "Use a smaller basis")
+    orbitals = np.vstack([cc.mo_coeff[spin], np.zeros_like(cc.mo_coeff[spin])])
+    frozen = np.flatnonzero(~cc.get_frozen_mask()[spin]).tolist() or None
+    general = gccsd.GCCSD(cc._scf.to_ghf(), frozen, orbitals, cc.mo_occ[spin])
+    for name in "verbose", "stdout", "max_memory", "converged", "e_hf", "e_corr":
+        setattr(general, name, getattr(cc, name))
+    general.t1, general.t2 = cc.t1[spin], cc.t2[2 * spin]
+    return general
+
+
+class SphereEOM(Mixin):
+    def kernel(self: Any, nroots: int = 1, *args: Any, **options: Any) -> tuple:
+        # PySCF orders the arguments of EE in one way, and those of IP and EA in another.
+        names = ["left", "koopmans", "guess", "partition", "eris", "imds"]
+        if isinstance(self, eom_rccsd.EOMEE):
+            names = ["koopmans", "guess", "eris", "imds", "diag", "left"]
+        if unknown := set(options) - set(names):
+            raise TypeError(f"EOM takes nroots, {', '.join(names)}; got {', '.join(unknown)}")
+        options |= dict(zip(names, args))
+        if options.get("partition"):
+            self.partition = options["partition"].lower()
+        self.dump_flags()
+        return _report(self, self._solve(nroots, options), nroots)
+
+    ipccsd = eaccsd = eeccsd = kernel
+
+    def _solve(self: Any, nroots: int, options: dict[str, Any]) -> Roots:
+        cc, left = self._cc, bool(options.get("left"))
+        if isinstance(cc, gccsd.GCCSD):
+            refuse_spin_mixing(self.mol, cc.mo_coeff[:, cc.get_frozen_mask()], "EOM-CCSD")
+        if left and not hasattr(self, "l_matvec"):
+            raise NotImplementedError(f"PySCF has no left vectors for this {type(self).__name__}")
+        if not self.vector_size():
+            return Roots(np.zeros(0, bool), np.zeros(0), np.zeros((0, 0)))
+        imds = options.get("imds") or self.make_imds(options.get("eris"))
+        if options.get("koopmans") or options.get("guess") is not None:
+            return self._follow(nroots, options.get("guess"), left, imds)
+        apply, diagonal = self.gen_matvec(imds, left=left)
+        # The triplet's layout has places that hold no amplitude, and would give roots of 0.
+        ramp = np.arange(1.0, len(diagonal) + 1)
+        used = self.amplitudes_to_vector(*self.vector_to_amplitudes(ramp)) != 0
+
+        def spread(rows: np.ndarray) -> np.ndarray:
+            whole = np.zeros((len(rows), len(used)))
+            whole[:, used] = rows
+            return whole
+
+        converged, energies, vectors = lowest_roots(
+            self,
+            lambda xs: np.array(apply(spread(xs)))[:, used],
+            diagonal[used],
+            nroots,
+            symmetric=False,
+            relative=1e-8,
+        )
+        return Roots(converged, energies, spread(vectors))
+
+    def _follow(self: Any, nroots: int, guess: Any, left: bool, imds: Any) -> Roots:
+        """PySCF's search for the roots that resemble a guess, in units of the energy scale."""
+        unit = energy_scale(self.mol)
+        scaled = divided(self.gen_matvec, unit)
+        with overriding(self, gen_matvec=scaled, conv_tol=1e-12, verbose=min(self.verbose, 1)):
+            converged, energies, vectors = eom_rccsd.kernel(
+                self, nroots, guess is None, guess, left, imds=imds
+            )
+        return Roots(
+            np.atleast_1d(converged), unit * np.atleast_1d(energies), np.atleast_2d(vectors)
+        )
+
+
+class AllSpinsEOM(Mixin):
+    """The lowest excitations of any spin. PySCF shares out the roots by their diagonal alone."""
+
+    def kernel(
+        self: Any,
+        nroots: int = 1,
+        koopmans: bool = False,
+        guess: Any = None,
+        eris: Any = None,
+        imds: Any = None,
+    ) -> tuple:
+        if guess is not None:
+            raise NotImplementedError("A guess has one spin: use eomee_ccsd_singlet() or the like")
+        if isinstance(self, eom_uccsd.EOMEE):
+            copies = {eom_uccsd.EOMEESpinKeep: 1, eom_uccsd.EOMEESpinFlip: 1}
+        else:  # a spin flip up has the energy of one down
+            copies = {eom_rccsd.EOMEESinglet: 1, eom_rccsd.EOMEETriplet: 1}
+            copies[eom_rccsd.EOMEESpinFlip] = 2
+        options = {"koopmans": koopmans, "imds": imds or self.make_imds(eris)}
+        found: list[tuple] = []
+        for kind, count in copies.items():
+            solver = adapt(kind(self._cc))
+            vars(solver).update(vars(self))
+            found += count * list(zip(*solver._solve(-(-nroots // count), options)))
+        converged, energies, vectors = zip(*sorted(found, key=lambda root: root[1])[:nroots])
+        return _report(self, (np.array(converged), np.array(energies), vectors), nroots)
+
+    eeccsd = kernel
+
+
+def _report(eom: Any, roots: tuple, nroots: int) -> tuple:
+    converged, energies, vectors = roots
+    if not len(energies):
+        raise ValueError("EOM-CCSD has no states here: the basis has no virtual orbitals")
+    for index, energy in enumerate(energies):
+        logger.info(eom, "EOM-CCSD root %d E = %.16g  conv = %s", index, energy, converged[index])
+    roots = converged, energies, list(vectors)
+    eom.converged, eom.e, eom.v = roots if nroots > 1 else (x[0] for x in roots)
+    return eom.e, eom.v

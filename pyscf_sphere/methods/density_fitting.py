@@ -1,0 +1,164 @@
+"""Density fitting with no fitting error: (ab|cd) = Σ_K B_K,ab B_K,cd to the integrals' tolerance.
+
+K runs over harmonics, by the addition theorem. Where those outnumber the pairs ab, it runs over
+the fewer vectors of a pivoted Cholesky decomposition.
+"""
+
+import os
+from collections.abc import Iterable
+from typing import Any
+
+import h5py
+import numpy as np
+from pyscf import ao2mo, df, lib
+from pyscf.df import df_jk
+from pyscf.lib import logger
+from scipy.linalg import lapack
+
+from ..integrals.base import FREE_WORKSPACE, require_memory
+from .hamiltonian import Hamiltonian
+
+BLOCK_COPIES = 8  # the work arrays behind one block of factors, in units of its size
+
+
+def density_fit(mf: Any, auxbasis: Any, with_df: Any, only_dfj: bool) -> Any:
+    _refuse_ring(mf.mol)
+    if auxbasis is not None:
+        logger.warn(mf, "auxbasis is not used: on a sphere the factors are exact")
+    if with_df is None:
+        with_df = ExactFactors(mf.mol)
+        with_df.max_memory, with_df.stdout, with_df.verbose = mf.max_memory, mf.stdout, mf.verbose
+    if isinstance(mf, df_jk._DFHF):
+        return df_jk.density_fit(mf, with_df=with_df, only_dfj=only_dfj)
+    return lib.set_class(FittedSCF(mf, with_df, only_dfj), (FittedSCF, type(mf)))
+
+
+class FittedSCF(df_jk._DFHF):
+    """PySCF's mixin for density fitting, but the methods on top stay those of `PostSCF`."""
+
+    __name_mixin__ = "DF"
+
+    def build(self: Any, mol: Any = None) -> Any:
+        if self.with_df and self.with_df.mol is not self.mol:
+            self.with_df = self.with_df.copy().reset(self.mol)
+        return super().build(mol)
+
+    def reset(self: Any, mol: Any = None) -> Any:
+        if mol is not None:  # a scanner or a copy shares the factors with its original
+            self.with_df = self.with_df.copy()
+        return super().reset(mol)
+
+    def MP2(self, frozen: Any = None, auxbasis: Any = None, **orbitals: Any) -> Any:
+        return super(df_jk._DFHF, self).MP2(frozen, **orbitals)
+
+    def CCSD(self, frozen: Any = None, auxbasis: Any = None, **orbitals: Any) -> Any:
+        return super(df_jk._DFHF, self).CCSD(frozen, **orbitals)
+
+    def CISD(self: Any, *args: Any, **kwargs: Any) -> Any:
+        return self.undo_df().CISD(*args, **kwargs)
+
+
+class ExactFactors(df.DF):
+    """`_cderi` is B in √hartree, (nfactors, npairs), or the file that holds it."""
+
+    @property
+    def _cderi(self) -> Any:
+        """Built when first read, for PySCF takes None as its cue to call libcint."""
+        return self.build().__dict__["_cderi"]
+
+    @_cderi.setter
+    def _cderi(self, value: Any) -> None:
+        self.__dict__.update(_cderi=value, _stamp=self.mol._stamp)
+
+    def build(self) -> "ExactFactors":
+        hamiltonian = self.mol._hamiltonian
+        if self.__dict__["_cderi"] is None or self._stamp is not self.mol._stamp:
+            _refuse_ring(self.mol)
+            self._cderi = self._store(hamiltonian, *self._blocks(hamiltonian))
+            logger.info(self, "exact factors of the repulsion: %d", self.get_naoaux())
+        return self
+
+    def dump_flags(self, verbose: Any = None) -> "ExactFactors":
+        logger.new_logger(self, verbose).info("exact factors, max_memory = %s", self.max_memory)
+        return self
+
+    def range_coulomb(self, omega: float) -> Any:
+        raise NotImplementedError("There is no range-separated repulsion on a sphere")
+
+    def get_jk(
+        self,
+        dm: Any,
+        hermi: int = 1,
+        with_j: bool = True,
+        with_k: bool = True,
+        direct_scf_tol: float = 0,
+        omega: float | None = None,
+    ) -> tuple:
+        omega = omega or self.mol.omega or None
+        return super().get_jk(dm, hermi, with_j, with_k, direct_scf_tol, omega)
+
+    def _blocks(self, hamiltonian: Hamiltonian) -> tuple[int, Iterable[np.ndarray]]:
+        """The number of factors, and those of the unit sphere for some pairs at a time."""
+        integrals, memory = hamiltonian.integrals, max(self.max_memory, FREE_WORKSPACE)
+        count, whole = integrals.factor_count(), 2.0 * integrals.npair**2
+        if count == np.inf:
+            purpose = "These shells have no factors in harmonics, and decomposing their integrals"
+            require_memory(whole, memory, purpose, "Use a smaller basis")
+        if count > integrals.npair and whole * 8e-6 <= memory:
+            factors = _cholesky(hamiltonian)
+            return len(factors), [factors]
+        require_memory(BLOCK_COPIES * count, memory, "One pair's factors", "Use softer functions")
+        doubles = min(0.2 * memory, FREE_WORKSPACE) / 8e-6
+        return int(count), integrals.factor_blocks(max(1, int(doubles / BLOCK_COPIES / count)))
+
+    def _store(self, hamiltonian: Hamiltonian, count: int, blocks: Iterable[np.ndarray]) -> Any:
+        shape, target = (count, hamiltonian.integrals.npair), self._cderi_to_save
+        named = isinstance(target, str | os.PathLike)
+        if not named and np.prod(shape) * 8e-6 < 0.8 * self.max_memory:
+            factors = np.empty(shape)
+            return factors[: _fill(factors, hamiltonian, blocks)]
+        if not named:  # a new file each time, since a copy of this object may still read the last
+            target = self._cderi_to_save = lib.NamedTemporaryFile(dir=lib.param.TMPDIR)
+        path = os.fspath(target if named else target.name)
+        with h5py.File(path, "w") as file:
+            chunks = min(count, 16), min(shape[1], 512)
+            dataset = file.create_dataset(self._dataname, shape, "f8", chunks=chunks)
+            dataset.resize(_fill(dataset, hamiltonian, blocks), axis=0)
+        return path
+
+
+def _fill(target: Any, hamiltonian: Hamiltonian, blocks: Iterable[np.ndarray]) -> int:
+    """Write the factors, move those that are not zero to the top, and return how many they are."""
+    largest, column = np.zeros(len(target)), 0
+    for block in blocks:
+        target[:, column : column + block.shape[1]] = block / np.sqrt(hamiltonian.radius)
+        largest, column = np.maximum(largest, abs(block).max(axis=1)), column + block.shape[1]
+    # Symmetry leaves rounding where a zero belongs. All that is dropped sums to 1e-3 tolerances.
+    kept = np.flatnonzero(largest**2 > 1e-3 * hamiltonian.integrals.tolerance / len(target))
+    for start in range(0, len(kept), 16):
+        rows = kept[start : start + 16]
+        if rows[-1] >= start + len(rows):
+            target[start : start + len(rows)] = target[rows]
+    return len(kept)
+
+
+def _cholesky(hamiltonian: Hamiltonian) -> np.ndarray:
+    integrals, packed = hamiltonian.integrals, np.zeros(hamiltonian.repulsion_size())
+    integrals.fill_repulsion(packed, 1.0)
+    matrix = ao2mo.restore(4, packed, hamiltonian.size).reshape(integrals.npair, -1)
+    del packed
+    cut = max(integrals.tolerance, 4 * np.finfo(float).eps * matrix.diagonal().max())
+    triangle, pivots, rank, _ = lapack.dpstrf(matrix.T, tol=cut, lower=True, overwrite_a=True)
+    factors = triangle.T[:rank]
+    for k, row in enumerate(factors):
+        row[:k] = 0
+        row[pivots - 1] = row.copy()
+    return factors
+
+
+def _refuse_ring(mol: Any) -> None:
+    if mol.dim == 1:
+        raise NotImplementedError(
+            "On a ring the repulsion integrals are finite parts with negative Fourier "
+            "coefficients, so they have no real factors. Use mol.UHF() without density_fit()."
+        )

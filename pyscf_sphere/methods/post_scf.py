@@ -1,0 +1,108 @@
+"""The methods that follow Hartree-Fock. Each imports its part of PySCF on first use."""
+
+from typing import Any
+
+import numpy as np
+from pyscf import lib
+from pyscf.scf import ghf, hf, rohf
+
+from .adapt import AdaptsReader, Mixin, adapt
+from .newton import SphereNewton
+
+
+class PostSCF(Mixin, hf.SCF):
+    """Each method takes PySCF's arguments, and returns PySCF's solver with suitable defaults."""
+
+    max_memory: Any = AdaptsReader()
+
+    def newton(self) -> Any:
+        """Second-order SCF. Its log gives |g| in units of the system's energy scale."""
+        if isinstance(self, SphereNewton):
+            return self
+        solver = super().newton()
+        return lib.set_class(solver, (SphereNewton, type(solver)))
+
+    def stability(self, *args: Any, **kwargs: Any) -> Any:
+        """Look for a descent from this solution. Free rotations do not count as one."""
+        from .stability import ghf_stability, stability
+
+        return (ghf_stability if isinstance(self, ghf.GHF) else stability)(self, *args, **kwargs)
+
+    def density_fit(self, auxbasis: Any = None, with_df: Any = None, only_dfj: bool = False) -> Any:
+        """This mean field on exact three-index factors, for D ≥ 2. It needs no `auxbasis`."""
+        from .density_fitting import density_fit
+
+        return density_fit(self, auxbasis, with_df, only_dfj)
+
+    def MP2(self, *args: Any, **kwargs: Any) -> Any:
+        """Second-order perturbation theory."""
+        from pyscf import mp
+
+        return adapt(mp.MP2(self, *args, **kwargs))
+
+    def CCSD(self, *args: Any, **kwargs: Any) -> Any:
+        """Coupled cluster, with (T), density matrices and EOM."""
+        from pyscf import cc
+
+        return adapt(cc.CCSD(self, *args, **kwargs))
+
+    def CISD(self, *args: Any, **kwargs: Any) -> Any:
+        """Configuration interaction with singles and doubles."""
+        from pyscf import ci
+
+        return adapt((ci.GCISD if isinstance(self, ghf.GHF) else ci.CISD)(self, *args, **kwargs))
+
+    def CASCI(self, *args: Any, **kwargs: Any) -> Any:
+        """Full CI in an active space; UHF supplies its alpha orbitals."""
+        from pyscf import mcscf
+
+        return adapt(mcscf.CASCI(self._collinear(), *args, **kwargs))
+
+    def CASSCF(self, *args: Any, **kwargs: Any) -> Any:
+        """Full CI in an optimised active space; UHF supplies its alpha orbitals."""
+        from pyscf import mcscf
+
+        return adapt(mcscf.CASSCF(self._collinear(), *args, **kwargs))
+
+    def TDA(self, *args: Any, **kwargs: Any) -> Any:
+        """Excitation energies from single excitations, in hartree."""
+        return self._response("TDA", *args, **kwargs)
+
+    def TDHF(self, *args: Any, **kwargs: Any) -> Any:
+        """Excitation energies of time-dependent Hartree-Fock, in hartree, without zero modes."""
+        return self._response("TDHF", *args, **kwargs)
+
+    def _response(self, name: str, *args: Any, **kwargs: Any) -> Any:
+        from pyscf import tdscf
+
+        mf = self.remove_soscf() if self.mo_coeff is not None else self.run().remove_soscf()
+        mf = mf.to_uhf() if isinstance(mf, rohf.ROHF) else mf
+        module = tdscf.uhf if mf.istype("UHF") else tdscf.ghf if mf.istype("GHF") else tdscf.rhf
+        return adapt(getattr(module, name)(mf, *args, **kwargs))
+
+    def _collinear(self) -> Any:
+        if isinstance(self, ghf.GHF):
+            raise NotImplementedError("PySCF has no active spaces for GHF. Use mol.HF().")
+        return self
+
+    def get_fock(
+        self,
+        h1e: Any = None,
+        s1e: Any = None,
+        vhf: Any = None,
+        dm: Any = None,
+        *args: Any,
+        **kwargs: Any,
+    ) -> np.ndarray:
+        """ROHF takes its orbital energies from the mean of the two spins' Fock matrices. An empty
+        spin has no exchange, which spoils their order, so then the other spin stands alone."""
+        if not isinstance(self, rohf.ROHF) or 0 < self.nelec[1] <= self.nelec[0]:
+            return super().get_fock(h1e, s1e, vhf, dm, *args, **kwargs)
+        h1e = self.get_hcore() if h1e is None else h1e
+        dm = self.make_rdm1() if dm is None else dm
+        vhf = self.get_veff(self.mol, dm) if vhf is None else vhf
+        if self.mol.spin < 0 and np.ndim(dm) == 3:  # PySCF's ROHF expects the majority first
+            dm, vhf = np.asarray(dm)[::-1], np.asarray(vhf)[::-1]
+        fields = vhf if min(self.nelec) else np.array([vhf[0], vhf[0]])
+        fock = super().get_fock(h1e, s1e, fields, dm, *args, **kwargs)
+        return lib.tag_array(fock, focka=h1e + vhf[0], fockb=h1e + vhf[1])

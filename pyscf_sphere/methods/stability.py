@@ -1,0 +1,128 @@
+"""Stability analysis: PySCF's orbital Hessians, judged against the system's energy scale."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+from pyscf.lib import logger
+from pyscf.scf import ghf, hf, rohf, uhf
+from pyscf.scf import stability as stock
+from pyscf.soscf import newton_ah
+
+from .convergence import energy_scale, gradient_tolerance
+from .eigensolver import lowest_roots
+from .opposite_spin import refuse_on_ring, refuse_spin_mixing
+from .spins import require_orbitals
+
+FLAT = 1e-5  # a curvature within this part of the energy scale is a zero mode, not an instability
+
+
+def flat_curvature(mol: Any) -> float:
+    """Turning a Wigner molecule costs nothing, but only to within the SCF's convergence."""
+    return max(FLAT * energy_scale(mol), 10 * gradient_tolerance(mol))
+
+
+def stability(
+    mf: Any,
+    internal: bool = True,
+    external: bool = False,
+    verbose: Any = None,
+    return_status: bool = False,
+    nroots: int = 3,
+    tol: float = np.inf,
+) -> tuple:
+    """(internal, external) orbitals and, with `return_status`, whether each test found none."""
+    require_orbitals(mf)
+    if external and isinstance(mf, rohf.ROHF):
+        raise NotImplementedError("PySCF has no external stability for ROHF. Use mf.to_uhf().")
+    if external:
+        refuse_on_ring(mf.mol, "external stability analysis", "Use external=False")
+    search = _Search(mf, logger.new_logger(mf, verbose), nroots, tol)
+    inner = _internal(mf, search) if internal else (None, None)
+    outer = _external(mf, search) if external else (None, None)
+    return (inner[0], outer[0], inner[1], outer[1]) if return_status else (inner[0], outer[0])
+
+
+def ghf_stability(
+    mf: Any,
+    internal: Any = None,
+    external: Any = None,
+    verbose: Any = None,
+    return_status: bool = False,
+    nroots: int = 3,
+    tol: float = np.inf,
+) -> Any:
+    """As in PySCF, GHF has one test, and returns one set of orbitals."""
+    require_orbitals(mf)
+    refuse_spin_mixing(mf.mol, mf.mo_coeff, "stability analysis")
+    orbitals, stable = _internal(mf, _Search(mf, logger.new_logger(mf, verbose), nroots, tol))
+    return (orbitals, stable) if return_status else orbitals
+
+
+class _Search:
+    def __init__(self, mf: Any, log: logger.Logger, nroots: int, tol: float) -> None:
+        if np.iscomplexobj(mf.mo_coeff):
+            raise NotImplementedError("On a sphere, stability analysis needs real orbitals")
+        self.mf, self.log, self.nroots, self.tol = mf, log, nroots, tol
+
+    def descent(self, hessian: Callable, diagonal: np.ndarray, kind: str) -> np.ndarray | None:
+        """The direction of the most negative curvature, if there is one."""
+        converged, curvatures, directions = lowest_roots(
+            self.mf, lambda xs: [hessian(x) for x in xs], diagonal, self.nroots, residual=self.tol
+        )
+        stable = not (curvatures < -flat_curvature(self.mf.mol)).any()
+        if stable and not converged[:1].all():
+            raise RuntimeError(f"The {kind} stability analysis did not converge. Raise max_cycle.")
+        self.log.info("%s stability: lowest eigenvalues of the Hessian = %s", kind, curvatures)
+        stock.dump_status(self.log, stable, type(self.mf).__name__, kind)
+        return None if stable else directions[0]
+
+
+def _internal(mf: Any, search: _Search) -> tuple[Any, bool]:
+    if not rotation_count(mf):
+        stock.dump_status(search.log, True, type(mf).__name__, "internal")
+        return mf.mo_coeff, True
+    kinds = {uhf.UHF: "uhf", rohf.ROHF: "rohf", ghf.GHF: "ghf", hf.RHF: "rhf"}
+    kind = next(name for cls, name in kinds.items() if isinstance(mf, cls))
+    _, half, diagonal = getattr(newton_ah, f"gen_g_hop_{kind}")(mf, mf.mo_coeff, mf.mo_occ)
+    step = search.descent(lambda x: 2 * half(x), 2 * diagonal, "internal")
+    if step is None:
+        return mf.mo_coeff, True
+    if kind != "uhf":
+        return _rotated(mf.mo_coeff, mf.mo_occ, step), False
+    steps = np.split(step, [hf.uniq_var_indices(mf.mo_occ[0]).sum()])
+    return tuple(map(_rotated, mf.mo_coeff, mf.mo_occ, steps)), False
+
+
+def _external(mf: Any, search: _Search) -> tuple[Any, bool]:
+    """As in PySCF, a descent into complex orbitals is only logged."""
+    unrestricted = isinstance(mf, uhf.UHF)
+    hessians = stock._gen_hop_uhf_external if unrestricted else stock._gen_hop_rhf_external
+    to_complex, complex_diagonal, to_spin, spin_diagonal = hessians(mf)
+    search.descent(to_complex, complex_diagonal, "real -> complex")
+    step = search.descent(to_spin, spin_diagonal, "UHF -> GHF" if unrestricted else "RHF -> UHF")
+    if unrestricted:
+        return _spin_orbitals(mf, step), step is None
+    alpha = mf.mo_coeff if step is None else _rotated(mf.mo_coeff, mf.mo_occ, step)
+    return (alpha, mf.mo_coeff), step is None
+
+
+def _spin_orbitals(mf: Any, step: np.ndarray | None) -> np.ndarray:
+    """GHF orbitals, the occupied first, turned by `step` over the two blocks of spin flips."""
+    orbitals, filled = scipy.linalg.block_diag(*mf.mo_coeff), np.concatenate(mf.mo_occ) > 0
+    if step is not None:
+        beta = np.arange(len(filled)) >= len(mf.mo_occ[0])
+        generator = np.zeros((len(filled),) * 2)
+        generator[np.outer(~filled, filled) & (beta[:, None] != beta)] = step
+        orbitals = orbitals @ scipy.linalg.expm(generator - generator.T)
+    return orbitals[:, np.argsort(~filled, kind="stable")]
+
+
+def _rotated(orbitals: np.ndarray, occupations: np.ndarray, step: np.ndarray) -> np.ndarray:
+    return orbitals @ scipy.linalg.expm(hf.unpack_uniq_var(step, occupations))
+
+
+def rotation_count(mf: Any) -> int:
+    """How many orbital rotations change the determinant."""
+    return sum(int(hf.uniq_var_indices(n).sum()) for n in np.atleast_2d(mf.mo_occ))
