@@ -16,6 +16,8 @@ from .patterns import symmetric_patterns
 from .relax import Minimum, Pattern, relax
 
 THOROUGH_UP_TO = 300  # sites on the 2-sphere
+MOST_PAIRS = 3e9  # pair forces for the hops under one group: about a second
+MOST_HOPS_WITH_MIRRORS = 300
 RELEASED = 16  # symmetric minima that are freed of their symmetry
 FINALISTS = 4  # and the best of those, which hop on
 
@@ -23,12 +25,19 @@ FINALISTS = 4  # and the best of those, which hop on
 def planned_hops(pattern: Pattern, effort: float) -> int:
     """Hops for one group: they grow with the count of minima, until their cost sets a bound.
 
-    The constants are about three times those at which searches from different seeds disagree.
+    The constants come from finding where searches from different seeds begin to disagree.
     """
     m, n, dim = pattern.m, pattern.n, pattern.dim
-    wanted = 2 + m / 5 + m * n**2 / 13000 if dim == 2 else 10 + m * (n + 20) * (dim + 1) / 30
-    pairs = 3e9 * (max(10 * min(THOROUGH_UP_TO / n, 1) ** 4, 1) if dim == 2 else 1)
-    pairs *= math.sqrt(m / n) / (1 if library.compiled() else 10)
+    pairs = MOST_PAIRS * math.sqrt(m / n) / (1 if library.compiled() else 10)
+    if dim == 2:
+        wanted = 2 + m / 5 + m * n**2 / 13000
+        if m == n:  # large lattices often have no symmetry, and seldom a mirror
+            wanted *= 1 + (n / THOROUGH_UP_TO) ** 2
+        elif wanted > MOST_HOPS_WITH_MIRRORS and np.linalg.det(pattern.orbits[-1]).min() < -0.5:
+            wanted = MOST_HOPS_WITH_MIRRORS
+        pairs *= max(17 * min(THOROUGH_UP_TO / n, 1) ** 4, 1)
+    else:
+        wanted = 10 + m * (n + 20) * (dim + 1) / 30
     return round(effort * min(wanted, pairs / pairs_per_hop(pattern)))
 
 
