@@ -116,25 +116,20 @@ def _bonds(
     ax: Any, sites: np.ndarray, pairs: np.ndarray, view: View, radius: float, unit: str, grey: str
 ) -> Any:
     """Frame the Axes, and join the pairs by arcs of great circles."""
-    from matplotlib.collections import LineCollection
-
     ax, _ = canvas.frame(ax, view, radius, unit)
-    steps = np.linspace(0, 1, 48 if len(sites) < 200 else 8)[:, None, None]
+    steps = np.linspace(0, 1, 100 if len(sites) < 200 else 20)[:, None, None]
     arcs = (1 - steps) * sites[pairs[:, 0]] + steps * sites[pairs[:, 1]]
     arcs = arcs[:, np.linalg.norm(arcs[0] + arcs[-1], axis=1) > 1e-6]  # opposite sites have none
     arcs /= np.linalg.norm(arcs, axis=2, keepdims=True)
-    page = view.to_page(arcs)
-    pieces = np.stack([page[:-1], page[1:]], axis=2)
-    kept = np.ones(pieces.shape[:2], dtype=bool)
-    if isinstance(view, Map):  # leave out the jumps from one edge to the other
-        kept = (page[:-1, :, 0] * page[1:, :, 0] >= 0) | (arcs[1:] @ view.axes[0] > 0)
-    near = view.is_visible(arcs[:-1] + arcs[1:])
+    page, near = radius * view.to_page(arcs), view.is_visible(arcs)
+    if isinstance(view, Map):  # lift the pen where an arc jumps from one edge to the other
+        jumps = (page[:-1, :, 0] * page[1:, :, 0] < 0) & (arcs[1:] @ view.axes[0] < 0)
+        page[1:][jumps] = np.nan
     for side, opacity in (~near, FAR_SIDE), (near, 1.0):
+        lines = np.full((len(page) + 1, *page.shape[1:]), np.nan)
+        lines[:-1][side] = page[side]
         width = 0.9 if len(sites) < 200 else 0.4
-        lines = LineCollection(
-            list(radius * pieces[kept & side]), color=grey, lw=width, alpha=opacity
-        )
-        ax.add_collection(lines, autolim=False)
+        ax.plot(*lines.T.reshape(2, -1), color=grey, lw=width, alpha=opacity)
     return ax
 
 

@@ -10,14 +10,14 @@ import copyreg
 import dis
 import functools
 import hashlib
-import site
 import sys
 import sysconfig
 from collections.abc import Iterator
 from pathlib import Path
-from types import CodeType, FunctionType, MappingProxyType, ModuleType
+from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
 from typing import Any
 
+WRAPPERS = staticmethod, classmethod, type(functools.cache(abs))
 ATOMS = type(None), type(...), bool, int, float, complex, str
 CODE = (
     *("co_code", "co_consts", "co_names", "co_varnames", "co_freevars", "co_exceptiontable"),
@@ -29,25 +29,25 @@ def fingerprint(function: Any) -> str:
     name = getattr(function, "__qualname__", type(function).__qualname__)
     try:
         return f"{name} {_digest(function, {})}"
-    except (TypeError, RecursionError) as error:
+    except Exception as error:
         raise TypeError(
             f"A store must tell {name} from other functions, but it refers to something that "
-            f"cannot be compared ({error}). Create that object inside the function."
+            f"cannot be compared ({error}). Create that object inside the function, or use no store."
         ) from None
 
 
-def _digest(item: Any, seen: dict[int, tuple[Any, str]]) -> str:
+def _digest(item: Any, seen: dict[int, tuple[Any, str]], depth: int = 0) -> str:
     """`seen` keeps its items alive, so that no id is used twice."""
     if type(item) in ATOMS:
         return repr(item)
     if type(item) is bytes:
         return hashlib.sha256(item).hexdigest()
     if id(item) not in seen:
-        seen[id(item)] = item, f"cycle {len(seen)}"
+        seen[id(item)] = item, f"cycle to depth {depth}"
         if type(item) in (set, frozenset):  # their order differs from run to run
-            parts = sorted(_digest(part, dict(seen)) for part in item)
+            parts = sorted(_digest(part, dict(seen), depth + 1) for part in item)
         else:
-            parts = [_digest(part, seen) for part in _parts(item)]
+            parts = [_digest(part, seen, depth + 1) for part in _parts(item)]
         seen[id(item)] = item, _digest(repr([type(item).__name__, parts]).encode(), seen)
     return seen[id(item)][1]
 
@@ -71,7 +71,9 @@ def _parts(item: Any) -> Any:
         return [item.fget]
     if isinstance(item, functools.cached_property):
         return [item.func]
-    if hasattr(type(item), "__get__") and hasattr(item, "__wrapped__"):  # cache, staticmethod
+    if isinstance(item, MethodType):
+        return [item.__func__, item.__self__]
+    if type(item) in WRAPPERS:
         return [item.__wrapped__]
     reducer: Any = copyreg.dispatch_table.get(type(item))
     reduced = reducer(item) if reducer else item.__reduce_ex__(4)
@@ -85,7 +87,7 @@ def _members(owner: Any) -> list:
     return [
         (name, value)
         for name, value in vars(owner).items()
-        if isinstance(value, FunctionType) or not name.startswith(("__", "_abc_"))
+        if callable(value) or not name.startswith(("__", "_abc_"))
     ]
 
 
@@ -126,8 +128,9 @@ def _is_installed(name: str) -> bool:
     if package == "__main__" or module is None:
         return False
     file = getattr(module, "__file__", None) or getattr(sys.modules.get(package), "__file__", "")
-    roots = sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()
-    return bool(file) and any(Path(file).is_relative_to(root) for root in roots)
+    path = Path(file or "")
+    in_packages = not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
+    return in_packages or path.is_relative_to(sysconfig.get_path("stdlib"))
 
 
 def _release(name: str) -> list:

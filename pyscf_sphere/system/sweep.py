@@ -57,14 +57,13 @@ def sweep(
     """
     _check(points, function, executor)
     given = [_snapshot(point) for point in points]
-    kept = (
-        None if store is None else Store(store, fingerprint(function) if function else "hf_energy")
-    )
+    function = _hf_energy if function is None else function
+    kept = None if store is None else Store(store, _identity(function))
     names, tasks, results = [], {}, {}
     for index, point in enumerate(given):
         try:
             name, recipe = _prepare(point)
-            tasks[name] = functools.partial(_run, function or _hf_energy, recipe)
+            tasks[name] = functools.partial(_run, function, recipe)
         except Exception:
             name = f"bad point {index}"
             results[name] = None, traceback.format_exc()
@@ -136,6 +135,10 @@ def _plain(value: Any) -> Any:
     raise TypeError(
         f"Expected real numbers, text, lists, dicts or arrays, got {checks.brief(value)}"
     )
+
+
+def _identity(function: Callable) -> str:
+    return "hf_energy" if function is _hf_energy else fingerprint(function)
 
 
 def _hf_energy(mol: SphereMole) -> float:
