@@ -26,10 +26,7 @@ def localised_guess(mf: hf.SCF, mol: Any) -> np.ndarray:
         return density_from(mf, mol, [nothing, nothing])
     restricted = isinstance(mf, hf.RHF) and min(counts) > 0
     sites = mol.sites[spread(mol.sites, max(counts) if restricted else sum(counts))]
-    functions = mol._hamiltonian.functions
-    shell = Shell(0, (harmonic_exponent(sites, mol.radius),))
-    targets = Gaussians((shell,) * len(sites), sites, np.arange(len(sites)), functions.antiperiodic)
-    overlaps = cross_overlap(functions, targets, mol.max_memory)
+    overlaps = _site_overlaps(mol, sites)
 
     minority = spread(sites, min(counts))
     others = np.setdiff1d(np.arange(len(sites)), minority)
@@ -39,7 +36,30 @@ def localised_guess(mf: hf.SCF, mol: Any) -> np.ndarray:
     if not restricted:
         return localised
     # Pairs of electrons that share an orbital gain little from a site, so try the uniform gas too.
-    return min(density_from(mf, mol, [nothing, nothing]), localised, key=mf.energy_tot)
+    candidates = [density_from(mf, mol, [nothing, nothing]), localised]
+    if len(mol.sites) >= sum(counts):
+        candidates.append(_bonded_density(mf, mol, counts))
+    return min(candidates, key=mf.energy_tot)
+
+
+def _bonded_density(mf: hf.SCF, mol: Any, counts: tuple[int, int]) -> np.ndarray:
+    """Each pair of electrons spreads over two neighbouring sites, so that no site is charged."""
+    sites = mol.sites[spread(mol.sites, sum(counts))]
+    overlaps, chords = _site_overlaps(mol, sites), cdist(sites, sites).round(9)
+    free, bonds = list(range(len(sites))), []
+    for _ in range(min(counts)):
+        first = free.pop(0)
+        second = free.pop(int(np.argmin(chords[first, free])))
+        bonds.append(overlaps[:, first] + overlaps[:, second])
+    return density_from(mf, mol, [np.column_stack([*bonds, overlaps[:, free]])] * 2)
+
+
+def _site_overlaps(mol: Any, sites: np.ndarray) -> np.ndarray:
+    """Of the basis with one gaussian on each site."""
+    functions = mol._hamiltonian.functions
+    shell = Shell(0, (harmonic_exponent(sites, mol.radius),))
+    targets = Gaussians((shell,) * len(sites), sites, np.arange(len(sites)), functions.antiperiodic)
+    return cross_overlap(functions, targets, mol.max_memory)
 
 
 def refuse_meaningless(mf: hf.SCF, mol: Any) -> None:

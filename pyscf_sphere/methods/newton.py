@@ -23,6 +23,11 @@ def divided(function: Callable, unit: float) -> Callable:
     return lambda *args, **kwargs: convert(function(*args, **kwargs))
 
 
+def copy_results(source: Any, target: Any) -> None:
+    for name in "converged", "e_tot", "mo_energy", "mo_coeff", "mo_occ":
+        setattr(target, name, getattr(source, name))
+
+
 class SphereNewton:
     __name_mixin__ = ""
 
@@ -34,9 +39,7 @@ class SphereNewton:
         refuse_meaningless(self, self.mol)
         self._forget_foreign_orbitals()
         if not self._can_rotate():
-            plain = self.undo_soscf().run()
-            for name in "converged", "e_tot", "mo_energy", "mo_coeff", "mo_occ":
-                setattr(self, name, getattr(plain, name))
+            copy_results(self.undo_soscf().run(), self)
             return self.e_tot
         unit = energy_scale(self.mol)
         tolerance = self.conv_tol_grad or np.sqrt(self.conv_tol * unit)

@@ -4,16 +4,30 @@ from typing import Any
 
 import numpy as np
 from pyscf import lib
+from pyscf.lib import logger
 from pyscf.scf import ghf, hf, rohf
 
 from .adapt import AdaptsReader, Mixin, adapt
-from .newton import SphereNewton
+from .newton import SphereNewton, copy_results
 
 
 class PostSCF(Mixin, hf.SCF):
     """Each method takes PySCF's arguments, and returns PySCF's solver with suitable defaults."""
 
     max_memory: Any = AdaptsReader()
+
+    def scf(self, dm0: Any = None, **kwargs: Any) -> float:
+        """Electrons that share orbitals can slosh between sites for ever. Unless the user has
+        set `max_cycle` or the occupations, a restricted run that fails is redone by `newton`."""
+        super().scf(dm0, **kwargs)
+        chosen = {"max_cycle", "get_occ", "check_convergence", "sigma"} & set(vars(self))
+        if isinstance(self, hf.RHF) and not self.converged and not chosen:
+            logger.note(self, "Starting again with the second-order solver")
+            solver = self.newton().set(mo_coeff=None, callback=None)
+            solver.kernel(dm0=dm0)
+            if solver.converged:
+                copy_results(solver, self)
+        return self.e_tot
 
     def newton(self) -> Any:
         """Second-order SCF. Its log gives |g| in units of the system's energy scale."""

@@ -58,9 +58,10 @@ class SphereCCSD(Mixin):
         return overriding(self, diis=diis)
 
     def get_init_guess(self: Any, eris: Any = None) -> tuple:
+        """MP2, but CISD for two electrons, where it picks the ground state among exact roots."""
         eris = self.ao2mo(self.mo_coeff) if eris is None else eris
         guess = self.init_amps(eris)[1:]
-        if START(self) and self.vector_size() and not np.iscomplexobj(self.mo_coeff):
+        if self.mol.nelectron == 2 and self.vector_size() and not np.iscomplexobj(self.mo_coeff):
             return _from_cisd(self, eris) or guess
         return guess
 
@@ -79,9 +80,6 @@ class SphereCCSD(Mixin):
     eeccsd, eomee_method = _eom_method("EOMEE", True), _eom_method("EOMEE", False)
     eomee_ccsd = _eom_method("EOMEESpinKeep", True)
     eomsf_ccsd = _eom_method("EOMEESpinFlip", True)
-
-
-START = lambda cc: cc.mol.nelectron == 2
 
 
 def _from_cisd(cc: Any, eris: Any) -> tuple | None:
