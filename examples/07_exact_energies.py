@@ -1,7 +1,7 @@
 """The exact energies of 2, 3 and 4 same-spin electrons on a sphere at r_s = 100.
 
 Full CI in harmonics gives the exact energies in Table II of Gill, Loos and Agboola,
-J. Chem. Phys. 141, 244102 (2014). Takes about half a minute, nearly all of it for n = 4.
+J. Chem. Phys. 141, 244102 (2014). Takes about a minute, nearly all of it for n = 4.
 """
 
 import pyscf_sphere as sphere

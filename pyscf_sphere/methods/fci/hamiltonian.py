@@ -63,7 +63,7 @@ class Sector:
             way, determinant = where = np.nonzero(pair_labels == pair_label)
             if way.size:
                 pair, other = h.pairs.positions[pairs[where]], h.others.positions[others[where]]
-                spread = scipy.sparse.coo_array(
+                spread = scipy.sparse.csr_array(
                     (signs[way] * phases[determinant], (other * len(block) + pair, determinant)),
                     shape=(h.others.counts[pair_label ^ label] * len(block), self.size),
                 )

@@ -42,7 +42,8 @@ def hamiltonian(labels: np.ndarray, n: int) -> float:
     strings = (sizes.sum() + others.sum()) * (n / 2 + 1)
     sector = sizes.max() * (math.comb(n, rank) * (6 + 7 / len(pairs)) + 2 * n + 4)
     blocks = pairs @ pairs + 6 * ROWS_AT_ONCE * pairs.max()
-    return integrals(norb) + blocks + strings + sector + 2 * pairs.max() * others.max()
+    spread = (pairs.sum() + 2 * pairs.max()) * others.max()  # row pointers; a block of D and of D W
+    return integrals(norb) + blocks + strings + sector + spread
 
 
 def search(labels: np.ndarray, n: int, settings: Settings) -> float:
