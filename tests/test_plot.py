@@ -1,4 +1,4 @@
-"""The arrays against quadrature and explicit wave functions, and the pictures against the arrays."""
+"""Arrays against quadrature and explicit wave functions, and pictures against the arrays."""
 
 import functools
 import io

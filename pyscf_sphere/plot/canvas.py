@@ -48,6 +48,7 @@ def frame(ax: Any, view: View, radius: float, unit: str) -> tuple[Any, Any]:
         _graticule(ax, radius)
     else:
         ax.set(xlabel=f"$u$ / {unit}", ylabel=f"$v$ / {unit}")
+        ax.locator_params(nbins=5)
     return ax, outline
 
 

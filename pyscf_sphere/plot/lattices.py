@@ -134,11 +134,11 @@ def _bonds(
 
 
 def _dots(ax: Any, sites: np.ndarray, view: View, radius: float, c: Any, **scale: Any) -> Any:
-    size = float(np.clip(5000 / len(sites), 4, 70)) / (2 if isinstance(view, Map) else 1)
+    size = float(np.clip(9000 / len(sites), 6, 70)) / (2 if isinstance(view, Map) else 1)
     near, page = view.is_visible(sites), radius * view.to_page(sites)
     scale = {"vmax": c.max()} | scale
     ax.scatter(*page[~near].T, size, c[~near], alpha=FAR_SIDE, lw=0, zorder=1.5, **scale)
-    return ax.scatter(*page[near].T, size, c[near], ec="0.15", lw=0.4, zorder=4, **scale)
+    return ax.scatter(*page[near].T, size, c[near], ec="0.15", lw=size / 150, zorder=4, **scale)
 
 
 def _arrows(ax: Any, sites: np.ndarray, shifts: np.ndarray, view: View, radius: float) -> None:

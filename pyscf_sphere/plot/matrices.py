@@ -65,7 +65,7 @@ def _determinant_pairs(mf: Any, chi: np.ndarray) -> np.ndarray:
     if not np.allclose(mf.mo_occ, step * np.round(np.asarray(mf.mo_occ) / step), rtol=0, atol=1e-8):
         raise ValueError("Fractional occupations do not define a pair density. Pass one as dm2.")
     at_fixed = [chi @ c for c in orbitals]
-    pairs = sum(np.vdot(v, v) for v in at_fixed) * sum(c @ c.conj().T for c in orbitals)
+    pairs: Any = sum(np.vdot(v, v) for v in at_fixed) * sum(c @ c.conj().T for c in orbitals)
     for s, t in np.ndindex(2, 2):
         if s == t or isinstance(mf, ghf.GHF):
             gamma = orbitals[t] @ at_fixed[s].conj()

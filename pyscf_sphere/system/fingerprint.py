@@ -32,7 +32,7 @@ def fingerprint(function: Any) -> str:
     except Exception as error:
         raise TypeError(
             f"A store must tell {name} from other functions, but it refers to something that "
-            f"cannot be compared ({error}). Create that object inside the function, or use no store."
+            f"cannot be compared ({error}). Create it inside the function, or use no store."
         ) from None
 
 

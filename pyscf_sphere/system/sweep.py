@@ -59,7 +59,8 @@ def sweep(
     given = [_snapshot(point) for point in points]
     function = _hf_energy if function is None else function
     kept = None if store is None else Store(store, _identity(function))
-    names, tasks, results = [], {}, {}
+    names, tasks = [], {}
+    results: dict[str, tuple[Any, str | None]] = {}
     for index, point in enumerate(given):
         try:
             name, recipe = _prepare(point)
@@ -105,6 +106,7 @@ def _snapshot(point: Any) -> Any:
 
 def _prepare(point: Any) -> tuple[str, str | dict]:
     """The JSON text that tells this point from all others, and what a worker builds it from."""
+    recipe: Any
     if isinstance(point, SphereMole):
         recipe = point.dumps()
         fields = json.loads(recipe)
