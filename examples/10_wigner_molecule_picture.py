@@ -2,6 +2,7 @@
 
 Saves wigner_molecule.png (the density and the lattice) and wigner_molecule_details.png (the whole
 density, the pair density, an orbital and a vibration). Needs the `plot` extra.
+Takes about ten seconds.
 """
 
 import matplotlib.pyplot as plt
