@@ -32,10 +32,10 @@ def planned_hops(pattern: Pattern, effort: float) -> int:
     if dim == 2:
         wanted = 2 + m / 5 + m * n**2 / 13000
         if m == n:  # large lattices often have no symmetry, and seldom a mirror
-            wanted *= 1 + (n / THOROUGH_UP_TO) ** 2
+            wanted *= 1 + 2 * (n / THOROUGH_UP_TO) ** 6
         elif wanted > MOST_HOPS_WITH_MIRRORS and np.linalg.det(pattern.orbits[-1]).min() < -0.5:
             wanted = MOST_HOPS_WITH_MIRRORS
-        pairs *= max(17 * min(THOROUGH_UP_TO / n, 1) ** 4, 1)
+        pairs *= max(42 * min(THOROUGH_UP_TO / n, 1) ** 6, 1)
     else:
         wanted = 10 + m * (n + 20) * (dim + 1) / 30
     return round(effort * min(wanted, pairs / pairs_per_hop(pattern)))
