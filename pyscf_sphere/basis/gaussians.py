@@ -15,6 +15,7 @@ from .polynomials import degeneracy, solid_shell
 from .radial import mean_gaussian, reduced_ratio
 
 LETTERS = "spdfghi"
+VANISHING = 100  # past this α (1 − A·r), a function is taken as 0
 
 
 @dataclass(frozen=True)
@@ -95,27 +96,29 @@ class Gaussians:
         return self._evaluate(points, kinetic=True)
 
     def _evaluate(self, points: np.ndarray, kinetic: bool) -> np.ndarray:
-        values = np.zeros((self.size, len(points)))
-        p = self.primitives
-        for l, alpha, centre, weight, first in zip(
-            p.l, p.exponents, p.centres, p.weights, p.functions
-        ):
-            drop = np.einsum("pi,pi->p", points - centre, points - centre) / 2
-            radial = weight * np.exp(-np.minimum(alpha * drop, 300))  # spares denormal products
-            frame = tangent_frames(centre)
-            angular = solid_shell(points @ frame.T, l)
-            factor = kinetic_factor(self.dim, l, alpha, drop) if kinetic else 1.0
-            if self.antiperiodic:
-                half = (np.arctan2(*points.T[::-1]) - np.arctan2(*centre[::-1])) / 2
-                if l:  # sin δ from δ/2, whose cosine divides it below
-                    turn = np.linalg.det([centre, frame[0]])
-                    angular = solid_shell(turn * np.sin(2 * half)[:, None], l)
-                if kinetic:  # −(fg)″/2 = −(f g″ + f″ g)/2 − f′g′, with f = cos(δ/2)
-                    slope = l * (1 - drop) / (4 * np.cos(half) ** 2)
-                    factor = factor + 1 / 8 - alpha * drop / 2 + slope
-                factor = factor * np.cos(half)
-            values[first : first + len(angular)] += angular * (radial * factor)
+        values, p = np.zeros((self.size, len(points))), self.primitives
+        for k, (alpha, centre) in enumerate(zip(p.exponents, p.centres)):
+            near = np.flatnonzero(alpha * (1 - points @ centre) < VANISHING)
+            shell = self._primitive(int(p.l[k]), alpha, centre, points[near], kinetic)
+            for row, function in zip(values[p.functions[k] :], shell):
+                row[near] += p.weights[k] * function
         return values
+
+    def _primitive(
+        self, l: int, alpha: float, centre: np.ndarray, points: np.ndarray, kinetic: bool
+    ) -> np.ndarray:
+        drop = np.einsum("pi,pi->p", points - centre, points - centre) / 2
+        frame = tangent_frames(centre)
+        tangents = points @ frame.T
+        factor = kinetic_factor(self.dim, l, alpha, drop) if kinetic else 1.0
+        if self.antiperiodic:
+            half = (np.arctan2(*points.T[::-1]) - np.arctan2(*centre[::-1])) / 2
+            # sin δ is formed from δ/2, since cos(δ/2) divides it below.
+            tangents = np.linalg.det([centre, frame[0]]) * np.sin(2 * half)[:, None]
+            if kinetic:  # −(fg)″/2 = −(f g″ + f″ g)/2 − f′g′, with f = cos(δ/2)
+                factor += 1 / 8 - alpha * drop / 2 + l * (1 - drop) / (4 * np.cos(half) ** 2)
+            factor = factor * np.cos(half)
+        return solid_shell(tangents, l) * (factor * np.exp(-alpha * drop))
 
     def labels(self) -> list[tuple[int, str, str, str]]:
         seen: Counter[tuple[int, int]] = Counter()

@@ -12,18 +12,27 @@ def energy_scale(mol: Any) -> float:
     return mol.rs**-2 + mol.rs**-1.5
 
 
-def rounding_noise(mol: Any) -> float:
-    """What rounding leaves uncertain in an orbital energy, in hartree."""
-    largest = energy_scale(mol) + mol.nelectron / mol.radius
-    return 1e-15 * largest / mol._hamiltonian.smallest_kept
-
-
 def gradient_tolerance(mol: Any) -> float:
-    return max(1e-7 * energy_scale(mol), 10 * mol.nelectron * rounding_noise(mol))
+    return 1e-7 * energy_scale(mol)
 
 
 def energy_tolerance(mol: Any) -> float:
-    return mol.nelectron * max(1e-10 * energy_scale(mol), 10 * rounding_noise(mol))
+    return 1e-10 * mol.nelectron * energy_scale(mol)
+
+
+def has_converged(mf: Any, envs: dict[str, Any]) -> bool:
+    """PySCF's test, but the default tolerances give way to the noise of rounding.
+
+    That noise grows with the density matrix, which is large over nearly dependent functions.
+    """
+    mol, size = mf.mol, max(1, np.abs(envs["dm"]).max())
+    noise = 1e-15 * mol.nelectron * (energy_scale(mol) + mol.nelectron / mol.radius) * size
+    floors = {
+        "conv_tol": 10 * noise * size,
+        "conv_tol_grad": 10 * noise * np.sqrt(size / mol._hamiltonian.smallest_kept),
+    }
+    energy, gradient = (max(envs[name], floors[name] * (name not in vars(mf))) for name in floors)
+    return abs(envs["e_tot"] - envs["last_hf_e"]) < energy and envs["norm_gorb"] < gradient
 
 
 class Scaled:

@@ -11,7 +11,7 @@ from pyscf.scf import ghf, hf, rohf, uhf
 
 from . import checkpoint
 from .analysis import Analysis, analyze
-from .convergence import Scaled, ScaledDIIS, energy_tolerance, gradient_tolerance
+from .convergence import Scaled, ScaledDIIS, energy_tolerance, gradient_tolerance, has_converged
 from .derivatives import basis_gradient
 from .guess import localised_guess, refuse_meaningless
 from .post_scf import PostSCF
@@ -29,11 +29,12 @@ class SphereSCF(PostSCF):
     """
 
     __name_mixin__ = "Sphere"
-    _keys = {"direct"}
+    _keys = {"direct", "check_convergence"}
 
     direct: bool | None = None
     conv_tol: Any = Scaled(energy_tolerance)
     conv_tol_grad: Any = Scaled(gradient_tolerance)
+    check_convergence: Any = has_converged
     DIIS = ScaledDIIS
     max_cycle = 100
     _within_veff = False
@@ -50,7 +51,7 @@ class SphereSCF(PostSCF):
         self.__dict__.update(_eri=value, _eri_stamp=self.mol._stamp)
 
     def _stored_eri(self) -> np.ndarray | None:
-        is_current = self.__dict__.get("_eri_stamp") is self.mol._stamp
+        is_current = self.__dict__.get("_eri_stamp") == self.mol._stamp
         return self.__dict__.get("_eri") if is_current else None
 
     def _store_eri(self) -> None:
@@ -134,7 +135,7 @@ class SphereSCF(PostSCF):
         return super().check_linear_dependency(s, verbose)
 
     def _forget_foreign_orbitals(self) -> None:
-        if self.__dict__.setdefault("_orbital_stamp", self.mol._stamp) is not self.mol._stamp:
+        if self.__dict__.setdefault("_orbital_stamp", self.mol._stamp) != self.mol._stamp:
             self.mo_coeff = None  # they belong to another molecule
         self._orbital_stamp = self.mol._stamp
 

@@ -10,7 +10,7 @@ import numpy as np
 from pyscf import gto
 from pyscf.lib import logger
 
-from ..methods import scf, stock
+from ..methods import refusals, scf, stock
 from ..methods.adapt import AdaptsReader
 from ..methods.hamiltonian import Hamiltonian
 from . import checks, named, report, serve, stored
@@ -49,7 +49,7 @@ class SphereMole(gto.Mole):
 
     _keys = set(KEYWORDS)
     incore_anyway = True  # or PySCF turns to libcint when memory is short
-    max_memory: Any = AdaptsReader()
+    verbose: Any = AdaptsReader()
 
     dim: Any = Keyword()
     rs: Any = Keyword()
@@ -62,6 +62,7 @@ class SphereMole(gto.Mole):
     def __init__(self, **keywords: Any) -> None:
         self._given: dict[str, Any] = {}
         self._definition: Definition | None = None
+        self._stamp, self._shape = "", (0, 0)
         super().__init__()
         self._given, self._spin, self.unit = dict(DEFAULTS), None, "bohr"
         self._mean_fields: weakref.WeakSet = weakref.WeakSet()
@@ -92,6 +93,7 @@ class SphereMole(gto.Mole):
 
     def build(self, dump_input: bool = True, parse_arg: bool = False, **keywords: Any) -> Any:
         """Check the keywords, place the sites and set up the basis. Returns the molecule."""
+        refusals.on_atoms()  # some of PySCF's tools build a copy in an atomic basis
         self._assign(keywords)
         self._built = False
         self._check_settings()
@@ -128,12 +130,15 @@ class SphereMole(gto.Mole):
             self.stdout: Any = open(self.output, "w", encoding="utf-8")  # noqa: SIM115
 
     def _adopt(self, definition: Definition) -> None:
-        hamiltonian = definition.hamiltonian(self.max_memory)
-        self._definition, self._current = definition, hamiltonian
-        self._nelectron, self._stamp, self._built = definition.nelectron, object(), True
+        hamiltonian, stamp = definition.hamiltonian(self.max_memory), stored.stamp(definition)
         for mf in self._mean_fields:  # PySCF's own classes would keep their old integrals
-            if mf.mol is self:
-                mf.reset().mo_coeff = None
+            if mf.mol is self and stamp != self._stamp:
+                mf.reset()
+                if (hamiltonian.size, definition.nelectron) != self._shape:
+                    mf.mo_coeff = None
+        self._definition, self._current, self._stamp = definition, hamiltonian, stamp
+        self._shape = hamiltonian.size, definition.nelectron
+        self._nelectron, self._built = definition.nelectron, True
 
     def _present(self) -> Definition:
         """The definition, with any electrons or spin that were set since build()."""
@@ -182,7 +187,12 @@ class SphereMole(gto.Mole):
     @property
     def natm(self) -> int:
         stock.on_natm(self)
+        refusals.on_atoms()
         return 0
+
+    def atom_coords(self, unit: str = "Bohr") -> np.ndarray:
+        refusals.on_atoms()
+        return np.zeros((0, 3))
 
     @property
     def nbas(self) -> int:
@@ -207,6 +217,11 @@ class SphereMole(gto.Mole):
 
     def set_geom_(self, *args: Any, **kwargs: Any) -> Any:
         raise NotImplementedError("A sphere has no atoms to move. Set mol.sites, then mol.build().")
+
+    def aoslice_by_atom(self, ao_loc: Any = None) -> Any:
+        return self._bas
+
+    aoslice_nr_by_atom = offset_ao_by_atom = offset_nr_by_atom = aoslice_by_atom
 
     def check_sanity(self) -> "SphereMole":
         return self

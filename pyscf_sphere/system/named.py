@@ -16,8 +16,9 @@ from . import checks
 from .definition import Definition, TooFewFunctionsError
 from .ladders import Ladder, ladder, ladder_shells
 
-# As the exponent goes to 0 the functions merge. It stops where the overlap has this eigenvalue.
-SMALLEST_EIGENVALUE = 1e-4
+# As the exponent goes to 0 the functions merge, so it stops where the overlap of "sz" has this
+# eigenvalue. A longer ladder stops earlier, or all its further functions would be dropped.
+SMALLEST_EIGENVALUE = {"sz": 1e-4, "longer": 1e-2}
 SOFTEST = 1e-2
 STEP = np.log(1.3)
 HIGH_DENSITY = (
@@ -36,11 +37,12 @@ def resolve(
     # With fewer sites than electrons of one spin, the ladder itself stands in for "sz".
     searched = ladder("sz", system.dim) if len(system.sites) >= system.majority else rungs
     geometry = system.dim, system.radius, system.boundary, system.sites.tobytes()
-    key = system.nelectron, system.spin, system.tolerance, searched, geometry
+    floor = SMALLEST_EIGENVALUE["sz" if rungs == searched else "longer"]
+    key = system.nelectron, system.spin, system.tolerance, searched, floor, geometry
     if key not in _found:
         if len(_found) > 256:
             _found.clear()
-        _found[key] = _best_exponent(system, searched, trial, log)
+        _found[key] = _best_exponent(system, searched, floor, trial, log)
     exponent, is_held = _found[key]
     if is_held:
         log.warn(HIGH_DENSITY, system.rs, exponent)
@@ -48,7 +50,11 @@ def resolve(
 
 
 def _best_exponent(
-    system: Definition, rungs: Ladder, trial: Callable[[Definition], Any], log: logger.Logger
+    system: Definition,
+    rungs: Ladder,
+    floor: float,
+    trial: Callable[[Definition], Any],
+    log: logger.Logger,
 ) -> tuple[float, bool]:
     """Walk downhill in x = ln α until the slope turns or the functions merge, then close in."""
     started = time.monotonic()
@@ -70,7 +76,7 @@ def _best_exponent(
     x = min(x, highest)
     # Functions that are dependent even here, such as those of coincident sites, do not count.
     start = molecule(x)._hamiltonian
-    dependent, floor = start.size - start.rank, min(SMALLEST_EIGENVALUE, start.smallest_kept / 2)
+    dependent, floor = start.size - start.rank, min(floor, start.smallest_kept / 2)
 
     def margin(x: float) -> float:
         try:

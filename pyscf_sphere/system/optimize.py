@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from pyscf.lib import logger
-from scipy.optimize import minimize
+from scipy.optimize import Bounds, minimize
 
 from ..basis import Gaussians
 from ..methods.convergence import energy_scale
@@ -15,10 +15,11 @@ from ..methods.scf import QUIET_SECONDS
 from . import checks
 from .definition import TooFewFunctionsError
 from .molecule import SphereMole
-from .parameters import SOFTEST, Parameters
+from .parameters import Parameters
 
 # Merging exponents have a minimum on each side of the best single one; these reach the other.
 SIDES = np.log([0.65, 1.5])
+REACH = 0.7
 NEARLY_DEPENDENT = (
     "The best exponents go towards 0, where the functions become linearly dependent. At this "
     "density (r_s = %g) use basis=harmonics(lmax)."
@@ -55,12 +56,8 @@ def optimize_basis(
         log.warn(
             "optimize_basis stopped at max_cycle = %d. The result is the best so far.", max_cycle
         )
-    softest = hamiltonian.functions.primitives.exponents.min()  # type: ignore[union-attr]
-    if (
-        hamiltonian.eigenvalues[0] < 1e-5
-        and softest < len(mol.sites) ** (2 / mol.dim) / 4
-        or softest < 2 * SOFTEST
-    ):
+    softest = result._hamiltonian.functions.primitives.exponents.min()
+    if softest < len(mol.sites) ** (2 / mol.dim) / 4 and hamiltonian.eigenvalues[0] < 2e-4:
         log.warn(NEARLY_DEPENDENT, mol.rs)
     return result
 
@@ -77,14 +74,22 @@ class _Search:
         self.unit = 1e-2 * mol.nelectron * energy_scale(mol)
         self.finished = True
 
-    def descend(self, start: np.ndarray) -> np.ndarray:
-        options = {"maxiter": self.max_cycle, "ftol": 1e-8, "gtol": 1e-6, "maxls": 8, "maxcor": 30}
-        bounds = self.parameters.bounds
-        result = minimize(
-            self.energy, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
-        )
-        self.finished &= result.nit < self.max_cycle
-        return result.x
+    def descend(self, x: np.ndarray) -> np.ndarray:
+        """L-BFGS within a box that follows it, since a wild exponent can be very costly."""
+        lowest, highest = np.transpose(self.parameters.bounds)
+        options = {"maxiter": self.max_cycle, "ftol": 1e-8, "gtol": 1e-6, "maxls": 6, "maxcor": 30}
+        x = np.clip(x, lowest, highest)
+        while options["maxiter"] > 0:
+            centre, box = x, Bounds(np.maximum(x - REACH, lowest), np.minimum(x + REACH, highest))
+            result = minimize(
+                self.energy, x, jac=True, method="L-BFGS-B", bounds=box, options=options
+            )
+            x = result.x
+            options["maxiter"] -= max(result.nit, 1)
+            if np.abs(x - centre).max() < 0.99 * REACH:
+                break
+        self.finished &= options["maxiter"] > 0
+        return x
 
     def energy(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         try:

@@ -31,14 +31,15 @@ class Parameters:
         self.groups: list[slice] = []
         exponent_range = np.log(SOFTEST), np.log(checks.MAX_EXPONENT)
         if isinstance(system.basis, ClusterInput):
-            exponent = max(system.basis.exponent, SOFTEST)
+            exponent = system.basis.exponent or 0.3
             self._add([np.log(exponent)], exponent_range)
             if system.basis.level:
                 widths = system.basis.spacing * np.sqrt(exponent)
                 self._add([np.log(widths)], (np.log(min(widths, SMALLEST_SPACING)), np.log(10)))
         else:
             for rows in _exponent_groups(system.basis):
-                logs = np.log([max(row[0][0], SOFTEST) for row in rows])
+                # At 0 the slope by ln α vanishes, so such an exponent starts a little above.
+                logs = np.log([row[0][0] or 0.3 for row in rows])
                 self.groups.append(slice(len(self.start), len(self.start) + len(rows)))
                 self._add(logs[:1], exponent_range)
                 self._add(np.diff(logs), (np.log(SMALLEST_RATIO), np.log(1e3)))

@@ -1,6 +1,7 @@
 """The stored form of a molecule: JSON with a format version. docs/storage.md lists its fields."""
 
 import dataclasses
+import hashlib
 import json
 from typing import Any
 
@@ -19,6 +20,11 @@ def dumps(system: Definition, verbose: int, max_memory: float) -> str:
     data |= {"sites": system.sites.tolist(), "basis": _write_basis(system)}
     data |= {"verbose": int(verbose), "max_memory": float(max_memory)}
     return json.dumps(data)
+
+
+def stamp(system: Definition) -> str:
+    """A short name that changes exactly when the system does."""
+    return hashlib.sha256(dumps(system, 0, 0).encode()).hexdigest()
 
 
 def _write_basis(system: Any) -> dict[str, Any]:

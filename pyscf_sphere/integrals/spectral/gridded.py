@@ -1,12 +1,11 @@
 """The integrals of any basis, from its values on a grid that resolves all of its products."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
 
 from ...basis import Basis, Gaussians, Harmonics, polynomials
-from ..base import packed_index
 from ..coulomb import bandwidth, coulomb_sign, coulomb_weights
 from ..zonal.engine import Zonal
 from . import gradient
@@ -58,27 +57,29 @@ class Gridded(Factored):
     def position(self) -> np.ndarray:
         return np.array([self._matrix(self._values * axis) for axis in self._grid.points.T])
 
-    def _factors(self, values: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        """B (K, len(a)) of the products values[a] × χ_b."""
-        factors = np.empty((len(self._roots), len(a)))
+    def _factors(self, count: int, products: Callable[[slice], np.ndarray]) -> np.ndarray:
+        """B (K, count) of the densities that `products` gives on the grid, some rows at a time."""
+        factors = np.empty((len(self._roots), count))
         step = max(8, BATCH // len(self._grid.points))
-        for start in range(0, len(a), step):
-            rows = slice(start, start + step)
-            products = values[a[rows]] * self._values[b[rows]]
-            np.multiply(self._grid.analyse(products.T), self._roots, out=factors[:, rows])
+        for rows in (slice(start, start + step) for start in range(0, count, step)):
+            np.multiply(self._grid.analyse(products(rows)), self._roots, out=factors[:, rows])
         return factors
+
+    def _pair_factors(self, pairs: np.ndarray) -> np.ndarray:
+        a, b = (index[pairs] for index in np.tril_indices(self.size))
+        return self._factors(len(a), lambda rows: self._values[a[rows]] * self._values[b[rows]])
 
     def _potential(self, charge: np.ndarray) -> np.ndarray:
         """That of a charge on the grid, without the ring's sign."""
-        return self._grid.synthesise((self._grid.analyse(charge[:, None]) * self._roots**2)[:, 0])
+        return self._grid.synthesise((self._grid.analyse(charge[None]) * self._roots**2)[:, 0])
 
     def _coulomb(self, density: np.ndarray) -> np.ndarray:
         charge = np.einsum("ap,ap->p", self._values, density @ self._values)
         return self._matrix(self._values * self._potential(charge))
 
     def _with_orbital(self, orbital: np.ndarray) -> np.ndarray:
-        everything = np.arange(self.size)
-        return self._factors(orbital[None] @ self._values, 0 * everything, everything)
+        values = orbital @ self._values
+        return self._factors(self.size, lambda rows: values * self._values[rows])
 
     def fill_repulsion(self, packed: np.ndarray, scale: float) -> int:
         a, b = np.tril_indices(self.size)
@@ -101,8 +102,7 @@ class Gridded(Factored):
         def blocks(pairs: np.ndarray) -> Iterator[FactorBlock]:
             for start in range(0, len(pairs), BLOCK):
                 rows = np.sort(pairs[start : start + BLOCK])
-                factors = self._factors(self._values, a[rows], b[rows])
-                yield FactorBlock(packed_index(a[rows], b[rows]), factors, edges)
+                yield FactorBlock(rows, self._pair_factors(rows), edges)
 
         both_zonal = (is_zonal[a] & is_zonal[b])[kept]
         kets, scale = list(blocks(kept[both_zonal])), coulomb_sign(self.dim) * scale
@@ -133,6 +133,5 @@ class Gridded(Factored):
         return polynomials.count(self.dim, self.lmax)
 
     def factor_blocks(self, width: int) -> Iterator[np.ndarray]:
-        a, b = np.tril_indices(self.size)
         for start in range(0, self.npair, width):
-            yield self._factors(self._values, a[start : start + width], b[start : start + width])
+            yield self._pair_factors(np.arange(start, min(start + width, self.npair)))

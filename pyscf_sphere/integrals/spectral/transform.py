@@ -24,6 +24,9 @@ class Grid:
         points = np.stack([np.cos(phi), np.sin(phi)], axis=1)
         weights = np.full(turns, 2 * np.pi / turns)
         self._levels = []
+        self._fourier_matrix: np.ndarray | None = None
+        if turns < 400:  # a matrix product then beats the FFT
+            self._fourier_matrix = self._waves(np.eye(turns))
         for level in range(2, dim + 1):
             cos, polar_weights = roots_gegenbauer(lmax + 1, (level - 1) / 2)
             sin = np.sqrt((1 - cos) * (1 + cos))
@@ -34,21 +37,28 @@ class Grid:
         self.points, self.weights = points, weights
 
     def analyse(self, values: np.ndarray) -> np.ndarray:
-        """∫ Y_nK f as (harmonic, batch), for values (point, batch)."""
-        turns, batch = self.shape[-1], values.shape[1]
-        waves = scipy.fft.rfft(values.reshape(-1, turns, batch), axis=1, workers=lib.num_threads())
-        result = np.empty((len(waves), 2 * self.lmax + 1, batch))
-        scale = 2 * math.sqrt(math.pi) / turns
-        np.multiply(waves.real[:, 0], scale / math.sqrt(2), out=result[:, 0])
-        np.multiply(waves.real[:, 1 : self.lmax + 1], scale, out=result[:, 1::2])
-        np.multiply(waves.imag[:, 1 : self.lmax + 1], -scale, out=result[:, 2::2])
+        """∫ Y_nK f as (harmonic, batch), for values (batch, point).
+
+        Each step sums over the last axis, and puts the harmonics so far on the first.
+        """
+        result = self._waves(values.reshape(-1, self.shape[-1]))
         for level, (weighted, _, places) in enumerate(self._levels, start=2):
-            lower = result.reshape(-1, self.lmax + 1, *result.shape[1:])
-            result = np.empty((len(lower), polynomials.count(level, self.lmax), batch))
+            lower = result
+            result = np.empty(
+                (polynomials.count(level, self.lmax), lower.shape[1] // (self.lmax + 1))
+            )
             for m, (source, target) in enumerate(places):
-                block = weighted[m, m:] @ lower[:, :, source].reshape(*lower.shape[:2], -1)
-                result[:, target] = block.reshape(len(lower), -1, batch)
-        return result[0]
+                block = weighted[m, m:] @ lower[source].reshape(-1, self.lmax + 1).T
+                result[target] = block.reshape(len(target), -1)
+        return result
+
+    def _waves(self, rings: np.ndarray) -> np.ndarray:
+        if self._fourier_matrix is not None:
+            return self._fourier_matrix @ rings.T
+        waves = scipy.fft.rfft(rings, workers=lib.num_threads())[:, : self.lmax + 1]
+        pairs = waves.conj().view(float)[:, 1:] * (2 * math.sqrt(math.pi) / self.shape[-1])
+        pairs[:, 0] = waves[:, 0].real * math.sqrt(2 * math.pi) / self.shape[-1]
+        return np.ascontiguousarray(pairs.T)
 
     def synthesise(self, coefficients: np.ndarray) -> np.ndarray:
         """Σ c_nK Y_nK at the points, for one vector of coefficients."""

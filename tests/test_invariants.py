@@ -1,0 +1,175 @@
+"""One set of properties for every kind of basis."""
+
+import numpy as np
+import pytest
+import real_space
+import scipy.linalg
+import scipy.stats
+from pyscf import ao2mo, lib, scf
+from systems import kind, kinds, on_unit_sphere, polarised, random_sites, shells
+
+import pyscf_sphere as sphere
+from pyscf_sphere.integrals.local.engine import Local
+from pyscf_sphere.integrals.spectral.gridded import Gridded
+
+
+@kinds()
+def test_symmetry_norm_schwarz_and_scaling(name, dim):
+    mol, larger = kind(name, dim), kind(name, dim, radius=12.0)
+    overlap, kinetic, eri = map(mol.intor, ["int1e_ovlp", "int1e_kin", "int2e"])
+    assert abs(overlap.diagonal() - 1).max() < 1e-12
+    assert np.linalg.eigvalsh(overlap)[0] > 0 and np.linalg.eigvalsh(kinetic)[0] > -1e-12
+    assert not mol.intor("int1e_nuc").any()
+    for axes in (1, 0, 2, 3), (0, 1, 3, 2), (2, 3, 0, 1):
+        assert np.array_equal(eri, eri.transpose(axes))
+    factors = np.sqrt(abs(np.einsum("abab->ab", eri)) + 1e-13)
+    assert np.all(abs(eri) <= np.multiply.outer(factors, factors) * (1 + 1e-12))
+    assert np.allclose(larger.intor("int1e_ovlp"), overlap, rtol=0, atol=1e-15)
+    assert np.allclose(larger.intor("int1e_kin") * 16, kinetic, rtol=1e-14, atol=0)
+    packed = ao2mo.restore(4, eri, mol.nao)
+    assert np.allclose(larger.intor("int2e", aosym="s4") * 4, packed, rtol=1e-13, atol=1e-16)
+    assert len(set(mol.ao_labels())) == mol.nao == mol.ao_loc[-1]
+
+
+def spectra(mol):
+    """What depends neither on the tangent frames nor on the signs of functions."""
+    x = np.linalg.inv(scipy.linalg.sqrtm(mol.intor("int1e_ovlp")))
+    eri = ao2mo.restore(1, ao2mo.full(mol.intor("int2e", aosym="s8"), x), mol.nao)
+    matrices = x @ mol.intor("int1e_kin") @ x, eri.reshape(mol.nao**2, -1)
+    return np.concatenate([np.linalg.eigvalsh(matrix) for matrix in matrices])
+
+
+@kinds(without=["cluster", "harmonics"])
+def test_rotation_invariance(name, dim):
+    rotation = scipy.stats.ortho_group.rvs(dim + 1, random_state=dim)
+    mol = kind(name, dim)
+    turned = kind(name, dim, sites=mol.sites @ rotation)
+    assert np.allclose(spectra(mol), spectra(turned), rtol=1e-10, atol=1e-10)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_clusters_turn_with_their_sites(dim):
+    sites, basis = random_sites(dim + 1, dim), sphere.cluster(6, 0.5, 1)
+    rotation = scipy.stats.ortho_group.rvs(dim + 1, random_state=1)
+    overlaps = [on_unit_sphere(x, basis).intor("int1e_ovlp") for x in (sites, sites @ rotation)]
+    assert np.allclose(*overlaps, rtol=0, atol=1e-12)
+
+
+@kinds(dims=(1, 2, 3), without=["tight"])
+def test_one_electron_integrals_match_quadrature(name, dim):
+    check_one_electron(kind(name, dim), 16)
+
+
+@pytest.mark.parametrize("basis", [shells((0, 0.5), (1, 0.3), (3, 0.2)), sphere.harmonics(2)])
+def test_one_electron_integrals_match_quadrature_in_four_dimensions(basis):
+    check_one_electron(on_unit_sphere(random_sites(2, 4), basis), 9)
+
+
+def check_one_electron(mol, order):
+    expected = real_space.one_electron(mol, order)
+    for integral, values in zip(["int1e_ovlp", "int1e_r", "int1e_kin"], expected):
+        assert abs(mol.intor(integral) - values).max() < 1e-10 * abs(values).max()
+
+
+@kinds(dims=(1, 2), without=["tight"])
+def test_repulsion_matches_real_space_quadrature(name, dim):
+    mol = kind(name, dim)
+    expected = real_space.repulsion(mol, 17)
+    assert abs(mol.intor("int2e") - expected).max() < 1e-10 * abs(expected).max()
+
+
+@pytest.mark.parametrize(
+    ("dim", "basis", "order"),
+    [
+        (2, shells((3, 1.0), (4, 0.5)), 17),
+        (3, sphere.harmonics(2), 8),
+        pytest.param(3, shells((0, 1.0), (1, 0.6), (4, 0.5)), 14, marks=pytest.mark.slow),
+        pytest.param(4, sphere.harmonics(1), 7, marks=pytest.mark.slow),
+        pytest.param(4, shells((0, 0.1), (2, 0.05)), 8, marks=pytest.mark.slow),
+    ],
+)
+def test_high_shells_and_dimensions_match_real_space_quadrature(dim, basis, order):
+    mol = on_unit_sphere(random_sites(2, dim), basis)
+    expected = real_space.repulsion(mol, order)
+    assert abs(mol.intor("int2e") - expected).max() < 1e-10 * abs(expected).max()
+
+
+@pytest.mark.parametrize(
+    ("dim", "first", "second"),
+    [
+        (2, shells((0, 0), (4, 3.0)), shells((1, 0), (3, 9.0))),
+        (2, shells((4, 100)), shells((0, 60), (3, 100))),
+        pytest.param(2, shells((4, 1e3)), shells((0, 600), (3, 1e3)), marks=pytest.mark.slow),
+        (3, shells((4, 2.0)), shells((1, 0), (2, 4.0))),
+        pytest.param(3, shells((4, 40)), shells((3, 60)), marks=pytest.mark.slow),
+    ],
+)
+@pytest.mark.parametrize("separation", [0, 1e-6, 1.5, "opposite"])
+def test_the_two_routes_to_higher_shells_agree(dim, first, second, separation):
+    site, other = random_sites(2, dim)
+    width = 1 / np.sqrt(1 + first[-1][1][0])
+    second_site = -site if separation == "opposite" else site + separation * width * other
+    functions = on_unit_sphere([site, second_site], {0: first, 1: second})._hamiltonian.functions
+    results = []
+    for engine in Local(functions, 1e-13, 4000), Gridded(functions, 1e-13, 4000):
+        packed = np.zeros(engine.npair * (engine.npair + 1) // 2)
+        engine.fill_repulsion(packed, 1.0)
+        results.append([engine.overlap, engine.kinetic, engine.position(), packed])
+    for local, gridded in zip(*results):
+        assert abs(local - gridded).max() < 1e-11 * abs(gridded).max()
+
+
+def test_soft_shells_in_seven_dimensions_span_the_harmonics():
+    """With exponent 0, s and p shells on two sites span exactly the degrees 0 and 1."""
+    sites = random_sites(2, 7)
+    soft = polarised(3, dim=7, sites=sites, basis=shells((0, 0), (1, 0)))
+    exact = polarised(3, dim=7, basis=sphere.harmonics(1))
+    x = scf.hf.check_linear_dependency(soft.intor("int1e_ovlp"))
+    eri = ao2mo.restore(1, ao2mo.full(soft.intor("int2e", aosym="s8"), x), 9).reshape(81, 81)
+    expected = np.linalg.eigvalsh(exact.intor("int2e").reshape(81, 81))
+    assert np.allclose(np.linalg.eigvalsh(eri), expected, rtol=0, atol=1e-13)
+
+
+@kinds(dims=(1, 2, 3))
+@pytest.mark.parametrize("tolerance", [1e-5, 1e-9])
+def test_tolerance_bounds_each_error(name, dim, tolerance):
+    loose, tight = (kind(name, dim, radius=1, tolerance=t) for t in (tolerance, 1e-15))
+    assert (
+        abs(loose.intor("int2e", aosym="s8") - tight.intor("int2e", aosym="s8")).max() < tolerance
+    )
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_screened_against_unscreened(seed):
+    rng = np.random.default_rng(seed)
+    dim, tolerance = int(rng.integers(1, 5)), 10 ** -rng.uniform(4, 12)
+    basis = [[0, [10 ** rng.uniform(1, 2.5), 1.0]], [0, [30, 1.0], [10 ** rng.uniform(2, 3), 1.0]]]
+    sites = random_sites(14, dim, seed)
+    screened, full = (
+        on_unit_sphere(sites, basis, tolerance=t).intor("int2e", aosym="s8")
+        for t in (tolerance, 1e-30)
+    )
+    assert abs(screened - full).max() < tolerance
+    assert np.count_nonzero(screened) < np.count_nonzero(full)
+
+
+@kinds(dims=(2, 3), without=["tight"])
+def test_factors_reproduce_the_repulsion(name, dim):
+    mol = kind(name, dim, radius=1)
+    factors = np.hstack(list(mol._hamiltonian.integrals.factor_blocks(7)))
+    assert abs(lib.pack_tril(factors.T @ factors) - mol.intor("int2e", aosym="s8")).max() < 2e-13
+
+
+@kinds(dims=(1, 2, 3))
+def test_direct_and_stored_j_and_k_agree(name, dim):
+    mol = kind(name, dim)
+    general = np.random.default_rng(1).normal(size=(2, mol.nao, mol.nao)) / mol.nao
+    direct, stored = mol.UHF(direct=True), mol.UHF(direct=False)
+    symmetric = np.array([general[0] + general[0].T, 0 * general[1]])
+    for dm, hermi in (symmetric, 1), (general, 0), (general[0] + 1j * general[1], 0):
+        expected = np.array(stored.get_jk(mol, dm, hermi))
+        assert abs(direct.get_jk(mol, dm, hermi) - expected).max() < 1e-12 * max(
+            1, expected.real.max()
+        )
+    assert direct.get_jk(mol, symmetric, with_k=False)[1] is None
+    assert np.allclose(direct.get_k(mol, symmetric), stored.get_k(mol, symmetric), atol=1e-11)
