@@ -1,9 +1,9 @@
 """Put the right mixin of `correlated` on a PySCF solver. PySCF's classes are never changed.
 
-`mf.CISD()` can do so openly. `ci.CISD(mf)` offers a mean field no hook, and is silently wrong at
-low density. But each solver reads `mf.max_memory` while it is made, so that attribute sees on the
-call stack who asks, and adapts that one object. Full CI solvers read `mol.max_memory` instead.
-tests/test_correlated.py fails if PySCF stops reading them.
+A call such as `ci.CISD(mf)` offers a molecule no hook, and at low density is silently wrong. But
+each solver reads `mol.verbose` while it is made. So that attribute sees on the call stack who
+asks, and adapts that one object. Solvers that read only their parent, as EOM reads CCSD, find the
+same kind of attribute there. tests/test_correlated.py fails if PySCF stops reading them.
 """
 
 import contextlib
@@ -32,7 +32,13 @@ MIXINS = {
     "active_space.SphereCASSCF": "mcscf.mc1step.CASSCF mcscf.umc1step.UCASSCF",
     "perturbation.SphereMP2": "mp.mp2.RMP2 mp.ump2.UMP2 mp.gmp2.GMP2 mp.dfmp2.DFRMP2 "
     "mp.dfmp2.DFMP2 mp.dfump2.DFUMP2 mp.dfgmp2.DFGMP2",
+    "perturbation.SphereROMP2": "mp.romp2.ROMP2 mp.dfromp2.DFROMP2",
     "perturbation.SphereRPA": "gw.rpa.RPA gw.urpa.URPA",
+    "active_space.SphereNEVPT": "mrpt.nevpt2.NEVPT",
+    "propagators.SphereGW": "gw.gw_ac.GWAC gw.ugw_ac.UGWAC gw.gw_cd.GWCD",
+    "propagators.SphereADC": "adc.radc.RADC adc.uadc.UADC",
+    "propagators.SphereADCStates": "adc.radc_ip.RADCIP adc.radc_ea.RADCEA adc.radc_ee.RADCEE "
+    "adc.uadc_ip.UADCIP adc.uadc_ea.UADCEA adc.uadc_ee.UADCEE",
 }
 _MIXIN_OF = {f"pyscf.{name}": mixin for mixin, names in MIXINS.items() for name in names.split()}
 
@@ -52,7 +58,7 @@ class AdaptsReader:
     """A plain attribute, but a solver whose constructor reads it is adapted."""
 
     def __set_name__(self, owner: type, name: str) -> None:
-        self.name = name
+        self.owner, self.name = owner, name
 
     def __get__(self, method: Any, owner: type) -> Any:
         if method is None:
@@ -60,7 +66,9 @@ class AdaptsReader:
         caller = sys._getframe(1)
         if caller.f_code.co_name == "__init__":
             adapt(caller.f_locals.get("self"))
-        return vars(method).get(self.name, lib.param.MAX_MEMORY)
+        if self.name in vars(method):
+            return vars(method)[self.name]
+        return getattr(super(self.owner, method), self.name)
 
     def __set__(self, method: Any, value: Any) -> None:
         vars(method)[self.name] = value

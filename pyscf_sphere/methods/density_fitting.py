@@ -48,6 +48,11 @@ class FittedSCF(df_jk._DFHF):
             self.with_df = self.with_df.copy()
         return super().reset(mol)
 
+    def get_jk(self: Any, mol: Any = None, dm: Any = None, *args: Any, **kwargs: Any) -> tuple:
+        if self.mol.spin < 0 and self.istype("ROHF"):  # PySCF misreads the orbitals on this dm
+            dm = np.asarray(self.make_rdm1() if dm is None else dm)
+        return super().get_jk(mol, dm, *args, **kwargs)
+
     def MP2(self, frozen: Any = None, auxbasis: Any = None, **orbitals: Any) -> Any:
         return super(df_jk._DFHF, self).MP2(frozen, **orbitals)
 
@@ -72,7 +77,7 @@ class ExactFactors(df.DF):
 
     def build(self) -> "ExactFactors":
         hamiltonian = self.mol._hamiltonian
-        if self.__dict__["_cderi"] is None or self._stamp is not self.mol._stamp:
+        if self.__dict__["_cderi"] is None or self._stamp != self.mol._stamp:
             _refuse_ring(self.mol)
             self._cderi = self._store(hamiltonian, *self._blocks(hamiltonian))
             logger.info(self, "exact factors of the repulsion: %d", self.get_naoaux())

@@ -68,6 +68,17 @@ def refuse_meaningless(mf: hf.SCF, mol: Any) -> None:
             "Density functionals need PySCF's atomic grids, and a sphere has no atoms. "
             "Use Hartree-Fock: mol.UHF()."
         )
+    if isinstance(mf, hf.RHF) and not isinstance(mf, rohf.ROHF) and mol.spin:
+        raise ValueError(f"RHF needs spin=0, got spin={mol.spin}. Use mol.UHF() or mol.ROHF().")
+    if (
+        isinstance(mf, rohf.ROHF)
+        and mol.spin < 0
+        and mol.nelectron > 1
+        and not mf.istype("PostSCF")
+    ):
+        raise NotImplementedError("PySCF's own ROHF is wrong for spin < 0. Use mol.ROHF().")
+    if getattr(mf, "sigma", None) and not mf.fix_spin and abs(mol.spin) == mol.nelectron > 1:
+        raise ValueError("Smearing would fill the empty spin too. Use UHF with fix_spin=True.")
     if (
         mol.dim == 1
         and mol.nelectron > 1

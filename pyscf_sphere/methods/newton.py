@@ -1,6 +1,5 @@
 """PySCF's second-order SCF, with the gradient and Hessian in units of the energy scale."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,17 +9,15 @@ from pyscf.scf import ghf
 from .adapt import overriding
 from .convergence import energy_scale
 from .guess import refuse_meaningless, spin_counts
+from .units import divided
 
 
-def divided(function: Callable, unit: float) -> Callable:
-    """`function` in the new unit. It may return arrays, functions, or a tuple of both."""
-
-    def convert(result: Any) -> Any:
-        if isinstance(result, tuple):
-            return tuple(map(convert, result))
-        return divided(result, unit) if callable(result) else np.asarray(result) / unit
-
-    return lambda *args, **kwargs: convert(function(*args, **kwargs))
+def can_rotate(mf: Any) -> bool:
+    """Whether the basis holds more than one determinant."""
+    rank, counts = mf.mol._hamiltonian.rank, spin_counts(mf, mf.mol)
+    if isinstance(mf, ghf.GHF):
+        return sum(counts) < 2 * rank
+    return any(0 < count < rank for count in counts)
 
 
 def copy_results(source: Any, target: Any) -> None:
@@ -38,7 +35,7 @@ class SphereNewton:
     def kernel(self: Any, mo_coeff: Any = None, mo_occ: Any = None, dm0: Any = None) -> float:
         refuse_meaningless(self, self.mol)
         self._forget_foreign_orbitals()
-        if not self._can_rotate():
+        if not can_rotate(self):
             copy_results(self.undo_soscf().run(), self)
             return self.e_tot
         unit = energy_scale(self.mol)
@@ -47,12 +44,6 @@ class SphereNewton:
         self.build()  # PySCF's check of the attributes would report the overrides
         with overriding(self, conv_tol_grad=tolerance / unit, check_sanity=lambda: self, **scaled):
             return super().kernel(mo_coeff, mo_occ, dm0)  # type: ignore[misc]
-
-    def _can_rotate(self: Any) -> bool:
-        rank, counts = self.mol._hamiltonian.rank, spin_counts(self, self.mol)
-        if isinstance(self, ghf.GHF):
-            return sum(counts) < 2 * rank
-        return any(0 < count < rank for count in counts)
 
     def eig(self: Any, h: Any, s: Any, overwrite: bool = False, x: Any = None) -> tuple:
         x = self.check_linear_dependency(s, 0) if x is None else x  # PySCF omits it on a restart

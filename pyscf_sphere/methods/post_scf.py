@@ -14,7 +14,7 @@ from .newton import SphereNewton, copy_results
 class PostSCF(Mixin, hf.SCF):
     """Each method takes PySCF's arguments, and returns PySCF's solver with suitable defaults."""
 
-    max_memory: Any = AdaptsReader()
+    max_memory: Any = AdaptsReader()  # TDA and TDHF read it
 
     def scf(self, dm0: Any = None, **kwargs: Any) -> float:
         """Electrons that share orbitals can slosh between sites for ever. Unless the user has

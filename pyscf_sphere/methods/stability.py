@@ -12,6 +12,7 @@ from pyscf.soscf import newton_ah
 
 from .convergence import energy_scale, gradient_tolerance
 from .eigensolver import lowest_roots
+from .newton import can_rotate
 from .opposite_spin import refuse_on_ring, refuse_spin_mixing
 from .spins import require_orbitals
 
@@ -80,7 +81,7 @@ class _Search:
 
 
 def _internal(mf: Any, search: _Search) -> tuple[Any, bool]:
-    if not rotation_count(mf):
+    if not can_rotate(mf):
         stock.dump_status(search.log, True, type(mf).__name__, "internal")
         return mf.mo_coeff, True
     kinds = {uhf.UHF: "uhf", rohf.ROHF: "rohf", ghf.GHF: "ghf", hf.RHF: "rhf"}
@@ -121,8 +122,3 @@ def _spin_orbitals(mf: Any, step: np.ndarray | None) -> np.ndarray:
 
 def _rotated(orbitals: np.ndarray, occupations: np.ndarray, step: np.ndarray) -> np.ndarray:
     return orbitals @ scipy.linalg.expm(hf.unpack_uniq_var(step, occupations))
-
-
-def rotation_count(mf: Any) -> int:
-    """How many orbital rotations change the determinant."""
-    return sum(int(hf.uniq_var_indices(n).sum()) for n in np.atleast_2d(mf.mo_occ))

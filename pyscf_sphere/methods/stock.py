@@ -57,6 +57,12 @@ def on_singular_overlap(mol: Any) -> None:
             _for_one_call(mf, "eig", lambda h, s: mf.eig(h, s, x=hf.check_linear_dependency(s)))
 
 
+def restore_integrals(mf: hf.SCF) -> None:
+    """reset(), unpickling and the one-electron classes leave none, which leads to libcint."""
+    if not getattr(mf, "with_df", None) and mf._eri is None:
+        mf._eri = mf.mol.intor("int2e", aosym="s8")
+
+
 def _for_one_call(target: Any, name: str, method: Callable) -> None:
     def once(*args: Any) -> Any:
         delattr(target, name)

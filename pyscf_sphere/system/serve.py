@@ -6,7 +6,7 @@ import numpy as np
 from pyscf import ao2mo, gto
 from pyscf.lib import logger
 
-from ..methods import stock
+from ..methods import refusals, stock
 from . import checks
 
 INTEGRALS = "int1e_ovlp", "int1e_kin", "int1e_nuc", "int1e_r", "int2e"
@@ -30,10 +30,11 @@ def intor(
     name = str(intor).removesuffix("_sph").removeprefix("c")
     if name not in INTEGRALS or grids is not None:
         raise NotImplementedError(
-            f"On a sphere, intor serves {', '.join(INTEGRALS)}; got {intor!r}"
+            f"On a sphere, intor serves {', '.join(INTEGRALS)}; got {intor!r}. There are no nuclear "
+            "gradients, and density fitting starts from mol.UHF().density_fit()."
         )
     components = mol.dim + 1 if name == "int1e_r" else 1
-    if comp not in (None, components):
+    if comp not in (None, components) and not refusals.asked_by_adc():
         raise ValueError(
             f"{name} has {components} component(s) with dim={mol.dim}, got comp={comp}"
         )
@@ -52,6 +53,7 @@ def intor(
 def _one_electron(mol: Any, name: str) -> np.ndarray:
     hamiltonian = mol._hamiltonian
     if name == "int1e_kin":
+        refusals.on_kinetic(mol)
         return hamiltonian.kinetic()
     if name == "int1e_nuc":
         return np.zeros_like(hamiltonian.overlap)
@@ -83,14 +85,14 @@ def _repulsion(mol: Any, aosym: Any) -> np.ndarray:
 
 
 def eval_gto(
-    mol: Any, eval_name: str, coords: Any, comp: int | None = None, **options: Any
+    mol: Any, eval_name: str, coords: Any, comp: int | None = None, *extra: Any, **options: Any
 ) -> np.ndarray:
     """The values (npoints, nao) of the basis at points (npoints, D+1); `eval_name` is "GTOval".
 
     Only the direction of a point matters. The functions are normalised on the sphere of radius R,
     so their unit is bohr^(−D/2).
     """
-    given = [name for name, value in options.items() if value is not None]
+    given = [name for name, value in (*enumerate(extra, 4), *options.items()) if value is not None]
     if (
         eval_name not in ("GTOval", "GTOval_sph", "GTOval_sph_deriv0")
         or comp not in (None, 1)

@@ -3,16 +3,29 @@
 from typing import Any
 
 import numpy as np
+from pyscf import lib
+from pyscf.fci.addons import _unpack_nelec
+from pyscf.lib import logger
 
-from ..adapt import Mixin
+from ..adapt import AdaptsReader, Mixin
 from ..convergence import Scaled, energy_scale, energy_tolerance
 from ..eigensolver import lowest_roots
-from ..newton import divided
 from ..opposite_spin import refuse_on_ring
+from ..stock import restore_integrals
+from ..units import divided, mean_field_in
+
+NUDGE = 0.01  # radians
 
 
 class SphereFCI(Mixin):
     """Without `ci0`, the lowest states of any symmetry and total spin."""
+
+    def kernel(
+        self: Any, h1e: Any, eri: Any, norb: int, nelec: Any, *args: Any, **kwargs: Any
+    ) -> Any:
+        if hasattr(self.mol, "rs") and min(_unpack_nelec(nelec, self.spin)):
+            refuse_on_ring(self.mol, f"nelec={nelec}", "Give all electrons one spin")
+        return super().kernel(h1e, eri, norb, nelec, *args, **kwargs)  # type: ignore[misc]
 
     def make_precond(self, hdiag: np.ndarray, *args: Any) -> np.ndarray:
         return hdiag
@@ -44,6 +57,8 @@ class GeneralFCI(Mixin):
 
 
 class SphereCASCI(Mixin):
+    mo_coeff: Any = AdaptsReader()  # NEVPT2 reads it
+
     def kernel(self: Any, *args: Any, **kwargs: Any) -> tuple:
         if min(self.nelecas) < 0:
             raise ValueError(
@@ -52,7 +67,13 @@ class SphereCASCI(Mixin):
             )
         if np.min(np.add(self.ncore, self.nelecas)) > 0:
             refuse_on_ring(self.mol, f"nelecas={self.nelecas}", "Make all electrons active")
+        restore_integrals(self._scf)
         return super().kernel(*args, **kwargs)  # type: ignore[misc]
+
+    def cas_natorb(self, *args: Any, **kwargs: Any) -> tuple:
+        """Its last argument would print the orbitals in atomic ones."""
+        kwargs["with_meta_lowdin"] = False
+        return super().cas_natorb(*args[:6], **kwargs)  # type: ignore[misc]
 
     def reset(self: Any, mol: Any = None) -> Any:
         if mol is not None:  # a scanner starts afresh: the basis may be another
@@ -69,5 +90,36 @@ class SphereCASSCF(SphereCASCI):
     conv_tol_grad = 1e-5
     max_cycle_macro = 200
 
+    def kernel(self: Any, mo_coeff: Any = None, *args: Any, **kwargs: Any) -> tuple:
+        """Symmetric mean-field orbitals are often a saddle point, so they get a seeded nudge."""
+        mo_coeff = self.mo_coeff if mo_coeff is None else mo_coeff
+        if mo_coeff is not None and mo_coeff is self._scf.mo_coeff:
+            self.mo_coeff = mo_coeff
+            shape = np.shape(mo_coeff)
+            size = len(self.pack_uniq_var(np.zeros((*shape[:-2], shape[-1], shape[-1]))))
+            step = NUDGE * np.random.default_rng(0).standard_normal(size)
+            mo_coeff = self.rotate_mo(mo_coeff, self.update_rotate_matrix(step))
+        return super().kernel(mo_coeff, *args, **kwargs)
+
     def gen_g_hop(self: Any, *args: Any, **kwargs: Any) -> tuple:
         return divided(super().gen_g_hop, energy_scale(self.mol))(*args, **kwargs)  # type: ignore[misc]
+
+
+class SphereNEVPT(Mixin):
+    """PySCF leaves out couplings below 1e-7, so this runs in units of the energy scale."""
+
+    def kernel(self: Any) -> float:
+        unit = energy_scale(self.mol)
+        restore_integrals(self._scf)
+        mf = mean_field_in(unit, self._scf)
+        mf._eri = self._scf._eri / unit
+        solver = self.view(lib.drop_class(type(self), SphereNEVPT))
+        solver._mc = (self._mc.undo_df() if hasattr(self._mc, "undo_df") else self._mc).copy()
+        solver._scf = solver._mc._scf = mf
+        solver.verbose = solver._mc.verbose = logger.QUIET
+        if self.canonicalized:
+            solver.mo_energy = self.mo_energy / unit
+        self.e_corr = unit * solver.kernel()
+        self.mo_coeff, self.ci, self.mo_energy = solver.mo_coeff, solver.ci, unit * solver.mo_energy
+        logger.note(self, "Nevpt2 Energy = %.15g", self.e_corr)
+        return self.e_corr

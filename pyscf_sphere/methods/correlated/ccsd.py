@@ -8,9 +8,10 @@ from pyscf import ci, lib
 from pyscf.cc import dfuccsd, gccsd, uccsd
 from pyscf.lib import logger
 
-from ..adapt import AdaptsReader, Mixin, overriding
+from ..adapt import AdaptsReader, overriding
 from ..convergence import Scaled, ScaledDIIS, energy_tolerance
 from . import cisd, eom
+from .base import Correlated
 
 
 class AmplitudeDIIS(lib.diis.DIIS):
@@ -25,8 +26,8 @@ def _eom_method(name: str, solve: bool) -> Callable:
     return method
 
 
-class SphereCCSD(Mixin):
-    max_memory: Any = AdaptsReader()
+class SphereCCSD(Correlated):
+    max_memory: Any = AdaptsReader()  # EOM reads it
     conv_tol: Any = Scaled(energy_tolerance)
     conv_tol_normt = 1e-8
     max_cycle = 300
@@ -49,6 +50,9 @@ class SphereCCSD(Mixin):
         if not self.converged_lambda:
             logger.warn(self, "The lambda equations did not converge; nor will density matrices")
         return result
+
+    def ccsd_t(self: Any, *args: Any, **kwargs: Any) -> float:
+        return super().ccsd_t(*args, **kwargs) if self.vector_size() else 0.0  # type: ignore[misc]
 
     def _with_diis(self: Any) -> Any:
         diis = self.diis

@@ -6,13 +6,13 @@ import numpy as np
 from pyscf import lib
 from pyscf.ci import gcisd, ucisd
 
-from ..adapt import Mixin
 from ..convergence import energy_scale
 from ..eigensolver import Roots, lowest_roots
 from ..opposite_spin import refuse_spin_mixing
+from .base import Correlated
 
 
-class SphereCISD(Mixin):
+class SphereCISD(Correlated):
     """One root is the lowest with the reference's symmetry; several are the lowest of any."""
 
     __getstate__, __setstate__ = lib.generate_pickle_methods(excludes=("chkfile",))

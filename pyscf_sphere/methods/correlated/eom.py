@@ -10,24 +10,29 @@ from ...integrals.base import FREE_WORKSPACE, require_memory
 from ..adapt import Mixin, adapt, overriding
 from ..convergence import energy_scale
 from ..eigensolver import Roots, lowest_roots
-from ..newton import divided
 from ..opposite_spin import refuse_on_ring, refuse_spin_mixing
+from ..units import divided
+from .base import lone_spin, spinless
 
 
 def make(cc: Any, name: str) -> Any:
     """The solver that PySCF calls `name`, for the spin state of `cc`."""
     if cc.t2 is None:
         raise RuntimeError("EOM needs the CCSD amplitudes. Call run() first.")
+    if not cc.vector_size():
+        raise ValueError(
+            "EOM needs virtual orbitals. Without them −mf.mo_energy are the exact IPs."
+        )
     if not cc.converged:
         logger.warn(cc, "CCSD did not converge, so the EOM energies have no meaning")
-    if isinstance(cc, uccsd.UCCSD) and not min(cc._scf.nelec):
+    if (spin := lone_spin(cc)) is not None:
         if name == "EOMEESpinFlip":
             refuse_on_ring(cc.mol, "a spin flip", "Use eeccsd()")
             raise NotImplementedError(
                 "PySCF's UCCSD has no spin flips into an empty spin. They are among the roots of "
                 "mf.to_ghf().CCSD().run().eeccsd()."
             )
-        cc, name = _spinless(cc), name.removesuffix("SpinKeep")
+        cc, name = _one_spin(cc, spin), name.removesuffix("SpinKeep")
     elif isinstance(cc, uccsd.UCCSD):
         return adapt(getattr(eom_uccsd, name)(cc))
     module = eom_gccsd if isinstance(cc, gccsd.GCCSD) else eom_rccsd
@@ -36,17 +41,12 @@ def make(cc: Any, name: str) -> Any:
     return adapt(getattr(module, name)(cc))
 
 
-def _spinless(cc: Any) -> Any:
+def _one_spin(cc: Any, spin: int) -> Any:
     """The same solution as a GCCSD over the orbitals of the one spin that has electrons."""
-    spin = int(cc.nocc[0] == 0)
     limit = max(cc.max_memory, FREE_WORKSPACE)
     require_memory(3 * cc.nmo[spin] ** 4, limit, "EOM-CCSD's integrals", "Use a smaller basis")
-    orbitals = np.vstack([cc.mo_coeff[spin], np.zeros_like(cc.mo_coeff[spin])])
-    frozen = np.flatnonzero(~cc.get_frozen_mask()[spin]).tolist() or None
-    general = gccsd.GCCSD(cc._scf.to_ghf(), frozen, orbitals, cc.mo_occ[spin])
-    for name in "verbose", "stdout", "max_memory", "converged", "e_hf", "e_corr":
-        setattr(general, name, getattr(cc, name))
-    general.t1, general.t2 = cc.t1[spin], cc.t2[2 * spin]
+    general = spinless(cc, gccsd.GCCSD)
+    general.converged, general.t1, general.t2 = cc.converged, cc.t1[spin], cc.t2[2 * spin]
     return general
 
 
@@ -79,8 +79,9 @@ class SphereEOM(Mixin):
             return self._follow(nroots, options.get("guess"), left, imds)
         apply, diagonal = self.gen_matvec(imds, left=left)
         # The triplet's layout has places that hold no amplitude, and would give roots of 0.
-        ramp = np.arange(1.0, len(diagonal) + 1)
-        used = self.amplitudes_to_vector(*self.vector_to_amplitudes(ramp)) != 0
+        used = np.ones(len(diagonal), bool)
+        if isinstance(self, eom_rccsd.EOMEETriplet):
+            used = apply([np.random.default_rng(0).random(len(diagonal))])[0] != 0
 
         def spread(rows: np.ndarray) -> np.ndarray:
             whole = np.zeros((len(rows), len(used)))
@@ -143,7 +144,7 @@ class AllSpinsEOM(Mixin):
 def _report(eom: Any, roots: tuple, nroots: int) -> tuple:
     converged, energies, vectors = roots
     if not len(energies):
-        raise ValueError("EOM-CCSD has no states here: the basis has no virtual orbitals")
+        raise ValueError("The basis has no states of this kind")
     for index, energy in enumerate(energies):
         logger.info(eom, "EOM-CCSD root %d E = %.16g  conv = %s", index, energy, converged[index])
     roots = converged, energies, list(vectors)

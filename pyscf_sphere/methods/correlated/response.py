@@ -38,6 +38,18 @@ class Response(Mixin):
         self._finalize()
         return self.e, self.xy
 
+    def transition_dipole(self: Any, xy: Any = None) -> np.ndarray:
+        """(nstates, D+1) in bohr. PySCF's would take the centre of the nuclei as its origin."""
+        return self._contract_multipole(self.mol.intor("int1e_r"), hermi=True, xy=xy)
+
+    def oscillator_strength(
+        self: Any, e: Any = None, xy: Any = None, gauge: str = "length", order: int = 0
+    ) -> np.ndarray:
+        """2/3 ω |⟨0|r|n⟩|², as in PySCF."""
+        if gauge != "length":
+            raise NotImplementedError(f"On a sphere, gauge must be 'length', got {gauge!r}")
+        return 2 / 3 * (self.e if e is None else e) * (self.transition_dipole(xy) ** 2).sum(axis=1)
+
     def _shapes(self: Any) -> list[tuple[int, int]]:
         spins = zip(np.atleast_2d(self._scf.mo_occ), np.atleast_2d(self.get_frozen_mask()))
         return [(np.sum(n[active] > 0), np.sum(n[active] == 0)) for n, active in spins]
