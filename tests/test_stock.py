@@ -1,4 +1,4 @@
-"""PySCF's own classes on our molecule. These fail if PySCF moves what methods/stock.py relies on."""
+"""PySCF's own classes. These tests fail if PySCF moves what methods/stock.py relies on."""
 
 import numpy as np
 import pytest

@@ -3,6 +3,8 @@
 import numpy as np
 
 from ..basis import Basis, Gaussians, Harmonics, polynomials
+from ..native import library
+from .axial.engine import Axial
 from .base import Integrals
 from .local.engine import Local
 from .spectral.gridded import Gridded, grid_degree
@@ -19,7 +21,8 @@ def make_provider(basis: Basis, tolerance: float, max_memory: float) -> Integral
     if basis.is_zonal:
         return Zonal(basis, tolerance, max_memory)
     if basis.dim == 1 or _grid_seconds(basis, tolerance) < _local_seconds(basis):
-        return Gridded(basis, tolerance, max_memory)
+        engine = Axial if basis.dim == 2 and library.compiled() else Gridded
+        return engine(basis, tolerance, max_memory)
     return Local(basis, tolerance, max_memory)
 
 

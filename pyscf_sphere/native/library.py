@@ -3,6 +3,7 @@
 import ctypes
 import functools
 import importlib.util
+import math
 import os
 import warnings
 from typing import Any
@@ -62,3 +63,16 @@ def as_c(value: Any) -> Any:
     if isinstance(value, int | np.integer):
         return ctypes.c_int64(int(value))
     return ctypes.c_double(value) if isinstance(value, float) else value
+
+
+def aligned_empty(shape: tuple[int, ...], dtype: Any = float) -> np.ndarray:
+    """An array of 8-byte items that starts on a cache line, so that no vector straddles two."""
+    buffer = np.empty(math.prod(shape) + 7, dtype)
+    start = -buffer.ctypes.data // 8 % 8
+    return buffer[start : start + math.prod(shape)].reshape(shape)
+
+
+def aligned(array: np.ndarray) -> np.ndarray:
+    copy = aligned_empty(array.shape, array.dtype)
+    copy[...] = array
+    return copy

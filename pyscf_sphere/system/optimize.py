@@ -11,15 +11,16 @@ from scipy.optimize import Bounds, minimize
 from ..basis import Gaussians
 from ..methods.convergence import energy_scale
 from ..methods.derivatives import primitive_gradient
+from ..methods.guess import harmonic_exponent
 from ..methods.scf import QUIET_SECONDS
 from . import checks
 from .definition import TooFewFunctionsError
 from .molecule import SphereMole
 from .parameters import Parameters
 
-# Merging exponents have a minimum on each side of the best single one; these reach the other.
-SIDES = np.log([0.65, 1.5])
-REACH = 0.7
+# Merging s exponents have a minimum on each side of the best single one.
+SIDES = np.array([0.7, 1.4])
+REACH = 0.7  # in ln α
 NEARLY_DEPENDENT = (
     "The best exponents go towards 0, where the functions become linearly dependent. At this "
     "density (r_s = %g) use basis=harmonics(lmax)."
@@ -44,11 +45,9 @@ def optimize_basis(
         raise ValueError(f"basis={mol.basis} has no exponents to optimise. Raise its lmax instead.")
     search = _Search(mol, float_sites, checks.integer("max_cycle", max_cycle, 1, 10**6))
     found = search.descend(search.parameters.start)
-    if merged := search.parameters.merged_groups(found):
-        for shift in SIDES:
-            other = found.copy()
-            other[[group.start for group in merged]] += shift
-            search.descend(other)
+    for exponent in SIDES * harmonic_exponent(mol.sites, mol.radius):
+        if (start := search.parameters.with_merged_s(found, exponent)) is not None:
+            search.descend(start)
     result = mol._with(search.best._present())
     log, hamiltonian = logger.new_logger(mol), result._hamiltonian
     log.info("optimised basis = %s  E = %.15g", result.basis, search.lowest)

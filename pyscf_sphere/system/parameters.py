@@ -28,7 +28,7 @@ class Parameters:
         self.system, self.float_sites = system, float_sites
         self.start: Any = []
         self.bounds: list[tuple[float, float]] = []
-        self.groups: list[slice] = []
+        self.groups: list[tuple[int, slice]] = []
         exponent_range = np.log(SOFTEST), np.log(checks.MAX_EXPONENT)
         if isinstance(system.basis, ClusterInput):
             exponent = system.basis.exponent or 0.3
@@ -37,10 +37,10 @@ class Parameters:
                 widths = system.basis.spacing * np.sqrt(exponent)
                 self._add([np.log(widths)], (np.log(min(widths, SMALLEST_SPACING)), np.log(10)))
         else:
-            for rows in _exponent_groups(system.basis):
+            for l, rows in _exponent_groups(system.basis):
                 # At 0 the slope by ln α vanishes, so such an exponent starts a little above.
                 logs = np.log([row[0][0] or 0.3 for row in rows])
-                self.groups.append(slice(len(self.start), len(self.start) + len(rows)))
+                self.groups.append((l, slice(len(self.start), len(self.start) + len(rows))))
                 self._add(logs[:1], exponent_range)
                 self._add(np.diff(logs), (np.log(SMALLEST_RATIO), np.log(1e3)))
         self.shape_count = len(self.start)
@@ -73,18 +73,23 @@ class Parameters:
             exponent = min(np.exp(x[0]), checks.MAX_EXPONENT)
             spacing = min(np.exp(x[1]) / np.sqrt(exponent), np.pi) if basis.level else basis.spacing
             return cluster(exponent, spacing, basis.level)
-        for rows, group in zip(_exponent_groups(basis), self.groups):
+        for (_, rows), (_, group) in zip(_exponent_groups(basis), self.groups):
             for twins, exponent in zip(rows, np.exp(np.cumsum(x[group]))):
                 for primitive in twins:
                     primitive[0] = min(float(exponent), checks.MAX_EXPONENT)
         return basis
 
-    def merged_groups(self, x: np.ndarray) -> list[slice]:
-        """Those with two exponents as close as they may be."""
-        return [g for g in self.groups if np.any(x[g][1:] < np.log(SMALLEST_RATIO) + 0.05)]
+    def with_merged_s(self, x: np.ndarray, exponent: float) -> np.ndarray | None:
+        """x with the s exponents of each site as close round this one as they may be."""
+        merged, step = x.copy(), np.log(SMALLEST_RATIO)
+        groups = [group for l, group in self.groups if l == 0 and len(x[group]) > 1]
+        for group in groups:
+            merged[group] = step
+            merged[group.start] = np.log(exponent) - step * (len(x[group]) - 1) / 2
+        return merged if groups else None
 
 
-def _exponent_groups(basis: Any) -> list[list[list[list]]]:
+def _exponent_groups(basis: Any) -> list[tuple[int, list[list[list]]]]:
     """The [exponent, coefficient] lists of a plain basis by site and l, then by rising exponent.
 
     The contractions of one l that share an exponent go on sharing it.
@@ -95,5 +100,5 @@ def _exponent_groups(basis: Any) -> list[list[list[list]]]:
         for index, (l, *primitives) in enumerate(shells):
             for primitive in primitives:
                 by_l[l][primitive[0], index if len(primitives) == 1 else -1].append(primitive)
-        groups += [[rows[key] for key in sorted(rows)] for rows in by_l.values()]
+        groups += [(l, [rows[key] for key in sorted(rows)]) for l, rows in by_l.items()]
     return groups

@@ -7,19 +7,25 @@ static inline double larger(double a, double b) { return a > b ? a : b; }
 
 /* Store (ab|cd) for ab >= cd. Only contracted shells need to add to what is there. */
 int64_t store_repulsion(const Tiles *t, int64_t start, int64_t stop, double cut, double scale,
-                        int64_t contracted, double *packed)
+                        int64_t contracted, double *restrict packed)
 {
     int64_t stored = 0;
     for (int64_t bra = start; bra < stop; bra++)
         for (int64_t ket = 0; ket < stop; ket++) {
             int64_t length = series_length(t, bra, ket, 1, cut);
+            if (!length) continue;
             const int64_t *columns = t->index + ket * TILE;
-            for (int lane = 0; length && lane < TILE; lane++) {
+            int plain = ket < start && columns[TILE - 1] >= 0 && !contracted;
+            for (int lane = 0; lane < TILE && t->index[bra * TILE + lane] >= 0; lane++) {
                 int64_t ab = t->index[bra * TILE + lane];
-                if (ab < 0) break;
-                Row values = repulsions(t, bra, lane, ket, length);
                 double *row = packed + ab * (ab + 1) / 2;
+                Row values = repulsions(t, bra, lane, ket, length);
                 EACH(v) values.vecs[v] *= scale;
+                if (plain) {
+                    for (int k = 0; k < TILE; k++) row[columns[k]] = values.lanes[k];
+                    stored += TILE;
+                    continue;
+                }
                 for (int k = 0; k < TILE; k++) {
                     if ((uint64_t)columns[k] > (uint64_t)ab) continue; /* padding, too */
                     row[columns[k]] = values.lanes[k] + (contracted ? row[columns[k]] : 0);

@@ -14,7 +14,7 @@ TILE = 16  # pairs that the kernels treat at once; series.h has the same
 
 def bessel_ratios(dim: int, zeta: np.ndarray, scale: np.ndarray, factors: np.ndarray) -> np.ndarray:
     """scale × factors_n × I_(n+λ)(ζ) / I_λ(ζ) as (ntiles, n, TILE), for ζ (ntiles, TILE)."""
-    table = np.empty((len(zeta), len(factors), TILE))
+    table = library.aligned_empty((len(zeta), len(factors), TILE))
     if library.compiled():
         library.call("bessel_ratios", table, *table.shape[:2], dim, zeta, scale, factors)
         return table
