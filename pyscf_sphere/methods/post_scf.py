@@ -99,6 +99,11 @@ class PostSCF(Mixin, hf.SCF):
             raise NotImplementedError("PySCF has no active spaces for GHF. Use mol.HF().")
         return self
 
+    def get_grad(self, mo_coeff: Any, mo_occ: Any, fock: Any = None) -> np.ndarray:
+        if fock is None:
+            fock = self.get_fock(dm=self.make_rdm1(mo_coeff, mo_occ))
+        return super().get_grad(mo_coeff, mo_occ, fock)
+
     def get_fock(
         self,
         h1e: Any = None,

@@ -88,18 +88,34 @@ class SphereCASSCF(SphereCASCI):
 
     conv_tol: Any = Scaled(energy_tolerance)
     conv_tol_grad = 1e-5
-    max_cycle_macro = 200
+    max_stepsize = 0.1
 
-    def kernel(self: Any, mo_coeff: Any = None, *args: Any, **kwargs: Any) -> tuple:
-        """Symmetric mean-field orbitals are often a saddle point, so they get a seeded nudge."""
-        mo_coeff = self.mo_coeff if mo_coeff is None else mo_coeff
-        if mo_coeff is not None and mo_coeff is self._scf.mo_coeff:
-            self.mo_coeff = mo_coeff
-            shape = np.shape(mo_coeff)
-            size = len(self.pack_uniq_var(np.zeros((*shape[:-2], shape[-1], shape[-1]))))
-            step = NUDGE * np.random.default_rng(0).standard_normal(size)
-            mo_coeff = self.rotate_mo(mo_coeff, self.update_rotate_matrix(step))
-        return super().kernel(mo_coeff, *args, **kwargs)
+    def kernel(
+        self: Any, mo_coeff: Any = None, ci0: Any = None, *args: Any, **kwargs: Any
+    ) -> tuple:
+        super().kernel(mo_coeff, ci0, *args, **kwargs)
+        if abs(self.e_tot - self._scf.e_tot) < 1e-8 * energy_scale(self.mol):
+            logger.info(self, "The mean field is a stationary point. Nudging its orbitals.")
+            self.ci = None
+            super().kernel(self._nudged(), None, *args, **kwargs)
+        if not self.converged and "max_cycle_macro" not in vars(self) and np.ndim(self.ncore) == 0:
+            logger.info(self, "Orbitals and CI vector turn together. Finishing with newton().")
+            solver = self.newton().run(callback=None)
+            for name in "converged", "e_tot", "e_cas", "ci", "mo_coeff", "mo_energy":
+                setattr(self, name, getattr(solver, name))
+        if not self.converged:
+            logger.warn(self, "CASSCF did not converge")
+        return self.e_tot, self.e_cas, self.ci, self.mo_coeff, self.mo_energy
+
+    def newton(self: Any) -> Any:
+        gradient = (self.conv_tol_grad or SphereCASSCF.conv_tol_grad) * energy_scale(self.mol)
+        return super().newton().set(conv_tol=self.conv_tol, conv_tol_grad=gradient)  # type: ignore[misc]
+
+    def _nudged(self: Any) -> Any:
+        *spins, _, nmo = np.shape(self.mo_coeff)
+        size = len(self.pack_uniq_var(np.zeros((*spins, nmo, nmo))))
+        step = NUDGE * np.random.default_rng(0).standard_normal(size)
+        return self.rotate_mo(self.mo_coeff, self.update_rotate_matrix(step))
 
     def gen_g_hop(self: Any, *args: Any, **kwargs: Any) -> tuple:
         return divided(super().gen_g_hop, energy_scale(self.mol))(*args, **kwargs)  # type: ignore[misc]

@@ -3,10 +3,11 @@
 from typing import Any
 
 import numpy as np
-from pyscf import ao2mo
+from pyscf import ao2mo, lib
 from pyscf.mp import gmp2
 
-from ..adapt import Mixin
+from ...integrals.base import FREE_WORKSPACE, require_memory
+from ..adapt import Mixin, overriding
 from ..convergence import Scaled, energy_tolerance
 from ..stock import restore_integrals
 from .base import Correlated, lone_spin, spinless
@@ -25,7 +26,8 @@ class SphereMP2(Correlated):
             self.e_hf, self._moved = None, False
             if "mo_energy" in vars(self):
                 self.mo_energy = self._scf.mo_energy
-        return super().kernel(*args, **kwargs)  # type: ignore[misc]
+        with _room(self):
+            return super().kernel(*args, **kwargs)  # type: ignore[misc]
 
     def make_rdm2(self: Any, t2: Any = None, ao_repr: bool = False) -> Any:
         if (spin := lone_spin(self)) is None:
@@ -41,7 +43,8 @@ class SphereROMP2(Mixin):
         if self.mol.spin < 0:
             raise NotImplementedError("PySCF's ROMP2 is wrong for spin < 0. Use mol.UHF().MP2().")
         restore_integrals(self._scf)
-        return super().kernel(*args, **kwargs)  # type: ignore[misc]
+        with _room(self):
+            return super().kernel(*args, **kwargs)  # type: ignore[misc]
 
 
 class SphereRPA(SphereMP2):
@@ -51,6 +54,15 @@ class SphereRPA(SphereMP2):
             gaps = orbital_gaps(self._scf)
             x0 = np.sqrt(gaps.min() * gaps.max())
         return super().kernel(eris, nw, x0)
+
+
+def _room(method: Any) -> Any:
+    """PySCF counts the whole process against max_memory, and cannot put an empty spin on disk."""
+    memory, mol = max(method.max_memory, FREE_WORKSPACE), method.mol
+    if getattr(method, "with_df", None) and not min(mol.nelec):
+        doubles = 1.3 * method.with_df.get_naoaux() * mol.nelectron * mol.nao
+        require_memory(doubles, memory, "The factors over orbital pairs", "Use a smaller basis")
+    return overriding(method, max_memory=memory + lib.current_memory()[0])
 
 
 def orbital_gaps(mf: Any) -> np.ndarray:

@@ -1,0 +1,30 @@
+"""PySCF's correlated methods, with their usual calls, on three same-spin electrons at r_s = 100."""
+
+from pyscf import cc, ci, mcscf, mp, mrpt, tdscf
+from pyscf.gw.urpa import URPA
+
+import pyscf_sphere as sphere
+
+mol = sphere.M(nelectron=3, spin=3, rs=100, basis=sphere.harmonics(3), verbose=0)
+mf = mol.UHF().run()
+mycc = cc.CCSD(mf).run()
+mc = mcscf.CASCI(mf, 9, 3).run()
+fitted = mf.density_fit().run()  # exact factors, so DF-MP2 equals MP2
+
+energies = {
+    "HF": mf.e_tot,
+    "MP2": mp.MP2(mf).run().e_tot,
+    "DF-MP2": mp.MP2(fitted).run().e_tot,
+    "RPA": URPA(fitted).run().e_tot,
+    "CISD": ci.CISD(mf).run().e_tot,
+    "CCSD": mycc.e_tot,
+    "CCSD(T)": mycc.e_tot + mycc.ccsd_t(),
+    "CASCI(9, 3)": mc.e_tot,
+    "NEVPT2": mc.e_tot + mrpt.NEVPT(mc).kernel(),
+    "FCI": sphere.SameSpinFCI(mf).run().e_tot,
+}
+for name, energy in energies.items():
+    print(f"{name:12} {1e3 * energy:.4f} mEh")
+
+print("TDA, mEh:     ", *(f"{1e3 * e:.4f}" for e in tdscf.TDA(mf).run(nstates=4).e))
+print("EOM-CCSD, mEh:", *(f"{1e3 * e:.4f}" for e in mycc.eeccsd(nroots=4)[0]))

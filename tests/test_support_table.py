@@ -1,0 +1,371 @@
+"""Every cell of the table in docs/methods.md, and the calls that it says are refused."""
+
+import functools
+import pathlib
+import re
+
+import numpy as np
+import pytest
+from plain_pyscf import a_and_b, integrals, plain, same_spin_eom_levels, tdhf_levels
+from pyscf import adc, ao2mo, cc, ci, dft, fci, gw, lo, mcscf, mp, mrpt, qmmm, scf, sgx, tdscf
+from pyscf.gw import urpa
+from pyscf.mcscf import avas
+from pyscf.tools import cubegen, fcidump, molden
+from systems import shells
+
+import pyscf_sphere as sphere
+
+PAGE = pathlib.Path(__file__).parents[1] / "docs" / "methods.md"
+REFUSALS = NotImplementedError, ValueError
+REASON = "ring|atoms|both spins|one spin|empty spin|alpha or beta|density_fit|nuclear"
+
+
+class System:
+    """Three electrons at a density where PySCF's own thresholds still serve as a reference."""
+
+    def __init__(self, way, state, dim, basis):
+        self.way, self.state, self.dim = way, state, 1 if state == "ring" else dim
+        self.spin, self.kind = 1 if state == "both" else 3, basis
+        self.mol = self.molecule()
+
+    def molecule(self, **changes):
+        lmax = {1: 3, 2: 2, 3: 1}[self.dim]
+        basis = sphere.harmonics(lmax) if self.kind == "harmonics" else shells((0, 1.5), (0, 4))
+        given = {"nelectron": 3, "spin": self.spin, "dim": self.dim, "rs": 4, "basis": basis}
+        return sphere.M(**given | changes, verbose=0)
+
+    def make(self, name, mol=None):
+        mol = mol or self.mol
+        if self.way == "Mixin":
+            return getattr(mol, name)(chkfile=None)
+        return getattr(scf, name)(mol).set(conv_tol=1e-13, max_cycle=300, chkfile=None)
+
+    @functools.cached_property
+    def uhf(self):
+        mf = self.make("UHF").run()
+        for _ in range(3):  # TDHF needs a minimum
+            mf.run(mf.make_rdm1(plain(mf).stability()[0], mf.mo_occ))
+        return mf
+
+    @functools.cached_property
+    def rohf(self):
+        return self.make("RHF").run()
+
+    @functools.cached_property
+    def ccsd(self):
+        return cc.CCSD(self.uhf).run()
+
+    @functools.cached_property
+    def plain_ccsd(self):
+        return cc.CCSD(plain(self.uhf)).run(conv_tol=1e-10, max_cycle=300, diis_space=20)
+
+    @functools.cached_property
+    def fitted(self):
+        return self.uhf.density_fit().run()
+
+    @functools.cached_property
+    def exact(self):
+        return fci.FCI(plain(self.rohf)).run(nroots=2).e_tot[0]
+
+
+system = functools.cache(System)
+ROWS = {}
+
+
+def row(name):
+    """Register a function of a system that returns a result and its reference."""
+    return lambda function: ROWS.setdefault(name, function)
+
+
+def stationary(mf):
+    assert mf.converged
+    twin = plain(mf)
+    gradient = twin.get_grad(mf.mo_coeff, mf.mo_occ)
+    return [mf.e_tot, np.linalg.norm(gradient) / 10], [twin.energy_tot(), 0]
+
+
+row("UHF")(lambda s: stationary(s.uhf))
+row("RHF, ROHF")(lambda s: stationary(s.rohf))
+row("GHF")(lambda s: stationary(s.make("GHF").run()))
+row("newton")(lambda s: stationary(s.make("UHF").newton().run(conv_tol_grad=1e-6)))
+row("MP2")(lambda s: (mp.MP2(s.uhf).run().e_tot, mp.MP2(plain(s.uhf)).run().e_tot))
+row("CISD")(lambda s: (s.uhf.CISD().run().e_tot, ci.CISD(plain(s.uhf)).run(max_cycle=300).e_tot))
+row("fci.FCI(mf)")(lambda s: ([fci.FCI(mf).run().e_tot for mf in (s.uhf, s.rohf)], s.exact))
+row("SameSpinFCI")(lambda s: (sphere.SameSpinFCI(s.uhf).run().e_tot, s.exact))
+row("density_fit")(lambda s: (s.fitted.e_tot, s.uhf.e_tot))
+row("DF-MP2")(lambda s: (s.fitted.MP2().run().e_tot, s.uhf.MP2().run().e_tot))
+row("DF-CCSD")(lambda s: (s.fitted.CCSD().run().e_tot, s.ccsd.e_tot))
+row("Nuclear gradients")(lambda s: s.uhf.Gradients().kernel())
+row("Density functionals")(lambda s: s.uhf.to_ks("lda").kernel())
+
+
+@row("to_uhf, to_ghf")
+def conversions(s):
+    energies = s.rohf.to_uhf().energy_tot(), s.rohf.to_ghf().energy_tot()
+    correlation = mp.MP2(s.uhf.to_ghf()).run().e_corr
+    return [*energies, correlation], [s.rohf.e_tot] * 2 + [mp.MP2(s.uhf).run().e_corr]
+
+
+@row("stability, internal")
+def internal_stability(s):
+    return s.uhf.stability(return_status=True)[2], np.linalg.eigvalsh(sum(a_and_b(s.uhf)))[
+        0
+    ] > -1e-6
+
+
+@row("stability, external")
+def external_stability(s):
+    stable = s.uhf.stability(False, True, return_status=True)[3]
+    general = plain(s.uhf.to_ghf())
+    _, apply, diagonal = general.newton().gen_g_hop(general.mo_coeff, general.mo_occ)
+    return stable, np.linalg.eigvalsh([apply(x) for x in np.eye(len(diagonal))])[0] > -1e-6
+
+
+@row("CCSD, CCSD(T)")
+def coupled_cluster(s):
+    return [(mycc.e_tot, mycc.ccsd_t()) for mycc in (s.ccsd, s.plain_ccsd)]
+
+
+@row("CASCI")
+def casci(s):
+    return [mcscf.CASCI(mf, 4, 3).run().e_tot for mf in (s.rohf, plain(s.rohf))]
+
+
+@row("CASSCF")
+def casscf(s):
+    mc = s.rohf.CASSCF(5, 3).run()
+    assert mc.converged and s.exact - 1e-9 < mc.e_tot < s.rohf.e_tot
+    twin = mcscf.CASSCF(plain(s.rohf), 5, 3).set(mo_coeff=mc.mo_coeff, ci=mc.ci)
+    energy = mcscf.CASCI(twin._scf, 5, 3).run(mc.mo_coeff, mc.ci).e_tot
+    return [mc.e_tot, np.linalg.norm(twin.get_grad()) / 10], [energy, 0]
+
+
+@row("NEVPT2")
+def nevpt2(s):
+    return [mrpt.NEVPT(mcscf.CASCI(mf, 3, 3).run()).kernel() for mf in (s.rohf, plain(s.rohf))]
+
+
+@row("Density matrices")
+def density_matrices(s):
+    """The energy from the two of them. For MP2 that is the Hylleraas functional."""
+    size = s.uhf.mo_coeff[0].shape[1]
+    h, g = integrals(s.mol, np.hstack(s.uhf.mo_coeff))
+    a, b = slice(size), slice(size, None)
+
+    def energy(one, two):
+        first = np.vdot(h[a, a], one[0]) + np.vdot(h[b, b], one[1])
+        same = np.vdot(g[a, a, a, a], two[0]) + np.vdot(g[b, b, b, b], two[2])
+        return first + same / 2 + np.vdot(g[a, a, b, b], two[1])
+
+    solvers = mp.MP2(s.uhf).run(), ci.CISD(s.uhf).run(), s.ccsd
+    energies = [energy(solver.make_rdm1(), solver.make_rdm2()) for solver in solvers]
+    full = fci.FCI(s.uhf).run()
+    energies.append(energy(*full.make_rdm12s(full.ci, size, s.mol.nelec)))
+    return energies, [solver.e_tot for solver in (*solvers, full)]
+
+
+@row("as_scanner")
+def scanners(s):
+    spin = 2 if s.spin == 3 else 0
+    other = s.molecule(rs=9, nelectron=2, spin=spin, basis=shells((0, 1), (0, 3)))
+    molecules = s.mol, s.molecule(rs=6), other
+    scanner = mp.MP2(s.make("UHF").run()).as_scanner()
+    fresh = [mp.MP2(s.make("UHF", mol).run()).run().e_tot for mol in molecules]
+    return [scanner(mol) for mol in molecules], fresh
+
+
+@row("FCIDUMP")
+def dump(s):
+    fcidump.from_scf(s.rohf, "dump")
+    data = fcidump.read("dump", verbose=False)
+    assert (data["NELEC"], data["MS2"]) == (3, s.spin)
+    arguments = data["H1"], data["H2"], data["NORB"], s.mol.nelec
+    return fci.direct_spin1.FCI().kernel(*arguments, nroots=2)[0][0], s.exact
+
+
+@row("TDA")
+def tda(s):
+    levels = np.linalg.eigvalsh(a_and_b(s.uhf)[0])
+    solver = tdscf.TDA(s.uhf)
+    if s.way == "Stock":
+        solver.set(positive_eig_threshold=-1, deg_eia_thresh=1e9)
+    return solver.run().e, levels[:3]
+
+
+@row("TDHF")
+def tdhf(s):
+    levels, solver = tdhf_levels(s.uhf, 1e-3), tdscf.TDHF(s.uhf)
+    if s.way == "Mixin":
+        return solver.run().e, levels[:3]
+    highest = solver.run(nstates=4).e[-1]  # a true root, though others may be missing
+    return highest, levels[np.argmin(abs(levels - highest))]
+
+
+@row("EOM-CCSD: IP, EA, EE")
+def eom(s):
+    roots = [getattr(s.ccsd, name)(2)[0] for name in ("ipccsd", "eaccsd", "eeccsd")]
+    if s.state != "both":
+        return roots, [same_spin_eom_levels(s.ccsd, change)[:2] for change in (-1, 1, 0)]
+    kinds = cc.eom_uccsd.EOMIP, cc.eom_uccsd.EOMEA
+    excited = [dense(s, kind) for kind in (cc.eom_uccsd.EOMEESpinKeep, cc.eom_uccsd.EOMEESpinFlip)]
+    return roots, [*(dense(s, kind) for kind in kinds), np.sort(excited, axis=None)[:2]]
+
+
+@row("EOM-CCSD: spin flip")
+def spin_flip(s):
+    return s.ccsd.eomsf_ccsd(2)[0], dense(s, cc.eom_uccsd.EOMEESpinFlip)
+
+
+@functools.cache
+def dense(s, kind):
+    apply, diagonal = kind(s.plain_ccsd).gen_matvec()
+    return np.sort(np.linalg.eigvals(apply(np.eye(len(diagonal)))).real)[:2]
+
+
+def screening(mf):
+    """Direct RPA by diagonalisation: its correlation energy, poles, and couplings to pairs."""
+    _, g = integrals(mf.mol, np.hstack(mf.mo_coeff))
+    energies, filled = np.concatenate(mf.mo_energy), np.concatenate(mf.mo_occ) > 0
+    spin = np.arange(len(filled)) >= len(filled) // 2
+    i, a = np.nonzero(np.outer(filled, ~filled) & (spin[:, None] == spin))
+    gaps, coulomb = energies[a] - energies[i], g[i, a][:, i, a]
+    squares, modes = np.linalg.eigh(np.diag(gaps**2) + 2 * np.sqrt(np.outer(gaps, gaps)) * coulomb)
+    poles = np.sqrt(squares)
+    correlation = (poles.sum() - gaps.sum() - coulomb.trace()) / 2
+    return correlation, poles, g[:, :, i, a] @ (modes * np.sqrt(gaps[:, None] / poles))
+
+
+row("RPA")(lambda s: (urpa.URPA(s.fitted).kernel(), screening(s.uhf)[0]))
+
+
+@row("GW")
+def quasiparticle(s):
+    """The highest alpha level solves ω = ε + Σ(ω), with Σ summed over its poles."""
+    energy, level = gw.GW(s.fitted).run().mo_energy[0][1], s.uhf.mo_energy[0]
+    _, poles, couplings = screening(s.uhf)
+    places = level[:, None] + np.where(s.uhf.mo_occ[0] > 0, -1, 1)[:, None] * poles
+    return energy, level[1] + np.sum(couplings[1, : len(level)] ** 2 / (energy - places))
+
+
+@row("ADC")
+def algebraic_diagrams(s):
+    mf = s.fitted if s.way == "Mixin" and s.dim > 1 else s.uhf
+    return adc.ADC(mf).kernel(2)[0], adc.ADC(plain(s.uhf)).set(conv_tol=1e-12).kernel(6)[0][:2]
+
+
+def cells():
+    text = PAGE.read_text(encoding="utf-8").split("## What is supported")[1].split("\n## ")[0]
+    lines = [re.sub(r"[`\[]|\]\(.*?\)", "", line) for line in text.splitlines() if line[:2] == "| "]
+    (_, *columns), *rows = ([part.strip() for part in line.split("|")[1:-1]] for line in lines)
+    return [(name, *pair) for name, *values in rows for pair in zip(columns, values, strict=True)]
+
+
+def test_the_table_and_the_tests_have_the_same_rows():
+    assert {name for name, _, _ in cells()} == set(ROWS)
+
+
+@pytest.mark.parametrize(
+    ("dim", "basis"),
+    [
+        (2, "gaussians"),
+        pytest.param(2, "harmonics", marks=pytest.mark.slow),
+        pytest.param(3, "gaussians", marks=pytest.mark.slow),
+        pytest.param(3, "harmonics", marks=pytest.mark.slow),
+    ],
+)
+@pytest.mark.parametrize(("name", "column", "claim"), cells())
+def test_cell(name, column, claim, dim, basis, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    case = system(*column.split(", "), dim, basis)
+    if claim == "no":
+        with pytest.raises(REFUSALS, match=REASON):
+            ROWS[name](case)
+    else:
+        assert claim in ("yes", "care")
+        result, reference = ROWS[name](case)
+        np.testing.assert_allclose(np.array(result, float), reference, rtol=0, atol=1e-6)
+
+
+NEED_ATOMS = """
+mf.Hessian().kernel()
+mf.CCSD().run().nuc_grad_method().kernel()
+dft.RKS(mol).kernel()
+dft.RKS(mol).kernel(mf.make_rdm1())
+dft.Grids(mol).build()
+mf.ddCOSMO().kernel()
+mf.PCM().kernel()
+mf.x2c().kernel()
+scf.DHF(mol).kernel()
+sgx.sgx_fit(mf).kernel()
+qmmm.mm_charge(mf, [[0, 0, 9.0]], [1.0]).kernel()
+mf.get_jk(omega=0.3)
+mf.init_guess_by_minao()
+mf.init_guess_by_atom()
+mf.init_guess_by_huckel()
+mf.mulliken_pop()
+mf.to_uhf().mulliken_pop()
+mf.mulliken_meta()
+mf.quad_moment()
+lo.orth_ao(mol, "lowdin")
+lo.orth_ao(mf)
+lo.Boys(mol, mo[:, :2]).kernel()
+lo.PM(mol, mo[:, :2], pop_method="mulliken").kernel()
+lo.ER(mol, mo[:, :2]).kernel()
+lo.iao.iao(mol, mo[:, :1])
+avas.kernel(mf, ["0 X"])
+molden.from_scf(mf, "out")
+cubegen.density(mol, "out", mf.make_rdm1())
+mf.CCSD().run(direct=True)
+mf.CISD().run(direct=True)
+mf.TDA().get_ab()
+mf.MP2().density_fit().kernel()
+fci.FCI(mol, mo)
+ao2mo.kernel(mol, mo)
+fcidump.from_mo(mol, "out", mo)
+scf.hf.get_jk(mol, mf.make_rdm1())
+"""
+ON_A_RING = """
+mf.to_ghf().kernel()
+scf.GHF(mol).run(init_guess="1e")
+mf.to_ghf().newton().kernel()
+mf.to_ghf().stability()
+mf.to_ghf().CCSD().run().eeccsd()
+mf.to_ghf().CISD().run(nroots=2)
+fci.FCI(mf.to_ghf()).kernel()
+fci.FCI(mf).kernel(nelec=(2, 1))
+mcscf.CASCI(mf, 4, (2, 1)).kernel()
+mcscf.CASCI(mf, 4, (1, 0)).kernel()
+"""
+MODULES = {m.__name__.split(".")[-1]: m for m in (ao2mo, avas, cubegen, dft, lo, molden, qmmm, sgx)}
+
+
+def evaluate(call, mf):
+    return eval(call, globals() | MODULES, {"mf": mf, "mol": mf.mol, "mo": mf.mo_coeff})
+
+
+@pytest.mark.parametrize("way", ["Stock", "Mixin"])
+@pytest.mark.parametrize("call", NEED_ATOMS.strip().splitlines())
+def test_what_needs_atoms_is_refused(call, way, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    case = system(way, "both", 2, "gaussians")
+    mf = case.make("RHF", case.molecule(nelectron=2, spin=0, sites=[[0, 0, 1], [0, 0, -1]])).run()
+    with pytest.raises(NotImplementedError, match="sphere"):
+        evaluate(call, mf)
+
+
+@pytest.mark.parametrize("way", ["Stock", "Mixin"])
+@pytest.mark.parametrize("call", ON_A_RING.strip().splitlines())
+def test_a_ring_refuses_the_opposite_spin(call, way):
+    with pytest.raises(NotImplementedError, match="opposite spin"):
+        evaluate(call, system(way, "ring", 2, "gaussians").uhf)
+
+
+@pytest.mark.parametrize("way", ["Stock", "Mixin"])
+def test_a_mean_field_that_would_change_the_spin_is_refused(way):
+    case = system(way, "one spin", 2, "gaussians")
+    with pytest.raises(ValueError, match="fix_spin=True"):
+        scf.addons.smearing(case.make("UHF"), sigma=0.01).kernel()
+    kept = scf.addons.smearing(case.make("UHF"), sigma=1e-4, fix_spin=True)
+    assert kept.kernel() == pytest.approx(case.uhf.e_tot, rel=1e-9)
+    with pytest.raises(ValueError, match="RHF needs spin=0"):
+        case.make("RHF", case.molecule(nelectron=2, spin=0)).as_scanner()(case.mol)
