@@ -28,3 +28,17 @@ for name, energy in energies.items():
 
 print("TDA, mEh:     ", *(f"{1e3 * e:.4f}" for e in tdscf.TDA(mf).run(nstates=4).e))
 print("EOM-CCSD, mEh:", *(f"{1e3 * e:.4f}" for e in mycc.eeccsd(nroots=4)[0]))
+
+# Output:
+# HF           22.7176 mEh
+# MP2          22.6695 mEh
+# DF-MP2       22.6695 mEh
+# RPA          19.7847 mEh
+# CISD         22.1785 mEh
+# CCSD         22.1709 mEh
+# CCSD(T)      22.1528 mEh
+# CASCI(9, 3)  22.6188 mEh
+# NEVPT2       22.5327 mEh
+# FCI          21.8660 mEh
+# TDA, mEh:      0.4736 0.4736 0.8810 1.8472
+# EOM-CCSD, mEh: 0.1222 0.1222 0.5649 0.7288

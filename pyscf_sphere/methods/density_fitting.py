@@ -5,6 +5,7 @@ the fewer vectors of a pivoted Cholesky decomposition.
 """
 
 import os
+import tempfile
 from collections.abc import Iterable
 from typing import Any
 
@@ -123,7 +124,7 @@ class ExactFactors(df.DF):
             factors = np.empty(shape)
             return factors[: _fill(factors, hamiltonian, blocks)]
         if not named:  # a new file each time, since a copy of this object may still read the last
-            target = self._cderi_to_save = lib.NamedTemporaryFile(dir=lib.param.TMPDIR)
+            target = self._cderi_to_save = tempfile.NamedTemporaryFile(dir=lib.param.TMPDIR)  # noqa: SIM115
         path = os.fspath(target if named else target.name)
         with h5py.File(path, "w") as file:
             chunks = min(count, 16), min(shape[1], 512)
