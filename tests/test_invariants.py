@@ -9,6 +9,7 @@ from pyscf import ao2mo, lib, scf
 from systems import kind, kinds, on_unit_sphere, polarised, random_sites, shells
 
 import pyscf_sphere as sphere
+from pyscf_sphere.integrals.axial.engine import Axial
 from pyscf_sphere.integrals.local.engine import Local
 from pyscf_sphere.integrals.spectral.gridded import Gridded
 
@@ -105,18 +106,19 @@ def test_high_shells_and_dimensions_match_real_space_quadrature(dim, basis, orde
     ],
 )
 @pytest.mark.parametrize("separation", [0, 1e-6, 1.5, "opposite"])
-def test_the_two_routes_to_higher_shells_agree(dim, first, second, separation):
+def test_the_routes_to_higher_shells_agree(dim, first, second, separation):
     site, other = random_sites(2, dim)
     width = 1 / np.sqrt(1 + first[-1][1][0])
     second_site = -site if separation == "opposite" else site + separation * width * other
     functions = on_unit_sphere([site, second_site], {0: first, 1: second})._hamiltonian.functions
     results = []
-    for engine in Local(functions, 1e-13, 4000), Gridded(functions, 1e-13, 4000):
+    for route in [Gridded, Local, Axial][: 2 + (dim == 2)]:
+        engine = route(functions, 1e-13, 4000)
         packed = np.zeros(engine.npair * (engine.npair + 1) // 2)
         engine.fill_repulsion(packed, 1.0)
         results.append([engine.overlap, engine.kinetic, engine.position(), packed])
-    for local, gridded in zip(*results):
-        assert abs(local - gridded).max() < 1e-11 * abs(gridded).max()
+    for gridded, *others in zip(*results):
+        assert abs(np.array(others) - gridded).max() < 1e-11 * abs(gridded).max()
 
 
 def test_soft_shells_in_seven_dimensions_span_the_harmonics():

@@ -10,6 +10,7 @@ from pyscf_sphere.native import library, threads
 
 COMPILED = library.available()[1:]
 CONTRACTED = [[0, [25.0, 1.0]], [0, [8.0, 0.5], [60.0, 1.0]]]
+HIGHER = [[0, [9.0, 1.0]], [3, [3.0, 0.5], [6.0, 1.0]]]
 
 
 def everything(dim, basis):
@@ -34,7 +35,7 @@ def test_the_kernels_were_compiled():
 
 @pytest.mark.parametrize(
     ("dim", "basis"),
-    [(1, CONTRACTED), (2, CONTRACTED), (5, shells((0, 4), (0, 9))), (2, shells((0, 9), (1, 6)))],
+    [(1, CONTRACTED), (2, CONTRACTED), (5, shells((0, 4), (0, 9))), (2, HIGHER)],
 )
 def test_c_against_numpy(dim, basis, monkeypatch):
     monkeypatch.setenv(library.KERNEL_VARIABLE, "numpy")
@@ -44,7 +45,7 @@ def test_c_against_numpy(dim, basis, monkeypatch):
         assert_same(everything(dim, basis), expected)
 
 
-@pytest.mark.parametrize("basis", [CONTRACTED, shells((0, 9), (1, 6))])
+@pytest.mark.parametrize("basis", [CONTRACTED, HIGHER])
 def test_two_threads_against_one(basis, monkeypatch):
     expected = everything(2, basis)
     monkeypatch.setattr(threads, "TERMS_PER_THREAD", 1)

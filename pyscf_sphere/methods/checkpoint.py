@@ -49,7 +49,8 @@ def write(path: str | os.PathLike, mol: Any, results: dict[str, Any], converged:
                         old.copy(name, new)
             new["mol"] = text
             for name in RESULTS:
-                new[f"scf/{name}"] = np.asarray(results[name])
+                array = np.asarray(results[name])
+                new.create_dataset(f"scf/{name}", data=array, fletcher32=array.ndim > 0)
             # PySCF replaces "mol" before it has orbitals to match, so these name their own.
             new["scf"].attrs.update(mol=text, converged=converged)
         os.replace(draft, path)

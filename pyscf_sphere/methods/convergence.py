@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from pyscf import lib
 from pyscf.scf import diis
 
 
@@ -47,6 +48,15 @@ class Scaled:
 
 class ScaledDIIS(diis.CDIIS):
     """PySCF's DIIS discards errors whose square is below 1e-14; this has no absolute scale."""
+
+    def update(self, s: Any, d: Any, f: Any, *args: Any, **kwargs: Any) -> np.ndarray:
+        if self.damp or self.rollback or self.Corth is None:
+            return super().update(s, d, f, *args, **kwargs)
+        # PySCF's own error vector, but with NumPy's faster products and no empty spin.
+        x, shape = self.Corth, (-1, *s.shape)
+        left, spins = x.conj().T @ s, zip(np.reshape(d, shape), np.reshape(f, shape))
+        products = np.array([left @ dm @ fock @ x for dm, fock in spins if dm.any()])
+        return lib.diis.DIIS.update(self, f, xerr=products.conj().swapaxes(1, 2) - products)
 
     def extrapolate(self, nd: int | None = None) -> np.ndarray:
         count = self.get_num_vec() if nd is None else nd

@@ -144,9 +144,12 @@ def density_from(mf: hf.SCF, mol: Any, overlaps: list[np.ndarray]) -> np.ndarray
 
 def _projector(mol: Any, overlaps: np.ndarray, count: int) -> np.ndarray:
     x = mol._hamiltonian.orthogonaliser
+    if count == x.shape[1]:
+        return x @ x.T
     orbitals = x.T @ overlaps[:, :count]
     if orbitals.size:
-        orbitals = scipy.linalg.orth(orbitals, rcond=1e-7)
+        orbitals, sizes, _ = np.linalg.svd(orbitals, full_matrices=False)
+        orbitals = orbitals[:, sizes > 1e-7 * sizes[0]]
     if missing := count - orbitals.shape[1]:  # the rest have the least kinetic energy
         rest = scipy.linalg.null_space(orbitals.T) if orbitals.size else np.eye(x.shape[1])
         kinetic = (x @ rest).T @ mol._hamiltonian.kinetic() @ (x @ rest)

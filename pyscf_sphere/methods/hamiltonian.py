@@ -3,7 +3,6 @@
 from functools import cached_property
 
 import numpy as np
-import scipy.linalg
 from pyscf.scf import hf
 
 from ..basis import Basis
@@ -26,7 +25,7 @@ class Hamiltonian:
             5 * float(self.size) ** 2, f"The matrices of {self.size:,} functions"
         )
         self.overlap = self.integrals.overlap
-        self.eigenvalues = scipy.linalg.eigvalsh(self.overlap)
+        self.eigenvalues = np.linalg.eigvalsh(self.overlap)
         kept = self.eigenvalues[self.eigenvalues > hf.overlap_zero_eigenvalue_threshold]
         self.rank, self.smallest_kept = len(kept), float(kept[0])
         # Orthogonalising magnifies an integral's error by up to the square of 1 / eigenvalue.
@@ -37,7 +36,8 @@ class Hamiltonian:
     @cached_property
     def orthogonaliser(self) -> np.ndarray:
         """X with Xᵀ S X = 1, over the space that PySCF keeps."""
-        return hf.check_linear_dependency(self.overlap)
+        values, vectors = np.linalg.eigh(self.overlap)
+        return vectors[:, -self.rank :] / np.sqrt(values[-self.rank :])
 
     def kinetic(self) -> np.ndarray:
         return self.integrals.kinetic / self.radius**2

@@ -134,6 +134,13 @@ class SphereSCF(PostSCF):
             return hamiltonian.orthogonaliser  # the molecule has said what it drops
         return super().check_linear_dependency(s, verbose)
 
+    def _eigh(self, h: Any, s: Any, overwrite: bool = False, x: Any = None) -> tuple:
+        if x is None or len(x) < SMALL_BASIS:
+            return super()._eigh(h, s, overwrite, x)
+        # NumPy divides and conquers, which on the flat bands of a crystal is several times faster.
+        energies, vectors = np.linalg.eigh(x.conj().T @ h @ x)
+        return energies, x @ vectors
+
     def _forget_foreign_orbitals(self) -> None:
         if self.__dict__.setdefault("_orbital_stamp", self.mol._stamp) != self.mol._stamp:
             self.mo_coeff = None  # they belong to another molecule

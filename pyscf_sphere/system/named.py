@@ -65,7 +65,7 @@ def _best_exponent(
 
     @functools.cache
     def slope(x: float) -> float:
-        mf = molecule(x).UHF(chkfile=None).run()
+        mf = molecule(x).UHF(chkfile=None, conv_check=False).run()
         if time.monotonic() - started > QUIET_SECONDS:
             log.note("Choosing the exponent: %.8g gives E = %.12g", np.exp(x), mf.e_tot)
         exponents = mf.mol._hamiltonian.functions.primitives.exponents
@@ -97,6 +97,6 @@ def _best_exponent(
         if merged:
             x = brentq(margin, x, last, xtol=1e-6)
         if slope(x) * step >= 0:
-            return float(np.exp(brentq(slope, x, last, xtol=1e-7))), False
+            return float(np.exp(brentq(slope, x, last, xtol=1e-6))), False
         if merged:
             return float(np.exp(x)), True

@@ -3,7 +3,6 @@
 import abc
 
 import numpy as np
-import scipy.linalg
 
 from ..base import JK, Integrals
 from ..coulomb import coulomb_sign
@@ -25,9 +24,9 @@ class Factored(Integrals):
 
     def _exchange(self, density: np.ndarray, symmetric: bool) -> np.ndarray:
         if symmetric:
-            weights, left = scipy.linalg.eigh(density)
+            weights, left = np.linalg.eigh(density)
         else:
-            left, weights, right = scipy.linalg.svd(density, lapack_driver="gesvd")
+            left, weights, right = np.linalg.svd(density)
         noise = 8 * np.finfo(float).eps * np.sqrt(self.size) * np.abs(weights).max()
         exchange = np.zeros_like(density)
         for i in np.flatnonzero(np.abs(weights) > noise):
