@@ -1,5 +1,6 @@
 """The three-index factors are exact, never stale, and serve PySCF's methods at any density."""
 
+import itertools
 import pickle
 
 import numpy as np
@@ -33,16 +34,21 @@ def test_the_factors_reproduce_the_integrals(name, dim):
     check_factors(mol, rows)
 
 
-@kinds(dims=(2, 3), without=("tight",))
+@pytest.mark.parametrize(
+    ("name", "dim"),
+    [
+        *itertools.product(["s", "contracted", "higher", "cluster", "harmonics"], [2, 3]),
+        *(pytest.param(name, 4, marks=pytest.mark.slow) for name in ("s", "higher", "harmonics")),
+        pytest.param("tight", 2, marks=pytest.mark.slow),
+    ],
+)
 def test_so_do_the_harmonic_ones_in_blocks_on_disk(name, dim, monkeypatch):
     """With no room for the four-index integrals, a small basis takes the way of a large one."""
-    mol = kind(name, dim)
-    count = mol._hamiltonian.integrals.factor_count()
-    with_df = density_fitting.ExactFactors(mol).set(max_memory=1e-4)
-    blocks = mol._hamiltonian.integrals.factor_blocks(7)
-    monkeypatch.setattr(with_df, "_blocks", lambda hamiltonian: (count, blocks))
-    assert isinstance(with_df._cderi, str)
-    check_factors(mol, np.vstack(list(with_df.loop())))
+    monkeypatch.setattr(density_fitting.ExactFactors, "_has_room", lambda *args: False)
+    monkeypatch.setattr(density_fitting, "WIDEST_BLOCK", 7)
+    mf = kind(name, dim).UHF(max_memory=1e-4).density_fit()
+    assert isinstance(mf.with_df._cderi, str)
+    check_factors(mf.mol, factors(mf))
 
 
 def test_a_large_basis_has_harmonic_factors_without_those_that_vanish():
@@ -65,7 +71,7 @@ def equator(count):
         ("UHF", 3, 3, 2, sphere.harmonics(2)),
         ("RHF", 2, 0, 3, sphere.harmonics(1)),
         pytest.param("ROHF", 3, -3, 2, SMALL, marks=pytest.mark.slow),
-        pytest.param("UHF", 3, 1, 3, SMALL, marks=pytest.mark.slow),
+        pytest.param("UHF", 2, 0, 3, SMALL, marks=pytest.mark.slow),
     ],
 )
 def test_fitted_energies_equal_the_others(method, n, spin, dim, basis, rs):

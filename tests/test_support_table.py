@@ -23,13 +23,14 @@ REASON = "ring|atoms|both spins|one spin|empty spin|alpha or beta|density_fit|nu
 class System:
     """Three electrons at a density where PySCF's own thresholds still serve as a reference."""
 
-    def __init__(self, way, state, dim, basis):
+    def __init__(self, way, state, dim, basis, lmax=None):
+        self.lmax = lmax
         self.way, self.state, self.dim = way, state, 1 if state == "ring" else dim
         self.spin, self.kind = 1 if state == "both" else 3, basis
         self.mol = self.molecule()
 
     def molecule(self, **changes):
-        lmax = {1: 3, 2: 2, 3: 1}[self.dim]
+        lmax = self.lmax or (3 if self.dim == 1 else 2)
         basis = sphere.harmonics(lmax) if self.kind == "harmonics" else shells((0, 1.5), (0, 4))
         given = {"nelectron": 3, "spin": self.spin, "dim": self.dim, "rs": 4, "basis": basis}
         return sphere.M(**given | changes, verbose=0)
@@ -44,7 +45,8 @@ class System:
     def uhf(self):
         mf = self.make("UHF").run()
         for _ in range(3):  # TDHF needs a minimum
-            mf.run(mf.make_rdm1(plain(mf).stability()[0], mf.mo_occ))
+            judge = self.mol.UHF(mo_coeff=mf.mo_coeff, mo_occ=mf.mo_occ)
+            mf.run(mf.make_rdm1(judge.stability()[0], mf.mo_occ))
         return mf
 
     @functools.cached_property
@@ -128,7 +130,9 @@ def coupled_cluster(s):
 
 @row("CASCI")
 def casci(s):
-    return [mcscf.CASCI(mf, 4, 3).run().e_tot for mf in (s.rohf, plain(s.rohf))]
+    twin = mcscf.CASCI(plain(s.rohf), 4, 3)
+    twin.fcisolver.nroots = 2  # for one root, PySCF leaves a degenerate level to Davidson
+    return mcscf.CASCI(s.rohf, 4, 3).run().e_tot, twin.run().e_tot[0]
 
 
 @row("CASSCF")
@@ -197,7 +201,7 @@ def tdhf(s):
     levels, solver = tdhf_levels(s.uhf, 1e-3), tdscf.TDHF(s.uhf)
     if s.way == "Mixin":
         return solver.run().e, levels[:3]
-    highest = solver.run(nstates=4).e[-1]  # a true root, though others may be missing
+    highest = solver.run(nstates=8).e[-1]  # a true root, though others may be missing
     return highest, levels[np.argmin(abs(levels - highest))]
 
 
@@ -276,7 +280,9 @@ def test_the_table_and_the_tests_have_the_same_rows():
 @pytest.mark.parametrize(("name", "column", "claim"), cells())
 def test_cell(name, column, claim, dim, basis, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    case = system(*column.split(", "), dim, basis)
+    small = name.startswith("EOM") and (dim == 3 or "both" in column) and "ring" not in column
+    small = small and basis == "harmonics"
+    case = system(*column.split(", "), dim, basis, *[1] * small)  # dense EOM grows quickly
     if claim == "no":
         with pytest.raises(REFUSALS, match=REASON):
             ROWS[name](case)
@@ -329,6 +335,7 @@ mf.to_ghf().kernel()
 scf.GHF(mol).run(init_guess="1e")
 mf.to_ghf().newton().kernel()
 mf.to_ghf().stability()
+scf.addons.dynamic_sz_(mf.copy()).kernel()
 mf.to_ghf().CCSD().run().eeccsd()
 mf.to_ghf().CISD().run(nroots=2)
 fci.FCI(mf.to_ghf()).kernel()

@@ -78,8 +78,7 @@ class Mixin:
     """PySCF joins classes at run time, where pickle cannot find them; so store their recipe."""
 
     def __reduce_ex__(self, protocol: Any) -> tuple:
-        _, _, *state = super().__reduce_ex__(2)
-        return _blank, (_recipe(type(self)),), *state
+        return _blank, (_recipe(type(self)),), *super().__reduce_ex__(2)[2:]
 
 
 def _recipe(cls: type) -> Any:

@@ -17,9 +17,11 @@ from pyscf.lib import logger
 from scipy.linalg import lapack
 
 from ..integrals.base import FREE_WORKSPACE, require_memory
+from ..integrals.spectral.gridded import Gridded
 from .hamiltonian import Hamiltonian
 
 BLOCK_COPIES = 8  # the work arrays behind one block of factors, in units of its size
+WIDEST_BLOCK = 4096  # pairs
 
 
 def density_fit(mf: Any, auxbasis: Any, with_df: Any, only_dfj: bool) -> Any:
@@ -67,6 +69,8 @@ class FittedSCF(df_jk._DFHF):
 class ExactFactors(df.DF):
     """`_cderi` is B in √hartree, (nfactors, npairs), or the file that holds it."""
 
+    _cderi_to_save: Any
+
     @property
     def _cderi(self) -> Any:
         """Built when first read, for PySCF takes None as its cue to call libcint."""
@@ -106,16 +110,20 @@ class ExactFactors(df.DF):
     def _blocks(self, hamiltonian: Hamiltonian) -> tuple[int, Iterable[np.ndarray]]:
         """The number of factors, and those of the unit sphere for some pairs at a time."""
         integrals, memory = hamiltonian.integrals, max(self.max_memory, FREE_WORKSPACE)
-        count, whole = integrals.factor_count(), 2.0 * integrals.npair**2
-        if count == np.inf:
-            purpose = "These shells have no factors in harmonics, and decomposing their integrals"
-            require_memory(whole, memory, purpose, "Use a smaller basis")
-        if count > integrals.npair and whole * 8e-6 <= memory:
+        count = integrals.factor_count()
+        if count > integrals.npair and self._has_room(2.0 * integrals.npair**2):
             factors = _cholesky(hamiltonian)
             return len(factors), [factors]
+        if count == np.inf:  # the engine for tight shells works without harmonics
+            integrals = Gridded(hamiltonian.functions, integrals.tolerance, integrals.max_memory)
+            count = integrals.factor_count()
         require_memory(BLOCK_COPIES * count, memory, "One pair's factors", "Use softer functions")
         doubles = min(0.2 * memory, FREE_WORKSPACE) / 8e-6
-        return int(count), integrals.factor_blocks(max(1, int(doubles / BLOCK_COPIES / count)))
+        width = int(np.clip(doubles / BLOCK_COPIES / count, 1, WIDEST_BLOCK))
+        return int(count), integrals.factor_blocks(width)
+
+    def _has_room(self, doubles: float) -> bool:
+        return doubles * 8e-6 <= max(self.max_memory, FREE_WORKSPACE)
 
     def _store(self, hamiltonian: Hamiltonian, count: int, blocks: Iterable[np.ndarray]) -> Any:
         shape, target = (count, hamiltonian.integrals.npair), self._cderi_to_save

@@ -5,11 +5,12 @@ so never leave the symmetries of those, which on a sphere loses roots. This one 
 system's own unit, starts from seeded random vectors, and keeps spare vectors when it restarts.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
+from numpy.typing import ArrayLike
 from pyscf.lib import logger
 
 from ..integrals.base import FREE_WORKSPACE, require_memory
@@ -33,7 +34,7 @@ def lowest_roots(
     count: int,
     *,
     symmetric: bool = True,
-    start: Sequence[np.ndarray] | None = None,
+    start: ArrayLike | None = None,
     residual: float = np.inf,
     relative: float = 1e-7,
 ) -> Roots:

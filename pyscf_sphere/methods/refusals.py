@@ -58,6 +58,8 @@ def on_kinetic(mol: Any) -> None:
         if name in NEED_ROTATIONS and not can_rotate(frame.f_locals["mf"]):
             raise ValueError(f"{name} needs virtual orbitals. mol.UHF() does without them.")
         if name in SCF_LOOPS and (mf := frame.f_locals.get("mf")):
+            if getattr(mf.get_occ, "__qualname__", "").startswith(("dynamic_sz_", "float_occ_")):
+                refuse_on_ring(mol, "a changing spin", "Keep the default occupations")
             return refuse_meaningless(mf, mf.mol)
         if name in NEED_INTEGRALS and (mf := frame.f_locals["mf"]):
             return restore_integrals(mf)

@@ -100,9 +100,7 @@ class SphereCASSCF(SphereCASCI):
             super().kernel(self._nudged(), None, *args, **kwargs)
         if not self.converged and "max_cycle_macro" not in vars(self) and np.ndim(self.ncore) == 0:
             logger.info(self, "Orbitals and CI vector turn together. Finishing with newton().")
-            solver = self.newton().run(callback=None)
-            for name in "converged", "e_tot", "e_cas", "ci", "mo_coeff", "mo_energy":
-                setattr(self, name, getattr(solver, name))
+            super().kernel(*self._by_newton(), *args, **kwargs)
         if not self.converged:
             logger.warn(self, "CASSCF did not converge")
         return self.e_tot, self.e_cas, self.ci, self.mo_coeff, self.mo_energy
@@ -110,6 +108,13 @@ class SphereCASSCF(SphereCASCI):
     def newton(self: Any) -> Any:
         gradient = (self.conv_tol_grad or SphereCASSCF.conv_tol_grad) * energy_scale(self.mol)
         return super().newton().set(conv_tol=self.conv_tol, conv_tol_grad=gradient)  # type: ignore[misc]
+
+    def _by_newton(self: Any) -> tuple:
+        unit, solver = energy_scale(self.mol), self.newton()
+        solver._scf = _with_integrals_in(unit, self._scf)
+        solver.conv_tol, solver.conv_tol_grad = solver.conv_tol / unit, solver.conv_tol_grad / unit
+        solver.run(callback=None, chkfile=None, verbose=logger.QUIET)
+        return solver.mo_coeff, solver.ci
 
     def _nudged(self: Any) -> Any:
         *spins, _, nmo = np.shape(self.mo_coeff)
@@ -126,9 +131,7 @@ class SphereNEVPT(Mixin):
 
     def kernel(self: Any) -> float:
         unit = energy_scale(self.mol)
-        restore_integrals(self._scf)
-        mf = mean_field_in(unit, self._scf)
-        mf._eri = self._scf._eri / unit
+        mf = _with_integrals_in(unit, self._scf)
         solver = self.view(lib.drop_class(type(self), SphereNEVPT))
         solver._mc = (self._mc.undo_df() if hasattr(self._mc, "undo_df") else self._mc).copy()
         solver._scf = solver._mc._scf = mf
@@ -139,3 +142,10 @@ class SphereNEVPT(Mixin):
         self.mo_coeff, self.ci, self.mo_energy = solver.mo_coeff, solver.ci, unit * solver.mo_energy
         logger.note(self, "Nevpt2 Energy = %.15g", self.e_corr)
         return self.e_corr
+
+
+def _with_integrals_in(unit: float, mf: Any) -> Any:
+    restore_integrals(mf)
+    twin = mean_field_in(unit, mf.undo_df() if hasattr(mf, "undo_df") else mf)
+    twin._eri = mf._eri / unit
+    return twin

@@ -28,7 +28,7 @@ class SphereCISD(Correlated):
         else:
             eris = self.ao2mo(self.mo_coeff) if eris is None else eris
             converged, energies, vectors = solve(self, eris, ci0)
-        roots = converged, energies, list(vectors)
+        roots: tuple = converged, energies, list(vectors)
         self.converged, self.e_corr, self.ci = roots if self.nroots > 1 else (x[0] for x in roots)
         self._finalize()
         return self.e_corr, self.ci

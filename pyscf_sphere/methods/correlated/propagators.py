@@ -45,7 +45,7 @@ class SphereGW(Mixin):
     def make_rdm1(self, *args: Any, **kwargs: Any) -> np.ndarray:
         return self._solver.make_rdm1(*args, **kwargs)
 
-    def energy_tot(self) -> tuple:
+    def energy_tot(self: Any) -> tuple:
         mean_field, correlation = self._scf.e_tot, self._unit * self._solver.energy_tot()[2]
         return mean_field + correlation, mean_field, correlation
 
