@@ -48,7 +48,19 @@ def sane(rng):
 
 
 def keywords(rng):
-    names = "nelectron spin dim rs radius sites basis boundary tolerance max_memory charge".split()
+    names = [
+        "nelectron",
+        "spin",
+        "dim",
+        "rs",
+        "radius",
+        "sites",
+        "basis",
+        "boundary",
+        "tolerance",
+        "max_memory",
+        "charge",
+    ]
     return sphere.M(
         **sane(rng) | {rng.choice(names): rng.choice(ODD) for _ in range(rng.randint(0, 2))}
     )

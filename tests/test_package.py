@@ -29,6 +29,8 @@ before = snapshot()
 import pyscf_sphere as sphere
 assert snapshot() == before, set(snapshot().items()) ^ set(before.items())
 assert "matplotlib" not in sys.modules
+import pyscf.__all__  # as any SCF does
+before = snapshot()
 mol = sphere.M(nelectron=3, spin=3, rs=50)
 pyscf.scf.UHF(mol).run()
 mol.UHF().run()

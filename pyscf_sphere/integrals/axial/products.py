@@ -21,11 +21,15 @@ from ..zonal.pairs import product_rule
 
 @dataclass(frozen=True, eq=False)
 class Products:
+    shells: np.ndarray  # (pair,): that of the first primitive
     spinors: np.ndarray  # (pair, 2), complex: the frame at P
     coefficients: np.ndarray  # z as (pair, function pair, mj), complex
     spectra: np.ndarray  # √w_n times the part of degree n of each term, as (pair, mj, n)
     places: np.ndarray  # (pair, function pair): the packed index, or −1 where a < b
     tails: np.ndarray  # (pair, n): a bound on the root of the self-repulsion from degree n on
+
+    def __getitem__(self, rows: np.ndarray) -> "Products":
+        return Products(*(column[rows] for column in vars(self).values()))
 
 
 class Expander:
@@ -56,7 +60,12 @@ class Expander:
         a, b = a + bra.functions[:, None], b + ket.functions[:, None]
         places = np.where(a >= b, packed_index(a, b), -1)
         return Products(
-            spinors, z, spectra, places, np.einsum("pr,prn->pn", abs(z).max(axis=1), tails)
+            bra.shells,
+            spinors,
+            z,
+            spectra,
+            places,
+            np.einsum("pr,prn->pn", abs(z).max(axis=1), tails),
         )
 
 

@@ -39,22 +39,29 @@ INLINE int radial_count(int degree, int m) { return (degree - m) / 2 + 1; }
 
 INLINE int term_count(int degree) { return (degree + 2) * (degree + 2) / 4; }
 
-/* The sums over n for up to 2 x 2 radial functions. The counts are constants once inlined. */
+/* The sums over n for up to 2 x 2 radial functions and both signs of m'. The three counts are
+ * constants once this is inlined, so that all stays in registers. */
 INLINE void sum_degrees(const double *bra, const double *ket, int64_t terms, const double *steps,
                         vec x, int64_t first, int64_t length, const int rows, const int columns,
-                        vec sums[2][2])
+                        const int signs, vec sums[2][2][2])
 {
-    vec d = splat(steps[3]), before = {0}, total[2][2] = {{{0}}};
+    vec d[2] = {splat(1), splat(1)}, before[2] = {{0}}, total[2][2][2] = {{{{0}}}};
+#pragma GCC unroll 2
     for (int64_t n = first; n < length; n++) {
-        for (int k = 0; k < columns; k++) {
-            vec weighted = d * AT(ket, k * terms + n);
-            for (int j = 0; j < rows; j++) total[j][k] += bra[(j * terms + n) * TILE] * weighted;
+        const double *step = steps + 3 * n;
+        for (int s = 0; s < signs; s++) {
+            for (int k = 0; k < columns; k++) {
+                vec weighted = d[s] * AT(ket, k * terms + n);
+                for (int j = 0; j < rows; j++)
+                    total[s][j][k] += bra[(j * terms + n) * TILE] * step[2] * weighted;
+            }
+            vec next = (s ? step[0] * x - step[1] : step[0] * x + step[1]) * d[s] - before[s];
+            before[s] = d[s], d[s] = next;
         }
-        vec next = (steps[4 * n] * x + steps[4 * n + 1]) * d - steps[4 * n + 2] * before;
-        before = d, d = next;
     }
-    for (int j = 0; j < rows; j++)
-        for (int k = 0; k < columns; k++) sums[j][k] = total[j][k];
+    for (int s = 0; s < signs; s++)
+        for (int j = 0; j < rows; j++)
+            for (int k = 0; k < columns; k++) sums[s][j][k] = total[s][j][k];
 }
 
 /* The monomial of D_(m, sign m'), from the powers of conj(a) and conj(b). */
@@ -68,53 +75,78 @@ INLINE Complex monomial(const Complex *a, const Complex *b, int m, int other, in
     return (Complex){w.re * factor, w.im * factor};
 }
 
-/* half[f][m'j'] for one bra (lane `lane`) and the kets from lane `part` on. */
-static void couple(const Wigner *w, const Tile *bra, int lane, const Tile *ket, int part,
-                   int64_t length, Complex half[4][MAX_TERMS])
+/* One bra and LANES kets. */
+typedef struct {
+    const double *coefficients, *bra, *ket; /* the last two are spectra */
+    int64_t functions, count, length;
+    vec x;
+    Complex a[2 * MAX_DEGREE + 1], b[2 * MAX_DEGREE + 1]; /* powers of their conjugates */
+    Complex half[4][MAX_TERMS];                           /* the sum over all but the ket's z */
+} Quartets;
+
+INLINE void relate_frames(Quartets *q, const double *bra, const double *ket, int degree)
 {
-    const double *s = bra->spinors + lane, *t = ket->spinors + part;
-    Complex p = {splat(s[0]), splat(s[TILE])}, q = {splat(s[2 * TILE]), splat(s[3 * TILE])};
-    Complex pk = {AT(t, 0), AT(t, 1)}, qk = {AT(t, 2), AT(t, 3)};
-    Complex u = times(p, conjugate(pk)), v = times(q, conjugate(qk));
-    Complex a[2 * MAX_DEGREE + 1], b[2 * MAX_DEGREE + 1];
-    a[0] = b[0] = (Complex){splat(1), splat(0)};
-    a[1] = (Complex){u.re + v.re, u.im + v.im};
-    u = times(q, pk), v = times(p, qk);
-    b[1] = (Complex){u.re - v.re, u.im - v.im};
-    vec x = 1 - 2 * (b[1].re * b[1].re + b[1].im * b[1].im);
-    for (int k = 2; k <= bra->degree + ket->degree; k++)
-        a[k] = times(a[k - 1], a[1]), b[k] = times(b[k - 1], b[1]);
+    Complex p1 = {splat(bra[0]), splat(bra[TILE])}, q1 = {splat(bra[2 * TILE]), splat(bra[3 * TILE])};
+    Complex p2 = {AT(ket, 0), AT(ket, 1)}, q2 = {AT(ket, 2), AT(ket, 3)};
+    Complex u = times(p1, conjugate(p2)), v = times(q1, conjugate(q2));
+    q->a[0] = q->b[0] = (Complex){splat(1), splat(0)};
+    q->a[1] = (Complex){u.re + v.re, u.im + v.im};
+    u = times(q1, p2), v = times(p1, q2);
+    q->b[1] = (Complex){u.re - v.re, u.im - v.im};
+    q->x = 1 - 2 * (q->b[1].re * q->b[1].re + q->b[1].im * q->b[1].im);
+    for (int k = 2; k <= degree; k++)
+        q->a[k] = times(q->a[k - 1], q->a[1]), q->b[k] = times(q->b[k - 1], q->b[1]);
+}
 
-    int count = term_count(bra->degree);
-    for (int f = 0; f < bra->functions; f++)
-        for (int k = 0; k < term_count(ket->degree); k++) half[f][k] = (Complex){{0}, {0}};
-
-    for (int m = 0, row = 0; m <= bra->degree; row += radial_count(bra->degree, m++))
-    for (int other = 0, column = 0; other <= ket->degree; column += radial_count(ket->degree, other++))
-    for (int minus = 0; minus <= (m && other); minus++) {
-        const double *steps = w->steps + ((m * w->orders + other) * 2 + minus) * w->terms * 4;
-        Complex phase = monomial(a, b, m, other, minus);
-        int first = m > other ? m : other;
-        for (int j = row, rows = radial_count(bra->degree, m); rows > 0; j += 2, rows -= 2)
-        for (int k = column, columns = radial_count(ket->degree, other); columns > 0; k += 2, columns -= 2) {
-            const double *left = bra->spectra + j * w->terms * TILE + lane;
-            const double *right = ket->spectra + k * w->terms * TILE + part;
-            vec sums[2][2];
-#define SUM(r, c) sum_degrees(left, right, w->terms, steps, x, first, length, r, c, sums)
-            if (rows > 1) columns > 1 ? SUM(2, 2) : SUM(2, 1);
-            else columns > 1 ? SUM(1, 2) : SUM(1, 1);
-            for (int f = 0; f < bra->functions; f++)
-                for (int i = 0; i < 1 + (rows > 1); i++) {
-                    const double *z = bra->coefficients + (f * count + j + i) * 2 * TILE + lane;
-                    Complex turned = times((Complex){splat(z[0]), splat(z[TILE])}, phase);
-                    if (minus) turned = conjugate(turned);
-                    for (int l = 0; l < 1 + (columns > 1); l++) {
-                        half[f][k + l].re += turned.re * sums[i][l];
-                        half[f][k + l].im += turned.im * sums[i][l];
-                    }
+/* Add the terms of orders m and +-other, for the radial functions from j and from k on. */
+INLINE void add_block(const Wigner *w, Quartets *q, int m, int other, int j, int k, const int rows,
+                      const int columns, const int signs)
+{
+    vec sums[2][2][2];
+    sum_degrees(q->bra + j * w->terms * TILE, q->ket + k * w->terms * TILE, w->terms,
+                w->steps + (m * w->orders + other) * w->terms * 3, q->x, m > other ? m : other,
+                q->length, rows, columns, signs, sums);
+    for (int minus = 0; minus < signs; minus++) {
+        Complex phase = monomial(q->a, q->b, m, other, minus);
+        for (int f = 0; f < q->functions; f++)
+            for (int i = 0; i < rows; i++) {
+                const double *z = q->coefficients + (f * q->count + j + i) * 2 * TILE;
+                Complex turned = times((Complex){splat(z[0]), splat(z[TILE])}, phase);
+                if (minus) turned = conjugate(turned);
+                for (int l = 0; l < columns; l++) {
+                    q->half[f][k + l].re += turned.re * sums[minus][i][l];
+                    q->half[f][k + l].im += turned.im * sums[minus][i][l];
                 }
-        }
+            }
     }
+}
+
+INLINE void add_orders(const Wigner *w, Quartets *q, int m, int other, int j, int k, int rows,
+                       int columns, const int signs)
+{
+    for (int r = 0; r < rows; r += 2)
+        for (int c = 0; c < columns; c += 2) {
+#define ADD(height, width) add_block(w, q, m, other, j + r, k + c, height, width, signs)
+            if (rows - r > 1) columns - c > 1 ? ADD(2, 2) : ADD(2, 1);
+            else columns - c > 1 ? ADD(1, 2) : ADD(1, 1);
+        }
+}
+
+static void couple(const Wigner *w, Quartets *q, const Tile *bra, int lane, const Tile *ket, int part)
+{
+    q->coefficients = bra->coefficients + lane;
+    q->bra = bra->spectra + lane, q->ket = ket->spectra + part;
+    q->functions = bra->functions, q->count = term_count(bra->degree);
+    relate_frames(q, bra->spinors + lane, ket->spinors + part, bra->degree + ket->degree);
+    for (int k = 0; k < term_count(ket->degree); k++)
+        for (int f = 0; f < 4; f++) q->half[f][k] = (Complex){{0}, {0}};
+
+    for (int m = 0, j = 0; m <= bra->degree; j += radial_count(bra->degree, m++))
+        for (int other = 0, k = 0; other <= ket->degree; k += radial_count(ket->degree, other++)) {
+            int rows = radial_count(bra->degree, m), columns = radial_count(ket->degree, other);
+            if (m && other) add_orders(w, q, m, other, j, k, rows, columns, 2);
+            else add_orders(w, q, m, other, j, k, rows, columns, 1);
+        }
 }
 
 INLINE int64_t store(const Tile *bra, int lane, const Tile *ket, int part,
@@ -146,7 +178,7 @@ int64_t store_shells(const Tile *tiles, int64_t start, int64_t stop, const doubl
                      double *packed)
 {
     Wigner wigner = {steps, orders, terms};
-    Complex half[4][MAX_TERMS];
+    Quartets q;
     int64_t stored = 0;
     for (const Tile *bra = tiles + start; bra < tiles + stop; bra++)
         for (const Tile *ket = tiles; ket < tiles + stop; ket++)
@@ -155,9 +187,10 @@ int64_t store_shells(const Tile *tiles, int64_t start, int64_t stop, const doubl
                 if (left[0] * right[0] <= cut) break; /* the lanes descend in size */
                 int64_t length = 0;
                 for (int64_t n = 0; n < terms; n++) length += left[n] * right[n] > cut;
+                q.length = length;
                 for (int part = 0; part < TILE; part += LANES) {
-                    couple(&wigner, bra, lane, ket, part, length, half);
-                    stored += store(bra, lane, ket, part, half, scale, contracted, packed);
+                    couple(&wigner, &q, bra, lane, ket, part);
+                    stored += store(bra, lane, ket, part, q.half, scale, contracted, packed);
                 }
             }
     return stored;

@@ -9,10 +9,10 @@ from pyscf import lib
 
 from ...basis import Gaussians, polynomials
 from ..base import JK, Integrals, packed_index
-from ..coulomb import bandwidth, contraction_gain
+from ..coulomb import bandwidth
 from ..spectral.gridded import Gridded
 from ..zonal.engine import Zonal
-from ..zonal.pairs import product_rule
+from ..zonal.pairs import significant
 from . import one_electron
 from .coupling import repel
 from .expansion import Expansion, expand
@@ -45,12 +45,8 @@ class Local(Integrals):
         """By pair of shells, those that are not negligible."""
         self._reserve_fit(self.dim, 2 * self.highest)
         p, sizes = self.basis.primitives, np.diff(self.basis.shell_offsets)
-        a, b = np.nonzero(p.shells[:, None] >= p.shells)
-        decay = product_rule(p.exponents[a], p.centres[a], p.exponents[b], p.centres[b])[2]
-        gain = (1 + p.exponents.max()) ** (1 + self.dim / 4) * contraction_gain(p) ** 4
-        kept = decay * gain * 1e2 ** (1 + self.highest) > self.tolerance
         products = defaultdict(list)
-        for i, j in zip(a[kept], b[kept]):
+        for i, j in zip(*significant(p, self.tolerance)):
             first, second = (
                 np.indices(sizes[p.shells[[i, j]]]).reshape(2, -1) + np.c_[p.functions[[i, j]]]
             )

@@ -11,6 +11,7 @@ from scipy.spatial import cKDTree
 from ...basis.gaussians import Primitives
 from ...basis.radial import mean_gaussian, reduced_ratio
 from ..base import packed_index
+from ..coulomb import contraction_gain
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +53,16 @@ def neighbours(primitives: Primitives, threshold: float) -> tuple[np.ndarray, np
     reach = np.sqrt(4 * depth / exponents.min())
     b, a = cKDTree(primitives.centres).query_pairs(reach, output_type="ndarray").T
     return np.append(a, np.arange(len(primitives))), np.append(b, np.arange(len(primitives)))
+
+
+def significant(primitives: Primitives, cut: float) -> tuple[np.ndarray, np.ndarray]:
+    """The products of any l, with shell a ≥ shell b, that a generous bound cannot rule out."""
+    p, dim = primitives, primitives.centres.shape[1] - 1
+    a, b = np.nonzero(p.shells[:, None] >= p.shells)
+    decay = product_rule(p.exponents[a], p.centres[a], p.exponents[b], p.centres[b])[2]
+    gain = (1 + p.exponents.max()) ** (1 + dim / 4) * contraction_gain(p) ** 4
+    kept = decay * gain * 100.0 ** (1 + p.l[a] / 2 + p.l[b] / 2) > cut
+    return a[kept], b[kept]
 
 
 def make_pairs(primitives: Primitives, threshold: float) -> Pairs:
