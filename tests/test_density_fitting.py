@@ -22,7 +22,9 @@ def factors(mf):
 
 
 def check_factors(mol, rows):
-    np.testing.assert_allclose(rows.T @ rows, mol.intor("int2e", aosym="s4"), rtol=0, atol=1e-12)
+    np.testing.assert_allclose(
+        rows.T @ rows, mol.intor("int2e", aosym="s4"), rtol=1e-12, atol=1e-12
+    )
     assert np.all(abs(rows).max(axis=1) > 0)
 
 

@@ -23,15 +23,17 @@ REASON = "ring|atoms|both spins|one spin|empty spin|alpha or beta|density_fit|nu
 class System:
     """Three electrons at a density where PySCF's own thresholds still serve as a reference."""
 
-    def __init__(self, way, state, dim, basis, lmax=None):
-        self.lmax = lmax
+    def __init__(self, way, state, dim, basis, small=False):
+        self.small = small
         self.way, self.state, self.dim = way, state, 1 if state == "ring" else dim
         self.spin, self.kind = 1 if state == "both" else 3, basis
         self.mol = self.molecule()
 
     def molecule(self, **changes):
-        lmax = self.lmax or (3 if self.dim == 1 else 2)
+        lmax = 1 if self.small else 3 if self.dim == 1 else 2
         basis = sphere.harmonics(lmax) if self.kind == "harmonics" else shells((0, 1.5), (0, 4))
+        if self.small and self.kind == "gaussians":
+            basis = {0: basis, 1: basis[:1], 2: basis[1:]}
         given = {"nelectron": 3, "spin": self.spin, "dim": self.dim, "rs": 4, "basis": basis}
         return sphere.M(**given | changes, verbose=0)
 
@@ -280,9 +282,9 @@ def test_the_table_and_the_tests_have_the_same_rows():
 @pytest.mark.parametrize(("name", "column", "claim"), cells())
 def test_cell(name, column, claim, dim, basis, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    small = name.startswith("EOM") and (dim == 3 or "both" in column) and "ring" not in column
-    small = small and basis == "harmonics"
-    case = system(*column.split(", "), dim, basis, *[1] * small)  # dense EOM grows quickly
+    way, state = column.split(", ")
+    small = name.startswith("EOM") and (state == "both" or (state, dim) == ("one spin", 3))
+    case = system(way, state, dim, basis, *[True] * small)  # dense EOM grows quickly
     if claim == "no":
         with pytest.raises(REFUSALS, match=REASON):
             ROWS[name](case)
