@@ -75,7 +75,7 @@ class Hamiltonian:
         coulomb, exchange = self.integrals.coulomb_exchange(for_j, for_k, hermi == 1)
 
         def spread(values: np.ndarray) -> np.ndarray:
-            result = np.zeros((len(filled), self.size, self.size))
+            result = np.zeros((filled.size, self.size, self.size))
             result[filled] = values / self.radius
             return result.reshape(dm.shape)
 

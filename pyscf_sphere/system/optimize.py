@@ -55,7 +55,8 @@ def optimize_basis(
         log.warn(
             "optimize_basis stopped at max_cycle = %d. The result is the best so far.", max_cycle
         )
-    softest = result._hamiltonian.functions.primitives.exponents.min()
+    assert isinstance(hamiltonian.functions, Gaussians)
+    softest = hamiltonian.functions.primitives.exponents.min()
     if softest < len(mol.sites) ** (2 / mol.dim) / 4 and hamiltonian.eigenvalues[0] < 2e-4:
         log.warn(NEARLY_DEPENDENT, mol.rs)
     return result

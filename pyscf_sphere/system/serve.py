@@ -30,8 +30,8 @@ def intor(
     name = str(intor).removesuffix("_sph").removeprefix("c")
     if name not in INTEGRALS or grids is not None:
         raise NotImplementedError(
-            f"On a sphere, intor serves {', '.join(INTEGRALS)}; got {intor!r}. There are no nuclear "
-            "gradients, and density fitting starts from mol.UHF().density_fit()."
+            f"On a sphere, intor serves {', '.join(INTEGRALS)}; got {intor!r}. There are no "
+            "nuclear gradients, and density fitting starts from mol.UHF().density_fit()."
         )
     components = mol.dim + 1 if name == "int1e_r" else 1
     if comp not in (None, components) and not refusals.asked_by_adc():
