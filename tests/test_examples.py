@@ -50,10 +50,10 @@ def run(script, folder):
 )
 def test_example(script, tmp_path):
     run(script, tmp_path)
-    assert all(path.suffix == ".png" for path in tmp_path.iterdir()), "stray files"
+    assert all(path.name in script.read_text() for path in tmp_path.iterdir()), "stray files"
 
 
-@pytest.mark.parametrize("page", filter(blocks, PAGES), ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.stem)
 def test_page(page, tmp_path):
     (tmp_path / "page.py").write_text(blocks(page))
     run(tmp_path / "page.py", tmp_path)

@@ -97,6 +97,7 @@ def test_sum_rules_and_fermi_hole_in_every_basis(basis, dim, boundary):
 )
 def test_every_mean_field(method, n, spin, stock):
     mol = molecule(n, spin)
+    stock &= (method, spin) != ("ROHF", -1)  # which the stock class refuses
     mf = (getattr(scf, method)(mol) if stock else getattr(mol, method)()).run(max_cycle=3)
     points, weights = quadrature(mol)
     density = plot.density_values(mf, points)

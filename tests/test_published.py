@@ -91,9 +91,12 @@ def test_spherium_correlation_by_lmax():
     for lmax, expected in two_electrons.DATA["spherium"]["fci_correlation_at_R1_by_lmax"].items():
         mol = sphere.M(nelectron=2, radius=1, basis=sphere.harmonics(int(lmax)), verbose=0)
         mf = scf.RHF(mol).run()
-        if lmax == "1":  # two configurations, whose root -0.1316656 was printed truncated
-            expected = np.linalg.eigvalsh([[0, 3**-0.5], [3**-0.5, 2 + 2 / 5]])[0]
-        assert fci.FCI(mf).kernel()[0] - mf.e_tot == pytest.approx(expected, abs=5e-7)
+        correlation = fci.FCI(mf).kernel()[0] - mf.e_tot
+        # The source truncates, as the closed form for lmax = 1 (-0.1316656) shows.
+        assert np.trunc(1e6 * correlation) == round(1e6 * expected)
+        if lmax == "1":
+            two_configurations = [[0, 3**-0.5], [3**-0.5, 2 + 2 / 5]]
+            assert correlation == pytest.approx(np.linalg.eigvalsh(two_configurations)[0])
 
 
 @pytest.mark.parametrize("extra", [0, 2])

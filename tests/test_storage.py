@@ -59,7 +59,8 @@ def test_files_of_format_1_open():
     assert mf.energy_tot() == pytest.approx(mf.e_tot, abs=1e-13)
     for entry in json.loads((DATA / "format_1_molecules.json").read_text()):
         mol = sphere.loads(json.dumps(entry["molecule"]))
-        assert mol.UHF().run().e_tot == pytest.approx(entry["e_tot"], rel=1e-10)
+        # In the cluster the electron pair turns almost freely, so the SCF's path moves it by 5e-10.
+        assert mol.UHF().run().e_tot == pytest.approx(entry["e_tot"], abs=2e-9)
 
 
 @pytest.mark.parametrize("method", [scf.UHF, sphere.SphereMole.UHF])
