@@ -17,6 +17,7 @@ from ...geometry.sphere import tangent_frames
 from ..base import packed_index
 from ..coulomb import coulomb_weights
 from ..zonal.pairs import product_rule
+from . import recurrence
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +25,7 @@ class Products:
     shells: np.ndarray  # (pair,): that of the first primitive
     spinors: np.ndarray  # (pair, 2), complex: the frame at P
     coefficients: np.ndarray  # z as (pair, function pair, mj), complex
-    spectra: np.ndarray  # √w_n times the part of degree n of each term, as (pair, mj, n)
+    spectra: np.ndarray  # √w_n s_mn times the part of degree n of each term, as (pair, mj, n)
     places: np.ndarray  # (pair, function pair): the packed index, or −1 where a < b
     tails: np.ndarray  # (pair, n): a bound on the root of the self-repulsion from degree n on
 
@@ -38,6 +39,7 @@ class Expander:
         self.sin = np.sqrt((1 - self.cos) * (1 + self.cos))
         polar = polynomials.polar_functions(2, lmax, highest_degree, self.cos, self.sin)
         self.projectors = polar * weights * np.sqrt(2 * np.pi * coulomb_weights(2, lmax))[:, None]
+        self.scales = recurrence.scales(highest_degree, lmax + 1)
 
     def expand(self, bra: Primitives, ket: Primitives) -> Products:
         """All of `bra` have one l, and so have all of `ket`."""
@@ -52,8 +54,8 @@ class Expander:
 
         radial = self.cos ** np.c_[degree - m - 2 * j] * self.sin ** np.c_[m + 2 * j]
         gaussians = np.exp(np.maximum(zeta[:, None] * (self.cos - 1), -100))
-        projectors = (self.projectors[m] * radial[:, None]).reshape(-1, len(self.cos))
-        spectra = (gaussians @ projectors.T).reshape(len(zeta), len(m), -1)
+        # One large product would wake BLAS's threads, which then spin on the kernel's cores.
+        spectra = ((self.projectors[m] * radial[:, None]) @ gaussians[:, None, :, None])[..., 0]
         tails = np.sqrt(np.cumsum(spectra[..., ::-1] ** 2, axis=2))[..., ::-1]
 
         a, b = np.indices((left.shape[1], right.shape[1])).reshape(2, -1)
@@ -63,7 +65,7 @@ class Expander:
             bra.shells,
             spinors,
             z,
-            spectra,
+            spectra * self.scales[m],
             places,
             np.einsum("pr,prn->pn", abs(z).max(axis=1), tails),
         )

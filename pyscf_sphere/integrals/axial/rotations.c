@@ -18,7 +18,7 @@ typedef struct {
     const double *coefficients; /* (function, mj, 2, TILE) */
     const double *spectra;      /* (mj, n, TILE) */
     const int64_t *places;      /* (function, TILE) */
-    const double *tails;        /* (TILE + 1, n); the last row has the largest */
+    const double *tails;        /* (n, TILE), then the largest of each n */
 } Tile;
 
 typedef struct {
@@ -45,18 +45,23 @@ INLINE void sum_degrees(const double *bra, const double *ket, int64_t terms, con
                         vec x, int64_t first, int64_t length, const int rows, const int columns,
                         const int signs, vec sums[2][2][2])
 {
-    vec d[2] = {splat(1), splat(1)}, before[2] = {{0}}, total[2][2][2] = {{{{0}}}};
+    vec start = splat(steps[3 * first + 2]);
+    vec d[2] = {start, start}, before[2] = {{0}}, total[2][2][2] = {{{{0}}}};
 #pragma GCC unroll 2
     for (int64_t n = first; n < length; n++) {
         const double *step = steps + 3 * n;
+        vec factor = step[0] * x + step[1];
         for (int s = 0; s < signs; s++) {
             for (int k = 0; k < columns; k++) {
-                vec weighted = d[s] * AT(ket, k * terms + n);
-                for (int j = 0; j < rows; j++)
-                    total[s][j][k] += bra[(j * terms + n) * TILE] * step[2] * weighted;
+                vec right = AT(ket, k * terms + n);
+                for (int j = 0; j < rows; j++) { /* grouped so that most products are shared */
+                    double left = bra[(j * terms + n) * TILE];
+                    if (rows < signs) total[s][j][k] += d[s] * (left * right);
+                    else total[s][j][k] += left * (d[s] * right);
+                }
             }
-            vec next = (s ? step[0] * x - step[1] : step[0] * x + step[1]) * d[s] - before[s];
-            before[s] = d[s], d[s] = next;
+            vec next = factor * d[s] - before[s];
+            before[s] = d[s], d[s] = next, factor -= step[1] + step[1];
         }
     }
     for (int s = 0; s < signs; s++)
@@ -81,7 +86,7 @@ typedef struct {
     int64_t functions, count, length;
     vec x;
     Complex a[2 * MAX_DEGREE + 1], b[2 * MAX_DEGREE + 1]; /* powers of their conjugates */
-    Complex half[4][MAX_TERMS];                           /* the sum over all but the ket's z */
+    Complex half[MAX_TERMS][4];                           /* the sum over all but the ket's z */
 } Quartets;
 
 INLINE void relate_frames(Quartets *q, const double *bra, const double *ket, int degree)
@@ -114,8 +119,8 @@ INLINE void add_block(const Wigner *w, Quartets *q, int m, int other, int j, int
                 Complex turned = times((Complex){splat(z[0]), splat(z[TILE])}, phase);
                 if (minus) turned = conjugate(turned);
                 for (int l = 0; l < columns; l++) {
-                    q->half[f][k + l].re += turned.re * sums[minus][i][l];
-                    q->half[f][k + l].im += turned.im * sums[minus][i][l];
+                    q->half[k + l][f].re += turned.re * sums[minus][i][l];
+                    q->half[k + l][f].im += turned.im * sums[minus][i][l];
                 }
             }
     }
@@ -139,7 +144,7 @@ static void couple(const Wigner *w, Quartets *q, const Tile *bra, int lane, cons
     q->functions = bra->functions, q->count = term_count(bra->degree);
     relate_frames(q, bra->spinors + lane, ket->spinors + part, bra->degree + ket->degree);
     for (int k = 0; k < term_count(ket->degree); k++)
-        for (int f = 0; f < 4; f++) q->half[f][k] = (Complex){{0}, {0}};
+        for (int f = 0; f < q->functions; f++) q->half[k][f] = (Complex){{0}, {0}};
 
     for (int m = 0, j = 0; m <= bra->degree; j += radial_count(bra->degree, m++))
         for (int other = 0, k = 0; other <= ket->degree; k += radial_count(ket->degree, other++)) {
@@ -150,7 +155,7 @@ static void couple(const Wigner *w, Quartets *q, const Tile *bra, int lane, cons
 }
 
 INLINE int64_t store(const Tile *bra, int lane, const Tile *ket, int part,
-                     Complex half[4][MAX_TERMS], double scale, int64_t contracted, double *packed)
+                     Complex half[MAX_TERMS][4], double scale, int64_t contracted, double *packed)
 {
     int64_t stored = 0, count = term_count(ket->degree);
     for (int f = 0; f < bra->functions; f++) {
@@ -159,7 +164,7 @@ INLINE int64_t store(const Tile *bra, int lane, const Tile *ket, int part,
             const double *z = ket->coefficients + g * count * 2 * TILE + part;
             vec value = {0};
             for (int k = 0; k < count; k++)
-                value += half[f][k].re * AT(z, 2 * k) + half[f][k].im * AT(z, 2 * k + 1);
+                value += half[k][f].re * AT(z, 2 * k) + half[k][f].im * AT(z, 2 * k + 1);
             double *row = packed + ab * (ab + 1) / 2;
             for (int k = 0; k < LANES; k++) {
                 int64_t cd = ket->places[g * TILE + part + k];
@@ -181,17 +186,19 @@ int64_t store_shells(const Tile *tiles, int64_t start, int64_t stop, const doubl
     Quartets q;
     int64_t stored = 0;
     for (const Tile *bra = tiles + start; bra < tiles + stop; bra++)
-        for (const Tile *ket = tiles; ket < tiles + stop; ket++)
-            for (int lane = 0; lane < TILE && bra->degree + ket->degree; lane++) {
-                const double *left = bra->tails + lane * terms, *right = ket->tails + TILE * terms;
-                if (left[0] * right[0] <= cut) break; /* the lanes descend in size */
-                int64_t length = 0;
-                for (int64_t n = 0; n < terms; n++) length += left[n] * right[n] > cut;
-                q.length = length;
+        for (const Tile *ket = tiles; ket < tiles + stop; ket++) {
+            if (bra->degree + ket->degree == 0) continue;
+            const double *largest = ket->tails + terms * TILE;
+            int64_t lengths[TILE] = {0};
+            for (int64_t n = 0; n < terms && bra->tails[terms * TILE + n] * largest[n] > cut; n++)
+#pragma GCC unroll 1
+                for (int lane = 0; lane < TILE; lane++)
+                    lengths[lane] += bra->tails[n * TILE + lane] * largest[n] > cut;
+            for (int lane = 0; lane < TILE && (q.length = lengths[lane]); lane++) /* they descend */
                 for (int part = 0; part < TILE; part += LANES) {
                     couple(&wigner, &q, bra, lane, ket, part);
                     stored += store(bra, lane, ket, part, q.half, scale, contracted, packed);
                 }
-            }
+        }
     return stored;
 }

@@ -10,13 +10,13 @@ from ..zonal.pairs import significant
 from .products import Expander, Products
 
 TILE = 8  # rotations.c has the same
-CHUNK = 120  # products whose rows of the packed array make one task for a thread
+CHUNK = 240  # products whose rows of the packed array make one task for a thread
 
 
 class ShellTiles:
     """`table` has one struct Tile a row, by chunk; the chunks start at the rows `edges`."""
 
-    def __init__(self, primitives: Primitives, lmax: int, cut: float) -> None:
+    def lay_out(self, primitives: Primitives, lmax: int, cut: float) -> None:
         shapes = _expand(primitives, lmax, cut)
         per_shell = np.bincount(np.concatenate([p.shells for p in shapes.values()]))
         chunk_of = (np.cumsum(per_shell) - per_shell) // CHUNK
@@ -42,7 +42,7 @@ class ShellTiles:
         arrays = [
             *map(by_lane, (products.spinors, products.coefficients, products.spectra)),
             np.where(slots[:, None] >= 0, by_lane(products.places), -1),
-            np.concatenate([tails, tails.max(axis=1, keepdims=True)], axis=1),
+            np.hstack([tails.swapaxes(1, 2).reshape(len(slots), -1), tails.max(axis=1)]),
         ]
         self._arrays += arrays
         addresses = [a.ctypes.data + a[0].nbytes * np.arange(len(slots)) for a in arrays]

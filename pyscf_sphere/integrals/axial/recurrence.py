@@ -1,0 +1,33 @@
+"""Wigner's d^n_(m, ±m′) without its powers of the half angle's sine and cosine, as s_mn s_m′n e_n.
+
+The scales s go into the spectra, which leaves the cheapest recurrence in x = cos β:
+
+    e_(n+1) = (A_n x ± B_n) e_n − e_(n−1)
+"""
+
+import numpy as np
+from scipy.special import comb
+
+
+def scales(highest: int, terms: int) -> np.ndarray:
+    """s as (m, n)."""
+    m, n = np.ogrid[: highest + 1, :terms]
+    roots = _roots(m, n)
+    s = np.where(n > m + 1, np.roll(roots, 1, axis=1) / roots, 1)  # s_n / s_(n−2)
+    for parity in 0, 1:
+        s[:, parity::2] = np.cumprod(s[:, parity::2], axis=1)
+    return s
+
+
+def steps(highest: int, terms: int) -> np.ndarray:
+    """(m, m′, n, 3): A_n, B_n, and the first e, which is that of n = max(m, m′)."""
+    m, other, n = np.ogrid[: highest + 1, : highest + 1, :terms]
+    s = scales(highest, terms + 1)
+    now, following = s[m, n] * s[other, n], s[m, n + 1] * s[other, n + 1]
+    slope = (2 * n + 1) / (_roots(m, n + 1) * _roots(other, n + 1)) * now / following
+    shift = -slope * m * other / np.maximum(n * (n + 1), 1)
+    return np.stack([slope, shift, np.sqrt(comb(2 * n, m + other)) / now], axis=-1)
+
+
+def _roots(m: np.ndarray, n: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.maximum(n**2 - m**2, 1) / np.maximum(n, 1))
