@@ -27,13 +27,13 @@ class Axial(Gridded):
             zonal = Zonal(self.basis, self.tolerance, self.max_memory)
             counts.append(zonal.fill_repulsion(packed, scale))
 
-        def store(task: tuple[int, int], worker: int) -> None:
+        def store(task: tuple[int, ...], worker: int) -> None:
             arguments = tiles.table, *task, steps, highest + 1, self.lmax + 1, cut, scale, depth > 1
             counts.append(library.call("store_shells", *arguments, packed, returns=ctypes.c_int64))
 
         first = [lambda: tiles.lay_out(p, self.lmax, cut)] + [store_s_quartets] * (not p.l.all())
         threads.share(lambda job, worker: job(), first, workers)
-        threads.share(store, zip(tiles.edges[-2::-1], tiles.edges[:0:-1]), workers)
+        threads.share(store, tiles.blocks(), workers)
         return sum(counts)
 
     def prefers_direct(self) -> bool:

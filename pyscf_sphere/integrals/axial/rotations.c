@@ -165,11 +165,15 @@ INLINE int64_t store(const Tile *bra, int lane, const Tile *ket, int part,
             vec value = {0};
             for (int k = 0; k < count; k++)
                 value += half[k][f].re * AT(z, 2 * k) + half[k][f].im * AT(z, 2 * k + 1);
-            double *row = packed + ab * (ab + 1) / 2;
+            value *= scale;
             for (int k = 0; k < LANES; k++) {
                 int64_t cd = ket->places[g * TILE + part + k];
-                if ((uint64_t)cd > (uint64_t)ab) continue; /* padding, too */
-                row[cd] = scale * value[k] + (contracted ? row[cd] : 0);
+                if (cd < 0 || (bra == ket && cd > ab)) continue;
+                int64_t row = ab > cd ? ab : cd;
+                double *place = packed + row * (row - 1) / 2 + ab + cd;
+                /* Two tiles meet once, so within one function pair they stand for both orders. */
+                if (contracted) *place += value[k] * (ab == cd && bra != ket ? 2 : 1);
+                else *place = value[k];
                 stored++;
             }
         }
@@ -177,16 +181,16 @@ INLINE int64_t store(const Tile *bra, int lane, const Tile *ket, int part,
     return stored;
 }
 
-/* Store (ab|cd) for ab >= cd and the bra tiles from start to stop, but for all-s quartets. */
-int64_t store_shells(const Tile *tiles, int64_t start, int64_t stop, const double *steps,
-                     int64_t orders, int64_t terms, double cut, double scale, int64_t contracted,
-                     double *packed)
+/* Store (ab|cd) for a range of bra tiles and a range of ket tiles, but for all-s quartets. */
+int64_t store_shells(const Tile *tiles, int64_t start, int64_t stop, int64_t ket_start,
+                     int64_t ket_stop, const double *steps, int64_t orders, int64_t terms,
+                     double cut, double scale, int64_t contracted, double *packed)
 {
     Wigner wigner = {steps, orders, terms};
     Quartets q;
     int64_t stored = 0;
     for (const Tile *bra = tiles + start; bra < tiles + stop; bra++)
-        for (const Tile *ket = tiles; ket < tiles + stop; ket++) {
+        for (const Tile *ket = tiles + ket_start; ket < tiles + ket_stop && ket <= bra; ket++) {
             if (bra->degree + ket->degree == 0) continue;
             const double *largest = ket->tails + terms * TILE;
             int64_t lengths[TILE] = {0};

@@ -1,6 +1,7 @@
 """Lay the products out as rotations.c reads them."""
 
 from collections import defaultdict
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ..zonal.pairs import significant
 from .products import Expander, Products
 
 TILE = 8  # rotations.c has the same
-CHUNK = 240  # products whose rows of the packed array make one task for a thread
+CHUNK = 480  # products that are sorted together; their function pairs are one range
 
 
 class ShellTiles:
@@ -25,6 +26,11 @@ class ShellTiles:
         rows = rows[np.argsort(rows[:, 0], kind="stable")]
         self.table = rows[:, 1:].copy()
         self.edges = np.flatnonzero(np.diff(rows[:, 0], prepend=-1, append=-1))
+
+    def blocks(self) -> list[tuple[int, ...]]:
+        """The rows of a bra and a ket chunk. No two blocks write to one integral."""
+        chunks = list(pairwise(self.edges))
+        return [(*bra, *ket) for k, ket in enumerate(chunks) for bra in chunks[k:]]
 
     def _tile(self, degree: int, count: int, chunks: np.ndarray, products: Products) -> np.ndarray:
         """Products of like size from one chunk share a tile, as the last axis of its arrays."""
