@@ -6,7 +6,7 @@ from pyscf import lib
 from systems import on_unit_sphere, polarised, random_sites, shells
 
 from pyscf_sphere.integrals.zonal import multipoles
-from pyscf_sphere.native import library, threads
+from pyscf_sphere.native import library, serial, threads
 
 COMPILED = library.available()[1:]
 CONTRACTED = [[0, [25.0, 1.0]], [0, [8.0, 0.5], [60.0, 1.0]]]
@@ -62,6 +62,20 @@ def test_multipoles_and_density_screening_against_stored_integrals(kernel, monke
     decaying = mol.intor("int1e_ovlp") * np.random.default_rng(2).normal(size=(90, 90)) / 10
     found, expected = (mol.UHF(direct=d).get_jk(mol, decaying, hermi=0) for d in (True, False))
     assert abs(np.subtract(found, expected)).max() < 1e-12
+
+
+def test_small_problems_run_on_one_thread_and_restore_the_rest():
+    def counts():
+        return [lib.num_threads(), *(get() for get, _ in serial._controls())]
+
+    before = counts()
+    with pytest.raises(ArithmeticError), serial.serial_if_small(10):
+        with serial.serial_if_small(10):
+            pass
+        assert set(counts()) == {1}
+        raise ArithmeticError
+    with serial.serial_if_small(1000):
+        assert counts() == before
 
 
 def test_an_error_in_a_thread_reaches_the_caller():

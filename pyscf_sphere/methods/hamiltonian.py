@@ -8,6 +8,7 @@ from pyscf.scf import hf
 from ..basis import Basis
 from ..integrals.base import require_memory
 from ..integrals.provider import make_provider
+from ..native.serial import serial_if_small
 
 TOO_LARGE = (
     "Hartree-Fock can do without them: use mol.UHF() or its siblings, which build J and K "
@@ -24,8 +25,9 @@ class Hamiltonian:
         self.integrals.reserve(
             5 * float(self.size) ** 2, f"The matrices of {self.size:,} functions"
         )
-        self.overlap = self.integrals.overlap
-        self.eigenvalues = np.linalg.eigvalsh(self.overlap)
+        with serial_if_small(self.size):
+            self.overlap = self.integrals.overlap
+            self.eigenvalues = np.linalg.eigvalsh(self.overlap)
         kept = self.eigenvalues[self.eigenvalues > hf.overlap_zero_eigenvalue_threshold]
         self.rank, self.smallest_kept = len(kept), float(kept[0])
         # Orthogonalising magnifies an integral's error by up to the square of 1 / eigenvalue.
@@ -57,26 +59,35 @@ class Hamiltonian:
         return packed, self.integrals.fill_repulsion(packed, 1 / self.radius)
 
     def coulomb_exchange(
-        self, dm: np.ndarray, hermi: int = 1, with_j: bool = True, with_k: bool = True
+        self,
+        dm: np.ndarray,
+        hermi: int = 1,
+        with_j: bool = True,
+        with_k: bool = True,
+        stored: np.ndarray | None = None,
     ) -> tuple:
-        """As PySCF's `dot_eri_dm`, with no stored integrals."""
+        """As PySCF's `dot_eri_dm`; direct, unless the integrals are `stored`."""
         dm = np.asarray(dm)
         if dm.shape[-2:] != (self.size,) * 2:
             raise ValueError(
                 f"dm must have the shape (..., {self.size}, {self.size}), got {dm.shape}"
             )
         if np.iscomplexobj(dm):
-            parts = self.coulomb_exchange(np.array([dm.real, dm.imag]), 0, with_j, with_k)
+            parts = self.coulomb_exchange(np.array([dm.real, dm.imag]), 0, with_j, with_k, stored)
             return tuple(v if v is None else v[0] + 1j * v[1] for v in parts)
         stack = dm.reshape(-1, self.size, self.size)
         filled = stack.any(axis=(1, 2))  # an empty spin costs nothing
         stack = np.asarray(stack[filled], dtype=float)
-        for_j, for_k = (stack if wanted else stack[:0] for wanted in (with_j, with_k))
-        coulomb, exchange = self.integrals.coulomb_exchange(for_j, for_k, hermi == 1)
+        if stored is not None and len(stack):
+            coulomb, exchange = hf.dot_eri_dm(stored, stack, hermi, with_j, with_k)
+        else:
+            for_j, for_k = (stack if wanted else stack[:0] for wanted in (with_j, with_k))
+            on_unit_sphere = self.integrals.coulomb_exchange(for_j, for_k, hermi == 1)
+            coulomb, exchange = (matrices / self.radius for matrices in on_unit_sphere)
 
         def spread(values: np.ndarray) -> np.ndarray:
-            result = np.zeros((filled.size, self.size, self.size))
-            result[filled] = values / self.radius
+            result = np.zeros((filled.size, self.size, self.size), values.dtype)
+            result[filled] = values
             return result.reshape(dm.shape)
 
         return spread(coulomb) if with_j else None, spread(exchange) if with_k else None

@@ -9,6 +9,7 @@ from pyscf import lib
 from pyscf.lib import logger
 from pyscf.scf import ghf, hf, rohf, uhf
 
+from ..native.serial import SMALL_BASIS, serial_if_small
 from . import checkpoint
 from .analysis import Analysis, analyze
 from .convergence import Scaled, ScaledDIIS, energy_tolerance, gradient_tolerance, has_converged
@@ -18,7 +19,6 @@ from .post_scf import PostSCF
 
 GUESSES = "minao", "atom", "sap", "vsap", "sites"  # all of these stand for the default
 QUIET_SECONDS = 5
-SMALL_BASIS = 130  # below this, waking OpenMP's threads takes longer than their work
 
 
 class SphereSCF(PostSCF):
@@ -84,7 +84,7 @@ class SphereSCF(PostSCF):
                 return mol._hamiltonian.coulomb_exchange(dm, hermi, with_j, with_k)
             if self._stored_eri() is None:
                 self._store_eri()
-            return hf.dot_eri_dm(self._stored_eri(), dm, hermi, with_j, with_k)
+            return mol._hamiltonian.coulomb_exchange(dm, hermi, with_j, with_k, self._stored_eri())
 
         if isinstance(self, ghf.GHF):
             return ghf.get_jk(mol, dm, hermi or 0, with_j, with_k, build)
@@ -161,8 +161,7 @@ class SphereSCF(PostSCF):
             if callable(callback):
                 callback(envs)
 
-        threads = 1 if self.mol.nao < SMALL_BASIS else None
-        with lib.temporary_env(self, callback=report), lib.with_omp_threads(threads):
+        with lib.temporary_env(self, callback=report), serial_if_small(self.mol.nao):
             return super().scf(dm0, **kwargs)
 
     def analyze(self, verbose: Any = None, **kwargs: Any) -> Analysis:

@@ -12,6 +12,7 @@ from scipy.optimize import brentq
 from ..methods.derivatives import primitive_gradient
 from ..methods.guess import harmonic_exponent
 from ..methods.scf import QUIET_SECONDS
+from ..native.serial import serial_if_small
 from . import checks
 from .definition import Definition, TooFewFunctionsError
 from .ladders import Ladder, ladder, ladder_shells
@@ -42,7 +43,8 @@ def resolve(
     if key not in _found:
         if len(_found) > 256:
             _found.clear()
-        _found[key] = _best_exponent(system, searched, floor, trial, log)
+        with serial_if_small(len(system.sites)):
+            _found[key] = _best_exponent(system, searched, floor, trial, log)
     exponent, is_held = _found[key]
     if is_held:
         log.warn(HIGH_DENSITY, system.rs, exponent)

@@ -13,6 +13,7 @@ from ..methods.convergence import energy_scale
 from ..methods.derivatives import primitive_gradient
 from ..methods.guess import harmonic_exponent
 from ..methods.scf import QUIET_SECONDS
+from ..native.serial import serial_if_small
 from . import checks
 from .definition import TooFewFunctionsError
 from .molecule import SphereMole
@@ -44,10 +45,11 @@ def optimize_basis(
     if not isinstance(mol._ready()._hamiltonian.functions, Gaussians):
         raise ValueError(f"basis={mol.basis} has no exponents to optimise. Raise its lmax instead.")
     search = _Search(mol, float_sites, checks.integer("max_cycle", max_cycle, 1, 10**6))
-    found = search.descend(search.parameters.start)
-    for exponent in SIDES * harmonic_exponent(mol.sites, mol.radius):
-        if (start := search.parameters.with_merged_s(found, exponent)) is not None:
-            search.descend(start)
+    with serial_if_small(mol.nao):
+        found = search.descend(search.parameters.start)
+        for exponent in SIDES * harmonic_exponent(mol.sites, mol.radius):
+            if (start := search.parameters.with_merged_s(found, exponent)) is not None:
+                search.descend(start)
     result = mol._with(search.best._present())
     log, hamiltonian = logger.new_logger(mol), result._hamiltonian
     log.info("optimised basis = %s  E = %.15g", result.basis, search.lowest)
