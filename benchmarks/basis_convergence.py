@@ -21,7 +21,7 @@ def run(rs, basis):
     return mf.e_tot, mol.nao, time.perf_counter() - start
 
 
-fig, axes = plt.subplots(2, 3, figsize=(9, 5.4), sharey=True, layout="constrained")
+fig, axes = plt.subplots(2, 3, figsize=(9, 5.4), sharex="row", sharey=True, layout="constrained")
 for rs, (by_size, by_time) in zip((1, 10, 100), axes.T):
     limit = run(rs, sphere.harmonics(20))[0]
     run(rs, "dz")  # the exponent is found once, outside the timings

@@ -63,10 +63,22 @@ def test_glome_level_zero(n):
     assert energy == pytest.approx(glome.DATA["n"][str(n)]["hf_rs20_by_level"][0], abs=5e-4)
 
 
-@pytest.mark.parametrize("n", slow_above(2, [2, 3, 4, 5, 6, 8]))
+@pytest.mark.parametrize("n", slow_above(2, [2, 3, 4, 5, 6]))
 def test_glome_qzp_is_at_or_below_the_published_energy(n):
     energy = millihartree(polarised(n, dim=3, rs=20, basis="qzp").UHF()) / n
     assert -0.1 < energy - glome.DATA["n"][str(n)]["hf"][0] < 5e-4
+
+
+@pytest.mark.slow
+def test_the_published_glome_energy_of_eight_lies_below_the_hartree_fock_limit():
+    """Harmonics converge to a stable minimum 1.3 µEh above it, and "qzp" reaches that."""
+    bases = "qzp", *map(sphere.harmonics, (7, 10, 11))
+    runs = [polarised(8, dim=3, rs=20, basis=basis).UHF() for basis in bases]
+    qzp, _, nearly, limit = (millihartree(mf) / 8 for mf in runs)
+    assert runs[1].stability(return_status=True)[2]
+    assert 0 < nearly - limit < 1e-5
+    assert 0 < qzp - limit < 2e-4
+    assert limit - glome.DATA["n"]["8"]["hf"][0] > 1e-3
 
 
 @pytest.mark.parametrize("level", slow_above(1, [0, 1, 2, 3]))

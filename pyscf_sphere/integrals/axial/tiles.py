@@ -29,7 +29,7 @@ class ShellTiles:
 
     def blocks(self) -> list[tuple[int, ...]]:
         """The rows of a bra and a ket chunk. No two blocks write to one integral."""
-        chunks = list(pairwise(self.edges))
+        chunks = list(pairwise(self.edges.tolist()))
         return [(*bra, *ket) for k, ket in enumerate(chunks) for bra in chunks[k:]]
 
     def _tile(self, degree: int, count: int, chunks: np.ndarray, products: Products) -> np.ndarray:
