@@ -36,7 +36,7 @@ E_HF      For n = 8, 12 and 24, fully optimised exponents lie 1 to 2 µEh below 
 HF limit  This is "qzp". s functions alone cannot make an orbital oval; for n = 3 that costs 60 µEh.
 -E_c / n  Past n = 4 it takes E0 + E1 for E, as the paper does; the paper prints two digits there.
 N_G       For n = 2 double zeta has 4 functions, as the paper's text says.
-N_Y       The fewest that reach the printed E_HF. n = 6 needs only 144; 12 and 24 need over 225."""
+N_Y       The fewest that reach the printed E_HF. n = 6 needs only 144; 12 and 24 need 289 and 484."""
 
 
 def molecule(n, basis):
@@ -84,3 +84,12 @@ for n, ours, published in zip(COUNTS, irreps, PUBLISHED_VIBRATIONS):
 print("\n" + DIFFERENCES)
 
 # Output:
+# point group      Dooh      D3h       Td       Oh      D4d       Ih        O
+# E0              7.071   20.000   36.742   81.529  139.125  283.856  911.811
+# E0 + E1         7.912   21.525   39.125   85.573  144.727  292.832  930.387
+# α / R           0.050    0.071    0.084    0.107    0.127    0.156    0.227
+# E_HF            8.263   22.194   39.822   86.438  145.928  294.255  933.273
+# HF limit        8.263   22.134   39.817   86.437  145.890  294.255  933.245
+# E               7.993   21.589   39.102        -        -        -        -
+# -E_c / n        0.135    0.202    0.180    0.144    0.150    0.119    0.120
+# N_Y                36       36       81      144      144      289      484
