@@ -36,7 +36,7 @@ E_HF      For n = 8, 12 and 24, fully optimised exponents lie 1 to 2 µEh below 
 HF limit  This is "qzp". s functions alone cannot make an orbital oval; for n = 3 that costs 60 µEh.
 -E_c / n  Past n = 4 it takes E0 + E1 for E, as the paper does; the paper prints two digits there.
 N_G       For n = 2 double zeta has 4 functions, as the paper's text says.
-N_Y       The fewest that reach the printed E_HF. n = 6 needs only 144; 12 and 24 need 289 and 484."""
+N_Y       The fewest that reach the printed E_HF. n = 6 needs only 144; ≥225 is 289 and 484."""
 
 
 def molecule(n, basis):
