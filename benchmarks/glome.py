@@ -1,7 +1,10 @@
 """Same-spin electrons on the glome at r_s = 20: clusters and "qzp" beside the published energies.
 
 They are in mEh per electron, from Agboola, Knol, Gill and Loos, J. Chem. Phys. 143, 084114 (2015).
+All rows take about an hour; give the n that you want as arguments.
 """
+
+import sys
 
 import pyscf_sphere as sphere
 
@@ -25,9 +28,9 @@ def energy(mol):
 
 
 print("n" + "".join(f"{f'level {k} (published)':>21}" for k in range(4)) + "      qzp  lmax = 10")
-for n, published in PUBLISHED.items():
+for n in map(int, sys.argv[1:] or PUBLISHED):
     row, exponent = str(n), 0.7 * n
-    for level, theirs in enumerate(published):
+    for level, theirs in enumerate(PUBLISHED[n]):
         start = sphere.cluster(exponent, 0.8 / exponent**0.5, level)
         mol = sphere.optimize_basis(molecule(n, start), max_cycle=15)
         exponent = mol.basis.exponent

@@ -206,6 +206,14 @@ def test_restricted_runs_converge_for_separated_electrons(n, spin):
     np.testing.assert_allclose(populations.reshape(n, -1).sum(axis=1), 1, atol=0.05)
 
 
+@slow
+def test_uhf_converges_where_the_wigner_molecule_turns_almost_freely():
+    mol = polarised(4, dim=3, rs=20, basis=sphere.cluster(2.8, 0.5 / 2.8**0.5, 2))
+    diis_alone, mf = mol.UHF(max_cycle=30).run(), mol.UHF().run()
+    assert mf.converged and not diis_alone.converged
+    assert mf.e_tot < diis_alone.e_tot
+
+
 @pytest.mark.parametrize("rs", [1, 1e4])
 def test_casscf_and_nevpt2_do_not_depend_on_the_unit_of_energy(rs):
     mol = molecule(2, 0, rs, 2)

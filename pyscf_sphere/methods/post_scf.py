@@ -17,11 +17,12 @@ class PostSCF(Mixin, hf.SCF):
     max_memory: Any = AdaptsReader()  # TDA and TDHF read it
 
     def scf(self, dm0: Any = None, **kwargs: Any) -> float:
-        """Electrons that share orbitals can slosh between sites for ever. Unless the user has
-        set `max_cycle` or the occupations, a restricted run that fails is redone by `newton`."""
+        """DIIS can wander for ever where paired electrons slosh between sites, or where a Wigner
+        molecule turns almost freely. Unless the user has set `max_cycle` or the occupations, a
+        run that fails is redone by `newton`."""
         super().scf(dm0, **kwargs)
         chosen = {"max_cycle", "get_occ", "check_convergence", "sigma"} & set(vars(self))
-        if isinstance(self, hf.RHF) and not self.converged and not chosen:
+        if not (self.converged or chosen or isinstance(self, ghf.GHF)):
             logger.note(self, "Starting again with the second-order solver")
             solver = self.newton().set(mo_coeff=None, callback=None)
             solver.kernel(dm0=dm0)
