@@ -62,16 +62,19 @@ def analyze(mf: hf.SCF) -> Analysis:
     density = densities.sum(axis=0)
     kinetic = float(np.vdot(density, mol._hamiltonian.kinetic()))
     total = float(mf.e_tot)
+    # A user may have added a field to the core Hamiltonian.
+    core = np.sum(np.asarray(mf.get_hcore()).conj() * np.asarray(mf.make_rdm1())).real
+    repulsion = total - float(core) - mf.energy_nuc()
     coulomb = exchange = with_background = None
     if mol.dim > 1:
         both = np.kron(np.eye(2), density / 2) if isinstance(mf, ghf.GHF) else density
         coulomb = float(np.vdot(both, mf.get_j(mol, both))) / 2
-        exchange = total - kinetic - coulomb
+        exchange = repulsion - coulomb
         # The background attracts the electrons by twice what it repels itself.
         uniform = coulomb_weights(mol.dim, 0)[0] / area(mol.dim) / mol.radius
         with_background = total - uniform * mol.nelectron**2 / 2
     alpha, beta = _populations(mf, densities)
-    energies = total, kinetic, total - kinetic, coulomb, exchange, with_background, _gap(mf)
+    energies = total, kinetic, repulsion, coulomb, exchange, with_background, _gap(mf)
     return Analysis(mol.nelectron, mol.rs, *energies, alpha + beta, alpha - beta, _spreads(mf))
 
 

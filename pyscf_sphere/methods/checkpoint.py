@@ -34,6 +34,12 @@ class Checkpoint:
             return "UHF"
         return "RHF" if len(self.results["mo_coeff"]) == self.mol.nao else "GHF"
 
+    def is_state_of(self, mf: hf.SCF) -> bool:
+        """Whether the electrons, the sphere and the kind of orbitals are the same."""
+        old, new = ((mol.nelec, mol.dim, mol.boundary) for mol in (self.mol, mf.mol))
+        same_size = np.isclose(self.mol.radius, mf.mol.radius, rtol=1e-10, atol=0)
+        return bool(old == new and same_size and mf.istype(self.kind))
+
 
 def write(path: str | os.PathLike, mol: Any, results: dict[str, Any], converged: bool) -> None:
     """Replace the file at once, so that a run that is killed leaves a whole one."""
@@ -109,18 +115,43 @@ def _check_results(path: str | os.PathLike, mol: Any, results: dict[str, Any]) -
 def restart_or_localised_guess(mf: hf.SCF, mol: Any) -> np.ndarray:
     """For init_guess="chk": the same script serves for the first run and to resume it."""
     try:
-        if mf.chkfile:
-            return restart_guess(mf, mol, mf.chkfile)
+        stored = read(mf.chkfile or os.devnull, type(mol))
     except (FileNotFoundError, NoOrbitalsError):
-        pass
-    logger.warn(mf, "The chkfile %s has no orbitals yet. Using the default guess.", mf.chkfile)
-    return localised_guess(mf, mol)
+        logger.warn(mf, "The chkfile %s has no orbitals yet. Using the default guess.", mf.chkfile)
+        return localised_guess(mf, mol)
+    restart = _project(stored, mf, mol, mf.chkfile)
+    if stored.is_state_of(mf):
+        return restart
+    # The orbitals of another state, such as a uniform gas, can lead to a saddle point.
+    default = localised_guess(mf, mol)
+    if mf.energy_tot(restart) <= mf.energy_tot(default):
+        return restart
+    logger.note(mf, "The default guess lies below the orbitals in %s. Using it.", mf.chkfile)
+    return default
+
+
+def read_for(mf: hf.SCF, path: str | os.PathLike) -> Checkpoint:
+    """A checkpoint whose results hold for this mean field as they are."""
+    stored, mol = read(path, type(mf.mol)), mf.mol
+    if not (
+        stored.is_state_of(mf)
+        and stored.mol.nao == mol.nao
+        and np.allclose(stored.mol._hamiltonian.overlap, mol._hamiltonian.overlap, 0, 1e-8)
+    ):
+        raise ValueError(
+            f"{path} holds another molecule or kind of mean field. Start from it with "
+            "init_guess='chk', or open it with pyscf_sphere.load()."
+        )
+    return stored
 
 
 def restart_guess(mf: hf.SCF, mol: Any, path: str | os.PathLike) -> np.ndarray:
     """The stored orbitals, projected on this basis. Radius and electron count may differ too."""
+    return _project(read(path, type(mol)), mf, mol, path)
+
+
+def _project(stored: Checkpoint, mf: hf.SCF, mol: Any, path: str | os.PathLike) -> np.ndarray:
     refuse_meaningless(mf, mol)
-    stored = read(path, type(mol))
     if (stored.mol.dim, stored.mol.boundary) != (mol.dim, mol.boundary):
         raise ValueError(
             f"A restart needs dim={mol.dim} and boundary={mol.boundary!r}, but {path} has "

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from pyscf import lib
 from pyscf.lib import logger
-from pyscf.scf import ghf, hf, rohf
+from pyscf.scf import ghf, hf, rohf, uhf
 
 from .adapt import AdaptsReader, Mixin, adapt
 from .newton import SphereNewton, copy_results
@@ -68,13 +68,13 @@ class PostSCF(Mixin, hf.SCF):
         return adapt((ci.GCISD if isinstance(self, ghf.GHF) else ci.CISD)(self, *args, **kwargs))
 
     def CASCI(self, *args: Any, **kwargs: Any) -> Any:
-        """Full CI in an active space; UHF supplies its alpha orbitals."""
+        """Full CI in an active space; UHF supplies the orbitals of its majority spin."""
         from pyscf import mcscf
 
         return adapt(mcscf.CASCI(self._collinear(), *args, **kwargs))
 
     def CASSCF(self, *args: Any, **kwargs: Any) -> Any:
-        """Full CI in an optimised active space; UHF supplies its alpha orbitals."""
+        """Full CI in an optimised active space; UHF supplies the orbitals of its majority spin."""
         from pyscf import mcscf
 
         return adapt(mcscf.CASSCF(self._collinear(), *args, **kwargs))
@@ -99,6 +99,18 @@ class PostSCF(Mixin, hf.SCF):
         if isinstance(self, ghf.GHF):
             raise NotImplementedError("PySCF has no active spaces for GHF. Use mol.HF().")
         return self
+
+    def to_rhf(self) -> Any:
+        """PySCF's conversions take alpha for the majority spin."""
+        swap = isinstance(self, uhf.UHF) and self.nelec[0] < self.nelec[1]
+        return hf.SCF.to_rhf(_spins_swapped(self)) if swap else super().to_rhf()
+
+    def to_uhf(self) -> Any:
+        mf = super().to_uhf()
+        return _spins_swapped(mf) if isinstance(self, rohf.ROHF) and self.mol.spin < 0 else mf
+
+    def to_ghf(self) -> Any:
+        return self.to_uhf().to_ghf() if isinstance(self, rohf.ROHF) else super().to_ghf()
 
     def get_grad(self, mo_coeff: Any, mo_occ: Any, fock: Any = None) -> np.ndarray:
         if fock is None:
@@ -126,3 +138,8 @@ class PostSCF(Mixin, hf.SCF):
         fields = vhf if min(self.nelec) else np.array([vhf[0], vhf[0]])
         fock = super().get_fock(h1e, s1e, fields, dm, *args, **kwargs)
         return lib.tag_array(fock, focka=h1e + vhf[0], fockb=h1e + vhf[1])
+
+
+def _spins_swapped(mf: Any) -> Any:
+    arrays = {name: getattr(mf, name) for name in ("mo_energy", "mo_coeff", "mo_occ")}
+    return mf.copy().set(**{k: np.array(v[::-1]) for k, v in arrays.items() if v is not None})

@@ -6,9 +6,11 @@ tests/test_support_table.py fails if PySCF moves these places.
 """
 
 import sys
+from collections.abc import Iterator
 from types import FrameType
 from typing import Any
 
+from .changes import on_scf, require_current
 from .guess import refuse_meaningless
 from .newton import can_rotate
 from .opposite_spin import refuse_on_ring, refuse_spin_mixing
@@ -47,6 +49,8 @@ def on_atoms() -> None:
     name = _full_name(caller)
     for start, remedy in NEED_ATOMS.items():
         if name.startswith(start):
+            if "analyze" in _function_names(caller):
+                name, remedy = "PySCF's analyze()", POPULATIONS
             raise NotImplementedError(f"{name} needs atoms, and a sphere has none. {remedy}.")
 
 
@@ -57,11 +61,15 @@ def on_kinetic(mol: Any) -> None:
         name = _full_name(frame)
         if name in NEED_ROTATIONS and not can_rotate(frame.f_locals["mf"]):
             raise ValueError(f"{name} needs virtual orbitals. mol.UHF() does without them.")
+        if name == "pyscf.scf.hf._hf1e_scf":
+            return on_scf(frame.f_locals["mf"], from_orbitals=False)
         if name in SCF_LOOPS and (mf := frame.f_locals.get("mf")):
+            on_scf(mf, any(frame.f_locals.get(key) is not None for key in ("dm0", "mo_coeff")))
             if getattr(mf.get_occ, "__qualname__", "").startswith(("dynamic_sz_", "float_occ_")):
                 refuse_on_ring(mol, "a changing spin", "Keep the default occupations")
             return refuse_meaningless(mf, mf.mol)
         if name in NEED_INTEGRALS and (mf := frame.f_locals["mf"]):
+            require_current(mf)
             return restore_integrals(mf)
         if name == "pyscf.scf.stability._gen_hop_uhf_external":
             refuse_on_ring(mol, "external stability analysis", "Use external=False")
@@ -77,6 +85,13 @@ def on_kinetic(mol: Any) -> None:
 def asked_by_adc() -> bool:
     """ADC asks for three components of the position, but works with any number."""
     return _full_name(sys._getframe(2)).startswith("pyscf.adc.")
+
+
+def _function_names(frame: FrameType | None) -> Iterator[str]:
+    """Of PySCF's callers, from this one outwards."""
+    while frame and _full_name(frame).startswith("pyscf."):
+        yield frame.f_code.co_name
+        frame = frame.f_back
 
 
 def _full_name(frame: FrameType) -> str:

@@ -11,7 +11,9 @@ from pyscf.scf import ghf, hf, rohf, uhf
 
 from ..native.serial import SMALL_BASIS, serial_if_small
 from . import checkpoint
+from .adapt import overriding
 from .analysis import Analysis, analyze
+from .changes import has_foreign_orbitals
 from .convergence import Scaled, ScaledDIIS, energy_tolerance, gradient_tolerance, has_converged
 from .derivatives import basis_gradient
 from .guess import localised_guess, refuse_meaningless
@@ -128,6 +130,19 @@ class SphereSCF(PostSCF):
             checkpoint.write(self.chkfile, self.mol, envs_or_file, converged)
         return self
 
+    def update_from_chk(self, chkfile: Any = None) -> "SphereSCF":
+        """Take the stored results as they are, which needs the same molecule."""
+        stored = checkpoint.read_for(self, chkfile or self.chkfile)
+        return self.set(**stored.results, _orbital_stamp=self.mol._stamp)
+
+    update = update_from_chk
+
+    def get_occ(self, *args: Any, **kwargs: Any) -> np.ndarray:
+        """PySCF warns of any gap below 1 mEh, and counts the levels of an empty spin."""
+        quiet = self.verbose if self.verbose >= logger.INFO else logger.QUIET
+        with overriding(self, verbose=quiet):
+            return super().get_occ(*args, **kwargs)
+
     def check_linear_dependency(self, s: np.ndarray, verbose: Any = None) -> np.ndarray:
         hamiltonian = self.mol._hamiltonian
         if np.array_equal(s, hamiltonian.overlap):
@@ -142,8 +157,8 @@ class SphereSCF(PostSCF):
         return energies, x @ vectors
 
     def _forget_foreign_orbitals(self) -> None:
-        if self.__dict__.setdefault("_orbital_stamp", self.mol._stamp) != self.mol._stamp:
-            self.mo_coeff = None  # they belong to another molecule
+        if has_foreign_orbitals(self):
+            self.mo_coeff = None
         self._orbital_stamp = self.mol._stamp
 
     def scf(self, dm0: Any = None, **kwargs: Any) -> float:
@@ -184,7 +199,9 @@ class RHF(SphereSCF, hf.RHF):
 
 
 class ROHF(SphereSCF, rohf.ROHF):
-    pass
+    def spin_square(self, mo_coeff: Any = None, s: Any = None) -> tuple[float, float]:
+        spin = abs(self.nelec[0] - self.nelec[1]) / 2
+        return spin * (spin + 1), 2 * spin + 1
 
 
 class UHF(SphereSCF, uhf.UHF):

@@ -3,12 +3,13 @@
 import numpy as np
 from pyscf.scf import ghf, hf, uhf
 
+from .changes import require_current
+
 
 def require_orbitals(mf: hf.SCF) -> None:
     if mf.mo_coeff is None:
         raise RuntimeError("This mean field has no orbitals yet. Call its run() first.")
-    if vars(mf).get("_orbital_stamp", mf.mol._stamp) != mf.mol._stamp:
-        raise RuntimeError("The molecule has changed since these orbitals. Call run() again.")
+    require_current(mf)
 
 
 def occupied_orbitals(mf: hf.SCF) -> list[np.ndarray]:

@@ -30,7 +30,6 @@ def on_natm(mol: Any) -> None:
     mf, key = frame.f_locals["self"], frame.f_locals["key"]
     if mf._eri is None and not hasattr(mf, "with_df"):
         mol._hamiltonian.require_repulsion(mol.max_memory)
-    mol._mean_fields.add(mf)
     guess = restart_or_localised_guess if key.startswith("chk") else localised_guess
     _for_one_call(mf, "init_guess_by_1e", lambda mol: guess(mf, mol))
 

@@ -60,7 +60,8 @@ def _graticule(ax: Any, radius: float) -> None:
     lines += [hammer(sweep, angle) for angle in np.radians(latitudes)]
     for line in lines:
         ax.plot(*radius * line.T, color=GREY, lw=0.4, alpha=0.5, zorder=0.5)
-    ax.set_xticks(radius * hammer(np.radians(longitudes), 0)[:, 0], _degrees(longitudes))
+    labelled = longitudes[1:-1]  # ±180° would touch its neighbour in a small panel
+    ax.set_xticks(radius * hammer(np.radians(labelled), 0)[:, 0], _degrees(labelled))
     ax.set_yticks(radius * hammer(np.pi, np.radians(latitudes))[:, 1], _degrees(latitudes))
     ax.set(xlabel="longitude", ylabel="latitude")
     ax.spines[:].set_visible(False)

@@ -14,7 +14,12 @@ def load(chkfile: str | os.PathLike) -> Any:
     again. A truncated, foreign or newer file raises ValueError.
     """
     stored = checkpoint.read(chkfile, SphereMole)
-    return getattr(stored.mol, stored.kind)(converged=stored.converged, **stored.results)
+    mf = getattr(stored.mol, stored.kind)(converged=stored.converged, **stored.results)
+    if stored.kind == "UHF":
+        counts = tuple(round(float(n.real)) for n in mf.mo_occ.sum(axis=1))
+        if counts != tuple(mf.nelec):  # the run had its own mf.nelec
+            mf.nelec = counts
+    return mf
 
 
 def loads(text: str | bytes) -> SphereMole:

@@ -3,14 +3,13 @@
 import copy
 import dataclasses
 import os
-import weakref
 from typing import Any
 
 import numpy as np
 from pyscf import gto
 from pyscf.lib import logger
 
-from ..methods import refusals, scf, stock
+from ..methods import changes, refusals, scf, stock
 from ..methods.adapt import AdaptsReader
 from ..methods.hamiltonian import Hamiltonian
 from . import checks, named, report, serve, stored
@@ -21,7 +20,7 @@ KEYWORDS = (
     *("verbose", "output", "max_memory"),
 )
 DEFAULTS = {"dim": 2, "basis": "dz", "boundary": "periodic", "tolerance": 1e-13}
-NO_MEANING = "atom", "charge", "symmetry", "ecp", "pseudo", "cart", "nucmod", "nucprop"
+NO_MEANING = "atom", "symmetry", "ecp", "pseudo", "cart", "nucmod", "nucprop"
 
 
 class Keyword:
@@ -65,7 +64,6 @@ class SphereMole(gto.Mole):
         self._stamp, self._shape = "", (0, 0)
         super().__init__()
         self._given, self._spin, self.unit = dict(DEFAULTS), None, "bohr"
-        self._mean_fields: weakref.WeakSet = weakref.WeakSet()
         self._assign(keywords)
 
     def _assign(self, keywords: dict[str, Any]) -> None:
@@ -90,6 +88,15 @@ class SphereMole(gto.Mole):
     @spin.setter
     def spin(self, value: Any) -> None:
         self._spin = value
+
+    @property
+    def charge(self) -> int:
+        return 0
+
+    @charge.setter
+    def charge(self, value: Any) -> None:
+        if value:  # in PySCF it takes effect without build()
+            raise ValueError(f"charge has no meaning on a sphere, got {value!r}. Set nelectron.")
 
     def build(self, dump_input: bool = True, parse_arg: bool = False, **keywords: Any) -> Any:
         """Check the keywords, place the sites and set up the basis. Returns the molecule."""
@@ -131,13 +138,11 @@ class SphereMole(gto.Mole):
 
     def _adopt(self, definition: Definition) -> None:
         hamiltonian, stamp = definition.hamiltonian(self.max_memory), stored.stamp(definition)
-        for mf in self._mean_fields:  # PySCF's own classes would keep their old integrals
-            if mf.mol is self and stamp != self._stamp:
-                mf.reset()
-                if (hamiltonian.size, definition.nelectron) != self._shape:
-                    mf.mo_coeff = None
-        self._definition, self._current, self._stamp = definition, hamiltonian, stamp
-        self._shape = hamiltonian.size, definition.nelectron
+        shape = hamiltonian.size, definition.nelectron
+        if self._stamp not in ("", stamp):
+            changes.before_rebuild(self, shape == self._shape)
+        self._definition, self._current = definition, hamiltonian
+        self._stamp, self._shape = stamp, shape
         self._nelectron, self._built = definition.nelectron, True
 
     def _present(self) -> Definition:
@@ -156,7 +161,7 @@ class SphereMole(gto.Mole):
 
     def _with(self, definition: Definition) -> "SphereMole":
         mol = self.copy()
-        mol._given, mol._spin = definition.keywords(), definition.spin
+        mol._given, mol._spin, mol._stamp = definition.keywords(), definition.spin, ""
         mol._adopt(definition)
         return mol
 
@@ -266,7 +271,7 @@ class SphereMole(gto.Mole):
 
     def copy(self, deep: bool = True) -> Any:
         mol = type(self).__new__(type(self))
-        mol.__dict__ = dict(vars(self), _mean_fields=weakref.WeakSet(), _ctx_lock=None)
+        mol.__dict__ = dict(vars(self), _ctx_lock=None)
         if deep:
             mol._given, mol._env = copy.deepcopy(self._given), self._env.copy()
         return mol

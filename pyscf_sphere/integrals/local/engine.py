@@ -107,5 +107,11 @@ class Local(Integrals):
         self, orbitals: list[np.ndarray], weighted: np.ndarray, radius: float
     ) -> tuple[np.ndarray, np.ndarray]:
         """This needs the grid after all, and raises MemoryError where that is too large."""
-        grid = Gridded(self.basis, max(self.tolerance, 1e-10), min(self.max_memory, 1000))
-        return grid.energy_gradient(orbitals, weighted, radius)
+        try:
+            grid = Gridded(self.basis, max(self.tolerance, 1e-10), min(self.max_memory, 1000))
+            return grid.energy_gradient(orbitals, weighted, radius)
+        except MemoryError:
+            raise MemoryError(
+                "Derivatives of higher shells need a grid within max_memory and 1,000 MB, and "
+                "these are too tight or in too many dimensions. Difference the energy instead."
+            ) from None

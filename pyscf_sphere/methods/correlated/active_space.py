@@ -8,6 +8,7 @@ from pyscf.fci.addons import _unpack_nelec
 from pyscf.lib import logger
 
 from ..adapt import AdaptsReader, Mixin
+from ..changes import is_outdated, refuse_outdated, require_current_solver
 from ..convergence import Scaled, energy_scale, energy_tolerance
 from ..eigensolver import lowest_roots
 from ..opposite_spin import refuse_on_ring
@@ -23,6 +24,8 @@ class SphereFCI(Mixin):
     def kernel(
         self: Any, h1e: Any, eri: Any, norb: int, nelec: Any, *args: Any, **kwargs: Any
     ) -> Any:
+        if is_outdated(self) and type(self).__name__ == "CISolver":  # it holds its integrals
+            refuse_outdated(self)
         if hasattr(self.mol, "rs") and min(_unpack_nelec(nelec, self.spin)):
             refuse_on_ring(self.mol, f"nelec={nelec}", "Give all electrons one spin")
         return super().kernel(h1e, eri, norb, nelec, *args, **kwargs)  # type: ignore[misc]
@@ -59,7 +62,13 @@ class GeneralFCI(Mixin):
 class SphereCASCI(Mixin):
     mo_coeff: Any = AdaptsReader()  # NEVPT2 reads it
 
-    def kernel(self: Any, *args: Any, **kwargs: Any) -> tuple:
+    def kernel(self: Any, mo_coeff: Any = None, *args: Any, **kwargs: Any) -> tuple:
+        require_current_solver(self, mo_coeff)
+        if self.mol.spin < 0 and self._scf.istype("ROHF") and not self._scf.istype("PostSCF"):
+            raise NotImplementedError(
+                "PySCF's own UHF hands over its alpha orbitals, which for spin < 0 are the wrong "
+                "ones. Start from mol.UHF()."
+            )
         if min(self.nelecas) < 0:
             raise ValueError(
                 f"With spin={self.mol.spin} the active space needs at least {abs(self.mol.spin)} "
@@ -68,7 +77,7 @@ class SphereCASCI(Mixin):
         if np.min(np.add(self.ncore, self.nelecas)) > 0:
             refuse_on_ring(self.mol, f"nelecas={self.nelecas}", "Make all electrons active")
         restore_integrals(self._scf)
-        return super().kernel(*args, **kwargs)  # type: ignore[misc]
+        return super().kernel(mo_coeff, *args, **kwargs)  # type: ignore[misc]
 
     def cas_natorb(self, *args: Any, **kwargs: Any) -> tuple:
         """Its last argument would print the orbitals in atomic ones."""
@@ -130,6 +139,8 @@ class SphereNEVPT(Mixin):
     """PySCF leaves out couplings below 1e-7, so this runs in units of the energy scale."""
 
     def kernel(self: Any) -> float:
+        require_current_solver(self._mc)
+        require_current_solver(self)
         unit = energy_scale(self.mol)
         mf = _with_integrals_in(unit, self._scf)
         solver = self.view(lib.drop_class(type(self), SphereNEVPT))

@@ -6,6 +6,7 @@ import numpy as np
 from pyscf.scf import uhf
 
 from ..adapt import Mixin
+from ..changes import outdate, require_current_solver
 from ..stock import restore_integrals
 
 
@@ -22,9 +23,15 @@ class Correlated(Mixin):
     def frozen(self, value: Any) -> None:
         vars(self)["frozen"] = value
 
-    def ao2mo(self: Any, *args: Any, **kwargs: Any) -> Any:
+    def ao2mo(self: Any, mo_coeff: Any = None, *args: Any, **kwargs: Any) -> Any:
+        require_current_solver(self, mo_coeff)
         restore_integrals(self._scf)
-        return super().ao2mo(*args, **kwargs)  # type: ignore[misc]
+        return super().ao2mo(mo_coeff, *args, **kwargs)  # type: ignore[misc]
+
+    def reset(self: Any, mol: Any = None) -> Any:
+        if mol is not None and mol._stamp != self.mol._stamp:
+            outdate(self)
+        return super().reset(mol)  # type: ignore[misc]
 
 
 def lone_spin(method: Any) -> int | None:
@@ -37,6 +44,7 @@ def lone_spin(method: Any) -> int | None:
 def spinless(method: Any, general_class: type) -> Any:
     """PySCF's solver for GHF, over the orbitals of the one spin that has electrons."""
     spin = lone_spin(method)
+    require_current_solver(method)
     restore_integrals(method._scf)
     orbitals = np.vstack([method.mo_coeff[spin], np.zeros_like(method.mo_coeff[spin])])
     frozen = np.flatnonzero(~method.get_frozen_mask()[spin]).tolist() or None

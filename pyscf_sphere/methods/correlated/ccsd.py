@@ -9,6 +9,7 @@ from pyscf.cc import dfuccsd, gccsd, uccsd
 from pyscf.lib import logger
 
 from ..adapt import AdaptsReader, overriding
+from ..changes import require_current_solver
 from ..convergence import Scaled, ScaledDIIS, energy_tolerance
 from . import cisd, eom
 from .base import Correlated
@@ -71,6 +72,7 @@ class SphereCCSD(Correlated):
 
     def ao2mo(self: Any, mo_coeff: Any = None) -> Any:
         if isinstance(self, dfuccsd.UCCSD) and not min(self.nocc):  # beyond PySCF's DF code
+            require_current_solver(self, mo_coeff)
             return uccsd.UCCSD.ao2mo(self, mo_coeff)
         return super().ao2mo(mo_coeff)  # type: ignore[misc]
 

@@ -8,6 +8,7 @@ from pyscf.mp import gmp2
 
 from ...integrals.base import FREE_WORKSPACE, require_memory
 from ..adapt import Mixin, overriding
+from ..changes import require_current_solver
 from ..convergence import Scaled, energy_tolerance
 from ..stock import restore_integrals
 from .base import Correlated, lone_spin, spinless
@@ -15,15 +16,10 @@ from .base import Correlated, lone_spin, spinless
 
 class SphereMP2(Correlated):
     conv_tol: Any = Scaled(energy_tolerance)  # only a reference that has not converged iterates
-    _moved = False
-
-    def reset(self: Any, mol: Any = None) -> Any:
-        self._moved = mol is not None
-        return super().reset(mol)  # type: ignore[misc]
 
     def kernel(self: Any, *args: Any, **kwargs: Any) -> Any:
-        if self._moved:  # PySCF's scanner keeps the first molecule's values of these
-            self.e_hf, self._moved = None, False
+        if "_outdated" in vars(self):  # PySCF keeps the first molecule's values of these
+            self.e_hf = None
             if "mo_energy" in vars(self):
                 self.mo_energy = self._scf.mo_energy
         with _room(self):
@@ -42,6 +38,7 @@ class SphereROMP2(Mixin):
     def kernel(self: Any, *args: Any, **kwargs: Any) -> Any:
         if self.mol.spin < 0:
             raise NotImplementedError("PySCF's ROMP2 is wrong for spin < 0. Use mol.UHF().MP2().")
+        require_current_solver(self)
         restore_integrals(self._scf)
         with _room(self):
             return super().kernel(*args, **kwargs)  # type: ignore[misc]
@@ -50,6 +47,8 @@ class SphereROMP2(Mixin):
 class SphereRPA(SphereMP2):
     def kernel(self: Any, eris: Any = None, nw: int = 100, x0: float | None = None) -> float:
         """Half of the `nw` frequencies lie below `x0`: by default a typical orbital gap."""
+        if not self.mol.nelec[0]:
+            raise NotImplementedError("PySCF's RPA needs alpha electrons. Use spin=+nelectron.")
         if x0 is None:
             gaps = orbital_gaps(self._scf)
             x0 = np.sqrt(gaps.min() * gaps.max())

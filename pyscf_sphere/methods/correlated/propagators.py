@@ -9,6 +9,7 @@ from pyscf.gw import ugw_ac
 from pyscf.lib import logger
 
 from ..adapt import AdaptsReader, Mixin, overriding
+from ..changes import require_current_solver
 from ..eigensolver import lowest_roots
 from ..units import mean_field_in
 from .perturbation import orbital_gaps
@@ -19,6 +20,7 @@ class SphereGW(Mixin):
     gap as its unit, which is also that of `qpe_tol` and `ac_iw_cutoff`."""
 
     def kernel(self: Any) -> None:
+        require_current_solver(self)
         if not min(self.mol.nelec) or self._scf.istype("ROHF"):
             raise NotImplementedError(
                 "PySCF's GW needs RHF or UHF with electrons of both spins. Otherwise use "
@@ -57,6 +59,14 @@ class SphereGW(Mixin):
 
 class SphereADC(Mixin):
     max_memory: Any = AdaptsReader()  # the solvers for its states read it
+
+    def kernel(self: Any, *args: Any, **kwargs: Any) -> tuple:
+        require_current_solver(self)
+        return super().kernel(*args, **kwargs)  # type: ignore[misc]
+
+    def kernel_gs(self: Any) -> tuple:
+        require_current_solver(self)
+        return super().kernel_gs()  # type: ignore[misc]
 
 
 class SphereADCStates(Mixin):

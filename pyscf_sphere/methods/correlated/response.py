@@ -9,6 +9,7 @@ from pyscf.scf import hf, uhf
 
 from ...integrals.base import FREE_WORKSPACE, require_memory
 from ..adapt import Mixin
+from ..changes import require_current
 from ..eigensolver import lowest_roots
 from ..opposite_spin import refuse_spin_mixing
 from ..stability import flat_curvature
@@ -21,6 +22,7 @@ class Response(Mixin):
 
     def kernel(self: Any, x0: Any = None, nstates: int | None = None) -> tuple:
         """The lowest `nstates` roots, whatever `x0` is."""
+        require_current(self._scf)
         refuse_spin_mixing(self.mol, self._scf.mo_coeff, "an excitation")
         self.nstates = self.nstates if nstates is None else nstates
         self.check_sanity()

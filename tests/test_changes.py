@@ -1,0 +1,140 @@
+"""After a molecule changes, nothing mixes its old integrals or orbitals with the new ones."""
+
+import io
+import pickle
+
+import numpy as np
+import pytest
+from pyscf import cc, fci, mcscf, mp, scf
+from systems import polarised, shells
+
+import pyscf_sphere as sphere
+
+HARMONICS = sphere.harmonics(4)
+MEAN_FIELDS = {
+    "stock": scf.UHF,
+    "mixin": lambda mol: mol.UHF(),
+    "fitted": lambda mol: mol.UHF().density_fit(),
+}
+SOLVERS = {
+    "MP2": mp.MP2,
+    "CCSD": cc.CCSD,
+    "CISD": lambda mf: mf.CISD(),
+    "FCI": fci.FCI,
+    "CASCI": lambda mf: mcscf.CASCI(mf, 5, 3),
+}
+
+
+def molecule(rs=10, **keywords):
+    return polarised(3, **{"rs": rs, "basis": shells((0, 2.0), (1, 2.0))} | keywords)
+
+
+@pytest.mark.parametrize("method", SOLVERS)
+@pytest.mark.parametrize("kind", MEAN_FIELDS)
+def test_a_solver_refuses_the_orbitals_of_the_old_molecule(kind, method):
+    mol, make = molecule(), SOLVERS[method]
+    mf = MEAN_FIELDS[kind](mol).run()
+    old = make(mf).run()
+    mol.build(rs=20)
+    with pytest.raises(RuntimeError, match="has changed"):
+        make(mf).run()
+    mf.run()
+    with pytest.raises(RuntimeError, match="has changed"):
+        old.run()
+    expected = make(molecule(20).UHF().run()).run().e_tot
+    assert make(mf).run().e_tot == pytest.approx(expected, rel=1e-4 if kind == "stock" else 1e-8)
+
+
+@pytest.mark.parametrize("make", [SOLVERS["MP2"], SOLVERS["CISD"]])
+@pytest.mark.parametrize("kind", ["mixin", "fitted"])
+def test_a_solver_takes_new_orbitals(kind, make):
+    mf = MEAN_FIELDS[kind](molecule()).run()
+    solver = make(mf).run()
+    solver.reset(molecule(20))._scf.run()
+    with pytest.raises(RuntimeError, match="has changed"):
+        solver.run()
+    expected = make(molecule(20).UHF().run()).run().e_tot
+    assert solver.run(mo_coeff=solver._scf.mo_coeff).e_tot == pytest.approx(expected, rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    "derive",
+    [
+        lambda mf: mf,
+        lambda mf: mf.copy(),
+        lambda mf: mf.to_ghf(),
+        lambda mf: mf.newton().run(),
+        lambda mf: pickle.loads(pickle.dumps(mf)).run(),
+        lambda mf: mf.reset(molecule(15)).run(),
+        lambda mf: scf.UHF(mf.mol).run(mf.make_rdm1()),
+    ],
+)
+def test_a_stock_mean_field_drops_its_integrals_and_warns_of_its_orbitals(derive):
+    mf = derive(scf.UHF(molecule()).run())
+    mf.mol.build(rs=20)
+    mf.run(verbose=2, stdout=io.StringIO())
+    assert mf.e_tot == pytest.approx(molecule(20).UHF().run().e_tot, rel=1e-5)
+    assert "saddle" in mf.stdout.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("stored", "wanted"),
+    [
+        ({"nelectron": 3, "spin": 3}, {"nelectron": 4, "spin": 4}),
+        ({"nelectron": 3, "spin": 3}, {"nelectron": 3, "spin": -3}),
+        ({"nelectron": 4, "spin": 4, "rs": 1}, {"nelectron": 4, "spin": 4}),
+        ({"nelectron": 2}, {"nelectron": 2}),
+    ],
+)
+@pytest.mark.parametrize("kind", ["stock", "mixin"])
+def test_a_restart_from_another_state_avoids_saddle_points(kind, stored, wanted, tmp_path):
+    common, path = {"rs": 100, "basis": HARMONICS, "verbose": 0}, str(tmp_path / "a.chk")
+    sphere.M(**common | stored).HF().run(chkfile=path)
+    mol = sphere.M(**common | wanted)
+    restarted = MEAN_FIELDS[kind](mol).run(chkfile=path, init_guess="chk")
+    assert restarted.e_tot == pytest.approx(mol.UHF().run().e_tot, rel=1e-5)
+
+
+def test_update_takes_only_the_results_of_the_same_molecule(tmp_path):
+    mf = molecule().UHF().run(chkfile=str(tmp_path / "a.chk"))
+    assert molecule().UHF().update(mf.chkfile).e_tot == mf.e_tot
+    for other in molecule(20).UHF(), molecule().ROHF(), molecule(basis=HARMONICS).UHF():
+        with pytest.raises(ValueError, match="another molecule"):
+            other.update(mf.chkfile)
+
+
+def test_the_electrons_of_a_mean_field_are_loaded(tmp_path):
+    mf = molecule(spin=1).UHF(nelec=(3, 0)).run(chkfile=str(tmp_path / "a.chk"))
+    assert sphere.load(mf.chkfile).nelec == (3, 0)
+
+
+def test_a_charge_is_refused_at_once():
+    with pytest.raises(ValueError, match="nelectron"):
+        molecule().charge = 1
+
+
+@pytest.mark.parametrize("spin", [1, 3])
+def test_the_sign_of_the_spin_changes_no_energy(spin):
+    up, down = (molecule(100, spin=sign * spin) for sign in (1, -1))
+    energies = [mol.UHF().run().CASCI(5, 3).run().e_tot for mol in (up, down)]
+    assert energies[0] == pytest.approx(energies[1], rel=1e-7)
+    restricted = down.ROHF().run()
+    assert restricted.spin_square()[1] == spin + 1
+    assert np.allclose(restricted.to_uhf().make_rdm1(), restricted.make_rdm1())
+    assert restricted.to_ghf().energy_tot() == pytest.approx(restricted.e_tot)
+    with pytest.raises(NotImplementedError, match="mol.UHF"):
+        mcscf.CASCI(scf.UHF(down).run(), 5, 3).run()
+
+
+def test_a_small_gap_gives_no_warning():
+    mf = polarised(3, dim=1, rs=100).UHF().run(verbose=3, stdout=io.StringIO())
+    assert "converged" in mf.stdout.getvalue() and "WARN" not in mf.stdout.getvalue()
+
+
+def test_analysis_leaves_a_field_out_of_the_repulsion():
+    mol = molecule()
+    mf, core = mol.UHF(), mol.intor("int1e_kin") + 1e-3 * mol.intor("int1e_r")[2]
+    mf.run(get_hcore=lambda *args: core)
+    assert mf.analyze().repulsion == pytest.approx(mf.energy_elec()[1], abs=1e-12)
+    with pytest.raises(NotImplementedError, match=r"mol.UHF\(\).run\(\).analyze"):
+        scf.UHF(mol).run().analyze(verbose=4)
