@@ -77,22 +77,26 @@ def test_a_stock_mean_field_drops_its_integrals_and_warns_of_its_orbitals(derive
     assert "saddle" in mf.stdout.getvalue()
 
 
-@pytest.mark.parametrize(
-    ("stored", "wanted"),
-    [
-        ({"nelectron": 3, "spin": 3}, {"nelectron": 4, "spin": 4}),
-        ({"nelectron": 3, "spin": 3}, {"nelectron": 3, "spin": -3}),
-        ({"nelectron": 4, "spin": 4, "rs": 1}, {"nelectron": 4, "spin": 4}),
-        ({"nelectron": 2}, {"nelectron": 2}),
-    ],
-)
-@pytest.mark.parametrize("kind", ["stock", "mixin"])
-def test_a_restart_from_another_state_avoids_saddle_points(kind, stored, wanted, tmp_path):
-    common, path = {"rs": 100, "basis": HARMONICS, "verbose": 0}, str(tmp_path / "a.chk")
+def restart(kind, stored, wanted, folder):
+    common, path = {"rs": 100, "basis": HARMONICS, "verbose": 0}, str(folder / "a.chk")
     sphere.M(**common | stored).HF().run(chkfile=path)
-    mol = sphere.M(**common | wanted)
-    restarted = MEAN_FIELDS[kind](mol).run(chkfile=path, init_guess="chk")
-    assert restarted.e_tot == pytest.approx(mol.UHF().run().e_tot, rel=1e-5)
+    mf = MEAN_FIELDS[kind](sphere.M(**common | wanted))
+    return mf.run(chkfile=path, init_guess="chk", verbose=2, stdout=io.StringIO())
+
+
+@pytest.mark.parametrize("wanted", [{"nelectron": 4, "spin": 4}, {"nelectron": 3, "spin": -3}])
+@pytest.mark.parametrize("kind", ["stock", "mixin"])
+def test_a_restart_with_other_electrons_avoids_saddle_points(kind, wanted, tmp_path):
+    mf = restart(kind, {"nelectron": 3, "spin": 3}, wanted, tmp_path)
+    assert mf.e_tot == pytest.approx(mf.mol.UHF().run().e_tot, rel=1e-5)
+
+
+@pytest.mark.parametrize(("spin", "rs"), [(2, 0.1), (0, 100)])
+@pytest.mark.parametrize("kind", ["stock", "mixin"])
+def test_a_restart_from_a_much_higher_state_warns(kind, spin, rs, tmp_path):
+    electrons = {"nelectron": 2 + spin, "spin": 2 * spin}
+    mf = restart(kind, electrons | {"rs": rs}, electrons, tmp_path)
+    assert "above the default guess" in mf.stdout.getvalue()
 
 
 def test_update_takes_only_the_results_of_the_same_molecule(tmp_path):

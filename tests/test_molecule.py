@@ -58,7 +58,7 @@ def test_bad_input_names_its_keyword(keywords, named):
         sphere.M(**GOOD | keywords)
 
 
-@pytest.mark.parametrize(("name", "value"), [("raduis", 3), ("charge", 1), ("unit", "angstrom")])
+@pytest.mark.parametrize(("name", "value"), [("raduis", 3), ("cart", True), ("unit", "angstrom")])
 def test_bad_attributes_are_refused_at_build(name, value):
     mol = sphere.M(**GOOD)
     setattr(mol, name, value)

@@ -13,6 +13,7 @@ from pyscf.lib import logger
 from pyscf.scf import ghf, hf
 
 from ..integrals.cross import cross_overlap
+from .convergence import energy_scale
 from .guess import density_from, localised_guess, refuse_meaningless
 
 RESULTS = "e_tot", "mo_energy", "mo_coeff", "mo_occ"
@@ -124,10 +125,15 @@ def restart_or_localised_guess(mf: hf.SCF, mol: Any) -> np.ndarray:
         return restart
     # The orbitals of another state, such as a uniform gas, can lead to a saddle point.
     default = localised_guess(mf, mol)
-    if mf.energy_tot(restart) <= mf.energy_tot(default):
-        return restart
-    logger.note(mf, "The default guess lies below the orbitals in %s. Using it.", mf.chkfile)
-    return default
+    lowest = mf.energy_tot(default)
+    excess = (mf.energy_tot(restart) - lowest) / (abs(lowest) + 1e-6 * energy_scale(mol))
+    if stored.mol.nelec != mol.nelec and excess > 0:
+        logger.note(mf, "The default guess lies below the orbitals in %s. Using it.", mf.chkfile)
+        return default
+    if excess > 0.01:
+        message = "The orbitals in %s lie %.0f%% above the default guess. Check stability()."
+        logger.warn(mf, message, mf.chkfile, 100 * excess)
+    return restart
 
 
 def read_for(mf: hf.SCF, path: str | os.PathLike) -> Checkpoint:
