@@ -283,7 +283,8 @@ def test_the_table_and_the_tests_have_the_same_rows():
 def test_cell(name, column, claim, dim, basis, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     way, state = column.split(", ")
-    small = name.startswith("EOM") and (state == "both" or (state, dim) == ("one spin", 3))
+    large = state == "both" or (state, dim, basis) == ("one spin", 3, "harmonics")
+    small = name.startswith("EOM") and large
     case = system(way, state, dim, basis, *[True] * small)  # dense EOM grows quickly
     if claim == "no":
         with pytest.raises(REFUSALS, match=REASON):
