@@ -27,6 +27,7 @@ class Products:
     coefficients: np.ndarray  # z as (pair, function pair, mj), complex
     spectra: np.ndarray  # √w_n s_mn times the part of degree n of each term, as (pair, mj, n)
     places: np.ndarray  # (pair, function pair): the packed index, or −1 where a < b
+    orders: np.ndarray  # (pair,): bit m is set if that order occurs, as few do on one centre
     tails: np.ndarray  # (pair, n): a bound on the root of the self-repulsion from degree n on
 
     def __getitem__(self, rows: np.ndarray) -> "Products":
@@ -61,14 +62,11 @@ class Expander:
         a, b = np.indices((left.shape[1], right.shape[1])).reshape(2, -1)
         a, b = a + bra.functions[:, None], b + ket.functions[:, None]
         places = np.where(a >= b, packed_index(a, b), -1)
-        return Products(
-            bra.shells,
-            spinors,
-            z,
-            spectra * self.scales[m],
-            places,
-            np.einsum("pr,prn->pn", abs(z).max(axis=1), tails),
-        )
+        largest = abs(z).max(axis=1)
+        bounds = np.einsum("pr,prn->pn", largest, tails)
+        above_rounding = largest * tails[..., 0] > 2e-15 * bounds[:, :1]
+        orders = np.bitwise_or.reduce(above_rounding << m, axis=1)
+        return Products(bra.shells, spinors, z, spectra * self.scales[m], places, orders, bounds)
 
 
 def _spinors(points: np.ndarray) -> np.ndarray:

@@ -18,6 +18,7 @@ typedef struct {
     const double *coefficients; /* (function, mj, 2, TILE) */
     const double *spectra;      /* (mj, n, TILE) */
     const int64_t *places;      /* (function, TILE) */
+    const int64_t *orders;      /* (TILE + 1); bit m is set if that order occurs; the last has all */
     const double *tails;        /* (n, TILE), then the largest of each n */
 } Tile;
 
@@ -111,19 +112,21 @@ INLINE void add_block(const Wigner *w, Quartets *q, int m, int other, int j, int
     sum_degrees(q->bra + j * w->terms * TILE, q->ket + k * w->terms * TILE, w->terms,
                 w->steps + (m * w->orders + other) * w->terms * 3, q->x, m > other ? m : other,
                 q->length, rows, columns, signs, sums);
-    for (int minus = 0; minus < signs; minus++) {
-        Complex phase = monomial(q->a, q->b, m, other, minus);
-        for (int f = 0; f < q->functions; f++)
-            for (int i = 0; i < rows; i++) {
-                const double *z = q->coefficients + (f * q->count + j + i) * 2 * TILE;
-                Complex turned = times((Complex){splat(z[0]), splat(z[TILE])}, phase);
-                if (minus) turned = conjugate(turned);
-                for (int l = 0; l < columns; l++) {
-                    q->half[k + l][f].re += turned.re * sums[minus][i][l];
-                    q->half[k + l][f].im += turned.im * sums[minus][i][l];
-                }
+    Complex plus = monomial(q->a, q->b, m, other, 0), minus = monomial(q->a, q->b, m, other, 1);
+    for (int i = 0; i < rows; i++)
+        for (int l = 0; l < columns; l++) { /* half += z u + conj(z v) */
+            Complex u = {plus.re * sums[0][i][l], plus.im * sums[0][i][l]}, even = u, odd = u;
+            if (signs == 2) {
+                Complex v = {minus.re * sums[1][i][l], minus.im * sums[1][i][l]};
+                even = (Complex){u.re + v.re, u.im + v.im}, odd = (Complex){u.re - v.re, u.im - v.im};
             }
-    }
+            for (int f = 0; f < q->functions; f++) {
+                const double *z = q->coefficients + (f * q->count + j + i) * 2 * TILE;
+                Complex *half = &q->half[k + l][f];
+                half->re = half->re + z[0] * even.re - z[TILE] * even.im;
+                half->im = half->im + z[0] * odd.im + z[TILE] * odd.re;
+            }
+        }
 }
 
 INLINE void add_orders(const Wigner *w, Quartets *q, int m, int other, int j, int k, int rows,
@@ -148,6 +151,7 @@ static void couple(const Wigner *w, Quartets *q, const Tile *bra, int lane, cons
 
     for (int m = 0, j = 0; m <= bra->degree; j += radial_count(bra->degree, m++))
         for (int other = 0, k = 0; other <= ket->degree; k += radial_count(ket->degree, other++)) {
+            if (!(bra->orders[lane] >> m & ket->orders[TILE] >> other & 1)) continue;
             int rows = radial_count(bra->degree, m), columns = radial_count(ket->degree, other);
             if (m && other) add_orders(w, q, m, other, j, k, rows, columns, 2);
             else add_orders(w, q, m, other, j, k, rows, columns, 1);

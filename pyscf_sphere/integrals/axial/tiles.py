@@ -45,9 +45,11 @@ class ShellTiles:
             return library.aligned(np.moveaxis(values[slots], 1, -1))
 
         tails = products.tails[slots] * (slots >= 0)[:, :, None]
+        orders = products.orders[slots] * (slots >= 0)
         arrays = [
             *map(by_lane, (products.spinors, products.coefficients, products.spectra)),
             np.where(slots[:, None] >= 0, by_lane(products.places), -1),
+            np.column_stack([orders, np.bitwise_or.reduce(orders, axis=1)]),
             np.hstack([tails.swapaxes(1, 2).reshape(len(slots), -1), tails.max(axis=1)]),
         ]
         self._arrays += arrays
