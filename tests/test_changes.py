@@ -99,6 +99,57 @@ def test_a_restart_from_a_much_higher_state_warns(kind, spin, rs, tmp_path):
     assert "above the default guess" in mf.stdout.getvalue()
 
 
+def test_a_restart_from_a_poor_basis_warns(tmp_path):
+    electrons = {"nelectron": 4, "spin": 4}
+    mf = restart("mixin", electrons | {"basis": sphere.harmonics(1)}, electrons, tmp_path)
+    assert "above the default guess" in mf.stdout.getvalue()
+
+
+def test_loaded_orbitals_belong_to_the_stored_molecule(tmp_path):
+    mf = molecule().UHF().run(chkfile=str(tmp_path / "a.chk"))
+    with pytest.raises(RuntimeError, match="has changed"):
+        sphere.load(mf.chkfile).reset(molecule(20)).MP2().run()
+
+
+@pytest.mark.parametrize("kind", MEAN_FIELDS)
+def test_a_solver_made_between_the_change_and_the_run_is_refused(kind):
+    mf = MEAN_FIELDS[kind](molecule()).run()
+    mf.mol.build(rs=20)
+    solver = mp.MP2(mf)
+    mf.run()
+    with pytest.raises(RuntimeError, match="has changed"):
+        solver.run()
+
+
+def test_a_spin_that_is_set_without_build_is_a_change():
+    mf = polarised(2, rs=20).UHF().run()
+    mf.mol.spin = 0
+    with pytest.raises(RuntimeError, match="has changed"):
+        mf.MP2().run()
+    assert mf.run().e_tot == pytest.approx(mf.mol.UHF().run().e_tot, rel=1e-10)
+    assert pickle.loads(pickle.dumps(mf)).MP2().run().e_tot == pytest.approx(mf.MP2().run().e_tot)
+
+
+def test_qcisd_refuses_old_orbitals():
+    mf = molecule(nelectron=2, spin=0).RHF().run()
+    solver = cc.QCISD(mf).run()
+    mf.mol.build(rs=20)
+    mf.run()
+    with pytest.raises(RuntimeError, match="has changed"):
+        solver.run()
+
+
+def test_an_active_space_takes_orbitals_along_a_scan():
+    mf = molecule().UHF().run()
+    solver, first = mf.CASCI(5, 3).run(), mf.mol.copy()
+    mf.mol.build(rs=20)
+    orbitals = mcscf.project_init_guess(mf.run().CASCI(5, 3), mf.mo_coeff[0])
+    expected = mf.CASCI(5, 3).kernel(orbitals)[0]
+    assert solver.kernel(orbitals)[0] == pytest.approx(expected, rel=1e-9)
+    with pytest.raises(NotImplementedError, match="prev_mol"):
+        mcscf.project_init_guess(solver, orbitals, first)
+
+
 def test_update_takes_only_the_results_of_the_same_molecule(tmp_path):
     mf = molecule().UHF().run(chkfile=str(tmp_path / "a.chk"))
     assert molecule().UHF().update(mf.chkfile).e_tot == mf.e_tot

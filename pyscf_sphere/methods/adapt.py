@@ -16,6 +16,7 @@ from pyscf import lib
 
 # Both sides are names, so that nothing is imported before it is used.
 MIXINS = {
+    "base.Correlated": "cc.qcisd.QCISD",
     "ccsd.SphereCCSD": "cc.ccsd.CCSD cc.rccsd.RCCSD cc.uccsd.UCCSD cc.gccsd.GCCSD "
     "cc.dfccsd.RCCSD cc.dfuccsd.UCCSD",
     "cisd.SphereCISD": "ci.cisd.CISD ci.cisd.RCISD ci.ucisd.UCISD ci.gcisd.GCISD",

@@ -1,7 +1,7 @@
 """Keep integrals and orbitals from outliving the molecule that they belong to.
 
-A molecule's `_stamp` changes with its system. A mean field notes the stamp of its orbitals in
-`_orbital_stamp`, and a correlated solver keeps outdated orbitals in `_outdated` to know them again.
+A molecule's `_state` changes with its system. A mean field notes the state of its orbitals in
+`_orbital_stamp`. It and its solvers keep old orbitals in `_outdated`, to know them again.
 """
 
 import gc
@@ -35,7 +35,7 @@ def is_outdated(solver: Any) -> bool:
 
 
 def has_foreign_orbitals(mf: Any) -> bool:
-    return vars(mf).get("_orbital_stamp", mf.mol._stamp) != mf.mol._stamp
+    return vars(mf).get("_orbital_stamp", mf.mol._state) != mf.mol._state
 
 
 def on_scf(mf: Any, from_orbitals: bool) -> None:
@@ -44,14 +44,20 @@ def on_scf(mf: Any, from_orbitals: bool) -> None:
         logger.warn(
             mf,
             "The molecule has changed, and a start from its old orbitals can end on a saddle "
-            "point. For the default guess, make a new mean field or use mol.UHF().",
+            "point. Make a new mean field, or use mol.UHF(). If you assigned mf.mol, the old "
+            "integrals are in use too: call reset(mol) instead.",
         )
-    mf._orbital_stamp = mf.mol._stamp
+    if has_foreign_orbitals(mf):
+        outdate(mf)
+    mf._orbital_stamp = mf.mol._state
 
 
 def require_current(mf: Any) -> None:
     if has_foreign_orbitals(mf):
-        raise RuntimeError("The molecule has changed since these orbitals. Call run() again.")
+        raise RuntimeError(
+            "The molecule has changed since these orbitals. Call the mean field's run() again, "
+            "and make new solvers from it."
+        )
 
 
 def require_current_solver(solver: Any, mo_coeff: Any = None) -> None:
@@ -59,7 +65,8 @@ def require_current_solver(solver: Any, mo_coeff: Any = None) -> None:
     require_current(solver._scf)
     own = vars(solver).get("mo_coeff")
     uses_own = own is not None and (mo_coeff is None or mo_coeff is own)
-    if uses_own and (is_outdated(solver) or solver.mol._stamp != solver._scf.mol._stamp):
+    old = is_outdated(solver) or own is vars(solver._scf).get("_outdated")
+    if uses_own and (old or solver.mol._state != solver._scf.mol._state):
         refuse_outdated(solver)
 
 

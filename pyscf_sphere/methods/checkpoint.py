@@ -36,10 +36,12 @@ class Checkpoint:
         return "RHF" if len(self.results["mo_coeff"]) == self.mol.nao else "GHF"
 
     def is_state_of(self, mf: hf.SCF) -> bool:
-        """Whether the electrons, the sphere and the kind of orbitals are the same."""
-        old, new = ((mol.nelec, mol.dim, mol.boundary) for mol in (self.mol, mf.mol))
-        same_size = np.isclose(self.mol.radius, mf.mol.radius, rtol=1e-10, atol=0)
-        return bool(old == new and same_size and mf.istype(self.kind))
+        """Whether the kind of orbitals is the same, and the molecule too but for rounding."""
+        both = self.mol, mf.mol
+        old, new = ((mol.nelec, mol.boundary, mol.nao, mol.sites.shape) for mol in both)
+        figures = ((np.log(mol.radius), mol.sites, mol._hamiltonian.overlap) for mol in both)
+        close = (np.allclose(a, b, rtol=0, atol=1e-8) for a, b in zip(*figures))
+        return old == new and mf.istype(self.kind) and all(close)
 
 
 def write(path: str | os.PathLike, mol: Any, results: dict[str, Any], converged: bool) -> None:
@@ -138,12 +140,8 @@ def restart_or_localised_guess(mf: hf.SCF, mol: Any) -> np.ndarray:
 
 def read_for(mf: hf.SCF, path: str | os.PathLike) -> Checkpoint:
     """A checkpoint whose results hold for this mean field as they are."""
-    stored, mol = read(path, type(mf.mol)), mf.mol
-    if not (
-        stored.is_state_of(mf)
-        and stored.mol.nao == mol.nao
-        and np.allclose(stored.mol._hamiltonian.overlap, mol._hamiltonian.overlap, 0, 1e-8)
-    ):
+    stored = read(path, type(mf.mol))
+    if not stored.is_state_of(mf):
         raise ValueError(
             f"{path} holds another molecule or kind of mean field. Start from it with "
             "init_guess='chk', or open it with pyscf_sphere.load()."

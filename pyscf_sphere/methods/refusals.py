@@ -31,6 +31,7 @@ NEED_ATOMS = {
     "pyscf.scf.hf.mulliken": POPULATIONS,
     "pyscf.scf.uhf.mulliken": POPULATIONS,
     "pyscf.scf.atom_hf.": GUESS,
+    "pyscf.mcscf.addons.project_init_guess": "Leave out prev_mol, and keep the size of the basis",
     "pyscf.mcscf.avas.": "Choose the active orbitals with mc.sort_mo()",
     "pyscf.scf.hf.init_guess_by_minao": GUESS,
     "pyscf.scf.hf._init_guess_huckel": GUESS,

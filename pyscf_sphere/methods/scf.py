@@ -13,7 +13,7 @@ from ..native.serial import SMALL_BASIS, serial_if_small
 from . import checkpoint
 from .adapt import overriding
 from .analysis import Analysis, analyze
-from .changes import has_foreign_orbitals
+from .changes import has_foreign_orbitals, outdate
 from .convergence import Scaled, ScaledDIIS, energy_tolerance, gradient_tolerance, has_converged
 from .derivatives import basis_gradient
 from .guess import localised_guess, refuse_meaningless
@@ -133,7 +133,7 @@ class SphereSCF(PostSCF):
     def update_from_chk(self, chkfile: Any = None) -> "SphereSCF":
         """Take the stored results as they are, which needs the same molecule."""
         stored = checkpoint.read_for(self, chkfile or self.chkfile)
-        return self.set(**stored.results, _orbital_stamp=self.mol._stamp)
+        return self.set(**stored.results, _orbital_stamp=self.mol._state)
 
     update = update_from_chk
 
@@ -158,8 +158,9 @@ class SphereSCF(PostSCF):
 
     def _forget_foreign_orbitals(self) -> None:
         if has_foreign_orbitals(self):
+            outdate(self)
             self.mo_coeff = None
-        self._orbital_stamp = self.mol._stamp
+        self._orbital_stamp = self.mol._state
 
     def scf(self, dm0: Any = None, **kwargs: Any) -> float:
         refuse_meaningless(self, self.mol)

@@ -15,6 +15,7 @@ def load(chkfile: str | os.PathLike) -> Any:
     """
     stored = checkpoint.read(chkfile, SphereMole)
     mf = getattr(stored.mol, stored.kind)(converged=stored.converged, **stored.results)
+    mf._orbital_stamp = mf.mol._state
     if stored.kind == "UHF":
         counts = tuple(round(float(n.real)) for n in mf.mo_occ.sum(axis=1))
         if counts != tuple(mf.nelec):  # the run had its own mf.nelec

@@ -153,6 +153,14 @@ class SphereMole(gto.Mole):
             system = define(given, self.nelectron, self.spin, self.verbose)
         return dataclasses.replace(system, spin=checks.spin(self.spin, self.nelectron, self.dim))
 
+    @property
+    def _state(self) -> str:
+        """As `_stamp`, which names the integrals, but with the present electrons and spin."""
+        system: Any = self._definition
+        if not self._built or (self.nelectron, self.spin) == (system.nelectron, system.spin):
+            return self._stamp
+        return stored.stamp(self._present())
+
     def _trial(self, definition: Definition) -> "SphereMole":
         """A quiet molecule of that definition, with this one's settings."""
         mol = self._with(definition)

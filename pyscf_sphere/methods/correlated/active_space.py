@@ -63,7 +63,8 @@ class SphereCASCI(Mixin):
     mo_coeff: Any = AdaptsReader()  # NEVPT2 reads it
 
     def kernel(self: Any, mo_coeff: Any = None, *args: Any, **kwargs: Any) -> tuple:
-        require_current_solver(self, mo_coeff)
+        if mo_coeff is None or mo_coeff is self.mo_coeff:  # others may be carried along a scan
+            require_current_solver(self)
         if self.mol.spin < 0 and self._scf.istype("ROHF") and not self._scf.istype("PostSCF"):
             raise NotImplementedError(
                 "PySCF's own UHF hands over its alpha orbitals, which for spin < 0 are the wrong "

@@ -29,7 +29,7 @@ class Correlated(Mixin):
         return super().ao2mo(mo_coeff, *args, **kwargs)  # type: ignore[misc]
 
     def reset(self: Any, mol: Any = None) -> Any:
-        if mol is not None and mol._stamp != self.mol._stamp:
+        if mol is not None and mol._state != self.mol._state:
             outdate(self)
         return super().reset(mol)  # type: ignore[misc]
 
