@@ -1,7 +1,7 @@
 """Same-spin electrons on the glome at r_s = 20: clusters and "qzp" beside the published energies.
 
 They are in mEh per electron, from Agboola, Knol, Gill and Loos, J. Chem. Phys. 143, 084114 (2015).
-All rows take about half an hour; give the n that you want as arguments.
+All rows take most of an hour; give the n that you want as arguments.
 """
 
 import sys

@@ -170,6 +170,19 @@ def test_a_worker_that_dies_loses_no_finished_point(tmp_path):
     assert computed(points, function, store=store) == 2
 
 
+def test_points_that_were_lost_with_another_are_tried_again_alone():
+    class LosesTwo(ThreadPoolExecutor):
+        calls = 0
+
+        def submit(self, task):
+            self.calls += 1
+            return super().submit((lambda: 1 / 0) if self.calls <= 3 else task)
+
+    with LosesTwo(1) as pool, pytest.warns(RuntimeWarning, match="1 of 2"):
+        outcomes = sphere.sweep([point(rs=1), point(rs=2)], lambda mol: mol.rs, executor=pool)
+    assert sorted(map(bool, values(outcomes))) == [False, True]
+
+
 @pytest.mark.slow
 def test_dask_outlives_a_worker(tmp_path):
     distributed = pytest.importorskip("dask.distributed")

@@ -166,11 +166,16 @@ def _finish(tasks: Mapping[str, Task], executor: Executor | None) -> Any:
         return
     futures: dict[Future, str] = {}
     done: queue.SimpleQueue[Future] = queue.SimpleQueue()  # as_completed misses cancelled ones
+    lost: dict[str, Future] = {}
 
     def collect(wait: bool) -> Iterator:
         while futures and (wait or not done.empty()):
             future = done.get()
-            yield futures.pop(future), _result(future)
+            name = futures.pop(future)
+            if not future.cancelled() and future.exception():
+                lost[name] = future
+            else:
+                yield name, _result(future)
 
     try:
         for name, task in tasks.items():
@@ -179,6 +184,9 @@ def _finish(tasks: Mapping[str, Task], executor: Executor | None) -> Any:
             future.add_done_callback(done.put)
             yield from collect(wait=False)
         yield from collect(wait=True)
+        # A worker that dies is blamed on all the points that it held, so each tries again alone.
+        for name, future in lost.items():
+            yield name, _result(_submit(executor, tasks[name]) if len(lost) > 1 else future)
     finally:
         for future in futures:  # after Ctrl-C, start nothing more
             future.cancel()
