@@ -60,7 +60,8 @@ def test_files_of_format_1_open():
     for entry in json.loads((DATA / "format_1_molecules.json").read_text()):
         mol = sphere.loads(json.dumps(entry["molecule"]))
         # In the cluster the electron pair turns almost freely, so the SCF's path moves it by 5e-10.
-        assert mol.UHF().run().e_tot == pytest.approx(entry["e_tot"], abs=2e-9)
+        accuracy = 2e-9 if "cluster" in entry["molecule"]["basis"] else 1e-10
+        assert mol.UHF().run().e_tot == pytest.approx(entry["e_tot"], rel=accuracy)
 
 
 @pytest.mark.parametrize("method", [scf.UHF, sphere.SphereMole.UHF])

@@ -15,7 +15,8 @@ from .spins import occupied_orbitals, spin_densities
 class Analysis:
     """Energies are totals in hartree, and lengths are in bohr. None marks what has no meaning.
 
-    total = kinetic + repulsion, and repulsion = coulomb + exchange (None apart on the ring).
+    total = kinetic + repulsion, plus any field that was added to `get_hcore`.
+    repulsion = coulomb + exchange (None apart on the ring).
     `with_background` adds a uniform neutralising charge on the surface (None on the ring).
     `gap` is from the highest occupied to the lowest empty orbital of any spin that has electrons.
     `populations` and `spin_populations` (nsites,) are Mulliken's, or in harmonics the charge

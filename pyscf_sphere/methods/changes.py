@@ -47,6 +47,11 @@ def on_scf(mf: Any, from_orbitals: bool) -> None:
             "point. Make a new mean field, or use mol.UHF(). If you assigned mf.mol, the old "
             "integrals are in use too: call reset(mol) instead.",
         )
+    renew_stamp(mf)
+
+
+def renew_stamp(mf: Any) -> None:
+    """An SCF starts, so its orbitals will be those of the present molecule."""
     if has_foreign_orbitals(mf):
         outdate(mf)
     mf._orbital_stamp = mf.mol._state

@@ -13,7 +13,7 @@ from ..native.serial import SMALL_BASIS, serial_if_small
 from . import checkpoint
 from .adapt import overriding
 from .analysis import Analysis, analyze
-from .changes import has_foreign_orbitals, outdate
+from .changes import has_foreign_orbitals, renew_stamp
 from .convergence import Scaled, ScaledDIIS, energy_tolerance, gradient_tolerance, has_converged
 from .derivatives import basis_gradient
 from .guess import localised_guess, refuse_meaningless
@@ -157,10 +157,10 @@ class SphereSCF(PostSCF):
         return energies, x @ vectors
 
     def _forget_foreign_orbitals(self) -> None:
-        if has_foreign_orbitals(self):
-            outdate(self)
+        foreign = has_foreign_orbitals(self)
+        renew_stamp(self)
+        if foreign:
             self.mo_coeff = None
-        self._orbital_stamp = self.mol._state
 
     def scf(self, dm0: Any = None, **kwargs: Any) -> float:
         refuse_meaningless(self, self.mol)

@@ -54,14 +54,14 @@ def frame(ax: Any, view: View, radius: float, unit: str) -> tuple[Any, Any]:
 
 def _graticule(ax: Any, radius: float) -> None:
     """The ticks stand for longitudes on the equator and for latitudes on the rim."""
-    longitudes, latitudes = np.arange(-180, 181, 60), np.arange(-60, 61, 30)
+    # Labels at ±180° would touch their neighbours in a small panel.
+    longitudes, latitudes = np.arange(-120, 121, 60), np.arange(-60, 61, 30)
     sweep = np.linspace(-np.pi, np.pi, 91)
-    lines = [hammer(angle, sweep / 2) for angle in np.radians(longitudes[1:-1])]
+    lines = [hammer(angle, sweep / 2) for angle in np.radians(longitudes)]
     lines += [hammer(sweep, angle) for angle in np.radians(latitudes)]
     for line in lines:
         ax.plot(*radius * line.T, color=GREY, lw=0.4, alpha=0.5, zorder=0.5)
-    labelled = longitudes[1:-1]  # ±180° would touch its neighbour in a small panel
-    ax.set_xticks(radius * hammer(np.radians(labelled), 0)[:, 0], _degrees(labelled))
+    ax.set_xticks(radius * hammer(np.radians(longitudes), 0)[:, 0], _degrees(longitudes))
     ax.set_yticks(radius * hammer(np.pi, np.radians(latitudes))[:, 1], _degrees(latitudes))
     ax.set(xlabel="longitude", ylabel="latitude")
     ax.spines[:].set_visible(False)
