@@ -1,4 +1,5 @@
 PYTHON ?= python3
+WORKERS ?= --numprocesses=auto --maxprocesses=4 --dist=worksteal
 BIN := .venv/bin
 INSTALLED := .venv/installed
 SOURCES := pyproject.toml setup.py $(shell find pyscf_sphere -name "*.[ch]")
@@ -14,10 +15,10 @@ test: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest
+	$(BIN)/pytest $(WORKERS)
 
 test-slow: $(INSTALLED)
-	$(BIN)/pytest -m slow
+	$(BIN)/pytest $(WORKERS) -m slow
 
 # The kernels' tests on a copy of the package that is built with AddressSanitizer and UBSan.
 sanitize: $(INSTALLED)
@@ -28,7 +29,7 @@ sanitize: $(INSTALLED)
 		--target build/sanitize/tests build/sanitize/.
 	nm build/sanitize/tests/pyscf_sphere/native/_generic* | grep -q __asan_report
 	cd build/sanitize/tests && LD_PRELOAD="$(RUNTIMES)" ASAN_OPTIONS=detect_leaks=0 \
-		../../../$(BIN)/python -m pytest -qs test_kernels.py test_invariants.py test_thomson.py
+		../../../$(BIN)/python -m pytest -qs integrals geometry/test_thomson.py qmc/test_walk.py
 
 clean:
 	rm -rf .venv build *.egg-info pyscf_sphere/native/*.so

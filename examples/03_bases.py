@@ -1,5 +1,7 @@
 """Each way to give a basis, for three same-spin electrons at r_s = 100."""
 
+from pyscf import scf
+
 import pyscf_sphere as sphere
 
 p_and_s = [[0, [6.0, 1.0]], [1, [6.0, 1.0]]]
@@ -15,7 +17,7 @@ bases = {
 }
 for name, basis in bases.items():
     mol = sphere.M(nelectron=3, spin=3, rs=100, basis=basis, verbose=0)
-    print(f"{name:<11}{mol.nao:3} functions {1e3 * mol.UHF().run().e_tot:9.4f} mEh")
+    print(f"{name:<11}{mol.nao:3} functions {1e3 * scf.UHF(mol).run().e_tot:9.4f} mEh")
 
 # Output:
 # sz           3 functions   22.1981 mEh

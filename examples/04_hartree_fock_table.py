@@ -1,4 +1,4 @@
-"""The E0, α and E_HF rows of Table II of Gill, Loos and Agboola, through the stock scf.UHF.
+"""The E0, α and E_HF rows of Table II of Gill, Loos and Agboola, through scf.UHF.
 
 Energies are in mEh. The table prints the exponent divided by the radius. Takes about 10 s.
 """

@@ -1,12 +1,12 @@
 """PySCF's correlated methods, with their usual calls, on three same-spin electrons at r_s = 100."""
 
-from pyscf import cc, ci, mcscf, mp, mrpt, tdscf
+from pyscf import cc, ci, mcscf, mp, mrpt, scf, tdscf
 from pyscf.gw.urpa import URPA
 
 import pyscf_sphere as sphere
 
 mol = sphere.M(nelectron=3, spin=3, rs=100, basis=sphere.harmonics(3), verbose=0)
-mf = mol.UHF().run()
+mf = scf.UHF(mol).run()
 mycc = cc.CCSD(mf).run()
 mc = mcscf.CASCI(mf, 9, 3).run()
 fitted = mf.density_fit().run()  # exact factors, so DF-MP2 equals MP2

@@ -6,17 +6,18 @@ Takes about ten seconds.
 """
 
 import matplotlib.pyplot as plt
+from pyscf import scf
 
 import pyscf_sphere as sphere
 
 mol = sphere.M(nelectron=24, spin=24, rs=100, basis="dz", verbose=0)
-mf = mol.UHF().run()
+mf = scf.UHF(mol).run()
 print(f"E / mEh = {1e3 * mf.e_tot:.2f}")  # 933.28
 print("pairs of neighbours:", len(sphere.plot.neighbours(mol)))  # 60
 
 fig, (left, right) = plt.subplots(1, 2, figsize=(9, 3.7), layout="compressed")
-sphere.plot.density(mf, left, through=[0]).set_title("Hartree-Fock density")
-sphere.plot.lattice(mol, right, through=[0]).set_title("Thomson lattice, a snub cube")
+sphere.plot.density(mf, left).set_title("Hartree-Fock density")
+sphere.plot.lattice(mol, right).set_title("Thomson lattice, a snub cube")
 fig.suptitle("24 same-spin electrons at $r_s$ = 100 bohr")
 fig.savefig("wigner_molecule.png", dpi=100)
 

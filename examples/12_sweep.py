@@ -8,6 +8,8 @@ import multiprocessing
 import os
 from concurrent.futures import ProcessPoolExecutor
 
+from pyscf import scf
+
 import pyscf_sphere as sphere
 
 POINTS = [
@@ -18,7 +20,7 @@ POINTS = [
 
 
 def energies(mol):
-    mf = mol.UHF().run()
+    mf = scf.UHF(mol).run()
     if not mf.converged:
         raise RuntimeError("The SCF did not converge")
     return {"hf": mf.e_tot, "lattice": sphere.wigner(mol).e0}

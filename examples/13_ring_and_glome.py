@@ -1,10 +1,15 @@
-"""Other dimensions: symmetry breaking on a ring, and a cluster basis on the glome."""
+"""Other dimensions: symmetry breaking on a ring, and a cluster basis on the glome.
+
+Takes about ten seconds.
+"""
+
+from pyscf import scf
 
 import pyscf_sphere as sphere
 
 
 def per_electron(mol):
-    return 1e3 * mol.UHF().run().e_tot / mol.nelectron
+    return 1e3 * scf.UHF(mol).run().e_tot / mol.nelectron
 
 
 ring = {"nelectron": 9, "spin": 9, "dim": 1, "rs": 10, "verbose": 0}

@@ -5,6 +5,8 @@ Same-spin electrons on the 2-sphere at r_s = 100; energies in mEh. Takes about f
 
 import itertools
 
+from pyscf import scf
+
 import pyscf_sphere as sphere
 
 COUNTS = 2, 3, 4, 6, 8, 12, 24
@@ -44,7 +46,7 @@ def molecule(n, basis):
 
 
 def hartree_fock(mol):
-    mf = mol.UHF().run()
+    mf = scf.UHF(mol).run()
     assert mf.converged
     return 1e3 * mf.e_tot
 
@@ -63,7 +65,7 @@ def column(n, published_hf):
     crystal, e_hf, exact = sphere.wigner(single), hartree_fock(double), None
     harmonic = 1e3 * (crystal.e0 + crystal.e1)
     if n in EXACT_LMAX:
-        mf = molecule(n, sphere.harmonics(EXACT_LMAX[n])).UHF().run()
+        mf = scf.UHF(molecule(n, sphere.harmonics(EXACT_LMAX[n]))).run()
         exact = 1e3 * sphere.SameSpinFCI(mf).kernel()[0]
     limit, correlation = hartree_fock(molecule(n, "qzp")), (e_hf - (exact or harmonic)) / n
     numbers = 1e3 * crystal.e0, harmonic, exponent / single.radius, e_hf, limit, exact, correlation

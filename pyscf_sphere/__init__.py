@@ -6,24 +6,30 @@ The names in `__all__` are the public interface. The subpackages are internal.
 import importlib
 from typing import Any
 
+from . import plugin  # noqa: F401
 from .geometry.thomson import thomson
+from .scf.loading import load, loads
 from .system.basis_input import cluster, harmonics
-from .system.loading import load, loads
 from .system.molecule import M, SphereMole
-from .system.optimize import optimize_basis
-from .system.sweep import sweep
+from .workflows.optimize import optimize_basis
+from .workflows.sweep import sweep
 
 __version__ = "0.1.0"
 __all__ = [
+    "DMC",
     "M",
     "SameSpinFCI",
     "SphereMole",
+    "VMC",
+    "angular_momentum",
     "cluster",
     "harmonics",
     "load",
     "loads",
     "optimize_basis",
+    "pair_correlation",
     "plot",
+    "spectrum",
     "sweep",
     "thomson",
     "wigner",
@@ -31,7 +37,12 @@ __all__ = [
 
 # These bring in more of PySCF, or matplotlib, so they are imported on first use.
 _ON_DEMAND = {
-    "SameSpinFCI": ".methods.fci",
+    "DMC": ".qmc.solvers",
+    "SameSpinFCI": ".fci",
+    "VMC": ".qmc.solvers",
+    "angular_momentum": ".analysis.observables",
+    "pair_correlation": ".analysis.observables",
+    "spectrum": ".analysis.levels",
     "wigner": ".geometry.vibrations",
 }
 

@@ -84,6 +84,25 @@ def shells(rng):
     )
 
 
+def potentials(rng):
+    system = sane(rng)
+
+    def mostly(value):
+        return value if rng.random() < 0.9 else rng.choice(ODD)
+
+    def vector():
+        return mostly([mostly(rng.uniform(-3, 3)) for _ in range(system["dim"] + 1)])
+
+    value = mostly(rng.uniform(-1, 1))
+    choices = {
+        "field": vector(),
+        "charges": mostly([mostly((mostly(rng.uniform(-2, 2)), vector())) for _ in range(2)]),
+        "potential": mostly(rng.choice([lambda r: value, lambda r: np.full(len(r), value)])),
+    }
+    name = rng.choice(list(choices))
+    return sphere.M(**system | {name: choices[name]})
+
+
 def site_text(rng):
     def token():
         return rng.choice(TOKENS) if rng.random() < 0.1 else f"{rng.uniform(-1, 1):.4f}"

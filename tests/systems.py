@@ -6,6 +6,10 @@ import pytest
 import pyscf_sphere as sphere
 
 
+def slow(*case):
+    return pytest.param(*case, marks=pytest.mark.slow)
+
+
 def shells(*pairs):
     return [[l, [exponent, 1.0]] for l, exponent in pairs]
 
@@ -41,10 +45,11 @@ def kind(name, dim, **keywords):
     return polarised(2, dim=dim, basis=basis, **given)
 
 
-def kinds(dims=(1, 2, 3, 4), without=()):
+def kinds(dims=(1, 2, 3, 4), without=(), long=()):
     names = "s", "contracted", "higher", "tight", "cluster", "harmonics"
     cases = [(name, dim) for name in names for dim in dims]
     if 1 in dims:
         cases += [(f"antiperiodic {name}", 1) for name in ("s", "higher", "harmonics")]
     cases = [case for case in cases if case[0].split()[-1] not in without]
+    cases = [slow(*case) if case in long else case for case in cases]
     return pytest.mark.parametrize(("name", "dim"), cases)

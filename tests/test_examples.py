@@ -5,11 +5,14 @@ a comment that starts with "# Output:".
 """
 
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import pytest
+from systems import slow
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
@@ -33,30 +36,38 @@ def check(source, output):
             assert " ".join(line[1:].split()) in " ".join(output.split()), line
 
 
-def run(script, folder):
-    done = subprocess.run([sys.executable, script], cwd=folder, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    check(script.read_text(), done.stdout)
+@pytest.fixture
+def run(tmp_path, monkeypatch, capfd):
+    """Quick scripts share this process, since starting one would take longer than they do."""
+
+    def run(script, is_quick):
+        monkeypatch.chdir(tmp_path)
+        if is_quick:
+            runpy.run_path(str(script))
+            plt.close("all")
+        else:
+            subprocess.run([sys.executable, script], check=True)
+        check(script.read_text(), capfd.readouterr().out)
+
+    return run
+
+
+def is_quick(script):
+    return "Takes about" not in script.read_text()
 
 
 @pytest.mark.parametrize(
-    "script",
-    [
-        pytest.param(
-            path, id=path.stem, marks=[pytest.mark.slow] * ("Takes about" in path.read_text())
-        )
-        for path in EXAMPLES
-    ],
+    "script", [path if is_quick(path) else slow(path) for path in EXAMPLES], ids=lambda p: p.stem
 )
-def test_example(script, tmp_path):
-    run(script, tmp_path)
+def test_example(script, run, tmp_path):
+    run(script, is_quick(script))
     assert all(path.name in script.read_text() for path in tmp_path.iterdir()), "stray files"
 
 
 @pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.stem)
-def test_page(page, tmp_path):
+def test_page(page, run, tmp_path):
     (tmp_path / "page.py").write_text(blocks(page))
-    run(tmp_path / "page.py", tmp_path)
+    run(tmp_path / "page.py", is_quick=page.stem != "README")
 
 
 @pytest.mark.parametrize("source", ["print(x)  # 39.823", "# Output:\n# 39.823 mEh\n"])

@@ -3,13 +3,16 @@ import sys
 from pathlib import Path
 
 import pytest
+from systems import slow
 
 
+@pytest.mark.parametrize("is_long", [False, slow(True)])
 @pytest.mark.parametrize(
-    ("first", "count"), [(0, 40), pytest.param(40, 600, marks=pytest.mark.slow)]
+    "kind", ["keywords", "shells", "potentials", "site_text", "stored_text", "chkfile"]
 )
-@pytest.mark.parametrize("kind", ["keywords", "shells", "site_text", "stored_text", "chkfile"])
-def test_any_input_gives_a_result_or_a_clear_error(kind, first, count):
+def test_any_input_gives_a_result_or_a_clear_error(kind, is_long):
+    quick = 40 if kind == "stored_text" else 8
+    first, count = (quick, 640 - quick) if is_long else (0, quick)
     command = [sys.executable, Path(__file__).with_name("fuzz.py"), kind, str(first), str(count)]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr[-3000:]

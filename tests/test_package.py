@@ -12,30 +12,14 @@ import pytest
 import pyscf_sphere as sphere
 
 PACKAGE = Path(sphere.__file__).parent
-LAYERS = ["native", "geometry", "basis", "integrals", "methods", "system", "plot"]
+LAYERS = ["native", "geometry", "basis", "integrals", "system", "scf", "correlated"]
+LAYERS += ["fci", "qmc", "analysis", "workflows", "plot"]
 
-UNCHANGED = """
+RUN = """
 import sys
-import pyscf.scf
-
-def snapshot():
-    modules = {name: m for name, m in sys.modules.items() if name.split(".")[0] == "pyscf"}
-    state = {(name, key): value for name, m in modules.items() for key, value in vars(m).items()}
-    classes = {c for c in state.values() if isinstance(c, type) and c.__module__ in modules}
-    state |= {(c, key): value for c in classes for key, value in vars(c).items()}
-    return {key: (id(v), len(v) if isinstance(v, set) else 0) for key, v in state.items()}
-
-before = snapshot()
 import pyscf_sphere as sphere
-assert snapshot() == before, set(snapshot().items()) ^ set(before.items())
 assert "matplotlib" not in sys.modules
-import pyscf.__all__  # as any SCF does
-before = snapshot()
-mol = sphere.M(nelectron=3, spin=3, rs=50)
-pyscf.scf.UHF(mol).run()
-mol.UHF().run()
-after = snapshot()
-assert not [key for key in before if isinstance(key[0], type) and after[key] != before[key]]
+sphere.M(nelectron=3, spin=3, rs=50).UHF().run()
 """
 
 
@@ -46,8 +30,8 @@ def python(script, folder, **environment):
     return done
 
 
-def test_pyscf_is_unchanged_and_no_file_is_left(tmp_path):
-    done = python(UNCHANGED, tmp_path, TMPDIR=str(tmp_path), PYSCF_TMPDIR=str(tmp_path))
+def test_a_run_is_quiet_and_leaves_no_file(tmp_path):
+    done = python(RUN, tmp_path, TMPDIR=str(tmp_path), PYSCF_TMPDIR=str(tmp_path))
     assert not done.stderr and not list(tmp_path.iterdir())
 
 

@@ -5,7 +5,7 @@ import pytest
 from pyscf import fci, scf
 from reference import glome, ring, table2, two_electrons
 from scipy.special import psi
-from systems import polarised
+from systems import polarised, slow
 
 import pyscf_sphere as sphere
 
@@ -14,6 +14,10 @@ PUBLISHED, COMPUTED = table2.DATA["published"], table2.DATA["computed"]
 
 def slow_above(limit, counts):
     return [pytest.param(n, marks=[pytest.mark.slow] * (n > limit)) for n in counts]
+
+
+def slow_but(quick, cases):
+    return [case if k == quick else slow(case) for k, case in enumerate(cases)]
 
 
 def column(row, n):
@@ -35,7 +39,7 @@ def test_single_zeta(n):
     assert exponent == pytest.approx(column(COMPUTED["alpha"], n), rel=1e-4)
 
 
-@pytest.mark.parametrize("n", slow_above(6, table2.DATA["n"]))
+@pytest.mark.parametrize("n", slow_but(2, table2.DATA["n"]))
 def test_double_zeta(n):
     energy = millihartree(scf.UHF(sphere.optimize_basis(polarised(n))))
     assert energy == pytest.approx(column(COMPUTED["hf_double_zeta_best_found"], n), abs=2e-4)
@@ -81,7 +85,7 @@ def test_the_published_glome_energy_of_eight_lies_below_the_hartree_fock_limit()
     assert limit - glome.DATA["n"]["8"]["hf"][0] > 1e-3
 
 
-@pytest.mark.parametrize("level", slow_above(1, [0, 1, 2, 3]))
+@pytest.mark.parametrize("level", slow_above(0, [0, 1, 2, 3]))
 def test_glome_clusters(level):
     mol = sphere.optimize_basis(polarised(2, dim=3, rs=20, basis=sphere.cluster(1.5, 0.5, level)))
     assert mol.nao == 2 * [1, 7, 19, 27][level]
@@ -89,7 +93,7 @@ def test_glome_clusters(level):
     assert -0.007 < excess < 5e-4
 
 
-@pytest.mark.parametrize("row", two_electrons.DATA["spherium"]["by_radius"])
+@pytest.mark.parametrize("row", slow_but(2, two_electrons.DATA["spherium"]["by_radius"]))
 def test_spherium(row):
     mol = sphere.M(nelectron=2, radius=row["R"], basis=sphere.harmonics(8), verbose=0)
     digits = 5e-10 if row["R"] == 100 else 5e-7
@@ -147,8 +151,9 @@ def test_ring_full_ci():
 LOWERING = ring.DATA["hf_lowering_by_symmetry_breaking"]
 
 
-@pytest.mark.parametrize(("rs", "expected"), list(zip(LOWERING["rs"], LOWERING["n"]["9"])))
-def test_ring_lowering_by_symmetry_breaking(rs, expected):
+@pytest.mark.parametrize("case", slow_but(6, zip(LOWERING["rs"], LOWERING["n"]["9"])))
+def test_ring_lowering_by_symmetry_breaking(case):
+    rs, expected = case
     bases = [sphere.harmonics(45), "qzp"][: 1 + (rs >= 5)]
     energies = [millihartree(on_ring(9, rs=rs, basis=basis).UHF()) / 9 for basis in bases]
     lowerings = 1e3 * uniform_ring(9, rs) - np.array(energies)

@@ -7,25 +7,26 @@ import re
 import numpy as np
 import pytest
 from plain_pyscf import a_and_b, integrals, plain, same_spin_eom_levels, tdhf_levels
-from pyscf import adc, ao2mo, cc, ci, dft, fci, gw, lo, mcscf, mp, mrpt, qmmm, scf, sgx, tdscf
+from pyscf import adc, agf2, ao2mo, cc, ci, dft, fci, gw, lo, mcscf, mp, mrpt, qmmm, scf, sgx, tdscf
 from pyscf.gw import urpa
 from pyscf.mcscf import avas
 from pyscf.tools import cubegen, fcidump, molden
-from systems import shells
+from systems import shells, slow
 
 import pyscf_sphere as sphere
+from pyscf_sphere.correlated.full_ci import selects_with_one_spin
 
 PAGE = pathlib.Path(__file__).parents[1] / "docs" / "methods.md"
 REFUSALS = NotImplementedError, ValueError
-REASON = "ring|atoms|both spins|one spin|empty spin|alpha or beta|density_fit|nuclear"
+REASON = "ring|atoms|both spins|one spin|empty spin|alpha or beta|closed shell|density_fit|nuclear"
 
 
 class System:
     """Three electrons at a density where PySCF's own thresholds still serve as a reference."""
 
-    def __init__(self, way, state, dim, basis, small=False):
+    def __init__(self, state, dim, basis, small=False):
         self.small = small
-        self.way, self.state, self.dim = way, state, 1 if state == "ring" else dim
+        self.state, self.dim = state, 1 if state == "ring" else dim
         self.spin, self.kind = 1 if state == "both" else 3, basis
         self.mol = self.molecule()
 
@@ -38,10 +39,7 @@ class System:
         return sphere.M(**given | changes, verbose=0)
 
     def make(self, name, mol=None):
-        mol = mol or self.mol
-        if self.way == "Mixin":
-            return getattr(mol, name)(chkfile=None)
-        return getattr(scf, name)(mol).set(conv_tol=1e-13, max_cycle=300, chkfile=None)
+        return getattr(scf, name)(mol or self.mol).set(chkfile=None)
 
     @functools.cached_property
     def uhf(self):
@@ -100,7 +98,6 @@ row("density_fit")(lambda s: (s.fitted.e_tot, s.uhf.e_tot))
 row("DF-MP2")(lambda s: (s.fitted.MP2().run().e_tot, s.uhf.MP2().run().e_tot))
 row("DF-CCSD")(lambda s: (s.fitted.CCSD().run().e_tot, s.ccsd.e_tot))
 row("Nuclear gradients")(lambda s: s.uhf.Gradients().kernel())
-row("Density functionals")(lambda s: s.uhf.to_ks("lda").kernel())
 
 
 @row("to_uhf, to_ghf")
@@ -192,19 +189,12 @@ def dump(s):
 @row("TDA")
 def tda(s):
     levels = np.linalg.eigvalsh(a_and_b(s.uhf)[0])
-    solver = tdscf.TDA(s.uhf)
-    if s.way == "Stock":
-        solver.set(positive_eig_threshold=-1, deg_eia_thresh=1e9)
-    return solver.run().e, levels[:3]
+    return tdscf.TDA(s.uhf).run().e, levels[:3]
 
 
 @row("TDHF")
 def tdhf(s):
-    levels, solver = tdhf_levels(s.uhf, 1e-3), tdscf.TDHF(s.uhf)
-    if s.way == "Mixin":
-        return solver.run().e, levels[:3]
-    highest = solver.run(nstates=8).e[-1]  # a true root, though others may be missing
-    return highest, levels[np.argmin(abs(levels - highest))]
+    return tdscf.TDHF(s.uhf).run().e, tdhf_levels(s.uhf, 1e-3)[:3]
 
 
 @row("EOM-CCSD: IP, EA, EE")
@@ -247,7 +237,7 @@ row("RPA")(lambda s: (urpa.URPA(s.fitted).kernel(), screening(s.uhf)[0]))
 @row("GW")
 def quasiparticle(s):
     """The highest alpha level solves ω = ε + Σ(ω), with Σ summed over its poles."""
-    energy, level = gw.GW(s.fitted).run().mo_energy[0][1], s.uhf.mo_energy[0]
+    energy, level = gw.GW(s.uhf).run().mo_energy[0][1], s.uhf.mo_energy[0]
     _, poles, couplings = screening(s.uhf)
     places = level[:, None] + np.where(s.uhf.mo_occ[0] > 0, -1, 1)[:, None] * poles
     return energy, level[1] + np.sum(couplings[1, : len(level)] ** 2 / (energy - places))
@@ -255,8 +245,70 @@ def quasiparticle(s):
 
 @row("ADC")
 def algebraic_diagrams(s):
-    mf = s.fitted if s.way == "Mixin" and s.dim > 1 else s.uhf
+    mf = s.fitted if s.dim > 1 else s.uhf
     return adc.ADC(mf).kernel(2)[0], adc.ADC(plain(s.uhf)).set(conv_tol=1e-12).kernel(6)[0][:2]
+
+
+@row("Kohn-Sham")
+def kohn_sham(s):
+    """tests/scf/test_kohn_sham.py has the functionals."""
+    return [s.uhf.to_ks("hf").kernel(), dft.ROKS(s.mol, "hf").kernel()], [s.uhf.e_tot, s.rohf.e_tot]
+
+
+@row("QCISD")
+def quadratic_ci(s):
+    mf = s.make(
+        "RHF",
+        s.molecule(
+            nelectron=4,
+            spin=0 if s.state == "both" else 4,
+            basis=sphere.harmonics(2 if s.dim > 1 else 4),
+            rs=1,
+        ),
+    ).run()
+    return cc.QCISD(mf).run().e_tot, cc.QCISD(plain(mf)).run(conv_tol=1e-10, max_cycle=300).e_tot
+
+
+@row("Frozen natural orbitals")
+def frozen_natural_orbitals(s):
+    truncated = cc.FNOCCSD(s.uhf, nvir_act=2).run()
+    assert s.ccsd.e_tot + 1e-7 < truncated.e_tot < s.uhf.e_tot
+    return cc.FNOCCSD(s.uhf, thresh=0).run().e_tot, s.ccsd.e_tot
+
+
+@row("Selected CI")
+def selected_ci(s):
+    mc = mcscf.CASCI(s.rohf, s.mol.nao, 3)
+    mc.fcisolver = fci.SCI(s.mol).set(select_cutoff=1e-12, ci_coeff_cutoff=1e-12)
+    levels = fci.FCI(plain(s.rohf)).run(nroots=8).e_tot  # it keeps the symmetry of its start
+    return mc.kernel()[0], levels[np.argmin(abs(levels - mc.e_tot))]
+
+
+@row("AGF2")
+def green_function(s):
+    dense_gas = s.make("UHF", s.molecule(rs=1)).run()  # at r_s = 4 PySCF's own does not converge
+    solvers = [agf2.AGF2(mf).run(conv_tol=1e-9) for mf in (dense_gas, plain(dense_gas))]
+    assert all(solver.converged for solver in solvers)
+    return [solver.e_tot for solver in solvers]
+
+
+def localised(kind, s, measure):
+    """Neither the start nor a rotation of two orbitals improves on the result."""
+    orbitals, turn = s.uhf.mo_coeff[0][:, :3], np.eye(3)
+    turn[:2, :2] = [[np.cos(0.01), np.sin(0.01)], [-np.sin(0.01), np.cos(0.01)]]
+    best = kind(s.mol, orbitals).kernel()
+    return max(measure(c) - measure(best) for c in (best, best @ turn, best @ turn.T, orbitals)), 0
+
+
+@row("lo.Boys")
+def foster_boys(s):
+    position = s.mol.intor("int1e_r")
+    return localised(lo.Boys, s, lambda c: np.sum(np.einsum("xpq,pi,qi->xi", position, c, c) ** 2))
+
+
+@row("lo.ER")
+def edmiston_ruedenberg(s):
+    return localised(lo.ER, s, lambda c: np.einsum("iiii", integrals(s.mol, c)[1]))
 
 
 def cells():
@@ -274,23 +326,26 @@ def test_the_table_and_the_tests_have_the_same_rows():
     ("dim", "basis"),
     [
         (2, "gaussians"),
-        pytest.param(2, "harmonics", marks=pytest.mark.slow),
-        pytest.param(3, "gaussians", marks=pytest.mark.slow),
-        pytest.param(3, "harmonics", marks=pytest.mark.slow),
+        slow(2, "harmonics"),
+        slow(3, "gaussians"),
+        slow(3, "harmonics"),
     ],
 )
 @pytest.mark.parametrize(("name", "column", "claim"), cells())
 def test_cell(name, column, claim, dim, basis, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    way, state = column.split(", ")
+    state = column.lower().removesuffix(" spins")
     large = state == "both" or (state, dim, basis) == ("one spin", 3, "harmonics")
     small = name.startswith("EOM") and large
-    case = system(way, state, dim, basis, *[True] * small)  # dense EOM grows quickly
-    if claim == "no":
+    case = system(state, dim, basis, *[True] * small)  # dense EOM grows quickly
+    if name == "Selected CI" and state != "both" and not selects_with_one_spin():
+        with pytest.raises(NotImplementedError, match="Upgrade"):
+            ROWS[name](case)
+    elif claim == "no":
         with pytest.raises(REFUSALS, match=REASON):
             ROWS[name](case)
     else:
-        assert claim in ("yes", "care")
+        assert claim == "yes"
         result, reference = ROWS[name](case)
         np.testing.assert_allclose(np.array(result, float), reference, rtol=0, atol=1e-6)
 
@@ -298,9 +353,6 @@ def test_cell(name, column, claim, dim, basis, tmp_path, monkeypatch):
 NEED_ATOMS = """
 mf.Hessian().kernel()
 mf.CCSD().run().nuc_grad_method().kernel()
-dft.RKS(mol).kernel()
-dft.RKS(mol).kernel(mf.make_rdm1())
-dft.Grids(mol).build()
 mf.ddCOSMO().kernel()
 mf.PCM().kernel()
 mf.x2c().kernel()
@@ -314,24 +366,13 @@ mf.init_guess_by_huckel()
 mf.mulliken_pop()
 mf.to_uhf().mulliken_pop()
 mf.mulliken_meta()
-mf.quad_moment()
 lo.orth_ao(mol, "lowdin")
 lo.orth_ao(mf)
-lo.Boys(mol, mo[:, :2]).kernel()
 lo.PM(mol, mo[:, :2], pop_method="mulliken").kernel()
-lo.ER(mol, mo[:, :2]).kernel()
 lo.iao.iao(mol, mo[:, :1])
 avas.kernel(mf, ["0 X"])
 molden.from_scf(mf, "out")
 cubegen.density(mol, "out", mf.make_rdm1())
-mf.CCSD().run(direct=True)
-mf.CISD().run(direct=True)
-mf.TDA().get_ab()
-mf.MP2().density_fit().kernel()
-fci.FCI(mol, mo)
-ao2mo.kernel(mol, mo)
-fcidump.from_mo(mol, "out", mo)
-scf.hf.get_jk(mol, mf.make_rdm1())
 """
 ON_A_RING = """
 mf.to_ghf().kernel()
@@ -353,26 +394,23 @@ def evaluate(call, mf):
     return eval(call, globals() | MODULES, {"mf": mf, "mol": mf.mol, "mo": mf.mo_coeff})
 
 
-@pytest.mark.parametrize("way", ["Stock", "Mixin"])
 @pytest.mark.parametrize("call", NEED_ATOMS.strip().splitlines())
-def test_what_needs_atoms_is_refused(call, way, tmp_path, monkeypatch):
+def test_what_needs_atoms_is_refused(call, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    case = system(way, "both", 2, "gaussians")
+    case = system("both", 2, "gaussians")
     mf = case.make("RHF", case.molecule(nelectron=2, spin=0, sites=[[0, 0, 1], [0, 0, -1]])).run()
     with pytest.raises(NotImplementedError, match="sphere"):
         evaluate(call, mf)
 
 
-@pytest.mark.parametrize("way", ["Stock", "Mixin"])
 @pytest.mark.parametrize("call", ON_A_RING.strip().splitlines())
-def test_a_ring_refuses_the_opposite_spin(call, way):
+def test_a_ring_refuses_the_opposite_spin(call):
     with pytest.raises(NotImplementedError, match="opposite spin"):
-        evaluate(call, system(way, "ring", 2, "gaussians").uhf)
+        evaluate(call, system("ring", 2, "gaussians").uhf)
 
 
-@pytest.mark.parametrize("way", ["Stock", "Mixin"])
-def test_a_mean_field_that_would_change_the_spin_is_refused(way):
-    case = system(way, "one spin", 2, "gaussians")
+def test_a_mean_field_that_would_change_the_spin_is_refused():
+    case = system("one spin", 2, "gaussians")
     with pytest.raises(ValueError, match="fix_spin=True"):
         scf.addons.smearing(case.make("UHF"), sigma=0.01).kernel()
     kept = scf.addons.smearing(case.make("UHF"), sigma=1e-4, fix_spin=True)

@@ -6,12 +6,13 @@ has the further factor cos((φ − φ_A)/2), with φ in (−π, π].
 
 import functools
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..geometry.sphere import area, tangent_frames
-from .polynomials import degeneracy, solid_shell
+from .polynomials import count, degeneracy, solid_harmonics
 from .radial import mean_gaussian, reduced_ratio
 
 LETTERS = "spdfghi"
@@ -97,28 +98,43 @@ class Gaussians:
 
     def _evaluate(self, points: np.ndarray, kinetic: bool) -> np.ndarray:
         values, p = np.zeros((self.size, len(points))), self.primitives
-        for k, (alpha, centre) in enumerate(zip(p.exponents, p.centres)):
-            near = np.flatnonzero(alpha * (1 - points @ centre) < VANISHING)
-            shell = self._primitive(int(p.l[k]), alpha, centre, points[near], kinetic)
-            for row, function in zip(values[p.functions[k] :], shell):
-                row[near] += p.weights[k] * function
+        axes = np.ascontiguousarray(points.T)
+        centres, sharing = np.unique(p.centres, axis=0, return_inverse=True)
+        for k, centre in enumerate(centres):
+            here = p[sharing.ravel() == k]
+            drop = sum(((axis - x) ** 2 for axis, x in zip(axes, centre)), np.zeros(1)) / 2
+            reached = here.exponents.min() * drop < VANISHING
+            near = slice(None) if reached.mean() > 0.3 else np.flatnonzero(reached)
+            shells = self._on_centre(here, axes[:, near], drop[near], kinetic)
+            for first, (angular, radial) in zip(here.functions, shells):
+                for row, part in zip(values[first:], angular):
+                    row[near] += part * radial
         return values
 
-    def _primitive(
-        self, l: int, alpha: float, centre: np.ndarray, points: np.ndarray, kinetic: bool
-    ) -> np.ndarray:
-        drop = np.einsum("pi,pi->p", points - centre, points - centre) / 2
+    def _on_centre(
+        self, p: Primitives, axes: np.ndarray, drop: np.ndarray, kinetic: bool
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """The angular and radial parts of primitives that share a centre A; drop = 1 − A·r."""
+        centre = p.centres[0]
         frame = tangent_frames(centre)
-        tangents = points @ frame.T
-        factor = kinetic_factor(self.dim, l, alpha, drop) if kinetic else 1.0
+        tangents = frame @ axes
         if self.antiperiodic:
-            half = (np.arctan2(*points.T[::-1]) - np.arctan2(*centre[::-1])) / 2
+            half = (np.arctan2(*axes[::-1]) - np.arctan2(*centre[::-1])) / 2
             # sin δ is formed from δ/2, since cos(δ/2) divides it below.
-            tangents = np.linalg.det([centre, frame[0]]) * np.sin(2 * half)[:, None]
-            if kinetic:  # −(fg)″/2 = −(f g″ + f″ g)/2 − f′g′, with f = cos(δ/2)
-                factor += 1 / 8 - alpha * drop / 2 + l * (1 - drop) / (4 * np.cos(half) ** 2)
-            factor = factor * np.cos(half)
-        return solid_shell(tangents, l) * (factor * np.exp(-alpha * drop))
+            tangents = np.linalg.det([centre, frame[0]]) * np.sin(2 * half)[None]
+        angular = solid_harmonics(tangents.T, int(p.l.max()))
+        gaussians = {
+            alpha: np.exp(-np.minimum(alpha * drop, VANISHING)) * (alpha * drop < VANISHING)
+            for alpha in set(p.exponents)
+        }
+        for l, alpha, weight in zip(p.l, p.exponents, p.weights):
+            factor = kinetic_factor(self.dim, l, alpha, drop) if kinetic else 1.0
+            if self.antiperiodic:
+                if kinetic:  # −(fg)″/2 = −(f g″ + f″ g)/2 − f′g′, with f = cos(δ/2)
+                    factor += 1 / 8 - alpha * drop / 2 + l * (1 - drop) / (4 * np.cos(half) ** 2)
+                factor = factor * np.cos(half)
+            shell = angular[count(self.dim - 1, l - 1) : count(self.dim - 1, l)]
+            yield shell, weight * factor * gaussians[alpha]
 
     def labels(self) -> list[tuple[int, str, str, str]]:
         seen: Counter[tuple[int, int]] = Counter()
@@ -134,8 +150,9 @@ def kinetic_factor(
     dim: int, l: int, alpha: np.ndarray | float, drop: np.ndarray | float
 ) -> np.ndarray:
     """−∇²χ / 2χ for a periodic primitive, where drop = 1 − A·r."""
-    linear = (dim + 2 * l) * alpha * (1 - drop)
-    return np.asarray(l * (l + dim - 1) + linear - alpha**2 * drop * (2 - drop)) / 2
+    linear, square = (dim / 2 + l) * alpha, alpha**2 / 2
+    constant = l * (l + dim - 1) / 2 + linear
+    return np.asarray(constant + drop * (square * drop - (linear + 2 * square)))
 
 
 def contraction(shell: Shell, dim: int, antiperiodic: bool) -> np.ndarray:

@@ -2,9 +2,12 @@
 
 import numpy as np
 
+from .coulomb import inverse_chords
+from .patterns import rotation
 from .relax import Minimum, Pattern, relax
 
 TEMPERATURE = 0.02  # about the gap between the lowest minima
+FEWEST_FOR_DEFECTS = 100  # sites, from which a lattice is triangular but for a dozen defects
 
 
 class Walker:
@@ -14,18 +17,21 @@ class Walker:
         self.pattern, self.rng = pattern, rng
         self.current = self.best = start or relax(_scatter(pattern, rng), pattern)
         self.record, self.stuck = self.current.energy, 0
+        self.moves = [_melt, _relocate, _relocate]
+        if pattern.dim == 2 and pattern.m == pattern.n > FEWEST_FOR_DEFECTS:
+            self.moves += [_twist, _twist, _pluck, _pluck, _pluck]
 
     def hop(self) -> None:
         if self.stuck > self.pattern.m // 4:
             self.current = relax(_scatter(self.pattern, self.rng), self.pattern)
             self.record = np.inf
         else:
-            move = _melt if self.rng.random() < 0.35 else _relocate
+            move = self.moves[self.rng.integers(len(self.moves))]
             ceiling = self.current.energy + self.rng.exponential(TEMPERATURE)
             trial = relax(move(self.current, self.rng), self.pattern, ceiling=ceiling)
             self.current = trial if trial.energy < ceiling else self.current
         self.stuck += 1
-        if self.current.energy < self.record - 1e-7:
+        if self.current.energy < self.record - self.pattern.resolution:
             self.record, self.stuck = self.current.energy, 0
         if self.current.energy < self.best.energy:
             self.best = self.current
@@ -54,4 +60,20 @@ def _relocate(minimum: Minimum, rng: np.random.Generator) -> np.ndarray:
     pattern, free = minimum.pattern, minimum.free.copy()
     if pattern.pinned < pattern.m:
         free[rng.integers(pattern.pinned, pattern.m)] = rng.normal(size=free.shape[1])
+    return free
+
+
+def _pluck(minimum: Minimum, rng: np.random.Generator) -> np.ndarray:
+    """Relocate a site of high energy, which is at a defect."""
+    free = minimum.free.copy()
+    strained = np.argsort(-inverse_chords(free).sum(axis=1))[:16]
+    free[rng.choice(strained)] = rng.normal(size=3)
+    return free
+
+
+def _twist(minimum: Minimum, rng: np.random.Generator) -> np.ndarray:
+    """Turn a large cap, which keeps the pattern of the defects on each side of the cut."""
+    free, axis = minimum.free.copy(), rng.normal(size=3)
+    cap = free @ axis > rng.uniform(0, 0.8) * np.linalg.norm(axis)
+    free[cap] = free[cap] @ rotation(axis, rng.uniform(0.3, 6))
     return free

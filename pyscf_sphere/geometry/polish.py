@@ -12,8 +12,8 @@ BLUR = 2e-3  # how far from the floor of a quartic valley the forces are lost in
 def polish(sites: np.ndarray) -> np.ndarray:
     """Descend from unit vectors (n, D+1) until the gradient is at its rounding error."""
     sites = _descend(sites)
-    if sites.shape[1] <= 3:
-        return sites
+    if sites.shape[1] <= 3:  # stored integrals use a symmetry only if it holds to the last digits
+        return Symmetry(sites, 1e-9).symmetrised()
     # Some minima in more dimensions have a mode of no curvature, which only symmetry can settle.
     loose = Symmetry(sites, BLUR)
     if loose.order == Symmetry(sites, 1e-9).order:

@@ -2,7 +2,7 @@
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
-#ifdef __AVX512F__
+#ifdef __x86_64__
 #include <immintrin.h>
 #endif
 
@@ -12,14 +12,16 @@
 #define HISTORY 6
 #define AT(pointer) (*(vec *)(pointer))
 
+typedef float floats __attribute__((vector_size(8 * LANES), aligned(4), may_alias));
+
 typedef struct {
-    int64_t n, m, width, stride; /* n sites, of which the first m are free */
-    const int64_t *owner;
+    int64_t n, m, width, stride; /* n sites, in the orbits of m free ones */
+    const int64_t *starts;       /* (m + 1): of the orbits */
     const double *maps;
-    double *weight, *x, *force, *potential, *real; /* rows of length stride */
+    void *rows; /* of length stride: the coordinates, the forces, and one to work in */
 } Problem;
 
-static inline vec inverse_root(vec s)
+INLINE vec inverse_root_double(vec s)
 {
 #ifdef __AVX512F__
     vec y = (vec)_mm512_rsqrt14_pd((__m512d)s), e = 1 - s * y * y; /* then (1 - e)^(-1/2) */
@@ -30,76 +32,44 @@ static inline vec inverse_root(vec s)
 #endif
 }
 
-/* Forces and potentials from the pairs (i, j > i) with a free i. */
-static inline __attribute__((always_inline)) void add_pairs(const Problem *p, const int width)
+INLINE floats inverse_root_float(floats s)
 {
-    static const double ramp[16] = {0, 0, 0, 0, 0, 0, 0, 0, 1, 1, 1, 1, 1, 1, 1, 1};
-    const int64_t n = p->n, m = p->m, stride = p->stride;
-    const double *x = p->x, *real = p->real;
-    double *force = p->force, *potential = p->potential;
-    for (int64_t i = 0; i < m; i++) {
-        vec here[MAX_WIDTH], push[MAX_WIDTH], gap[MAX_WIDTH], sum = {0};
-        for (int c = 0; c < width; c++) here[c] = splat(x[c * stride + i]), push[c] = splat(0);
-        vec beyond = AT(ramp + 8 - (i + 1) % LANES);
-        for (int64_t j = (i + 1) / LANES * LANES; j < n; j += LANES, beyond = splat(1)) {
-            vec square = splat(1e-30); /* keeps coincident sites finite */
-            for (int c = 0; c < width; c++) {
-                gap[c] = here[c] - AT(x + c * stride + j);
-                square += gap[c] * gap[c];
-            }
-            vec inverse = inverse_root(square) * (beyond * AT(real + j));
-            vec cube = inverse * inverse * inverse;
-            sum += inverse;
-            for (int c = 0; c < width; c++) push[c] += cube * gap[c];
-            if (j >= m) continue;
-            AT(potential + j) += inverse;
-            for (int c = 0; c < width; c++) AT(force + c * stride + j) -= cube * gap[c];
-        }
-        potential[i] += sum_lanes(sum);
-        for (int c = 0; c < width; c++) force[c * stride + i] += sum_lanes(push[c]);
-    }
+#if defined(__AVX512F__)
+    floats y = (floats)_mm512_rsqrt14_ps((__m512)s);
+#elif defined(__AVX2__)
+    floats y = (floats)_mm256_rsqrt_ps((__m256)s);
+#elif defined(__x86_64__)
+    floats y = (floats)_mm_rsqrt_ps((__m128)s);
+#else
+    floats y = s;
+    for (int lane = 0; lane < 2 * LANES; lane++) y[lane] = 1 / sqrtf(s[lane]);
+#endif
+    return y * (1.5f - (0.5f * s) * (y * y));
 }
 
-/* Normalises the free sites y (m, width), and gives the energy and its tangent gradient. */
-static inline __attribute__((always_inline)) double
-evaluate_width(const Problem *p, double *y, double *gradient, const int width)
+INLINE double total_double(vec v) { return sum_lanes(v); }
+
+INLINE double total_float(floats v)
 {
-    const int64_t stride = p->stride;
-    for (int64_t i = 0; i < p->m; i++) {
-        double square = 0, *site = y + i * width;
-        for (int c = 0; c < width; c++) square += site[c] * site[c];
-        double scale = 1 / sqrt(square);
-        for (int c = 0; c < width; c++) p->x[c * stride + i] = site[c] *= scale;
-    }
-    for (int64_t k = p->m; k < p->n; k++)
-        for (int c = 0; c < width; c++) {
-            const double *row = p->maps + (k * width + c) * width, *site = y + p->owner[k] * width;
-            double image = 0;
-            for (int d = 0; d < width; d++) image += row[d] * site[d];
-            p->x[c * stride + k] = image;
-        }
-    memset(p->force, 0, (width + 1) * stride * sizeof(double)); /* and the potential after it */
-    add_pairs(p, width);
-    double energy = 0;
-    for (int64_t i = 0; i < p->m; i++) {
-        double force[MAX_WIDTH] = {0}, radial = 0, *site = y + i * width;
-        for (int c = 0; c < width; c++) {
-            if (p->m == p->n) force[c] = p->force[c * stride + i]; /* no axis or mirror holds it */
-            else
-                for (int d = 0; d < width; d++)
-                    force[c] += p->maps[(i * width + c) * width + d] * p->force[d * stride + i];
-            radial += force[c] * site[c];
-        }
-        for (int c = 0; c < width; c++)
-            gradient[i * width + c] = p->weight[i] * (radial * site[c] - force[c]);
-        energy += p->weight[i] * p->potential[i] / 2;
-    }
-    return energy;
+    for (int half = LANES; half; half /= 2)
+        for (int lane = 0; lane < half; lane++) v[lane] += v[lane + half];
+    return v[0];
 }
 
-static double evaluate(const Problem *p, double *y, double *gradient)
+#define real double
+#define reals vec
+#define NAMED(name) name##_double
+#include "forces.h"
+
+#define real float
+#define reals floats
+#define NAMED(name) name##_float
+#include "forces.h"
+
+static double evaluate(const Problem *p, double *y, double *gradient, int single)
 {
-#define WIDTH(w) case w: return evaluate_width(p, y, gradient, w)
+#define WIDTH(w) \
+    case w: return single ? evaluate_float(p, y, gradient, w) : evaluate_double(p, y, gradient, w)
     switch (p->width) { /* a constant width keeps the coordinates in registers */
         WIDTH(2); WIDTH(3); WIDTH(4); WIDTH(5); WIDTH(6);
         WIDTH(7); WIDTH(8); WIDTH(9); WIDTH(10); WIDTH(11);
@@ -107,12 +77,13 @@ static double evaluate(const Problem *p, double *y, double *gradient)
     return NAN;
 }
 
-/* The lengths below are padded with zeros to whole vectors. */
+/* The lengths below are padded with zeros to whole blocks of four vectors. */
 static double dot(int64_t size, const double *a, const double *b)
 {
-    vec sum = {0};
-    for (int64_t i = 0; i < size; i += LANES) sum += AT(a + i) * AT(b + i);
-    return sum_lanes(sum);
+    vec sums[4] = {{0}};
+    for (int64_t i = 0; i < size; i += 4 * LANES)
+        for (int k = 0; k < 4; k++) sums[k] += AT(a + i + k * LANES) * AT(b + i + k * LANES);
+    return sum_lanes(sums[0] + sums[1] + sums[2] + sums[3]);
 }
 
 static void combine(int64_t size, double *out, const double *a, double factor, const double *b)
@@ -158,37 +129,36 @@ static void remember(History *h, const double *move, const double *change)
     h->scale = curvature / dot(h->size, change, change);
 }
 
-static int64_t whole_vectors(int64_t count) { return (count + LANES - 1) / LANES * LANES; }
+static int64_t whole_blocks(int64_t count) { return (count + 4 * LANES - 1) / (4 * LANES) * 4 * LANES; }
 
-/* Moves `free_sites` downhill. Returns the number of evaluations, or -1 if memory ran out. */
-int64_t relax_sites(int64_t n, int64_t m, int64_t width, double *free_sites, const int64_t *owner,
-                    const double *maps, double reach, double tolerance, double ceiling,
-                    int64_t max_steps, double *energy)
+/* Moves `free_sites` downhill, perhaps with pair forces in `single` precision; the last energy is
+ * then in double, unless it is above the ceiling. Returns the number of evaluations, or -1 if
+ * memory ran out. */
+int64_t relax_sites(int64_t n, int64_t m, int64_t width, double *free_sites, const int64_t *starts,
+                    const double *maps, int64_t single, double reach, double tolerance,
+                    double ceiling, double patience, int64_t max_steps, double *energy)
 {
-    const int64_t stride = whole_vectors(n), size = whole_vectors(m * width);
-    double *block = calloc((2 * width + 3) * stride + (5 + 2 * HISTORY) * size + 8, sizeof(double));
+    const int64_t stride = whole_blocks(n), size = whole_blocks(m * width);
+    double *block = calloc((2 * width + 1) * stride + (5 + 2 * HISTORY) * size + 8, sizeof(double));
     if (!block) return -1;
     double *rows = block + (-(uintptr_t)block % 64) / sizeof(double);
-    Problem p = {n, m, width, stride, owner, maps, .weight = rows, .real = rows + stride,
-                 .x = rows + 2 * stride, .force = rows + (2 + width) * stride,
-                 .potential = rows + (2 + 2 * width) * stride};
-    double *y = p.potential + stride, *gradient = y + size, *step = y + 2 * size;
+    Problem p = {n, m, width, stride, starts, maps, rows};
+    double *y = rows + (2 * width + 1) * stride, *gradient = y + size, *step = y + 2 * size;
     double *next = y + 3 * size, *next_gradient = y + 4 * size;
     History history = {size, 0, y + 5 * size, y + (5 + HISTORY) * size, {0}, 1};
-    for (int64_t k = 0; k < n; k++) p.real[k] = 1, p.weight[owner[k]] += 1;
     memcpy(y, free_sites, m * width * sizeof(double));
 
     int64_t steps = 1;
-    *energy = evaluate(&p, y, gradient);
+    *energy = evaluate(&p, y, gradient, single);
     while (steps < max_steps) {
         double slope = dot(size, gradient, gradient), longest = 0, trial;
-        if (slope <= tolerance * tolerance || *energy - 30 * slope > ceiling) break;
+        if (slope <= tolerance * tolerance || *energy - patience * slope > ceiling) break;
         propose(&history, gradient, step);
         for (int64_t i = 0; i < size; i++) longest = fabs(step[i]) > longest ? fabs(step[i]) : longest;
-        double length = fmin(1, reach / longest), allowed = *energy * (1 + 1e-14);
+        double length = fmin(1, reach / longest), allowed = *energy * (1 + (single ? 1e-7 : 1e-14));
         do {
             combine(size, next, y, length, step);
-            trial = evaluate(&p, next, next_gradient);
+            trial = evaluate(&p, next, next_gradient, single);
             length /= 4;
         } while (++steps < max_steps && !(trial <= allowed));
         if (!(trial <= allowed)) break;
@@ -198,6 +168,7 @@ int64_t relax_sites(int64_t n, int64_t m, int64_t width, double *free_sites, con
         memcpy(y, next, 2 * size * sizeof(double)); /* and the gradient after it */
         *energy = trial;
     }
+    if (single && *energy < ceiling) *energy = evaluate(&p, y, gradient, 0);
     memcpy(free_sites, y, m * width * sizeof(double));
     free(block);
     return steps;

@@ -12,13 +12,14 @@ from .coulomb import inverse_chords
 from .sphere import seitz_ratio
 
 HISTORY = 6
+PATIENCE = 3.0
 
 
 class Pattern:
     """n sites as the images of m free ones: site k is maps[k] @ free[owner[k]].
 
     Each orbit is a stack of maps, whose first projects on the axis or mirror that holds the free
-    site. The free sites come first, and among them the `pinned` ones, which lie on an axis.
+    site. The `pinned` orbits, which lie on an axis, come first.
     """
 
     def __init__(self, orbits: list[np.ndarray]):
@@ -30,27 +31,44 @@ class Pattern:
         return cls([np.eye(dim + 1)[None]] * n)
 
     @cached_property
+    def starts(self) -> np.ndarray:
+        """Where each orbit starts among the sites, and then n."""
+        return np.cumsum([0, *map(len, self.orbits)], dtype=np.int64)
+
+    @cached_property
     def owner(self) -> np.ndarray:
-        free = np.arange(self.m, dtype=np.int64)
-        return np.concatenate([free, free.repeat([len(maps) - 1 for maps in self.orbits])])
+        return np.arange(self.m).repeat(np.diff(self.starts))
 
     @cached_property
     def maps(self) -> np.ndarray:
-        firsts, others = zip(*((maps[:1], maps[1:]) for maps in self.orbits))
-        return np.ascontiguousarray(np.concatenate(firsts + others))
+        return np.ascontiguousarray(np.concatenate(self.orbits))
+
+    @cached_property
+    def projectors(self) -> np.ndarray:
+        return self.maps[self.starts[:-1]]
 
     @cached_property
     def pinned(self) -> int:
-        return int(np.sum(np.einsum("kcc->k", self.maps[: self.m]) < 1.5))
+        return int(np.sum(np.einsum("kcc->k", self.projectors) < 1.5))
 
     @cached_property
     def spacing(self) -> float:
         """About the distance between neighbours."""
         return min(2 * seitz_ratio(self.dim, self.n), 1.5)
 
+    @cached_property
+    def tolerance(self) -> float:
+        """A gradient that stands clear of the noise of single precision."""
+        return max(2e-8 * self.n**2, 1e-4)
+
+    @cached_property
+    def resolution(self) -> float:
+        """Two descents to that gradient in one basin end about this close in energy."""
+        return 10 * self.tolerance**2
+
     def confine(self, vectors: np.ndarray) -> np.ndarray:
         """Vectors (m, D+1), projected on the axes and mirrors of the free sites."""
-        return np.einsum("kcd,kd->kc", self.maps[: self.m], vectors)
+        return np.einsum("kcd,kd->kc", self.projectors, vectors)
 
     def expand(self, free: np.ndarray) -> np.ndarray:
         return np.einsum("kcd,kd->kc", self.maps, free[self.owner])
@@ -70,20 +88,22 @@ def relax(
     start: np.ndarray,
     pattern: Pattern,
     *,
-    tolerance: float = 1e-4,
+    tolerance: float | None = None,
     ceiling: float = np.inf,
     max_steps: int = 3000,
 ) -> Minimum:
     """L-BFGS from the directions `start` (m, D+1), until the gradient g is below `tolerance`.
 
     A step may raise the energy by its rounding error, so the gradient alone leads the last
-    digits. The descent is given up once E − 30 g² shows that it will end above `ceiling`.
+    digits. The descent is given up once E − PATIENCE g² shows that it will end above `ceiling`.
+    With no `tolerance` it is the pattern's, and the kernel's pair forces are in single precision.
     """
     free, energy = np.ascontiguousarray(pattern.confine(start)), np.zeros(1)
-    limits = (pattern.spacing / 2, float(tolerance), float(ceiling), max_steps)
+    single, tolerance = tolerance is None, tolerance or pattern.tolerance
+    limits = (pattern.spacing / 2, float(tolerance), float(ceiling), PATIENCE, max_steps)
     if not library.compiled():
         return _relax_numpy(free, pattern, *limits)
-    arrays = (free, pattern.owner, pattern.maps)
+    arrays = (free, pattern.starts, pattern.maps, int(single))
     steps = library.call(
         "relax_sites", pattern.n, *free.shape, *arrays, *limits, energy, returns=c_int64
     )
@@ -93,14 +113,20 @@ def relax(
 
 
 def _relax_numpy(
-    free: np.ndarray, pattern: Pattern, reach: float, tolerance: float, ceiling: float, limit: int
+    free: np.ndarray,
+    pattern: Pattern,
+    reach: float,
+    tolerance: float,
+    ceiling: float,
+    patience: float,
+    limit: int,
 ) -> Minimum:
     history: deque[tuple[np.ndarray, np.ndarray, float]] = deque(maxlen=HISTORY)
     energy, free, gradient = _evaluate(free, pattern)
     scale, steps = 1.0, 1
     while steps < limit:
         slope = np.vdot(gradient, gradient)
-        if slope <= tolerance**2 or energy - 30 * slope > ceiling:
+        if slope <= tolerance**2 or energy - patience * slope > ceiling:
             break
         step = _propose(history, scale, gradient)
         step *= min(1, reach / np.abs(step).max())
@@ -126,7 +152,7 @@ def _evaluate(free: np.ndarray, pattern: Pattern) -> tuple[float, np.ndarray, np
     """E = ½ Σ_i w_i Σ_j 1/r_ij over free sites i with w_i images; those sites; the gradient."""
     free = free / np.linalg.norm(free, axis=1, keepdims=True)
     sites, weights = pattern.expand(free), np.bincount(pattern.owner)
-    inverse = inverse_chords(sites, np.arange(pattern.m))
+    inverse = inverse_chords(sites, pattern.starts[:-1])
     pull = pattern.confine((inverse * inverse * inverse) @ sites)
     pull -= free * np.sum(pull * free, axis=1, keepdims=True)
     return float(weights @ inverse.sum(axis=1)) / 2, free, weights[:, None] * pull

@@ -17,7 +17,7 @@ from .relax import Minimum, Pattern, relax
 
 THOROUGH_UP_TO = 300  # sites on the 2-sphere
 MOST_PAIRS = 3e9  # pair forces for the hops under one group: about a second
-MOST_HOPS_WITH_MIRRORS = 300
+MOST_HOPS_WITH_MIRRORS = 150
 RELEASED = 16  # symmetric minima that are freed of their symmetry
 FINALISTS = 4  # and the best of those, which hop on
 
@@ -31,10 +31,10 @@ def planned_hops(pattern: Pattern, effort: float) -> int:
     pairs = MOST_PAIRS * math.sqrt(m / n) / (1 if library.compiled() else 10)
     if dim == 2:
         wanted = 2 + m / 5 + m * n**2 / 13000
-        if m == n:  # large lattices often have no symmetry, and seldom a mirror
-            wanted *= 1 + 2 * (n / THOROUGH_UP_TO) ** 6
-        elif wanted > MOST_HOPS_WITH_MIRRORS and np.linalg.det(pattern.orbits[-1]).min() < -0.5:
-            wanted = MOST_HOPS_WITH_MIRRORS
+        if m == n:  # large lattices often have no symmetry, but the moves of defects find them
+            wanted *= (1 + 2 * (n / THOROUGH_UP_TO) ** 6) * min(max((70 / n) ** 2, 0.25), 1)
+        elif np.linalg.det(pattern.orbits[-1]).min() < -0.5:  # and seldom a mirror
+            wanted = min(wanted * min(100 / n, 1), MOST_HOPS_WITH_MIRRORS)
         pairs *= max(42 * min(THOROUGH_UP_TO / n, 1) ** 6, 1)
     else:
         wanted = 10 + m * (n + 20) * (dim + 1) / 30
@@ -107,4 +107,5 @@ def _race(walkers: list[Walker], hops: int) -> Generator[Walker, None, list[Mini
 def _distinct(minima: list[Minimum]) -> list[Minimum]:
     """One minimum of each energy, from the lowest up."""
     minima = sorted(minima, key=lambda minimum: minimum.energy)
-    return minima[:1] + [b for a, b in zip(minima, minima[1:]) if b.energy - a.energy > 1e-7]
+    steps = zip(minima, minima[1:])
+    return minima[:1] + [b for a, b in steps if b.energy - a.energy > a.pattern.resolution]

@@ -1,4 +1,4 @@
-"""From lines of cells to coordinates: XYZ, or plain columns under any titles and a header.
+"""From lines of cells to coordinates: XYZ, one column, or plain columns under titles and a header.
 
 No line that could be a site is ever skipped, and no column is dropped on a guess.
 """
@@ -28,6 +28,10 @@ def parse_table(text: str, width: int) -> np.ndarray:
     if not rows:
         cause = f"expected rows of {width} numbers, and found none"
         raise lines[-1].error(cause) if lines else ValueError(cause)
+    if len(rows) > 1 and all(
+        len(row.cells) == 1 and NUMBER_LIKE.match(row.cells[0]) for row in rows
+    ):
+        return _one_column(rows, width)
     if is_xyz := len(rows[0].cells) == 1 and bool(INTEGER.fullmatch(rows[0].cells[0])):
         titles, rows = _xyz_rows(rows[0], lines[len(titles) + 1 :], width)
     for row in rows:
@@ -39,6 +43,30 @@ def parse_table(text: str, width: int) -> np.ndarray:
         table = _xyz_columns(rows, width) if is_xyz else _plain_columns(rows, width)
     _check_decimal_marks(table)
     return np.array([_coordinates(row) for row in table])
+
+
+def _one_column(rows: list[Line], width: int) -> np.ndarray:
+    """One coordinate to a line, perhaps under the count of sites."""
+    if len(rows) % width == 1 and rows[0].cells[0] == str(len(rows) // width):
+        rows = rows[1:]
+    _check_decimal_marks(rows)
+    values = np.array([_coordinates(row._replace(cells=[*row.cells, "1"]))[0] for row in rows])
+
+    def are_unit(size: int) -> bool:
+        return not len(values) % size and np.allclose(
+            np.hypot.reduce(values.reshape(-1, size), axis=1), 1, atol=1e-3
+        )
+
+    if not are_unit(width) and (other := next(filter(are_unit, range(2, 12)), None)):
+        raise rows[0].error(f"{_wrong_width(width, other)} to each unit vector; set dim")
+    if len(values) % width:
+        raise rows[-1].error(
+            f"expected one coordinate to a line and {width} to a site, got {len(values)} lines"
+        )
+    points = values.reshape(-1, width)
+    for site in np.flatnonzero(~points.any(axis=1)):
+        raise rows[site * width].error("expected a direction from here on, got the zero vector")
+    return points
 
 
 def _split_titles(lines: list[Line], width: int) -> tuple[list[Line], list[Line]]:

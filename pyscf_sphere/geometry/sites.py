@@ -3,10 +3,13 @@
 import numbers
 import os
 import re
+import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pyscf.lib import logger
 
 from .lattice import Lattice
 from .site_files import NUMBER, check_size, read_text
@@ -16,7 +19,9 @@ from .thomson import MAX_SITES, thomson
 KINDS = "a whole count, an (m, dim+1) array of directions, text, or a file's path"
 
 
-def resolve_sites(sites: Any, dim: int, *, verbose: int = 3) -> np.ndarray:
+def resolve_sites(
+    sites: Any, dim: int, *, verbose: int = 3, warn: Callable[[str], None] | None = None
+) -> np.ndarray:
     """A new array (m, dim+1) of unit vectors. Those that are unit already keep every bit.
 
     A count means the Thomson lattice of that many sites. Sites may coincide.
@@ -27,7 +32,31 @@ def resolve_sites(sites: Any, dim: int, *, verbose: int = 3) -> np.ndarray:
         return thomson(int(sites), dim, verbose=verbose).sites.copy()
     if isinstance(sites, str | os.PathLike):
         sites = _read(sites, dim + 1)
-    return unit_vectors(_as_array(sites.sites if isinstance(sites, Lattice) else sites, dim))
+    points = _as_array(sites.sites if isinstance(sites, Lattice) else sites, dim)
+    if (centre := _other_centre(points)) is not None:
+        (warn or logger.Logger(sys.stdout, verbose).warn)(
+            f"The sites lie on a sphere whose centre is {centre.tolist()}, but they are taken as "
+            "directions from the origin. Subtract that centre if it is the one you mean."
+        )
+    return unit_vectors(points)
+
+
+def _other_centre(points: np.ndarray) -> np.ndarray | None:
+    """The centre from which all points are as far, if the origin is not one."""
+    scale = np.abs(points).max()
+    points, (count, width) = points / scale, points.shape
+    centres = [points.mean(axis=0)]
+    if count > width + 1:  # any fewer lie on some sphere
+        shifted = points - centres[0]
+        fit = np.linalg.lstsq(np.c_[2 * shifted, np.ones(count)], np.sum(shifted**2, axis=1), None)
+        centres.append(centres[0] + fit[0][:-1])
+    for centre in centres:
+        radii, lengths = (np.linalg.norm(points - c, axis=1) for c in (centre, 0))
+        is_round = np.ptp(radii) < min(0.02 * radii.mean(), np.ptp(lengths) / 5)
+        is_far = np.linalg.norm(centre) > radii.mean() * (1 if count == 2 else 0.01)
+        if is_round and is_far and radii.mean() < 10 * np.ptp(points, axis=0).max():
+            return np.array([float(f"{x:.5g}") for x in centre.round(9) * scale]) + 0.0
+    return None
 
 
 def unit_vectors(points: np.ndarray) -> np.ndarray:

@@ -56,7 +56,7 @@ class Symmetry:
                 if product.tobytes() not in seen:
                     seen.add(product.tobytes())
                     found.append(product)
-        matrices = np.array([_best_map(self.sites, self.sites[p]) for p in found])
+        matrices = _best_map(self.sites, self.sites[np.array(found)])
         if self.rank < self.sites.shape[1]:
             normal = np.linalg.eigh(self.sites.T @ self.sites)[1][:, 0]
             mirror = np.eye(len(normal)) - 2 * np.outer(normal, normal)
@@ -132,5 +132,5 @@ def _independent_sites(sites: np.ndarray, tolerance: float) -> list[int]:
 
 def _best_map(sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
     """The orthogonal matrix that takes the rows of `sources` closest to those of `targets`."""
-    left, _, right = np.linalg.svd(targets.T @ sources)
+    left, _, right = np.linalg.svd(targets.swapaxes(-1, -2) @ sources)
     return left @ right

@@ -8,6 +8,7 @@ import time
 import numpy as np
 from pyscf.lib import logger
 
+from ..native.progress import reporting
 from .lattice import Lattice, standard_orientation
 from .polish import polish
 from .search import Search
@@ -46,7 +47,8 @@ def thomson(
         raise ValueError(f"effort must be above 0 and at most {MAX_EFFORT:g}, got {effort}")
     key = (n, dim, seed, float(effort))
     if key not in _found:
-        _found[key] = Lattice(_polygon(n) if dim == 1 else _search(*key, log))
+        with reporting(log, "Thomson search"):  # one descent of thousands of sites takes long
+            _found[key] = Lattice(_polygon(n) if dim == 1 else _search(*key, log))
     return _found[key]
 
 

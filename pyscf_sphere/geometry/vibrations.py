@@ -84,7 +84,13 @@ class WignerMolecule:
 def wigner(mol: Any) -> WignerMolecule:
     """The energies and normal modes of one electron on each of `mol.sites`, at `mol.radius`.
 
-    Raises ValueError unless there are as many sites as electrons, at a minimum of the energy.
+    Raises ValueError unless there are as many sites as electrons, at a minimum of the energy. Any
+    local minimum will do, and a quartic mode has the frequency 0.
+
+    Labels are ASCII, as "A2''" or "Piu", and a conjugate pair counts as one E. Where they depend on
+    the axes: in Dn and Dnh, C2' passes through, or nearest to, the sites; in Cnv, σv is the mirror
+    with the most sites; in C2v, D2 and D2h, yz is the plane with the most, and in the last two z
+    passes through, or nearest to, the sites.
     """
     sites, radius = _sites_and_radius(mol)
     lattice = Lattice(_nearby_minimum(sites))
@@ -139,6 +145,11 @@ def _sites_and_radius(mol: Any) -> tuple[np.ndarray, float]:
         raise TypeError(
             "wigner needs a built molecule, such as sphere.M(nelectron=4, rs=100), "
             f"got {type(mol).__name__} without sites, radius, dim or nelectron"
+        )
+    if any(getattr(mol, name, None) is not None for name in ("field", "charges", "potential")):
+        raise NotImplementedError(
+            "wigner is for a lattice that turns freely, and has no external potential. Leave out "
+            "field, charges and potential, or use Hartree-Fock."
         )
     if not 0 < mol.radius < math.inf:
         raise ValueError(f"radius must be positive and finite, got {mol.radius}")

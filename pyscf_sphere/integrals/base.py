@@ -44,8 +44,8 @@ class Integrals(abc.ABC):
         """(D+1, size, size)."""
 
     @abc.abstractmethod
-    def fill_repulsion(self, packed: np.ndarray, scale: float) -> int:
-        """Put scale × (ab|cd) in a zeroed 8-fold array; return how many were computed."""
+    def fill_repulsion(self, packed: np.ndarray, scale: float) -> None:
+        """Put scale × (ab|cd) in a zeroed 8-fold array."""
 
     @abc.abstractmethod
     def coulomb_exchange(self, for_j: np.ndarray, for_k: np.ndarray, symmetric: bool) -> JK:

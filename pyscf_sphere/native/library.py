@@ -48,6 +48,15 @@ def compiled() -> bool:
     return selected() != "numpy"
 
 
+class Struct:
+    """A C struct of int64_t and pointers, which keeps the arrays that it points to alive."""
+
+    def __init__(self, *members: int | np.ndarray | None) -> None:
+        self._members = members
+        words = (0 if member is None else as_c(member).value for member in members)
+        self._as_parameter_ = (ctypes.c_int64 * len(members))(*words)
+
+
 def call(function: str, *arguments: Any, returns: Any = None) -> Any:
     """Run a C function without the GIL: int goes as int64_t, float as double, None as NULL."""
     kernel = getattr(_load(selected()), function)
@@ -70,9 +79,3 @@ def aligned_empty(shape: tuple[int, ...], dtype: Any = float) -> np.ndarray:
     buffer = np.empty(math.prod(shape) + 7, dtype)
     start = -buffer.ctypes.data // 8 % 8
     return buffer[start : start + math.prod(shape)].reshape(shape)
-
-
-def aligned(array: np.ndarray) -> np.ndarray:
-    copy = aligned_empty(array.shape, array.dtype)
-    copy[...] = array
-    return copy

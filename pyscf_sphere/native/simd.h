@@ -2,7 +2,10 @@
 #ifndef SPHERE_SIMD_H
 #define SPHERE_SIMD_H
 
+#include <math.h>
 #include <stdint.h>
+
+#define INLINE static inline __attribute__((always_inline))
 
 #if defined(__AVX512F__)
 #define LANES 8
@@ -14,8 +17,15 @@
 
 /* Aligned as a double, so that any double* may be read as a vec*. */
 typedef double vec __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+typedef int64_t mask __attribute__((vector_size(8 * LANES)));
 
 static inline vec splat(double x) { return x - (vec){0}; }
+
+INLINE vec root(vec x)
+{
+    for (int lane = 0; lane < LANES; lane++) x[lane] = sqrt(x[lane]);
+    return x;
+}
 
 static inline double sum_lanes(vec v)
 {

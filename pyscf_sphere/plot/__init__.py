@@ -3,8 +3,10 @@
 Each picture draws on `ax`, or on a new figure, and returns the Axes. Only drawing needs matplotlib.
 """
 
+from .curves import pair_correlation, spectrum
 from .fields import density, orbital, pair_density, spin_density
 from .lattices import lattice, mode, neighbours
+from .monte_carlo import monte_carlo
 from .values import density_values, orbital_values, pair_density_values, spin_density_values
 
 __all__ = [
@@ -12,11 +14,14 @@ __all__ = [
     "density_values",
     "lattice",
     "mode",
+    "monte_carlo",
     "neighbours",
     "orbital",
     "orbital_values",
+    "pair_correlation",
     "pair_density",
     "pair_density_values",
+    "spectrum",
     "spin_density",
     "spin_density_values",
 ]

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .views import Map, View, hammer
+from .views import FROM_ABOVE, Globe, Map, View, hammer
 
 GREY = "0.55"
+LIGHT = np.array([-0.4, 0.45, 0.8])  # to the right, up, and towards the reader
+SHADOW = 0.5  # its opacity at the darkest
 
 
 def require_matplotlib(ax: Any) -> None:
@@ -43,13 +45,43 @@ def frame(ax: Any, view: View, radius: float, unit: str) -> tuple[Any, Any]:
     margin = 0.1 * height
     ax.set(xlim=(-width - margin, width + margin), ylim=(-height - margin, height + margin))
     ax.set_aspect("equal")
-    ax.spines[["top", "right"]].set_visible(False)
     if isinstance(view, Map):
         _graticule(ax, radius)
     else:
-        ax.set(xlabel=f"$u$ / {unit}", ylabel=f"$v$ / {unit}")
-        ax.locator_params(nbins=5)
+        ax.set(
+            xticks=[], yticks=[], xlabel=f"$R$ = {radius:.4g} bohr" if unit == "bohr" else "$R$ = 1"
+        )
+        ax.spines[:].set_visible(False)
     return ax, outline
+
+
+def shade(ax: Any, radius: float, outline: Any) -> None:
+    """As if the globe were lit from the upper left."""
+    x, y = np.meshgrid(*[np.linspace(-1, 1, 200)] * 2)
+    normals = np.stack([x, y, np.sqrt(np.maximum(1 - x**2 - y**2, 0))], axis=-1)
+    shadow = np.zeros((*x.shape, 4))
+    shadow[..., 3] = SHADOW * np.clip((1 - normals @ LIGHT) / 1.3, 0, 1) ** 1.3
+    limits, extent = ax.axis(), (-radius, radius, -radius, radius)
+    image = ax.imshow(shadow, origin="lower", extent=extent, interpolation="bilinear", zorder=0.2)
+    image.set_clip_path(outline)
+    ax.axis(limits)
+
+
+def meridians_and_parallels(ax: Any, view: Globe, radius: float) -> None:
+    """Round the molecule's own poles. A slice of a higher sphere has none, so they are tilted."""
+    axes = view.axes if view.axes.shape[1] == 3 else FROM_ABOVE
+    sweep = np.linspace(-np.pi, np.pi, 181)
+    lines = [(np.full(181, angle), sweep) for angle in np.radians(range(0, 180, 30))]
+    lines += [(sweep, np.full(181, angle)) for angle in np.radians(range(-60, 61, 30))]
+    for lon, lat in lines:
+        front, *page = axes @ [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
+        ax.plot(
+            *np.where(front > 0, radius * np.array(page), np.nan),
+            color="0.3",
+            lw=0.4,
+            alpha=0.45,
+            zorder=0.5,
+        )
 
 
 def _graticule(ax: Any, radius: float) -> None:
@@ -70,6 +102,13 @@ def _graticule(ax: Any, radius: float) -> None:
 
 def _degrees(angles: np.ndarray) -> list[str]:
     return [f"{angle}°".replace("-", "−") for angle in angles]
+
+
+def light_to_red() -> Any:
+    """Without the darkest reds, on which the shading of a uniform density would not show."""
+    from matplotlib import colormaps, colors
+
+    return colors.ListedColormap(colormaps["YlOrRd"](np.linspace(0, 0.8, 256)))
 
 
 def colour_bar(ax: Any, artist: Any, label: str, **options: Any) -> None:

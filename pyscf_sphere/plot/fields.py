@@ -8,7 +8,7 @@ import numpy as np
 from ..system import checks
 from . import canvas, values
 from .matrices import molecule_of
-from .views import Map, View, choose_view, pixels
+from .views import Globe, Map, View, choose_view, pixels
 
 MAX_PIXELS = 3000  # across; the points of the image then take about 1 GB
 MAX_RING_POINTS = 1_000_000
@@ -31,6 +31,7 @@ def density(
     view: "globe" for the near half, or "map" for the whole sphere with true areas.
     through: a list of site indices or directions (D+1,). The first is in the centre and the second
         to its right. For D ≥ 3, three span the slice. The nearest sites make up for any left out.
+        By default the 2-sphere has z up, and a slice is centred on site 0.
     resolution: the number of points across; by default enough for the sharpest basis function.
     """
     canvas.require_matplotlib(ax)
@@ -118,7 +119,7 @@ def pair_density(
 
     symbol = r"$\rho(\mathbf{r}\,|\,\mathbf{r}_0)$"
     ax = _draw(ax, mol, seen, resolution, field, "Pair density round ×", symbol)
-    cross = {"marker": "x", "color": "tab:cyan", "ms": 7, "mew": 1.8, "clip_on": False}
+    cross = {"marker": "x", "color": "tab:blue", "ms": 7, "mew": 1.8, "clip_on": False}
     if mol.dim == 1:
         ax.plot(np.arctan2(place[1], place[0]), 0, **cross)
     elif seen.is_visible(place) and np.isclose(np.linalg.norm(seen.axes @ place), 1):
@@ -181,11 +182,16 @@ def _image(
     signed = signed or heights.min() < -1e-3 * top  # as a difference of densities is
     ax, outline = canvas.frame(ax, view, radius, "bohr")
     width, height = radius * view.half_size
-    colours = {"cmap": "RdBu_r", "vmin": -top} if signed else {"cmap": "magma", "vmin": 0}
+    colours = (
+        {"cmap": "RdBu_r", "vmin": -top} if signed else {"cmap": canvas.light_to_red(), "vmin": 0}
+    )
     extent = -width, width, -height, height
     artist = ax.imshow(
         image, origin="lower", extent=extent, interpolation="bilinear", vmax=top, **colours
     )
     artist.set_clip_path(outline)
+    if isinstance(view, Globe):
+        canvas.shade(ax, radius, outline)
+        canvas.meridians_and_parallels(ax, view, radius)
     canvas.colour_bar(ax, artist, label)
     return ax

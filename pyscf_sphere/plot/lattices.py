@@ -9,7 +9,7 @@ from ..geometry.vibrations import WignerMolecule, wigner
 from ..system import checks
 from ..system.molecule import SphereMole
 from . import canvas
-from .views import Map, View, choose_view
+from .views import Globe, Map, View, choose_view
 
 BORDER = 1e-3  # so that rounded coordinates do not join the diagonals of a square
 FAR_SIDE = 0.18  # the opacity of what lies behind
@@ -97,7 +97,7 @@ def _sites(source: Any) -> np.ndarray:
 def _view(sites: np.ndarray, name: str, through: Any) -> View:
     dim = sites.shape[1] - 1
     # Seen straight down an axis of symmetry, the near sites would hide the far ones.
-    oblique = np.sqrt(np.arange(dim + 1) + 0.3) ** 3 if name == "globe" else None
+    oblique = np.sqrt(np.arange(dim + 1) + 0.3) ** 3 if name == "globe" and dim != 2 else None
     view = choose_view(sites, name, through, oblique)
     if isinstance(view, Map) and dim > 2:
         raise ValueError(f"A map of sites needs dim=2, got dim={dim}. Use view='globe'.")
@@ -116,7 +116,9 @@ def _bonds(
     ax: Any, sites: np.ndarray, pairs: np.ndarray, view: View, radius: float, unit: str, grey: str
 ) -> Any:
     """Frame the Axes, and join the pairs by arcs of great circles."""
-    ax, _ = canvas.frame(ax, view, radius, unit)
+    ax, outline = canvas.frame(ax, view, radius, unit)
+    if isinstance(view, Globe) and sites.shape[1] == 3:
+        canvas.shade(ax, radius, outline)
     steps = np.linspace(0, 1, 100 if len(sites) < 200 else 20)[:, None, None]
     arcs = (1 - steps) * sites[pairs[:, 0]] + steps * sites[pairs[:, 1]]
     arcs = arcs[:, np.linalg.norm(arcs[0] + arcs[-1], axis=1) > 1e-6]  # opposite sites have none

@@ -5,24 +5,20 @@ from typing import Any
 import numpy as np
 from pyscf.scf import ghf, hf, uhf
 
+from ..analysis.states import Correlated, molecule_of, require_whole_occupations, states
 from ..geometry.sphere import area
-from ..methods.spins import occupied_orbitals, require_orbitals
-from ..system.molecule import SphereMole
+from ..scf.spins import occupied_orbitals, require_orbitals
 
 EMPTY = 1e-10  # below this share of the mean density, rounding would decide the pair density
 
 
-def molecule_of(mf: Any) -> SphereMole:
-    if not (isinstance(mf, hf.SCF) and isinstance(mf.mol, SphereMole)):
-        raise TypeError(
-            f"Expected a mean field on a sphere, such as mol.UHF().run(), got {type(mf).__name__}. "
-            "For a correlated method, pass its mean field and its density matrix."
-        )
-    return mf.mol
-
-
 def one_particle(mf: Any, dm: Any, ao_repr: bool | None) -> np.ndarray:
     """(2, nao, nao) for alpha and beta, or (1, nao, nao) if `dm` holds only their sum."""
+    if not isinstance(mf, hf.SCF):
+        state = _state(mf, "dm", dm)
+        parts = [_in_functions(d, c) for d, c in zip(state.dm1(), state.orbitals)]
+        matrices = np.concatenate(parts)
+        return matrices if len(matrices) == 2 else np.repeat(matrices / 2, 2, axis=0)
     if dm is None:
         return np.array([(c @ c.conj().T).real for c in occupied(mf)])
     parts, frames = _read(mf, "dm", dm, ao_repr, rank=2)
@@ -36,7 +32,13 @@ def conditional(mf: Any, fixed: np.ndarray, dm2: Any, ao_repr: bool | None) -> n
     if not others:
         raise ValueError("A pair density needs at least 2 electrons, got nelectron=1")
     chi = mol.eval_gto("GTOval", fixed[None])[0]
-    pairs = _determinant_pairs(mf, chi) if dm2 is None else _given_pairs(mf, chi, dm2, ao_repr)
+    if not isinstance(mf, hf.SCF):
+        state = _state(mf, "dm2", dm2)
+        pairs = _given_pairs(chi, state.dm2(), state.orbitals)
+    elif dm2 is None:
+        pairs = _determinant_pairs(mf, chi)
+    else:
+        pairs = _given_pairs(chi, *_read(mf, "dm2", dm2, ao_repr, rank=4))
     density = np.vdot(pairs, mol._hamiltonian.overlap) / others
     if not density > EMPTY * mol.nelectron / (area(mol.dim) * mol.radius**mol.dim):
         raise ValueError(
@@ -46,9 +48,21 @@ def conditional(mf: Any, fixed: np.ndarray, dm2: Any, ao_repr: bool | None) -> n
     return pairs / density
 
 
+def _state(solver: Any, name: str, given: Any) -> Correlated:
+    if given is not None:
+        raise TypeError(f"A correlated solver has its own {name}. Pass yours with the mean field.")
+    state, *others = states(solver, for_pairs=name == "dm2")
+    if others:
+        raise ValueError(f"This solver has several roots. Pass the mean field, and one's {name}.")
+    assert isinstance(state, Correlated)
+    return state
+
+
 def occupied(mf: Any) -> list[np.ndarray]:
     """The occupied orbitals, unless the molecule has changed under them."""
     mol = molecule_of(mf)
+    if not isinstance(mf, hf.SCF):
+        raise TypeError(f"Orbitals are those of a mean field, got {type(mf).__name__}")
     require_orbitals(mf)
     if np.shape(mf.mo_coeff)[-2] == mol.nao * (2 if isinstance(mf, ghf.GHF) else 1):
         orbitals = occupied_orbitals(mf)
@@ -61,9 +75,7 @@ def occupied(mf: Any) -> list[np.ndarray]:
 def _determinant_pairs(mf: Any, chi: np.ndarray) -> np.ndarray:
     """P(r0, r) = ρ(r0) ρ(r) − Σ_στ |γ_στ(r0, r)|², where only GHF has σ ≠ τ."""
     orbitals = occupied(mf)
-    step = 1 if isinstance(mf, uhf.UHF | ghf.GHF) or mf.mol.spin else 2
-    if not np.allclose(mf.mo_occ, step * np.round(np.asarray(mf.mo_occ) / step), rtol=0, atol=1e-8):
-        raise ValueError("Fractional occupations do not define a pair density. Pass one as dm2.")
+    require_whole_occupations(mf)
     at_fixed = [chi @ c for c in orbitals]
     pairs: Any = sum(np.vdot(v, v) for v in at_fixed) * sum(c @ c.conj().T for c in orbitals)
     for s, t in np.ndindex(2, 2):
@@ -73,9 +85,8 @@ def _determinant_pairs(mf: Any, chi: np.ndarray) -> np.ndarray:
     return pairs.real
 
 
-def _given_pairs(mf: Any, chi: np.ndarray, dm2: Any, ao_repr: bool | None) -> np.ndarray:
+def _given_pairs(chi: np.ndarray, parts: list, frames: list) -> np.ndarray:
     """P(r0, r) = Σ Γ_pqrs φ_p*(r0) φ_q(r0) φ_r*(r) φ_s(r), with Γ_pqrs = ⟨p† r† s q⟩."""
-    parts, frames = _read(mf, "dm2", dm2, ao_repr, rank=4)
     if len(parts) == 1:
         terms = [(parts[0], frames[0], frames[0])]
     else:

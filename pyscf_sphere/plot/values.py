@@ -20,6 +20,7 @@ def density_values(
 ) -> np.ndarray:
     """The electron density (...,) in bohr^−D at `points` (..., D+1).
 
+    `mf` is a mean field, or a finished MP2, CISD, CCSD, full CI or active space.
     `dm` replaces the density matrix of `mf`: one matrix, an (alpha, beta) pair, or GHF's matrix
     over spin orbitals. With it, `ao_repr` must say whether it is over the basis functions (True)
     or over the orbitals of `mf` (False).

@@ -8,11 +8,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from ..system import checks
 from .values import direction
 
 VIEWS = "globe", "map"
+FROM_ABOVE = Rotation.from_euler("ZY", [15, -35], degrees=True).as_matrix().T  # with z up
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +81,8 @@ def choose_view(sites: np.ndarray, name: str, through: Any, focus: Any = None) -
         return Globe(np.eye(3, 2, -1))
     if through is None and focus is None and kind is Map and dim == 2:
         return Map(np.eye(3))
+    if through is None and focus is None and dim == 2:
+        return Globe(FROM_ABOVE)
     if through is None:
         through = [0 if focus is None else focus]
     most = min(dim, 3)

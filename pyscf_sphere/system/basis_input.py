@@ -104,7 +104,7 @@ def shells_by_site(basis: Any, nsites: int) -> list[list[Shell]]:
 
 
 def parse_shells(shells: Any) -> list[Shell]:
-    if not _is_list(shells):
+    if not checks.is_list(shells):
         raise TypeError(
             f"basis must be a name, a list of shells {SHELL_FORMAT}, a dict of such lists by site "
             f"index, harmonics(...) or cluster(...), got {checks.brief(shells)}"
@@ -114,8 +114,10 @@ def parse_shells(shells: Any) -> list[Shell]:
 
 def _parse_entry(entry: Any) -> list[Shell]:
     """One shell for each column of coefficients."""
-    rows = entry[1:] if _is_list(entry) else []
-    if not len(rows) or not all(_is_list(row) and len(row) == len(rows[0]) > 1 for row in rows):
+    rows = entry[1:] if checks.is_list(entry) else []
+    if not len(rows) or not all(
+        checks.is_list(row) and len(row) == len(rows[0]) > 1 for row in rows
+    ):
         raise ValueError(f"basis: each shell must be {SHELL_FORMAT}, got {checks.brief(entry)}")
     l = checks.integer("basis: l", entry[0], 0, checks.MAX_L)
     checks.integer("basis: the number of primitives in a shell", len(rows), 1, MAX_PRIMITIVES)
@@ -145,7 +147,3 @@ def plain(basis: Any, nsites: int) -> Any:
     if isinstance(basis, Mapping):
         return dict(enumerate(map(write_shells, shells_by_site(basis, nsites))))
     return write_shells(parse_shells(basis))
-
-
-def _is_list(value: Any) -> bool:
-    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)

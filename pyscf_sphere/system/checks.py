@@ -4,9 +4,11 @@ import difflib
 import numbers
 import reprlib
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NoReturn
 
-MAX_ELECTRONS = 2000
+import numpy as np
+
+MAX_ELECTRONS = 5000
 MAX_EXPONENT = 1e6
 MAX_L = 6
 SIZES = 1e-6, 1e9  # of rs and radius, in bohr
@@ -56,12 +58,22 @@ def spin(value: Any, nelectron: int, dim: int) -> int:
     return result
 
 
+def refuse_range_separation() -> NoReturn:
+    raise NotImplementedError("There is no range-separated repulsion on a sphere")
+
+
+def is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
 def known_keywords(given: Iterable[str], known: Iterable[str]) -> None:
     known = list(known)
     for name in given:
         if name not in known:
             close = difflib.get_close_matches(name, known, 1)
             hint = f"Did you mean {close[0]!r}?" if close else f"It takes {', '.join(known)}."
+            if name == "charge":
+                hint = "For an ion, set nelectron; for point charges, use 'charges'."
             raise TypeError(f"A molecule on a sphere has no keyword {name!r}. {hint}")
 
 

@@ -1,6 +1,7 @@
 """From keywords to the checked, frozen definition of a system."""
 
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,9 +10,9 @@ import numpy as np
 from ..basis import Basis
 from ..geometry.sites import resolve_sites
 from ..geometry.sphere import MAX_DIM, seitz_ratio
-from ..methods.hamiltonian import Hamiltonian
-from . import checks
+from . import checks, potential
 from .basis_input import make_functions, plain
+from .hamiltonian import Hamiltonian
 from .ladders import ladder
 
 
@@ -32,6 +33,7 @@ class Definition:
     sites: np.ndarray
     basis: Any
     functions: Basis | None = None  # None while the basis is only a name
+    external: potential.External | None = None
 
     def with_basis(self, basis: Any, sites: np.ndarray | None = None) -> "Definition":
         sites = np.array(self.sites if sites is None else sites)
@@ -44,9 +46,11 @@ class Definition:
     def keywords(self) -> dict[str, Any]:
         """Those that build this very system again."""
         names = "dim", self.size_keyword, "boundary", "tolerance", "sites"
-        return {name: getattr(self, name) for name in names} | {
-            "basis": plain(self.basis, len(self.sites))
-        }
+        basis = {"basis": plain(self.basis, len(self.sites))}
+        return {name: getattr(self, name) for name in names} | basis | self.potentials()
+
+    def potentials(self) -> dict[str, Any]:
+        return self.external.keywords() if self.external else dict.fromkeys(potential.KEYWORDS)
 
     @property
     def majority(self) -> int:
@@ -55,7 +59,9 @@ class Definition:
     def hamiltonian(self, max_memory: float) -> Hamiltonian:
         assert self.functions is not None
         self._require_functions(self.functions.size, "functions")
-        hamiltonian = Hamiltonian(self.functions, self.radius, self.tolerance, max_memory)
+        hamiltonian = Hamiltonian(
+            self.functions, self.radius, self.tolerance, max_memory, self.external
+        )
         self._require_functions(hamiltonian.rank, "linearly independent functions")
         return hamiltonian
 
@@ -67,7 +73,13 @@ class Definition:
             )
 
 
-def define(given: dict[str, Any], nelectron: Any, spin: Any, verbose: int) -> Definition:
+def define(
+    given: dict[str, Any],
+    nelectron: Any,
+    spin: Any,
+    verbose: int,
+    warn: Callable[[str], None] | None = None,
+) -> Definition:
     """All that is cheap to check is checked before the sites are placed."""
     nelectron = checks.integer("nelectron", nelectron, 1, checks.MAX_ELECTRONS)
     dim = checks.integer("dim", given["dim"], 1, MAX_DIM)
@@ -77,11 +89,14 @@ def define(given: dict[str, Any], nelectron: Any, spin: Any, verbose: int) -> De
     if boundary == "antiperiodic" and dim != 1:
         raise ValueError(f"boundary='antiperiodic' needs a ring (dim=1), got dim={dim}")
     tolerance = checks.real("tolerance", given["tolerance"], *checks.TOLERANCES)
+    external = potential.external(given, dim, size[1], tolerance)
     basis, sites = given["basis"], given.get("sites")
     if isinstance(basis, str):
         ladder(basis, dim)
-    sites = resolve_sites(nelectron if sites is None else sites, dim, verbose=verbose)
-    definition = Definition(nelectron, spin, dim, *size, boundary, tolerance, sites, basis)
+    sites = resolve_sites(nelectron if sites is None else sites, dim, verbose=verbose, warn=warn)
+    definition = Definition(
+        nelectron, spin, dim, *size, boundary, tolerance, sites, basis, None, external
+    )
     return definition if isinstance(basis, str) else definition.with_basis(basis)
 
 

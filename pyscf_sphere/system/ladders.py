@@ -30,6 +30,11 @@ POLARISED: dict[str, dict[int, Ladder]] = {
 
 
 def ladder(name: str, dim: int) -> Ladder:
+    if name.lower().startswith(("harm", "cluster")):
+        raise ValueError(
+            f"basis={name!r} is no name of a basis. Use basis=sphere.harmonics(lmax) or "
+            "sphere.cluster(exponent, spacing, level)."
+        )
     name = checks.choice("basis, if a name,", name, [*S_ONLY, *POLARISED])
     if name in S_ONLY:
         return S_ONLY[name]

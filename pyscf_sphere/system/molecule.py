@@ -2,25 +2,29 @@
 
 import copy
 import dataclasses
+import importlib
 import os
+from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-from pyscf import gto
+from pyscf import gto, lib, scf
 from pyscf.lib import logger
 
-from ..methods import changes, refusals, scf, stock
-from ..methods.adapt import AdaptsReader
-from ..methods.hamiltonian import Hamiltonian
-from . import checks, named, report, serve, stored
+from . import checks, named, potential, report, serve, stored
 from .definition import Definition, define
+from .hamiltonian import Hamiltonian
+from .shells import Shells
 
 KEYWORDS = (
     *("nelectron", "spin", "dim", "rs", "radius", "sites", "basis", "boundary", "tolerance"),
+    *potential.KEYWORDS,
     *("verbose", "output", "max_memory"),
 )
 DEFAULTS = {"dim": 2, "basis": "dz", "boundary": "periodic", "tolerance": 1e-13}
 NO_MEANING = "atom", "symmetry", "ecp", "pseudo", "cart", "nucmod", "nucprop"
+
+# The plugin checks here that PySCF still takes its hook.
+BEFORE_BUILD: list[Callable[["SphereMole"], None]] = []
 
 
 class Keyword:
@@ -32,6 +36,8 @@ class Keyword:
     def __get__(self, mol: Any, owner: type) -> Any:
         if mol is None:
             return self
+        if mol._built and self.name in potential.KEYWORDS:
+            return mol._definition.potentials()[self.name]
         if mol._built and self.name != "basis":
             return getattr(mol._definition, self.name)
         return mol._given.get(self.name)
@@ -43,12 +49,11 @@ class Keyword:
         mol._given, mol._built = given, False
 
 
-class SphereMole(gto.Mole):
+class SphereMole(Shells, gto.Mole):
     """Electrons on a D-sphere. Set the attributes that `M` lists, and call `build()`."""
 
     _keys = set(KEYWORDS)
     incore_anyway = True  # or PySCF turns to libcint when memory is short
-    verbose: Any = AdaptsReader()
 
     dim: Any = Keyword()
     rs: Any = Keyword()
@@ -57,11 +62,14 @@ class SphereMole(gto.Mole):
     basis: Any = Keyword()
     boundary: Any = Keyword()
     tolerance: Any = Keyword()
+    field: Any = Keyword()
+    charges: Any = Keyword()
+    potential: Any = Keyword()
 
     def __init__(self, **keywords: Any) -> None:
         self._given: dict[str, Any] = {}
         self._definition: Definition | None = None
-        self._stamp, self._shape = "", (0, 0)
+        self._stamp = ""
         super().__init__()
         self._given, self._spin, self.unit = dict(DEFAULTS), None, "bohr"
         self._assign(keywords)
@@ -100,12 +108,14 @@ class SphereMole(gto.Mole):
 
     def build(self, dump_input: bool = True, parse_arg: bool = False, **keywords: Any) -> Any:
         """Check the keywords, place the sites and set up the basis. Returns the molecule."""
-        refusals.on_atoms()  # some of PySCF's tools build a copy in an atomic basis
         self._assign(keywords)
         self._built = False
         self._check_settings()
-        definition = define(self._given, self._nelectron, self._spin, self.verbose)
+        warnings: list[str] = []
+        definition = define(self._given, self._nelectron, self._spin, self.verbose, warnings.append)
         self._open_output()
+        for message in warnings:
+            logger.warn(self, "%s", message)
         if isinstance(definition.basis, str):
             definition = named.resolve(definition, self._trial, logger.new_logger(self))
         self._adopt(definition)
@@ -137,12 +147,10 @@ class SphereMole(gto.Mole):
             self.stdout: Any = open(self.output, "w", encoding="utf-8")  # noqa: SIM115
 
     def _adopt(self, definition: Definition) -> None:
-        hamiltonian, stamp = definition.hamiltonian(self.max_memory), stored.stamp(definition)
-        shape = hamiltonian.size, definition.nelectron
-        if self._stamp not in ("", stamp):
-            changes.before_rebuild(self, shape == self._shape)
-        self._definition, self._current = definition, hamiltonian
-        self._stamp, self._shape = stamp, shape
+        for check in BEFORE_BUILD:
+            check(self)
+        self._current, self._definition = definition.hamiltonian(self.max_memory), definition
+        self._stamp = stored.stamp(definition)
         self._nelectron, self._built = definition.nelectron, True
 
     def _present(self) -> Definition:
@@ -169,7 +177,7 @@ class SphereMole(gto.Mole):
 
     def _with(self, definition: Definition) -> "SphereMole":
         mol = self.copy()
-        mol._given, mol._spin, mol._stamp = definition.keywords(), definition.spin, ""
+        mol._given, mol._spin = definition.keywords(), definition.spin
         mol._adopt(definition)
         return mol
 
@@ -181,49 +189,25 @@ class SphereMole(gto.Mole):
 
     # What PySCF asks
 
-    intor = serve.intor
+    intor, intor_by_shell = serve.intor, serve.intor_by_shell
     eval_gto = eval_ao = serve.eval_gto
     ao_labels = serve.ao_labels
 
-    @property
-    def _bas(self) -> Any:
-        raise NotImplementedError(
-            "This needs atoms or libcint's Cartesian gaussians, and a molecule on a sphere has "
-            "neither. Start from the mean field, as in fci.FCI(mf) or ao2mo.kernel(mf._eri, mo); "
-            "use mol.UHF() for density_fit(), analyze() and restarts. See docs/methods.md."
-        )
-
-    @_bas.setter
-    def _bas(self, value: Any) -> None:
-        pass
-
-    @property
-    def natm(self) -> int:
-        stock.on_natm(self)
-        refusals.on_atoms()
-        return 0
-
-    def atom_coords(self, unit: str = "Bohr") -> np.ndarray:
-        refusals.on_atoms()
-        return np.zeros((0, 3))
-
-    @property
-    def nbas(self) -> int:
-        return len(self.ao_loc_nr()) - 1
-
-    @property
-    def ao_loc(self) -> np.ndarray:
-        # What matches no last molecule makes a scanner start from the default guess.
-        return np.zeros(0) if stock.starts_scan() else self.ao_loc_nr()
-
-    def ao_loc_nr(self, cart: Any = None) -> np.ndarray:
-        return self._hamiltonian.functions.shell_offsets.astype(np.int32)
-
-    def nao_nr(self, cart: Any = None) -> int:
-        return self._hamiltonian.size
-
     def energy_nuc(self, charges: Any = None, coords: Any = None) -> float:
-        return 0.0
+        """The repulsion of the `charges` for one another."""
+        external = self._ready()._hamiltonian.external
+        return external.self_energy() if external else 0.0
+
+    get_enuc = energy_nuc
+
+    @property
+    def enuc(self) -> float:
+        return self.energy_nuc()
+
+    @enuc.setter
+    def enuc(self, value: float | None) -> None:
+        if value is not None:
+            raise ValueError("On a sphere enuc follows from `charges`. Override mf.energy_nuc.")
 
     def tot_electrons(self) -> int:
         return self.nelectron
@@ -231,36 +215,27 @@ class SphereMole(gto.Mole):
     def set_geom_(self, *args: Any, **kwargs: Any) -> Any:
         raise NotImplementedError("A sphere has no atoms to move. Set mol.sites, then mol.build().")
 
-    def aoslice_by_atom(self, ao_loc: Any = None) -> Any:
-        return self._bas
-
-    aoslice_nr_by_atom = offset_ao_by_atom = offset_nr_by_atom = aoslice_by_atom
-
     def check_sanity(self) -> "SphereMole":
         return self
 
     def dump_input(self) -> None:
         report.describe(self)
 
-    # Mean fields
+    # Mean fields: mol.UHF(**settings) is scf.UHF(mol).set(**settings), as in PySCF.
 
-    def RHF(self, **settings: Any) -> Any:
-        """PySCF's RHF, or ROHF if spin is not 0, with the mixin for spheres."""
-        return (scf.ROHF if self._ready().spin else scf.RHF)(self).set(**settings)
+    def RHF(self, **settings: Any) -> scf.hf.RHF:
+        return scf.RHF(self._ready()).set(**settings)
 
-    def ROHF(self, **settings: Any) -> Any:
-        """PySCF's ROHF with the mixin for spheres."""
+    def ROHF(self, **settings: Any) -> scf.rohf.ROHF:
         return scf.ROHF(self._ready()).set(**settings)
 
-    def UHF(self, **settings: Any) -> Any:
-        """PySCF's UHF with the mixin for spheres."""
+    def UHF(self, **settings: Any) -> scf.uhf.UHF:
         return scf.UHF(self._ready()).set(**settings)
 
-    def GHF(self, **settings: Any) -> Any:
-        """PySCF's GHF with the mixin for spheres."""
+    def GHF(self, **settings: Any) -> scf.ghf.GHF:
         return scf.GHF(self._ready()).set(**settings)
 
-    def HF(self, **settings: Any) -> Any:
+    def HF(self, **settings: Any) -> scf.hf.SCF:
         """RHF if spin is 0, and UHF if not."""
         return self.UHF(**settings) if self._ready().spin else self.RHF(**settings)
 
@@ -269,8 +244,13 @@ class SphereMole(gto.Mole):
 
     def __getattr__(self, name: str) -> Any:
         """mol.MP2() and the like run mol.HF() first, as in PySCF."""
-        if name.endswith("KS") or "DFT" in name:
-            raise AttributeError(f"mol.{name}: density functionals need atoms. Use mol.UHF().")
+        if name.endswith("KS"):
+            make = getattr(importlib.import_module("pyscf.dft"), name)
+            return lambda **settings: make(self._ready()).set(**settings)
+        if "DFT" in name:
+            raise AttributeError(
+                f"mol.{name}: start from a mean field, as in mol.KS().run().TDDFT()"
+            )
         if name[0].isupper() and any(part in name for part in ("CI", "CC", "CAS", "MP", "TD")):
             return lambda *args, **kwargs: getattr(self.HF().run(), name)(*args, **kwargs)
         return object.__getattribute__(self, name)
@@ -281,7 +261,9 @@ class SphereMole(gto.Mole):
         mol = type(self).__new__(type(self))
         mol.__dict__ = dict(vars(self), _ctx_lock=None)
         if deep:
-            mol._given, mol._env = copy.deepcopy(self._given), self._env.copy()
+            function = self._given.get("potential")  # which need not be one that can be copied
+            mol._given = copy.deepcopy(self._given, {id(function): function})
+            mol._env = self._env.copy()
         return mol
 
     def __copy__(self) -> Any:
@@ -307,8 +289,10 @@ class SphereMole(gto.Mole):
     def pack(self) -> Any:
         raise NotImplementedError("Use mol.dumps() and pyscf_sphere.loads() on a sphere")
 
-    def update_from_chk(self, chkfile: Any) -> Any:
-        raise NotImplementedError("Use pyscf_sphere.load(chkfile).mol on a sphere")
+    def update_from_chk(self, chkfile: str | os.PathLike) -> "SphereMole":
+        return self.loads_(lib.chkfile.load(chkfile, "mol"))
+
+    update = update_from_chk
 
     __getstate__ = dumps
     __setstate__ = loads_
@@ -328,6 +312,10 @@ def M(**keywords: Any) -> SphereMole:
         or `harmonics(lmax)`; or `cluster(exponent, spacing, level)`.
     boundary: "periodic" (the default) or, on a ring, "antiperiodic".
     tolerance: the largest error of a repulsion integral on the unit sphere; by default 1e-13.
+    field: D + 1 components F in hartree per bohr. Each electron feels +F·r.
+    charges: [(Z, position), ...] in bohr from the centre. Each electron feels −Z / |r − position|.
+    potential: a smooth function from unit vectors (m, D+1) to hartree (m,). It is expanded in
+        harmonics to `tolerance` of its size, and reads back as that expansion.
     verbose, output, max_memory: as in PySCF.
     """
     return SphereMole(**keywords).build()

@@ -1,21 +1,23 @@
 """Turn the name of a basis into shells, by finding the best exponent for one s function a site."""
 
+import dataclasses
 import functools
 import time
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import Polynomial
 from pyscf.lib import logger
+from pyscf.scf import hf
 from scipy.optimize import brentq
 
-from ..methods.derivatives import primitive_gradient
-from ..methods.guess import harmonic_exponent
-from ..methods.scf import QUIET_SECONDS
+from ..native.progress import QUIET_SECONDS, reporting
 from ..native.serial import serial_if_small
 from . import checks
 from .definition import Definition, TooFewFunctionsError
 from .ladders import Ladder, ladder, ladder_shells
+from .scale import SPARSE_FROM, harmonic_exponent
 
 # As the exponent goes to 0 the functions merge, so it stops where the overlap of "sz" has this
 # eigenvalue. A longer ladder stops earlier, or all its further functions would be dropped.
@@ -40,11 +42,12 @@ def resolve(
     geometry = system.dim, system.radius, system.boundary, system.sites.tobytes()
     floor = SMALLEST_EIGENVALUE["sz" if rungs == searched else "longer"]
     key = system.nelectron, system.spin, system.tolerance, searched, floor, geometry
+    bare = dataclasses.replace(system, external=None)  # so that a finite field keeps the basis
     if key not in _found:
         if len(_found) > 256:
             _found.clear()
-        with serial_if_small(len(system.sites)):
-            _found[key] = _best_exponent(system, searched, floor, trial, log)
+        with serial_if_small(len(system.sites)), reporting(log, "Choosing the exponent"):
+            _found[key] = _best_exponent(bare, searched, floor, trial, log)
     exponent, is_held = _found[key]
     if is_held:
         log.warn(HIGH_DENSITY, system.rs, exponent)
@@ -65,13 +68,17 @@ def _best_exponent(
     def molecule(x: float) -> Any:
         return trial(system.with_basis(ladder_shells(rungs, np.exp(x))))
 
-    @functools.cache
-    def slope(x: float) -> float:
+    def solved(x: float) -> hf.SCF:
         mf = molecule(x).UHF(chkfile=None, conv_check=False).run()
         if time.monotonic() - started > QUIET_SECONDS:
             log.note("Choosing the exponent: %.8g gives E = %.12g", np.exp(x), mf.e_tot)
+        return mf
+
+    @functools.cache
+    def slope(x: float) -> float:
+        mf = solved(x)
         exponents = mf.mol._hamiltonian.functions.primitives.exponents
-        return float(primitive_gradient(mf)[0] @ exponents)
+        return float(mf._primitive_gradient()[0] @ exponents)
 
     x = np.log(1.1 * harmonic_exponent(system.sites, system.radius))
     highest = np.log(checks.MAX_EXPONENT / max(map(max, rungs))) - 1e-9
@@ -79,6 +86,13 @@ def _best_exponent(
     # Functions that are dependent even here, such as those of coincident sites, do not count.
     start = molecule(x)._hamiltonian
     dependent, floor = start.size - start.rank, min(floor, start.smallest_kept / 2)
+
+    # The slope needs dense matrices, and takes several times as long as the energy of a crystal.
+    is_crystal = len(system.sites) >= SPARSE_FROM and start.smallest_kept > 0.6 and not dependent
+    if is_crystal and x + 2 * STEP < highest:
+        best = _minimum_near(x, lambda x: solved(x).e_tot)
+        if best is not None:
+            return float(np.exp(best)), False
 
     def margin(x: float) -> float:
         try:
@@ -102,3 +116,23 @@ def _best_exponent(
             return float(np.exp(brentq(slope, x, last, xtol=1e-6))), False
         if merged:
             return float(np.exp(x)), True
+
+
+def _minimum_near(start: float, energy: Callable[[float], float]) -> float | None:
+    """Add each minimum of the polynomial through all the points so far, until it stays put."""
+    points = [start, start - 0.08, start + 0.08]
+    energies = [energy(x) for x in points]
+    for degree in range(2, 9):
+        slope = Polynomial.fit(points, np.subtract(energies, energies[0]), degree).deriv()
+        roots = [
+            x.real for x in map(complex, slope.roots()) if not x.imag and slope.deriv()(x.real) > 0
+        ]
+        best = min(roots, key=lambda x: abs(x - start), default=np.inf)
+        if abs(best - start) > 2 * STEP:
+            return None
+        is_known = np.abs(np.subtract(points, best)).min() < 1e-4
+        if is_known and degree > 3:  # it takes two close points to pin the slope
+            return best
+        points.append(best + 1e-3 * is_known)
+        energies.append(energy(points[-1]))
+    return None

@@ -14,8 +14,13 @@ def describe(mol: Any) -> None:
         log.info("D = %d  R = %.10g bohr  r_s = %.10g bohr", mol.dim, mol.radius, mol.rs)
         log.info("nelectron = %d  spin = %d  boundary = %s", mol.nelectron, mol.spin, mol.boundary)
         log.info("basis = %s", f"{mol.basis}: {basis}" if isinstance(mol.basis, str) else basis)
+        for name, value in mol._definition.potentials().items():
+            if value is not None:
+                log.info("%s = %s", name, value)
         log.info("%d functions, %d sites", mol.nao, len(mol.sites))
-        log.info("smallest overlap eigenvalue = %.3e", hamiltonian.eigenvalues[0])
+        whole = hamiltonian.rank == hamiltonian.size
+        smallest = hamiltonian.smallest_kept if whole else hamiltonian.eigenvalues[0]
+        log.info("smallest overlap eigenvalue = %.3e", smallest)
         log.info("tolerance = %g  kernel = %s", mol.tolerance, library.selected())
         log.debug("sites =\n%s", mol.sites)
     if hamiltonian.rank < mol.nao:

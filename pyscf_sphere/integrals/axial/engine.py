@@ -1,40 +1,55 @@
 """The grid, with a compiled route to the stored repulsion. The grid's own route is its twin."""
 
-import ctypes
-
 import numpy as np
 
 from ...basis import Gaussians
 from ...native import library, threads
 from ..spectral.gridded import Gridded
-from ..zonal.engine import Zonal
+from ..zonal.pairs import significant
 from . import recurrence
-from .tiles import ShellTiles
+from .images import Images
+from .tiles import Tiles
 
 
 class Axial(Gridded):
     basis: Gaussians
 
-    def fill_repulsion(self, packed: np.ndarray, scale: float) -> int:
-        p, counts = self.basis.primitives, []
+    def fill_repulsion(self, packed: np.ndarray, scale: float) -> None:
+        """Compute the rows of one pair of shells in each set of images, and turn them into all."""
+        p, terms = self.basis.primitives, self.lmax + 1
         depth, highest = int(np.bincount(p.shells).max()), 2 * int(p.l.max())
-        cut = self.tolerance / (2 * depth**4)
-        self.reserve(len(p) ** 2 * (2 + highest) * self.lmax, "The spectra of the products")
-        steps, tiles = recurrence.steps(highest, self.lmax + 1), ShellTiles()
-        workers = threads.workers_for(len(p) ** 4 * self.lmax / 2)
+        cut, workers = self.tolerance / (2 * depth**4), threads.workers_for(len(p) ** 4 * terms / 2)
+        pairs, images = np.array(significant(p, cut)), Images(self.basis)
+        spectra = np.sum((p.l[pairs].sum(axis=0) + 2) ** 2 / 2 + 12) * terms
+        tables = 5 * (highest + 1) * (terms + highest) ** 2
+        self.reserve(spectra + tables + 32 * workers * self.npair, "The spectra of the products")
 
-        def store_s_quartets() -> None:
-            zonal = Zonal(self.basis, self.tolerance, self.max_memory)
-            counts.append(zonal.fill_repulsion(packed, scale))
+        kets, leads = Tiles(p, pairs, terms), images.leads(p.shells[pairs])
+        bras = kets if leads.all() else Tiles(p, pairs[:, leads], terms)
+        rule, wigner = recurrence.rule(highest, terms), recurrence.wigner(highest, terms)
+        groups = [(tiles, group) for tiles in {kets, bras} for group in tiles.groups()]
+        threads.share(lambda task, worker: task[0].expand(task[1], rule), groups, workers)
 
-        def store(task: tuple[int, ...], worker: int) -> None:
-            arguments = tiles.table, *task, steps, highest + 1, self.lmax + 1, cut, scale, depth > 1
-            counts.append(library.call("store_shells", *arguments, packed, returns=ctypes.c_int64))
+        plans = _plans(bras, kets, images)
+        output = library.Struct(self.size, depth > 1, self.basis.shell_offsets, packed)
+        work = library.aligned_empty((workers, 4 * (2 * self.size + self.npair + 1), bras.lanes))
 
-        first = [lambda: tiles.lay_out(p, self.lmax, cut)] + [store_s_quartets] * (not p.l.all())
-        threads.share(lambda job, worker: job(), first, workers)
-        threads.share(store, tiles.blocks(), workers)
-        return sum(counts)
+        def store(group: slice, worker: int) -> None:
+            tiles = bras.table[group], plans[group], group.stop - group.start, kets.table
+            settings = images.group, wigner, cut, scale, output
+            library.call("store_rows", *tiles, *settings, work[worker])
+
+        # All primitives of a pair of shells are in one group, so threads never meet.
+        threads.share(store, bras.groups()[::-1], workers)
 
     def prefers_direct(self) -> bool:
         return False
+
+
+def _plans(bras: Tiles, kets: Tiles, images: Images) -> np.ndarray:
+    """The struct Plan of images.c for each tile of bras."""
+    pairs = bras.shells.swapaxes(0, 1)
+    last = kets.chunk_of_shell[images.reach(pairs).max(axis=1)]
+    wanted = (images.wanted(pairs) & bras.used).swapaxes(0, 1)
+    rows = np.concatenate([bras.shells, wanted], axis=1).reshape(len(last), -1)
+    return np.c_[np.searchsorted(kets.chunks, last, "right"), rows]

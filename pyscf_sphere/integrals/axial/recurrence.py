@@ -6,10 +6,37 @@ The scales s go into the spectra, which leaves the cheapest recurrence in x = co
 """
 
 import numpy as np
-from scipy.special import comb
+from scipy.special import comb, roots_legendre
+
+from ...native import library
+from ..coulomb import coulomb_weights
 
 
-def scales(highest: int, terms: int) -> np.ndarray:
+def wigner(highest: int, terms: int) -> library.Struct:
+    """The struct Wigner of tile.h."""
+    return library.Struct(highest + 1, terms, np.ascontiguousarray(_steps(highest, terms)))
+
+
+def rule(highest: int, terms: int) -> library.Struct:
+    """The struct Rule of products.c: Gauss-Legendre quadrature against each d^n_m0."""
+    nodes = terms + highest + 1
+    cos = roots_legendre(nodes)[0]
+    sin = np.sqrt((1 - cos) * (1 + cos))
+    steps, s = _steps(highest, nodes)[:, 0], _scales(highest, nodes)
+    m, e = np.arange(highest + 1), np.zeros((nodes, highest + 1, nodes))
+    e[m, m] = steps[m, m, 2:] * (sin / 2) ** m[:, None]
+    factors = steps[:, :, 0].T[:, :, None] * cos
+    for n in range(nodes - 1):
+        e[n + 1] += factors[n] * e[n] - e[n - 1]
+    polar = e.swapaxes(0, 1) * (s * s[0] * np.sqrt(np.arange(nodes) + 0.5))[:, :, None]
+    weights = 1 / np.sum(polar[0] ** 2, axis=0)  # SciPy's own lose digits at the poles
+    strengths = np.sqrt(2 * np.pi * coulomb_weights(2, terms - 1))
+    projectors = polar[:, :terms] * weights * strengths[:, None]
+    tables = cos, sin, projectors, s[:, :terms]
+    return library.Struct(terms, nodes, *map(np.ascontiguousarray, tables))
+
+
+def _scales(highest: int, terms: int) -> np.ndarray:
     """s as (m, n)."""
     m, n = np.ogrid[: highest + 1, :terms]
     roots = _roots(m, n)
@@ -19,10 +46,10 @@ def scales(highest: int, terms: int) -> np.ndarray:
     return s
 
 
-def steps(highest: int, terms: int) -> np.ndarray:
+def _steps(highest: int, terms: int) -> np.ndarray:
     """(m, m′, n, 3): A_n, B_n, and the first e, which is that of n = max(m, m′)."""
     m, other, n = np.ogrid[: highest + 1, : highest + 1, :terms]
-    s = scales(highest, terms + 1)
+    s = _scales(highest, terms + 1)
     now, following = s[m, n] * s[other, n], s[m, n + 1] * s[other, n + 1]
     slope = (2 * n + 1) / (_roots(m, n + 1) * _roots(other, n + 1)) * now / following
     shift = -slope * m * other / np.maximum(n * (n + 1), 1)

@@ -1,212 +1,202 @@
-/* The repulsion of two products (products.py), whose frames differ by a rotation with the
- * Cayley-Klein parameters a and b:
+/* The repulsion of two products (products.c). Their frames are turned about their poles until both
+ * first axes lie along the great circle between them, which leaves a rotation through beta:
  *
- *     (ab|cd) = Re sum z_mj conj(z'_(+-m')j') sum_n spectrum_mjn spectrum'_m'j'n D^n_(m, +-m')(a, b)
+ *     (ab|cd) = sum (S+ + S-) Re z_mj Re z'_m'j' + (S+ - S-) Im z_mj Im z'_m'j'
+ *     S+-     = sum_n spectrum_mjn spectrum'_m'j'n d^n_(m, +-m')(beta) / 2
  *
- * D^n is a monomial in a and b times a polynomial in x = |a|^2 - |b|^2, so no angle is needed. */
-#include "../../native/simd.h"
+ * Each step serves all the quartets of two tiles, so that its loops cost little at any degree. */
+#include "tile.h"
 
-#define TILE 8
-#define MAX_DEGREE 12
-#define MAX_TERMS 49 /* of (m, j) at that degree */
-#define INLINE static inline __attribute__((always_inline))
-#define AT(array, row) (*(const vec *)((array) + (row) * TILE))
+typedef vec Block[LANES]; /* by ket, with the bras in the lanes */
+
+typedef struct { Block re, im; } ComplexBlock;
 
 typedef struct {
-    int64_t degree, functions;
-    const double *spinors;      /* (4, TILE) */
-    const double *coefficients; /* (function, mj, 2, TILE) */
-    const double *spectra;      /* (mj, n, TILE) */
-    const int64_t *places;      /* (function, TILE) */
-    const int64_t *orders;      /* (TILE + 1); bit m is set if that order occurs; the last has all */
-    const double *tails;        /* (n, TILE), then the largest of each n */
-} Tile;
+    Block x;                                                        /* cos beta */
+    Block cos[2 * MAX_DEGREE + 1], sin[2 * MAX_DEGREE + 1];         /* powers, of half beta */
+    Complex bra[MAX_DEGREE + 1][LANES], ket[MAX_DEGREE + 1][LANES]; /* the turns, by order */
+} Rotation;
 
-typedef struct {
-    const double *steps;
-    int64_t orders, terms;
-} Wigner;
+INLINE vec spread(const vec *v, int lane) { return splat(((const double *)v)[lane]); }
 
-typedef struct { vec re, im; } Complex;
-
-INLINE Complex times(Complex u, Complex v)
+INLINE Complex lane_of(const Complex *u, int lane)
 {
-    return (Complex){u.re * v.re - u.im * v.im, u.re * v.im + u.im * v.re};
+    return (Complex){spread(&u->re, lane), spread(&u->im, lane)};
 }
 
-INLINE Complex conjugate(Complex u) { return (Complex){u.re, -u.im}; }
+/* Where the poles meet any great circle will do, but there must be one. */
+INLINE vec never_zero(vec v) { return v + (vec)(((mask)v & INT64_MIN) | (mask)splat(1e-20)); }
 
-INLINE int radial_count(int degree, int m) { return (degree - m) / 2 + 1; }
-
-INLINE int term_count(int degree) { return (degree + 2) * (degree + 2) / 4; }
-
-/* The sums over n for up to 2 x 2 radial functions and both signs of m'. The three counts are
- * constants once this is inlined, so that all stays in registers. */
-INLINE void sum_degrees(const double *bra, const double *ket, int64_t terms, const double *steps,
-                        vec x, int64_t first, int64_t length, const int rows, const int columns,
-                        const int signs, vec sums[2][2][2])
+/* By the Cayley-Klein parameters a and b of the rotation, so that no angle is needed. */
+static void relate_frames(Rotation *r, const Tile *bra, const Tile *ket)
 {
-    vec start = splat(steps[3 * first + 2]);
-    vec d[2] = {start, start}, before[2] = {{0}}, total[2][2][2] = {{{{0}}}};
-#pragma GCC unroll 2
-    for (int64_t n = first; n < length; n++) {
-        const double *step = steps + 3 * n;
-        vec factor = step[0] * x + step[1];
-        for (int s = 0; s < signs; s++) {
-            for (int k = 0; k < columns; k++) {
-                vec right = AT(ket, k * terms + n);
-                for (int j = 0; j < rows; j++) { /* grouped so that most products are shared */
-                    double left = bra[(j * terms + n) * TILE];
-                    if (rows < signs) total[s][j][k] += d[s] * (left * right);
-                    else total[s][j][k] += left * (d[s] * right);
+    Complex p2 = bra->spinors[0], q2 = bra->spinors[1], a[LANES], b[LANES];
+    EACH(i) {
+        Complex p1 = lane_of(ket->spinors, i), q1 = lane_of(ket->spinors + 1, i);
+        a[i] = plus(times(p1, conjugate(p2)), times(q1, conjugate(q2)));
+        b[i] = minus(times(p1, q2), times(q1, p2));
+        a[i].re = never_zero(a[i].re), b[i].re = never_zero(b[i].re);
+        r->x[i] = 1 - 2 * norm(b[i]);
+        r->cos[1][i] = root(norm(a[i])), r->sin[1][i] = root(norm(b[i]));
+    }
+    EACH(i) {
+        Complex scale = scaled(a[i], 1 / (r->cos[1][i] * r->sin[1][i]));
+        r->ket[1][i] = times(scale, b[i]), r->bra[1][i] = times(scale, (Complex){-b[i].re, b[i].im});
+    }
+    for (int k = 2; k <= degree_of(bra) + degree_of(ket); k++)
+        EACH(i) {
+            r->cos[k][i] = r->cos[k - 1][i] * r->cos[1][i];
+            r->sin[k][i] = r->sin[k - 1][i] * r->sin[1][i];
+        }
+    for (int m = 2; m <= degree_of(bra); m++)
+        EACH(i) r->bra[m][i] = times(r->bra[m - 1][i], r->bra[1][i]);
+    for (int m = 2; m <= degree_of(ket); m++)
+        EACH(i) r->ket[m][i] = times(r->ket[m - 1][i], r->ket[1][i]);
+}
+
+/* The ket's z in its turned frame, as (function pair, mj). It is real for m = 0. */
+static void turn_ket(const Rotation *r, const Tile *ket, ComplexBlock *turned)
+{
+    const Complex *z = ket->coefficients;
+    for (int g = function_pairs(ket), degree = degree_of(ket); g--;)
+        for (int m = 0; m <= degree; m++)
+            for (int j = radial_count(degree, m); j--; z++, turned++) {
+                if (!m) EACH(i) turned->re[i] = spread(&z->re, i);
+                else EACH(i) {
+                    Complex product = times(lane_of(z, i), r->ket[m][i]);
+                    turned->re[i] = product.re, turned->im[i] = product.im;
                 }
             }
-            vec next = factor * d[s] - before[s];
-            before[s] = d[s], d[s] = next, factor -= step[1] + step[1];
-        }
+}
+
+INLINE void clenshaw_step(const double step[3], const int sign, const Block x, vec bra,
+                          const vec *ket, const Block now, Block next)
+{
+    EACH(i) {
+        vec factor = step[0] * x[i];
+        if (sign) factor += sign * step[1];
+        next[i] = factor * now[i] + (bra * spread(ket, i) - next[i]);
     }
-    for (int s = 0; s < signs; s++)
-        for (int j = 0; j < rows; j++)
-            for (int k = 0; k < columns; k++) sums[s][j][k] = total[s][j][k];
 }
 
-/* The monomial of D_(m, sign m'), from the powers of conj(a) and conj(b). */
-INLINE Complex monomial(const Complex *a, const Complex *b, int m, int other, int minus)
+/* The sum of bra_n ket_n e_n / e_first (recurrence.py). The sign is that of B_n, which may be 0. */
+INLINE void sum_degrees(const double (*steps)[3], const int sign, const Block x, const vec *bra,
+                        const vec *ket, int64_t first, int64_t length, Block even)
 {
-    int gap = m > other ? m - other : other - m;
-    Complex u = a[minus ? gap : m + other], v = b[minus ? m + other : gap];
-    if (other > m) u = minus ? conjugate(u) : u, v = minus ? v : conjugate(v);
-    Complex w = times(u, v);
-    double factor = (m && other ? 0.5 : 1) * ((minus ? m : m > other ? gap : 0) % 2 ? -1 : 1);
-    return (Complex){w.re * factor, w.im * factor};
+    Block odd;
+    EACH(i) even[i] = odd[i] = splat(0);
+    int64_t n = length - 1;
+    if (n >= first && (n - first) % 2 == 0) {
+        EACH(i) even[i] = bra[n] * spread(ket + n, i);
+        n--;
+    }
+    for (; n > first; n -= 2) {
+        clenshaw_step(steps[n], sign, x, bra[n], ket + n, even, odd);
+        clenshaw_step(steps[n - 1], sign, x, bra[n - 1], ket + n - 1, odd, even);
+    }
 }
 
-/* One bra and LANES kets. */
-typedef struct {
-    const double *coefficients, *bra, *ket; /* the last two are spectra */
-    int64_t functions, count, length;
-    vec x;
-    Complex a[2 * MAX_DEGREE + 1], b[2 * MAX_DEGREE + 1]; /* powers of their conjugates */
-    Complex half[MAX_TERMS][4];                           /* the sum over all but the ket's z */
-} Quartets;
-
-INLINE void relate_frames(Quartets *q, const double *bra, const double *ket, int degree)
+/* S+ + S- and S+ - S- between one term of the bra, of order m, and each term of the ket. */
+static void couple(const Wigner *w, const Rotation *r, const vec *bra, int m, const Tile *ket,
+                   int64_t length, ComplexBlock *coupling)
 {
-    Complex p1 = {splat(bra[0]), splat(bra[TILE])}, q1 = {splat(bra[2 * TILE]), splat(bra[3 * TILE])};
-    Complex p2 = {AT(ket, 0), AT(ket, 1)}, q2 = {AT(ket, 2), AT(ket, 3)};
-    Complex u = times(p1, conjugate(p2)), v = times(q1, conjugate(q2));
-    q->a[0] = q->b[0] = (Complex){splat(1), splat(0)};
-    q->a[1] = (Complex){u.re + v.re, u.im + v.im};
-    u = times(q1, p2), v = times(p1, q2);
-    q->b[1] = (Complex){u.re - v.re, u.im - v.im};
-    q->x = 1 - 2 * (q->b[1].re * q->b[1].re + q->b[1].im * q->b[1].im);
-    for (int k = 2; k <= degree; k++)
-        q->a[k] = times(q->a[k - 1], q->a[1]), q->b[k] = times(q->b[k - 1], q->b[1]);
-}
-
-/* Add the terms of orders m and +-other, for the radial functions from j and from k on. */
-INLINE void add_block(const Wigner *w, Quartets *q, int m, int other, int j, int k, const int rows,
-                      const int columns, const int signs)
-{
-    vec sums[2][2][2];
-    sum_degrees(q->bra + j * w->terms * TILE, q->ket + k * w->terms * TILE, w->terms,
-                w->steps + (m * w->orders + other) * w->terms * 3, q->x, m > other ? m : other,
-                q->length, rows, columns, signs, sums);
-    Complex plus = monomial(q->a, q->b, m, other, 0), minus = monomial(q->a, q->b, m, other, 1);
-    for (int i = 0; i < rows; i++)
-        for (int l = 0; l < columns; l++) { /* half += z u + conj(z v) */
-            Complex u = {plus.re * sums[0][i][l], plus.im * sums[0][i][l]}, even = u, odd = u;
-            if (signs == 2) {
-                Complex v = {minus.re * sums[1][i][l], minus.im * sums[1][i][l]};
-                even = (Complex){u.re + v.re, u.im + v.im}, odd = (Complex){u.re - v.re, u.im - v.im};
+    const vec *spectrum = ket->spectra;
+    for (int other = 0, degree = degree_of(ket); other <= degree; other++) {
+        int64_t first = m > other ? m : other, sum = m + other, gap = 2 * first - sum;
+        int64_t needed = ket->orders >> other & 1 ? length : 0;
+        const double(*steps)[3] = w->steps + (m * w->orders + other) * w->terms;
+        double start = steps[first][2], signed_start = (first - gap) & 1 ? -start : start;
+        for (int j = radial_count(degree, other); j--; spectrum += w->terms, coupling++) {
+            Block same, opposite;
+            if (!m || !other) { /* then S+ = S- */
+                sum_degrees(steps, 0, r->x, bra, spectrum, first, needed, same);
+                EACH(i) coupling->re[i] = start * r->cos[gap][i] * r->sin[gap][i] * same[i];
+                continue;
             }
-            for (int f = 0; f < q->functions; f++) {
-                const double *z = q->coefficients + (f * q->count + j + i) * 2 * TILE;
-                Complex *half = &q->half[k + l][f];
-                half->re = half->re + z[0] * even.re - z[TILE] * even.im;
-                half->im = half->im + z[0] * odd.im + z[TILE] * odd.re;
-            }
-        }
-}
-
-INLINE void add_orders(const Wigner *w, Quartets *q, int m, int other, int j, int k, int rows,
-                       int columns, const int signs)
-{
-    for (int r = 0; r < rows; r += 2)
-        for (int c = 0; c < columns; c += 2) {
-#define ADD(height, width) add_block(w, q, m, other, j + r, k + c, height, width, signs)
-            if (rows - r > 1) columns - c > 1 ? ADD(2, 2) : ADD(2, 1);
-            else columns - c > 1 ? ADD(1, 2) : ADD(1, 1);
-        }
-}
-
-static void couple(const Wigner *w, Quartets *q, const Tile *bra, int lane, const Tile *ket, int part)
-{
-    q->coefficients = bra->coefficients + lane;
-    q->bra = bra->spectra + lane, q->ket = ket->spectra + part;
-    q->functions = bra->functions, q->count = term_count(bra->degree);
-    relate_frames(q, bra->spinors + lane, ket->spinors + part, bra->degree + ket->degree);
-    for (int k = 0; k < term_count(ket->degree); k++)
-        for (int f = 0; f < q->functions; f++) q->half[k][f] = (Complex){{0}, {0}};
-
-    for (int m = 0, j = 0; m <= bra->degree; j += radial_count(bra->degree, m++))
-        for (int other = 0, k = 0; other <= ket->degree; k += radial_count(ket->degree, other++)) {
-            if (!(bra->orders[lane] >> m & ket->orders[TILE] >> other & 1)) continue;
-            int rows = radial_count(bra->degree, m), columns = radial_count(ket->degree, other);
-            if (m && other) add_orders(w, q, m, other, j, k, rows, columns, 2);
-            else add_orders(w, q, m, other, j, k, rows, columns, 1);
-        }
-}
-
-INLINE int64_t store(const Tile *bra, int lane, const Tile *ket, int part,
-                     Complex half[MAX_TERMS][4], double scale, int64_t contracted, double *packed)
-{
-    int64_t stored = 0, count = term_count(ket->degree);
-    for (int f = 0; f < bra->functions; f++) {
-        int64_t ab = bra->places[f * TILE + lane];
-        for (int g = 0; ab >= 0 && g < ket->functions; g++) {
-            const double *z = ket->coefficients + g * count * 2 * TILE + part;
-            vec value = {0};
-            for (int k = 0; k < count; k++)
-                value += half[k][f].re * AT(z, 2 * k) + half[k][f].im * AT(z, 2 * k + 1);
-            value *= scale;
-            for (int k = 0; k < LANES; k++) {
-                int64_t cd = ket->places[g * TILE + part + k];
-                if (cd < 0 || (bra == ket && cd > ab)) continue;
-                int64_t row = ab > cd ? ab : cd;
-                double *place = packed + row * (row - 1) / 2 + ab + cd;
-                /* Two tiles meet once, so within one function pair they stand for both orders. */
-                if (contracted) *place += value[k] * (ab == cd && bra != ket ? 2 : 1);
-                else *place = value[k];
-                stored++;
+            sum_degrees(steps, 1, r->x, bra, spectrum, first, needed, same);
+            sum_degrees(steps, -1, r->x, bra, spectrum, first, needed, opposite);
+            EACH(i) {
+                same[i] *= signed_start / 2 * r->cos[sum][i] * r->sin[gap][i];
+                opposite[i] *= start / 2 * r->cos[gap][i] * r->sin[sum][i];
+                coupling->re[i] = same[i] + opposite[i], coupling->im[i] = same[i] - opposite[i];
             }
         }
     }
-    return stored;
 }
 
-/* Store (ab|cd) for a range of bra tiles and a range of ket tiles, but for all-s quartets. */
-int64_t store_shells(const Tile *tiles, int64_t start, int64_t stop, int64_t ket_start,
-                     int64_t ket_stop, const double *steps, int64_t orders, int64_t terms,
-                     double cut, double scale, int64_t contracted, double *packed)
+/* What multiplies that term's z, back in the bra's own frame, for each function pair of the ket. */
+static void contract_ket(const Rotation *r, int m, const Tile *ket, const ComplexBlock *z,
+                         const ComplexBlock *coupling, ComplexBlock *half)
 {
-    Wigner wigner = {steps, orders, terms};
-    Quartets q;
-    int64_t stored = 0;
-    for (const Tile *bra = tiles + start; bra < tiles + stop; bra++)
-        for (const Tile *ket = tiles + ket_start; ket < tiles + ket_stop && ket <= bra; ket++) {
-            if (bra->degree + ket->degree == 0) continue;
-            const double *largest = ket->tails + terms * TILE;
-            int64_t lengths[TILE] = {0};
-            for (int64_t n = 0; n < terms && bra->tails[terms * TILE + n] * largest[n] > cut; n++)
-#pragma GCC unroll 1
-                for (int lane = 0; lane < TILE; lane++)
-                    lengths[lane] += bra->tails[n * TILE + lane] * largest[n] > cut;
-            for (int lane = 0; lane < TILE && (q.length = lengths[lane]); lane++) /* they descend */
-                for (int part = 0; part < TILE; part += LANES) {
-                    couple(&wigner, &q, bra, lane, ket, part);
-                    stored += store(bra, lane, ket, part, q.half, scale, contracted, packed);
-                }
+    int64_t count = term_count(degree_of(ket)), real = radial_count(degree_of(ket), 0);
+    for (int g = function_pairs(ket); g--; z += count, half++) {
+        Block re = {{0}}, im = {{0}};
+        for (int64_t k = 0; k < count; k++) EACH(i) re[i] += z[k].re[i] * coupling[k].re[i];
+        if (!m) {
+            EACH(i) half->re[i] = re[i];
+            continue;
         }
-    return stored;
+        for (int64_t k = real; k < count; k++) EACH(i) im[i] += z[k].im[i] * coupling[k].im[i];
+        EACH(i) {
+            Complex product = times((Complex){re[i], im[i]}, r->bra[m][i]);
+            half->re[i] = product.re, half->im[i] = product.im;
+        }
+    }
+}
+
+static void contract_bra(const Tile *bra, const Tile *ket, const ComplexBlock *half, vec *rows)
+{
+    int64_t count = term_count(degree_of(bra)), real = radial_count(degree_of(bra), 0);
+    int64_t height = function_pairs(bra), width = function_pairs(ket);
+    for (int64_t g = 0; g < width; g++, half++)
+        for (int64_t f = 0; f < height; f++) {
+            const Complex *z = bra->coefficients + f * count;
+            Block sum = {{0}};
+            for (int64_t j = 0; j < count; j++) EACH(i) sum[i] += z[j].re * half[j * width].re[i];
+            for (int64_t j = real; j < count; j++) EACH(i) sum[i] += z[j].im * half[j * width].im[i];
+            EACH(i) rows[ket->places[g][i] * height + f] += sum[i];
+        }
+}
+
+static void add_quartets(const Wigner *w, Rotation *r, const Tile *bra, const Tile *ket,
+                         int64_t length, vec *rows)
+{
+    int count = term_count(degree_of(ket)), width = function_pairs(ket), degree = degree_of(bra);
+    ComplexBlock turned[width * count], coupling[count], half[term_count(degree) * width];
+    relate_frames(r, bra, ket);
+    turn_ket(r, ket, turned);
+    for (int m = 0, j = 0; m <= degree; m++)
+        for (int left = radial_count(degree, m); left--; j++) {
+            int64_t needed = bra->orders >> m & 1 ? length : 0;
+            couple(w, r, bra->spectra + j * w->terms, m, ket, needed, coupling);
+            contract_ket(r, m, ket, turned, coupling, half + j * width);
+        }
+    contract_bra(bra, ket, half, rows);
+}
+
+/* The kets outgrow the cache, and are read in runs too short for the processor to foresee. */
+INLINE void prefetch(const Tile *tile, int64_t terms, int64_t length)
+{
+    for (const vec *v = &tile->spinors->re; v < tile->spectra; v += 8 / LANES) __builtin_prefetch(v);
+    for (int j = term_count(degree_of(tile)); j--;)
+        for (int64_t n = 0; n < length; n += 8 / LANES) __builtin_prefetch(tile->spectra + j * terms + n);
+    __builtin_prefetch(tile->tails + length), __builtin_prefetch(tile->places);
+}
+
+int add_repulsions(const Wigner *w, const Tile *bra, const Tile *kets, int64_t count, double cut,
+                   vec *rows)
+{
+    Rotation r;
+    EACH(i) r.cos[0][i] = r.sin[0][i] = splat(1);
+    int added = 0;
+    int64_t length = 0; /* like tiles follow one another, so the last length is a close guess */
+    for (const Tile *ket = kets; ket < kets + count; ket++) {
+        while (length < w->terms && bra->tails[length] * ket->tails[length] > cut) length++;
+        while (length && bra->tails[length - 1] * ket->tails[length - 1] <= cut) length--;
+        if (!length) continue;
+        if (ket + 1 < kets + count) prefetch(ket + 1, w->terms, length);
+        add_quartets(w, &r, bra, ket, length, rows);
+        added = 1;
+    }
+    return added;
 }

@@ -1,72 +1,84 @@
-"""Lay the products out as rotations.c reads them."""
+"""Sort the products of primitives into tiles, like with like, for products.c to expand."""
 
-from collections import defaultdict
+import ctypes
 from itertools import pairwise
 
 import numpy as np
 
 from ...basis.gaussians import Primitives
+from ...geometry.sphere import tangent_frames
 from ...native import library
-from ..zonal.pairs import significant
-from .products import Expander, Products
+from ..base import packed_index
+from ..zonal.pairs import product_rule
 
-TILE = 8  # rotations.c has the same
-CHUNK = 480  # products that are sorted together; their function pairs are one range
-
-
-class ShellTiles:
-    """`table` has one struct Tile a row, by chunk; the chunks start at the rows `edges`."""
-
-    def lay_out(self, primitives: Primitives, lmax: int, cut: float) -> None:
-        shapes = _expand(primitives, lmax, cut)
-        per_shell = np.bincount(np.concatenate([p.shells for p in shapes.values()]))
-        chunk_of = (np.cumsum(per_shell) - per_shell) // CHUNK
-        self._arrays: list[np.ndarray] = []  # kept alive for the addresses in the table
-        rows = np.vstack([self._tile(*key, chunk_of[p.shells], p) for key, p in shapes.items()])
-        rows = rows[np.argsort(rows[:, 0], kind="stable")]
-        self.table = rows[:, 1:].copy()
-        self.edges = np.flatnonzero(np.diff(rows[:, 0], prepend=-1, append=-1))
-
-    def blocks(self) -> list[tuple[int, ...]]:
-        """The rows of a bra and a ket chunk. No two blocks write to one integral."""
-        chunks = list(pairwise(self.edges.tolist()))
-        return [(*bra, *ket) for k, ket in enumerate(chunks) for bra in chunks[k:]]
-
-    def _tile(self, degree: int, count: int, chunks: np.ndarray, products: Products) -> np.ndarray:
-        """Products of like size from one chunk share a tile, as the last axis of its arrays."""
-        order = np.lexsort((-products.tails[:, 0], chunks))
-        groups = np.split(order, np.flatnonzero(np.diff(chunks[order])) + 1)
-        padded = [np.append(group, np.full(-len(group) % TILE, -1)) for group in groups]
-        slots = np.concatenate(padded).reshape(-1, TILE)
-
-        def by_lane(values: np.ndarray) -> np.ndarray:
-            if np.iscomplexobj(values):
-                values = np.stack([values.real, values.imag], axis=-1)
-            return library.aligned(np.moveaxis(values[slots], 1, -1))
-
-        tails = products.tails[slots] * (slots >= 0)[:, :, None]
-        orders = products.orders[slots] * (slots >= 0)
-        arrays = [
-            *map(by_lane, (products.spinors, products.coefficients, products.spectra)),
-            np.where(slots[:, None] >= 0, by_lane(products.places), -1),
-            np.column_stack([orders, np.bitwise_or.reduce(orders, axis=1)]),
-            np.hstack([tails.swapaxes(1, 2).reshape(len(slots), -1), tails.max(axis=1)]),
-        ]
-        self._arrays += arrays
-        addresses = [a.ctypes.data + a[0].nbytes * np.arange(len(slots)) for a in arrays]
-        return np.stack(np.broadcast_arrays(chunks[slots[:, 0]], degree, count, *addresses), axis=1)
+CHUNK = 320  # products that are sorted by size together
 
 
-def _expand(p: Primitives, lmax: int, cut: float) -> dict[tuple[int, int], Products]:
-    """The products that pass the pair cut-off, by degree and number of function pairs."""
-    a, b = significant(p, cut)
-    expander, parts = Expander(lmax, 2 * int(p.l.max())), defaultdict(list)
-    for la, lb in np.unique([p.l[a], p.l[b]], axis=1).T:
-        rows = (p.l[a] == la) & (p.l[b] == lb)
-        products = expander.expand(p[a[rows]], p[b[rows]])
-        parts[la + lb, products.places.shape[1]].append(vars(products).values())
-    joined = {key: Products(*map(np.concatenate, zip(*part))) for key, part in parts.items()}
-    strongest = max(products.tails[:, 0].max() for products in joined.values())
-    return {
-        key: products[products.tails[:, 0] * strongest > cut] for key, products in joined.items()
-    }
+class Tiles:
+    """`table` has one struct Tile a row. `shells` is (tile, 2, lane), and `used` (tile, lane).
+
+    The tiles are in the order of their `chunks`, each of which has the products whose later shell
+    lies in some range. A group, which starts at one of the `edges`, has one chunk's of one shape.
+    """
+
+    def __init__(self, p: Primitives, pairs: np.ndarray, terms: int) -> None:
+        """`pairs` (2, product) are rows of `p`."""
+        self.lanes, self.terms = library.call("vector_lanes", returns=ctypes.c_int64), terms
+        a, b = pairs = np.where(p.l[pairs[0]] >= p.l[pairs[1]], pairs, pairs[::-1])
+        product = product_rule(p.exponents[a], p.centres[a], p.exponents[b], p.centres[b])
+        zeta, _, decay = product
+        later = p.shells[pairs].max(axis=0)
+        per_shell = np.bincount(later, minlength=p.shells[-1] + 1)
+        self.chunk_of_shell = (np.cumsum(per_shell) - per_shell) // CHUNK
+        chunks, shapes = self.chunk_of_shell[later], packed_index(p.l[a], p.l[b])
+        slots = self._fill_lanes(chunks * (shapes.max() + 1) + shapes, decay * (1 + zeta))
+
+        primitives = pairs[:, slots].swapaxes(0, 1)
+        self.chunks, self.shells = chunks[slots[:, 0]], p.shells[primitives]
+        self.table = self._allocate(p.l[primitives[:, :, 0]])
+        sources = np.c_[_sources(p, pairs, *product)[slots.ravel()], self.used.ravel()]
+        self._sources = sources.reshape(*slots.shape, -1).swapaxes(1, 2).copy()
+
+    def groups(self) -> list[slice]:
+        return [slice(*ends) for ends in pairwise(self.edges)]
+
+    def expand(self, group: slice, rule: library.Struct) -> None:
+        tiles = self.table[group]
+        library.call("expand_products", tiles, self._sources[group], len(tiles), rule)
+
+    def _fill_lanes(self, groups: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        """The product in each (tile, lane). Spare lanes repeat the group's smallest."""
+        counts = np.unique(groups, return_counts=True)[1]
+        self.edges = np.cumsum([0, *-(-counts // self.lanes)])
+        group = np.repeat(np.arange(len(counts)), np.diff(self.edges))[:, None]
+        ranks = np.arange(group.size * self.lanes).reshape(-1, self.lanes)
+        ranks -= self.edges[group] * self.lanes
+        self.used = ranks < counts[group]
+        places = (np.cumsum(counts) - counts)[group] + np.minimum(ranks, counts[group] - 1)
+        return np.lexsort((-sizes, groups))[places]
+
+    def _allocate(self, l: np.ndarray) -> np.ndarray:
+        """The table, whose rows point to room for their arrays."""
+        functions, count = np.prod(1 + (l > 0), axis=1), (l.sum(axis=1) + 2) ** 2 // 4
+        tails = -(-self.terms // self.lanes)
+        arrays = 4, 2 * functions * count, count * self.terms, tails, functions
+        words = np.stack(np.broadcast_arrays(*arrays), axis=1) * self.lanes
+        self._memory = library.aligned_empty((words.sum(),))
+        addresses = self._memory.ctypes.data + 8 * (words.cumsum().reshape(words.shape) - words)
+        return np.c_[l, addresses, np.zeros(len(l), np.int64)]
+
+
+def _sources(
+    p: Primitives, pairs: np.ndarray, zeta: np.ndarray, centres: np.ndarray, decay: np.ndarray
+) -> np.ndarray:
+    """The struct Source of products.c for each product, but for its last member."""
+    x, y, z = centres.T  # the spinor (u, v) has |u|² − |v|² = z and 2 ū v = x + iy
+    u, v = np.where(z >= 0, [1 + z, x + 1j * y], [x - 1j * y, 1 - z]) / np.sqrt(2 + 2 * abs(z))
+    axis = np.stack([u**2 - v**2, 1j * (u**2 + v**2), -2 * u * v], axis=1)  # w = axis·r
+    frames = np.stack([centres, axis.conj() / 2, axis / 2], axis=1)
+    tangents = np.array([1, 1j]) @ tangent_frames(p.centres)
+    columns = [zeta, decay, np.stack([u, v], axis=1).view(float)]
+    for rows in pairs:
+        own = np.einsum("pki,pi->pk", frames, tangents[rows])
+        columns += [p.weights[rows], p.functions[rows], own.view(float)]
+    return np.column_stack(columns)

@@ -76,16 +76,11 @@ class Local(Integrals):
                             rows[:, places] += block[wanted][:, columns]
             yield from ((ab, row[: ab + 1]) for ab, row in zip(bras[0][2], rows))
 
-    def fill_repulsion(self, packed: np.ndarray, scale: float) -> int:
-        stored = 0
+    def fill_repulsion(self, packed: np.ndarray, scale: float) -> None:
         if not self.basis.primitives.l.all():
-            stored = Zonal(self.basis, self.tolerance, self.max_memory).fill_repulsion(
-                packed, scale
-            )
+            Zonal(self.basis, self.tolerance, self.max_memory).fill_repulsion(packed, scale)
         for ab, row in self._rows(with_zonal=False):
             packed[ab * (ab + 1) // 2 :][: ab + 1] += scale * row
-            stored += int(np.count_nonzero(row))
-        return stored
 
     def coulomb_exchange(self, for_j: np.ndarray, for_k: np.ndarray, symmetric: bool) -> JK:
         coulomb, exchange = np.zeros_like(for_j), np.zeros_like(for_k)

@@ -18,13 +18,12 @@ class FactorBlock:
 
 def store_products(
     bra: FactorBlock, ket: FactorBlock, cut: float, scale: float, packed: np.ndarray
-) -> int:
+) -> None:
     rows = bra.edges[np.count_nonzero(bra.tails * ket.tails > cut)]
     if rows == 0:
-        return 0
+        return
     values = bra.factors[:rows].T @ ket.factors[:rows]
     if library.compiled():
         library.call("store_block", values, *values.shape, bra.index, ket.index, scale, packed)
     else:
         packed[packed_index(bra.index[:, None], ket.index)] = scale * values
-    return len(values) * (len(values) + 1) // 2 if bra is ket else values.size

@@ -1,19 +1,18 @@
 """The integrals of any basis, from its values on a grid that resolves all of its products."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
 from ...basis import Basis, Gaussians, Harmonics, polynomials
-from ..coulomb import bandwidth, coulomb_sign, coulomb_weights
+from ..coulomb import bandwidth, coulomb_sign
 from ..zonal.engine import Zonal
 from . import gradient
 from .blocks import BLOCK, FactorBlock, store_products
 from .factored import Factored
-from .transform import Grid, grid_shape
-
-BATCH = 400_000  # values that are transformed at once, so that they stay in the cache
+from .sampled import Sampled
+from .transform import grid_shape
 
 
 def grid_degree(basis: Basis, tolerance: float) -> int:
@@ -28,75 +27,64 @@ class Gridded(Factored):
         super().__init__(basis, tolerance, max_memory)
         self.basis, self.lmax = basis, grid_degree(basis, tolerance)
 
-    @cached_property
-    def _grid(self) -> Grid:
-        points = np.prod(grid_shape(self.dim, self.lmax), dtype=float)
-        tables = 2 * (self.dim - 1) * self.lmax**3
-        self.reserve(3 * self.size * points + tables, "The basis on its grid")
-        return Grid(self.dim, self.lmax)
+    def require_grid(self, lmax: int, further: int) -> None:
+        """Refuse a grid that is too large for the basis and so many further functions."""
+        points = np.prod(grid_shape(self.dim, lmax), dtype=float)
+        tables = 4 * (self.dim - 1) * lmax**3
+        self.reserve((1.5 * self.size + further + 20) * points + tables, "The basis on its grid")
+
+    def sample(self, lmax: int) -> Sampled:
+        self.require_grid(lmax, 0)
+        return Sampled(self.basis, lmax)
 
     @cached_property
-    def _values(self) -> np.ndarray:
-        return self.basis.values(self._grid.points)
-
-    @cached_property
-    def _roots(self) -> np.ndarray:
-        weights = coulomb_weights(self.dim, self.lmax)
-        return np.sqrt(weights)[polynomials.degrees(self.dim, self.lmax), None]
-
-    def _matrix(self, kets: np.ndarray) -> np.ndarray:
-        matrix = (self._values * self._grid.weights) @ kets.T
-        return (matrix + matrix.T) / 2
+    def sampled(self) -> Sampled:
+        return self.sample(self.lmax)
 
     def _overlap(self) -> np.ndarray:
-        return self._matrix(self._values)
+        sampled, roots = self.sampled, np.sqrt(self.sampled.grid.weights)
+        parts = (sampled.values[:, points] * roots[points] for points in sampled.patches())
+        return sum((part @ part.T for part in parts), np.zeros(1))
 
     def _kinetic(self) -> np.ndarray:
-        return self._matrix(self.basis.kinetic_values(self._grid.points))
+        sampled, matrix = self.sampled, np.zeros((self.size, self.size))
+        for points in sampled.patches():
+            kets = self.basis.kinetic_values(sampled.grid.points[points])
+            kets *= sampled.grid.weights[points]
+            matrix += sampled.values[:, points] @ kets.T
+        return (matrix + matrix.T) / 2
 
     def position(self) -> np.ndarray:
-        return np.array([self._matrix(self._values * axis) for axis in self._grid.points.T])
-
-    def _factors(self, count: int, products: Callable[[slice], np.ndarray]) -> np.ndarray:
-        """B (K, count) of the densities that `products` gives on the grid, some rows at a time."""
-        factors = np.empty((len(self._roots), count))
-        step = max(8, BATCH // len(self._grid.points))
-        for rows in (slice(start, start + step) for start in range(0, count, step)):
-            np.multiply(self._grid.analyse(products(rows)), self._roots, out=factors[:, rows])
-        return factors
+        return np.array([self.sampled.matrix(axis) for axis in self.sampled.grid.points.T])
 
     def _pair_factors(self, pairs: np.ndarray) -> np.ndarray:
         a, b = (index[pairs] for index in np.tril_indices(self.size))
-        return self._factors(len(a), lambda rows: self._values[a[rows]] * self._values[b[rows]])
-
-    def _potential(self, charge: np.ndarray) -> np.ndarray:
-        """That of a charge on the grid, without the ring's sign."""
-        return self._grid.synthesise((self._grid.analyse(charge[None]) * self._roots**2)[:, 0])
+        values = self.sampled.values
+        return self.sampled.factors(len(a), lambda rows: values[a[rows]] * values[b[rows]])
 
     def _coulomb(self, density: np.ndarray) -> np.ndarray:
-        charge = np.einsum("ap,ap->p", self._values, density @ self._values)
-        return self._matrix(self._values * self._potential(charge))
+        sampled = self.sampled
+        parts = (sampled.values[:, points] for points in sampled.patches())
+        charge = np.concatenate([np.einsum("ap,ap->p", part, density @ part) for part in parts])
+        return sampled.matrix(sampled.sign * sampled.potentials(charge[None])[0])
 
     def _with_orbital(self, orbital: np.ndarray) -> np.ndarray:
-        values = orbital @ self._values
-        return self._factors(self.size, lambda rows: values * self._values[rows])
+        return self.sampled.with_orbital(orbital @ self.sampled.values)
 
-    def fill_repulsion(self, packed: np.ndarray, scale: float) -> int:
+    def fill_repulsion(self, packed: np.ndarray, scale: float) -> None:
         a, b = np.tril_indices(self.size)
-        squares = self._values**2  # |(ab|ab)| ≤ max |w_n| ∫ (ab)²
-        bounds = self._roots.max() * np.sqrt((squares * self._grid.weights) @ squares.T)[a, b]
+        self.require_grid(self.lmax, self.size)
+        bounds = self.sampled.pair_sizes(self.sampled.values)[a, b]
         cut = self.tolerance / 2
         kept = np.flatnonzero(bounds * bounds.max() > cut)
         kept = kept[np.argsort(-bounds[kept])]
-        self.reserve(len(kept) * len(self._roots), "The factors of the repulsion")
+        self.reserve(len(kept) * self.factor_count(), "The factors of the repulsion")
 
-        is_zonal, stored = np.zeros(self.size, bool), 0
+        is_zonal = np.zeros(self.size, bool)
         if isinstance(self.basis, Gaussians) and not self.basis.antiperiodic:
             is_zonal[self.basis.primitives.functions[self.basis.primitives.l == 0]] = True
             if is_zonal.any():
-                stored = Zonal(self.basis, self.tolerance, self.max_memory).fill_repulsion(
-                    packed, scale
-                )
+                Zonal(self.basis, self.tolerance, self.max_memory).fill_repulsion(packed, scale)
         edges = np.array([polynomials.count(self.dim, n - 1) for n in range(self.lmax + 2)])
 
         def blocks(pairs: np.ndarray) -> Iterator[FactorBlock]:
@@ -108,8 +96,8 @@ class Gridded(Factored):
         kets, scale = list(blocks(kept[both_zonal])), coulomb_sign(self.dim) * scale
         for bra in blocks(kept[~both_zonal]):
             kets.append(bra)
-            stored += sum(store_products(bra, ket, cut, scale, packed) for ket in kets)
-        return stored
+            for ket in kets:
+                store_products(bra, ket, cut, scale, packed)
 
     def prefers_direct(self) -> bool:
         return self.size > 200
@@ -118,16 +106,14 @@ class Gridded(Factored):
         self, orbitals: list[np.ndarray], weighted: np.ndarray, radius: float
     ) -> tuple[np.ndarray, np.ndarray]:
         assert isinstance(self.basis, Gaussians)
-        kinetic = self.basis.kinetic_values(self._grid.points) / radius**2
-        values = [c.T @ self._values for c in orbitals]
-        hartree = self._potential(np.sum(np.vstack(values) ** 2, axis=0))
-        residuals = -weighted @ self._values
-        for c, psi in zip(orbitals, values):
-            repulsion = hartree * psi
-            for i, j in np.ndindex(len(psi), len(psi)):
-                repulsion[i] -= self._potential(psi[i] * psi[j]) * psi[j]
-            residuals += c @ (c.T @ kinetic + coulomb_sign(self.dim) / radius * repulsion)
-        return gradient.contract(self.basis, self._grid.points, residuals * self._grid.weights)
+        self.require_grid(self.lmax, 2 * self.size)
+        sampled, c = self.sampled, np.hstack(orbitals)
+        spins = np.repeat(np.arange(len(orbitals)), [part.shape[1] for part in orbitals])
+        exchanging = np.argwhere(np.triu(spins[:, None] == spins, 1))
+        kinetic = c.T @ self.basis.kinetic_values(sampled.grid.points) / radius**2
+        repulsion = sampled.repulsion(c.T @ sampled.values, exchanging) / radius
+        residuals = c @ (kinetic + repulsion) - weighted @ sampled.values
+        return gradient.contract(self.basis, sampled.grid.points, residuals * sampled.grid.weights)
 
     def factor_count(self) -> float:
         return polynomials.count(self.dim, self.lmax)

@@ -63,15 +63,13 @@ class Harmonic(Factored):
         matrices = self._gaunt[:, 1 : self.dim + 2] @ coordinates * area(self.dim) / (self.dim + 1)
         return matrices.T.reshape(-1, self.size, self.size)
 
-    def fill_repulsion(self, packed: np.ndarray, scale: float) -> int:
-        factors, stored = self._packed_factors, 0
+    def fill_repulsion(self, packed: np.ndarray, scale: float) -> None:
+        factors = self._packed_factors
         step = 1 + 2_000_000 // self.npair
         for start in range(0, self.npair, step):
             block = (factors[: start + step] @ factors[start : start + step].T).tocoo()
             ab, cd = block.col.astype(np.int64) + start, block.row
             packed[packed_index(ab, cd)] = coulomb_sign(self.dim) * scale * block.data
-            stored += int(np.count_nonzero(cd <= ab))
-        return stored
 
     def _coulomb(self, density: np.ndarray) -> np.ndarray:
         return (self._factors @ (self._factors.T @ density.ravel())).reshape(density.shape)

@@ -1,6 +1,7 @@
 """A product grid on the sphere, and the transform between its values and harmonics."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 import scipy.fft
@@ -8,6 +9,9 @@ from pyscf import lib
 from scipy.special import roots_gegenbauer
 
 from ...basis import polynomials
+
+# For one polar angle: its functions (m, n, angle) with and without the weights, and `_places`.
+Level = tuple[np.ndarray, np.ndarray, list[tuple[slice, np.ndarray]]]
 
 
 def grid_shape(dim: int, lmax: int) -> tuple[int, ...]:
@@ -23,26 +27,52 @@ class Grid:
         phi = 2 * np.pi * np.arange(turns) / turns
         points = np.stack([np.cos(phi), np.sin(phi)], axis=1)
         weights = np.full(turns, 2 * np.pi / turns)
-        self._levels = []
+        self._levels: list[Level] = []
+        for level in range(2, dim + 1):
+            cos = roots_gegenbauer(lmax + 1, (level - 1) / 2)[0]
+            sin = np.sqrt((1 - cos) * (1 + cos))
+            table = polynomials.polar_functions(level, lmax, lmax, cos, sin)
+            polar_weights = 1 / np.sum(
+                table[0] ** 2, axis=0
+            )  # SciPy's own lose digits at the poles
+            points = np.c_[np.kron(sin[:, None], points), np.repeat(cos, len(points))]
+            weights = np.kron(polar_weights, weights)
+            self._levels.append((table * polar_weights, table, _places(level, lmax)))
+        self.points, self.weights = points, weights
         self._fourier_matrix: np.ndarray | None = None
         if turns < 400:  # a matrix product then beats the FFT
             self._fourier_matrix = self._waves(np.eye(turns))
-        for level in range(2, dim + 1):
-            cos, polar_weights = roots_gegenbauer(lmax + 1, (level - 1) / 2)
-            sin = np.sqrt((1 - cos) * (1 + cos))
-            points = np.c_[np.kron(sin[:, None], points), np.repeat(cos, len(points))]
-            weights = np.kron(polar_weights, weights)
-            table = polynomials.polar_functions(level, lmax, lmax, cos, sin)
-            self._levels.append((table * polar_weights, table, _places(level, lmax)))
-        self.points, self.weights = points, weights
 
     def analyse(self, values: np.ndarray) -> np.ndarray:
-        """∫ Y_nK f as (harmonic, batch), for values (batch, point).
+        """∫ Y_nK f as (harmonic, batch), for values (batch, point)."""
+        return self._analyse(values, self._levels)
 
-        Each step sums over the last axis, and puts the harmonics so far on the first.
-        """
+    def synthesise(self, coefficients: np.ndarray) -> np.ndarray:
+        """Σ c_nK Y_nK at the points, for one vector of coefficients."""
+        return self._synthesise(coefficients[:, None], self._levels).ravel()
+
+    def convolution(self, eigenvalues: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        """The map f ↦ Σ_nK eigenvalues_n Y_nK ∫ Y_nK f, of values (batch, point)."""
+        if self.dim == 1:
+            scales = eigenvalues[polynomials.degrees(1, self.lmax), None]
+            return lambda values: self._rings(scales * self._waves(values))
+        # There and back over the first polar angle is one matrix for each m.
+        *lower, (weighted, table, places) = self._levels
+        matrices = weighted.transpose(0, 2, 1) * eigenvalues @ table
+
+        def convolve(values: np.ndarray) -> np.ndarray:
+            waves = self._analyse(values, lower)
+            for matrix, (source, _) in zip(matrices, places):
+                rows = waves[source].reshape(-1, self.lmax + 1)
+                rows[:] = rows @ matrix
+            return self._synthesise(waves, lower).reshape(values.shape)
+
+        return convolve
+
+    def _analyse(self, values: np.ndarray, levels: list[Level]) -> np.ndarray:
+        """Each step sums over the last axis, and puts the harmonics so far on the first."""
         result = self._waves(values.reshape(-1, self.shape[-1]))
-        for level, (weighted, _, places) in enumerate(self._levels, start=2):
+        for level, (weighted, _, places) in enumerate(levels, start=2):
             lower = result
             result = np.empty(
                 (polynomials.count(level, self.lmax), lower.shape[1] // (self.lmax + 1))
@@ -52,7 +82,20 @@ class Grid:
                 result[target] = block.reshape(len(target), -1)
         return result
 
+    def _synthesise(self, coefficients: np.ndarray, levels: list[Level]) -> np.ndarray:
+        """The steps of `_analyse`, backwards."""
+        for _, table, places in reversed(levels):
+            upper = coefficients
+            coefficients = np.empty((places[-1][0].stop, upper.shape[1] * (self.lmax + 1)))
+            for m, (source, target) in enumerate(places):
+                block = upper[target].reshape(self.lmax + 1 - m, -1)
+                np.matmul(
+                    block.T, table[m, m:], out=coefficients[source].reshape(-1, self.lmax + 1)
+                )
+        return self._rings(coefficients)
+
     def _waves(self, rings: np.ndarray) -> np.ndarray:
+        """From (ring, φ) to (wave, ring)."""
         if self._fourier_matrix is not None:
             return self._fourier_matrix @ rings.T
         waves = scipy.fft.rfft(rings, workers=lib.num_threads())[:, : self.lmax + 1]
@@ -60,18 +103,13 @@ class Grid:
         pairs[:, 0] = waves[:, 0].real * math.sqrt(2 * math.pi) / self.shape[-1]
         return np.ascontiguousarray(pairs.T)
 
-    def synthesise(self, coefficients: np.ndarray) -> np.ndarray:
-        """Σ c_nK Y_nK at the points, for one vector of coefficients."""
-        values = coefficients[None]
-        for _, table, places in reversed(self._levels):
-            lower = np.empty((len(values), self.lmax + 1, places[-1][0].stop))
-            for m, (source, target) in enumerate(places):
-                block = values[:, target].reshape(len(values), self.lmax + 1 - m, -1)
-                lower[:, :, source] = table[m, m:].T @ block
-            values = lower.reshape(-1, lower.shape[-1])
-        waves = np.c_[values[:, 0] * math.sqrt(2), values[:, 1::2] - 1j * values[:, 2::2]]
+    def _rings(self, waves: np.ndarray) -> np.ndarray:
+        """From (wave, ring) to (ring, φ)."""
         turns = self.shape[-1]
-        return scipy.fft.irfft(waves, turns).ravel() * turns / (2 * math.sqrt(math.pi))
+        if self._fourier_matrix is not None:
+            return waves.T @ (self._fourier_matrix * (turns / (2 * math.pi)))
+        series = np.c_[waves[0] * math.sqrt(2), (waves[1::2] - 1j * waves[2::2]).T]
+        return scipy.fft.irfft(series, turns) * (turns / (2 * math.sqrt(math.pi)))
 
 
 def _places(dim: int, lmax: int) -> list[tuple[slice, np.ndarray]]:

@@ -1,34 +1,54 @@
 """Density matrices as the kernels read them, with the bounds that screen the quartets."""
 
-import ctypes
+from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
+import scipy.sparse
 
 from ...native import library
 from .special import TILE
 from .tiles import Tiles
 
+Matrix: TypeAlias = np.ndarray | scipy.sparse.csr_array
+
+
+class Charges:
+    """D_ab + D_ba, or D_aa, of each density, as `values` (density, slot)."""
+
+    def __init__(self, tiles: Tiles, densities: Sequence[Matrix]) -> None:
+        a, b = tiles.first, tiles.second
+        weights = np.where(a == b, 0.5, 1) * tiles.used
+        self.values = np.reshape([(d[a, b] + d[b, a]) * weights for d in densities], (-1, len(a)))
+        self.largest = np.abs(self.values).max(axis=0, initial=0).reshape(-1, TILE).max(axis=1)
+
 
 class Densities:
-    def __init__(self, tiles: Tiles, for_j: np.ndarray, for_k: np.ndarray) -> None:
-        """Each matrix of `for_k` is symmetric or antisymmetric."""
-        self.multiplicity = np.where(tiles.first == tiles.second, 1.0, 2.0)
-        self.charges = pair_charges(tiles, for_j)
-        self.matrices = np.ascontiguousarray(for_k)
-        self.largest = np.abs(self.charges).max(axis=0, initial=0).reshape(-1, TILE).max(axis=1)
-        self.bounds = np.zeros((len(tiles), for_k.shape[-1]))
-        if len(for_k) and library.compiled():
-            library.call("density_bounds", tiles.for_c(), self.for_c(), self.bounds)
+    """What one chunk of bra tiles needs: of each matrix, only the rows of its own functions."""
 
-    def for_c(self) -> ctypes.Array:
+    def __init__(
+        self, tiles: Tiles, task: tuple[int, int], charges: Charges, matrices: Sequence[Matrix]
+    ) -> None:
+        """Each of the matrices is symmetric or antisymmetric."""
+        slots, size = slice(task[0] * TILE, task[1] * TILE), matrices[0].shape[1] if matrices else 0
+        self.functions, rows = np.unique(
+            [tiles.first[slots], tiles.second[slots]], return_inverse=True
+        )
+        self.rows = np.ascontiguousarray(rows.reshape(2, -1).T, np.int64)  # (bra slot, a or b)
+        self.charges, self.first_slot = charges, slots.start
+        self.matrices = np.empty((len(matrices), len(self.functions), size))
+        for part, matrix in zip(self.matrices, matrices):
+            part[:] = dense(matrix[self.functions])
+        self.bounds = np.zeros((task[1] - task[0], size))
+        if matrices and library.compiled():
+            library.call("density_bounds", self.for_c(), self.rows.size, self.bounds)
+
+    def for_c(self) -> library.Struct:
         """The struct `Densities` of series.c."""
-        arrays = self.charges, self.matrices, self.largest, self.bounds
-        words = [self.matrices.shape[-1], len(self.charges), len(self.matrices)]
-        return (ctypes.c_int64 * 7)(*words, *(array.ctypes.data for array in arrays))
+        arrays = self.rows, self.charges.values, self.matrices, self.charges.largest, self.bounds
+        words = [len(self.charges.values), *self.matrices.shape, self.first_slot]
+        return library.Struct(*words, *arrays)
 
 
-def pair_charges(tiles: Tiles, densities: np.ndarray) -> np.ndarray:
-    """D_ab + D_ba, or D_aa, as (density, slot)."""
-    a, b = tiles.first, tiles.second
-    charges = (densities[:, a, b] + densities[:, b, a]) * np.where(a == b, 0.5, 1) * tiles.used
-    return np.ascontiguousarray(charges)
+def dense(matrix: Matrix) -> np.ndarray:
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()

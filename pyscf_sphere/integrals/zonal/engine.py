@@ -1,7 +1,7 @@
 """The integrals of s functions."""
 
-import ctypes
-from collections.abc import Iterator
+import threading
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +13,7 @@ from ...native import library, threads
 from ..base import JK, Integrals, packed_index
 from ..coulomb import bandwidth, contraction_gain, coulomb_weights
 from . import gradient, multipoles, twins
-from .densities import Densities, pair_charges
+from .densities import Charges, Densities, Matrix
 from .pairs import Pairs, kinetic, make_pairs, position, to_matrix
 from .special import ratio_table, schwarz_factor
 from .tiles import CHUNK, Tiles
@@ -39,7 +39,7 @@ class Zonal(Integrals):
     @cached_property
     def pairs(self) -> Pairs:
         """Those that one-electron integrals need."""
-        self.reserve(3 * self.size**2, "The one-electron integrals")
+        self.reserve(self.size**2, "The one-electron integrals")
         return make_pairs(self.primitives, min(NEGLIGIBLE_OVERLAP, self.cut))
 
     @cached_property
@@ -48,17 +48,23 @@ class Zonal(Integrals):
         strongest = self.schwarz**2 * contraction_gain(self.primitives) ** 2
         return self.pairs[np.abs(self.pairs.overlap) * max(strongest, 1e-6) > self.cut]
 
-    def _matrix(self, pairs: Pairs, values: np.ndarray) -> np.ndarray:
+    def _matrix(self, pairs: Pairs, values: np.ndarray) -> scipy.sparse.csr_array:
         return to_matrix(self.primitives, pairs, values, self.size)
 
-    def _overlap(self) -> np.ndarray:
+    def sparse_overlap(self) -> scipy.sparse.csr_array:
         return self._matrix(self.pairs, self.pairs.overlap)
 
-    def _kinetic(self) -> np.ndarray:
+    def sparse_kinetic(self) -> scipy.sparse.csr_array:
         return self._matrix(self.pairs, kinetic(self.primitives, self.pairs))
 
+    def _overlap(self) -> np.ndarray:
+        return self.sparse_overlap().toarray()
+
+    def _kinetic(self) -> np.ndarray:
+        return self.sparse_kinetic().toarray()
+
     def position(self) -> np.ndarray:
-        return np.array([self._matrix(self.pairs, values) for values in position(self.pairs)])
+        return np.array([self._matrix(self.pairs, x).toarray() for x in position(self.pairs)])
 
     @cached_property
     def _index(self) -> np.ndarray:
@@ -75,59 +81,81 @@ class Zonal(Integrals):
         pairs = self.repelling[cKDTree(self.repelling.centres).indices]
         return self._tile(pairs, np.arange(0, len(pairs), CHUNK))
 
-    def fill_repulsion(self, packed: np.ndarray, scale: float) -> int:
+    def fill_repulsion(self, packed: np.ndarray, scale: float) -> None:
         # No row of the array is split between chunks, so threads never meet.
         breaks = np.unique(np.searchsorted(self._index, self._index[::CHUNK]))
         tiles = self._tile(self.repelling, breaks)
-        counts: list[int] = []
 
         def store(task: tuple[int, int], worker: int) -> None:
             if library.compiled():
                 arguments = tiles.for_c(), *task, self.cut, tiles.sign * scale, self.depth > 1
-                count = library.call("store_repulsion", *arguments, packed, returns=ctypes.c_int64)
+                library.call("store_repulsion", *arguments, packed)
             else:
-                count = twins.store_repulsion(tiles, *task, tiles.sign * scale, packed)
-            counts.append(count)
+                twins.store_repulsion(tiles, *task, tiles.sign * scale, packed)
 
         threads.share(store, tiles.tasks(), threads.workers_for(tiles.cost()))
-        return sum(counts)
 
     def coulomb_exchange(self, for_j: np.ndarray, for_k: np.ndarray, symmetric: bool) -> JK:
-        tiles, count = self.compact_tiles, len(for_k)
-        if not symmetric:
-            transposed = for_k.transpose(0, 2, 1)
-            for_k = np.concatenate([for_k + transposed, for_k - transposed]) / 2
-        if multipoles.are_faster(tiles):
-            potentials = [multipoles.potentials(tiles, row) for row in pair_charges(tiles, for_j)]
-            halves = self._sum_series(for_j[:0], for_k)[1] if count else for_k
-        else:
-            potentials, halves = self._sum_series(for_j, for_k)
+        count, transposed = len(for_k), for_k.transpose(0, 2, 1)
+        parts = [*for_k] if symmetric else [*(for_k + transposed) / 2, *(for_k - transposed) / 2]
+        halves, lock = np.zeros((len(parts), self.size, self.size)), threading.Lock()
+
+        def collect(functions: np.ndarray, rows: np.ndarray) -> None:
+            with lock:
+                halves[:, functions] += rows
+
+        coulomb = [matrix.toarray() for matrix in self._build([*for_j], parts, collect)]
         exchange = halves[:count] + halves[:count].transpose(0, 2, 1)
         if not symmetric:
             exchange += halves[count:] - halves[count:].transpose(0, 2, 1)
-        coulomb = [self._matrix(tiles.pairs, tiles.sign * values) for values in potentials]
-        return np.reshape(coulomb, for_j.shape), tiles.sign * exchange
+        return np.reshape(coulomb, for_j.shape), self.compact_tiles.sign * exchange
 
-    def _sum_series(self, for_j: np.ndarray, for_k: np.ndarray) -> tuple[list, np.ndarray]:
+    def sparse_coulomb_exchange(
+        self, spins: list[scipy.sparse.csr_array]
+    ) -> tuple[scipy.sparse.csr_array, list[scipy.sparse.csr_array]]:
+        """J of the sum of some symmetric densities, and K of each."""
+        entries: list[tuple[np.ndarray, ...]] = []
+
+        def collect(functions: np.ndarray, rows: np.ndarray) -> None:
+            spin, a, b = places = np.nonzero(abs(rows) > self.cut / 100)
+            entries.append((rows[places], spin * self.size + functions[a], b))
+
+        (coulomb,) = self._build([sum(spins[1:], spins[0])], spins, collect)
+        values, *places = map(np.concatenate, zip(*entries))
+        shape = len(spins) * self.size, self.size
+        stacked = scipy.sparse.csr_array((self.compact_tiles.sign * values, places), shape=shape)
+        halves = (stacked[k * self.size : (k + 1) * self.size] for k in range(len(spins)))
+        return coulomb, [half + half.T for half in halves]
+
+    def _build(
+        self,
+        for_j: Sequence[Matrix],
+        for_k: Sequence[Matrix],
+        collect: Callable[[np.ndarray, np.ndarray], None],
+    ) -> list[scipy.sparse.csr_array]:
+        """Returns J, and hands `collect` some functions with their rows of half of each K."""
         tiles = self.compact_tiles
-        workers = threads.workers_for(tiles.cost())
-        self.reserve(workers * for_k.size + len(tiles) * self.size, "The buffers of J and K")
-        densities = Densities(tiles, for_j, for_k)
-        potentials = np.zeros((workers, *densities.charges.shape))
-        halves = np.zeros((workers, *for_k.shape))
+        by_multipoles, workers = multipoles.are_faster(tiles), threads.workers_for(tiles.cost())
+        charges = Charges(tiles, [] if by_multipoles else for_j)
+        sums = np.zeros((workers, *charges.values.shape))
 
         def add(task: tuple[int, int], worker: int) -> None:
-            sums = potentials[worker], halves[worker]
+            densities = Densities(tiles, task, charges, for_k)
+            halves = np.zeros_like(densities.matrices)
             if library.compiled():
                 arguments = tiles.for_c(), *task, self.cut, densities.for_c()
-                library.call("add_coulomb_exchange", *arguments, *sums)
+                library.call("add_coulomb_exchange", *arguments, sums[worker], halves)
             else:
-                twins.add_coulomb_exchange(tiles, *task, densities, *sums)
+                twins.add_coulomb_exchange(tiles, *task, densities, sums[worker], halves)
+            if for_k:
+                collect(densities.functions, halves)
 
-        threads.share(add, tiles.tasks(), workers)
-        for half in halves[1:]:
-            halves[0] += half
-        return list(potentials.sum(axis=0)), halves[0]
+        if for_k or sums.size:
+            threads.share(add, tiles.tasks(), workers)
+        potentials = list(sums.sum(axis=0))
+        if by_multipoles:
+            potentials = [multipoles.potentials(tiles, q) for q in Charges(tiles, for_j).values]
+        return [self._matrix(tiles.pairs, tiles.sign * values) for values in potentials]
 
     def prefers_direct(self) -> bool:
         return len(self.repelling) ** 2 * self.lmax < 12 * self.npair**2 and self.size > 60

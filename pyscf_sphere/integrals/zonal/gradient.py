@@ -12,7 +12,7 @@ from ...basis.gaussians import Primitives
 from ...basis.radial import reduced_ratio
 from ...native import library, threads
 from . import twins
-from .densities import Densities
+from .densities import Charges, Densities
 from .pairs import Pairs, angles
 from .special import gegenbauer
 from .tiles import Tiles
@@ -72,10 +72,11 @@ def _one_electron(
 
 def _repulsion_moments(tiles: Tiles, densities: np.ndarray) -> np.ndarray:
     """(slot, 1 + D+1): the sums of (ab|cd) and (r ab|cd) over the two-particle density."""
-    d = Densities(tiles, densities.sum(axis=0)[None], densities)
+    charges = Charges(tiles, [densities.sum(axis=0)])
     moments = np.zeros((len(tiles.used), tiles.dim + 2))
 
     def add(task: tuple[int, int], worker: int) -> None:
+        d = Densities(tiles, task, charges, list(densities))
         tables = _derivative_tables(tiles, slice(*task))
         if library.compiled():
             library.call(

@@ -14,7 +14,8 @@ from ...native import library, threads
 from .special import TILE
 from .tiles import Tiles
 
-MAX_TERMS = 1200  # past this, P_n^m / sin^m θ overflows
+LIFT = 1e160  # moves from P_n^m / sin^m θ to sin^m θ, so that both stay within range
+MAX_TERMS = 2000  # past this, the first overflows even so
 
 
 def are_faster(tiles: Tiles) -> bool:
@@ -29,13 +30,12 @@ def potentials(tiles: Tiles, charges: np.ndarray) -> np.ndarray:
 
     def sweep(kernel: str, weight: np.ndarray, multipoles: np.ndarray, values: np.ndarray) -> None:
         lengths = np.count_nonzero(tiles.tails * weight > tiles.cut, axis=1).astype(np.int64)
-        threads.share(
-            lambda task, worker: library.call(
-                kernel, table, *task, lengths, steps, multipoles[worker % len(multipoles)], values
-            ),
-            tiles.tasks(),
-            workers,
-        )
+
+        def run(task: tuple[int, int], worker: int) -> None:
+            own = multipoles[worker % len(multipoles)]
+            library.call(kernel, table, *task, lengths, steps, LIFT, own, values)
+
+        threads.share(run, tiles.tasks(), workers)
 
     lanes = library.call("vector_lanes", returns=ctypes.c_int64)
     sums = np.zeros((workers, tiles.terms, tiles.terms, 2, lanes))
@@ -56,5 +56,5 @@ def _recurrence(terms: int) -> np.ndarray:
     root = np.sqrt(np.maximum(n**2 - m**2, 1))
     steps = np.stack([(2 * n - 1) / root, np.sqrt(np.maximum((n - 1) ** 2 - m**2, 0)) / root], -1)
     k = np.arange(terms)
-    steps[k, k, 0] = np.sqrt(np.cumprod(np.where(k > 1, 1 - 0.5 / np.maximum(k, 1), 1)))
+    steps[k, k, 0] = np.sqrt(np.cumprod(np.where(k > 1, 1 - 0.5 / np.maximum(k, 1), 1))) / LIFT
     return steps

@@ -6,6 +6,7 @@ exp(α A·r) exp(β B·r) = exp(ζ P·r),    ζ P = α A + β B
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.sparse
 from scipy.spatial import cKDTree
 
 from ...basis.gaussians import Primitives
@@ -100,11 +101,13 @@ def position(pairs: Pairs) -> np.ndarray:
     return pairs.centres.T * pairs.overlap * pairs.zeta * reduced_ratio(dim, 1, pairs.zeta)
 
 
-def to_matrix(primitives: Primitives, pairs: Pairs, values: np.ndarray, size: int) -> np.ndarray:
+def to_matrix(
+    primitives: Primitives, pairs: Pairs, values: np.ndarray, size: int
+) -> scipy.sparse.csr_array:
     """Sum the values of the pairs into a symmetric matrix over functions."""
     rows, columns = primitives.functions[pairs.a], primitives.functions[pairs.b]
     halves = np.where(rows == columns, values / 2, values)
-    lower = np.bincount(rows * size + columns, halves, size * size).reshape(size, size)
+    lower = scipy.sparse.csr_array((halves, (rows, columns)), shape=(size, size))
     return lower + lower.T
 
 

@@ -6,10 +6,9 @@
 static inline double larger(double a, double b) { return a > b ? a : b; }
 
 /* Store (ab|cd) for ab >= cd. Only contracted shells need to add to what is there. */
-int64_t store_repulsion(const Tiles *t, int64_t start, int64_t stop, double cut, double scale,
-                        int64_t contracted, double *restrict packed)
+void store_repulsion(const Tiles *t, int64_t start, int64_t stop, double cut, double scale,
+                     int64_t contracted, double *restrict packed)
 {
-    int64_t stored = 0;
     for (int64_t bra = start; bra < stop; bra++)
         for (int64_t ket = 0; ket < stop; ket++) {
             int64_t length = series_length(t, bra, ket, 1, cut);
@@ -23,46 +22,63 @@ int64_t store_repulsion(const Tiles *t, int64_t start, int64_t stop, double cut,
                 EACH(v) values.vecs[v] *= scale;
                 if (plain) {
                     for (int k = 0; k < TILE; k++) row[columns[k]] = values.lanes[k];
-                    stored += TILE;
                     continue;
                 }
                 for (int k = 0; k < TILE; k++) {
                     if ((uint64_t)columns[k] > (uint64_t)ab) continue; /* padding, too */
                     row[columns[k]] = values.lanes[k] + (contracted ? row[columns[k]] : 0);
-                    stored++;
                 }
             }
         }
-    return stored;
 }
 
-/* The densities that J and K are built from. */
+/* The densities that J and K are built from, for one chunk of bra tiles. */
 typedef struct {
-    int64_t size, coulombs, exchanges;
+    int64_t coulombs, exchanges, height, size, first_slot;
+    const int64_t *rows;    /* (bra slot, 2): those of its two functions in the matrices */
     const double *charges;  /* (coulombs, slot): D_ab + D_ba, or D_aa */
-    const double *matrices; /* (exchanges, size, size) */
+    const double *matrices; /* (exchanges, height, size) */
     const double *largest;  /* (tile): of the charges */
-    const double *bounds;   /* (tile, a): the largest |D_ac| with c in the tile */
+    const double *bounds;   /* (bra tile, c): the largest |D_ac| with a in the tile */
 } Densities;
 
-void density_bounds(const Tiles *t, const Densities *d, double *restrict bounds)
+static inline int64_t row_of(const Densities *d, int64_t slot, int which)
 {
-    for (int64_t slot = 0; slot < t->count * TILE; slot++)
+    return d->rows[2 * (slot - d->first_slot) + which] * d->size;
+}
+
+void density_bounds(const Densities *d, int64_t rows, double *restrict bounds)
+{
+    for (int64_t k = 0; k < rows; k++)
         for (int64_t i = 0; i < d->exchanges; i++) {
-            const double *a = d->matrices + (i * d->size + t->first[slot]) * d->size;
-            const double *b = d->matrices + (i * d->size + t->second[slot]) * d->size;
-            double *row = bounds + slot / TILE * d->size;
-            for (int64_t c = 0; c < d->size; c++)
-                row[c] = larger(row[c], larger(fabs(a[c]), fabs(b[c])));
+            const double *row = d->matrices + (i * d->height + d->rows[k]) * d->size;
+            double *bound = bounds + k / (2 * TILE) * d->size;
+            for (int64_t c = 0; c < d->size; c++) bound[c] = larger(bound[c], fabs(row[c]));
         }
 }
 
 static inline double exchange_bound(const Tiles *t, const Densities *d, int64_t bra, int64_t ket)
 {
-    const double *bounds = d->bounds + bra * d->size;
+    const double *bounds = d->bounds + (bra - d->first_slot / TILE) * d->size;
     double bound = 0;
     for (int64_t slot = ket * TILE; slot < (ket + 1) * TILE; slot++)
         bound = larger(bound, larger(bounds[t->first[slot]], bounds[t->second[slot]]));
+    return bound;
+}
+
+/* The same for one pair of the bra tile. */
+static inline double own_bound(const Tiles *t, const Densities *d, int64_t p, int64_t ket)
+{
+    double bound = 0;
+    for (int64_t i = 0; i < d->exchanges; i++) {
+        const double *matrix = d->matrices + i * d->height * d->size;
+        const double *a = matrix + row_of(d, p, 0), *b = matrix + row_of(d, p, 1);
+        for (int64_t slot = ket * TILE; slot < (ket + 1) * TILE; slot++) {
+            int64_t c = t->first[slot], e = t->second[slot];
+            double of_a = larger(fabs(a[c]), fabs(a[e])), of_b = larger(fabs(b[c]), fabs(b[e]));
+            bound = larger(bound, larger(of_a, of_b));
+        }
+    }
     return bound;
 }
 
@@ -77,40 +93,43 @@ static inline void add_coulomb(const double *charges, double *potentials, int64_
     potentials[p] += sum_lanes(sum);
 }
 
-static inline void add_exchange(const Tiles *t, int64_t size, const double *density, double *half,
-                                int64_t p, int64_t q, Row values)
+static inline void add_exchange(const Tiles *t, const Densities *d, const double *density,
+                                double *half, int64_t p, int64_t q, Row values)
 {
-    int64_t a = t->first[p] * size, b = t->second[p] * size;
+    int64_t a = row_of(d, p, 0), b = row_of(d, p, 1);
     for (int k = 0; k < TILE; k++) {
-        int64_t c = t->first[q + k], d = t->second[q + k];
-        double value = values.lanes[k] * (a == b ? 0.5 : 1) * (c == d ? 0.5 : 1);
-        half[a + c] += value * density[b + d];
-        half[a + d] += value * density[b + c];
-        half[b + c] += value * density[a + d];
-        half[b + d] += value * density[a + c];
+        int64_t c = t->first[q + k], e = t->second[q + k];
+        double value = values.lanes[k] * (a == b ? 0.5 : 1) * (c == e ? 0.5 : 1);
+        half[a + c] += value * density[b + e];
+        half[a + e] += value * density[b + c];
+        half[b + c] += value * density[a + e];
+        half[b + e] += value * density[a + c];
     }
 }
 
-/* Add to J by slot, and to the half of K that the caller completes with its transpose. */
+/* Add to J by slot, and to the chunk's rows of the half of K that its transpose completes. */
 void add_coulomb_exchange(const Tiles *t, int64_t start, int64_t stop, double cut,
                           const Densities *d, double *potentials, double *halves)
 {
-    int64_t slots = t->count * TILE, square = d->size * d->size;
+    int64_t slots = t->count * TILE, block = d->height * d->size;
     for (int64_t bra = start; bra < stop; bra++)
         for (int64_t ket = 0; ket <= bra; ket++) {
             double bound = d->exchanges ? exchange_bound(t, d, bra, ket) : 0;
             double charge = larger(d->largest[bra], d->largest[ket]);
-            int64_t length = series_length(t, bra, ket, larger(bound, charge), cut);
-            int exchange = bound * t->tails[bra * t->terms] * t->tails[ket * t->terms] > cut;
-            for (int lane = 0; length && lane < TILE; lane++) {
-                int64_t p = bra * TILE + lane, q = ket * TILE;
+            int64_t longest = series_length(t, bra, ket, larger(bound, charge), cut);
+            double schwarz = t->tails[bra * t->terms] * t->tails[ket * t->terms];
+            for (int lane = 0; longest && lane < TILE; lane++) {
+                int64_t p = bra * TILE + lane, q = ket * TILE, length = longest;
+                if (!d->coulombs) { /* K alone: most lanes need less than their tile */
+                    length = series_length(t, bra, ket, own_bound(t, d, p, ket), cut);
+                    if (!length) continue;
+                }
                 Row values = repulsions(t, bra, lane, ket, length);
                 if (ket == bra) EACH(v) values.vecs[v] *= 0.5;
                 for (int64_t i = 0; i < d->coulombs; i++)
                     add_coulomb(d->charges + i * slots, potentials + i * slots, p, q, values);
-                for (int64_t i = 0; exchange && i < d->exchanges; i++)
-                    add_exchange(t, d->size, d->matrices + i * square, halves + i * square, p, q,
-                                 values);
+                for (int64_t i = 0; bound * schwarz > cut && i < d->exchanges; i++)
+                    add_exchange(t, d, d->matrices + i * block, halves + i * block, p, q, values);
             }
         }
 }
@@ -119,12 +138,12 @@ void add_coulomb_exchange(const Tiles *t, int64_t start, int64_t stop, double cu
 static inline Row pair_density(const Tiles *t, const Densities *d, int64_t p, int64_t q)
 {
     Row weights;
-    int64_t a = t->first[p] * d->size, b = t->second[p] * d->size;
+    int64_t a = row_of(d, p, 0), b = row_of(d, p, 1);
     for (int k = 0; k < TILE; k++) {
         int64_t c = t->first[q + k], e = t->second[q + k];
         double exchange = 0;
         for (int64_t i = 0; i < d->exchanges; i++) {
-            const double *m = d->matrices + i * d->size * d->size;
+            const double *m = d->matrices + i * d->height * d->size;
             exchange += m[a + c] * m[b + e] + m[a + e] * m[b + c];
         }
         weights.lanes[k] = d->charges[p] * d->charges[q + k] -

@@ -6,7 +6,6 @@ By Cauchy and Schwarz the terms from n on add at most tail_n(ab) tail_n(cd), whe
 Σ_(k≥n) a_k²/σ_k. That sets the length of each series; with n = 0 it is the quartet cut-off.
 """
 
-import ctypes
 from collections.abc import Iterator
 
 import numpy as np
@@ -73,9 +72,8 @@ class Tiles:
         """Roughly the terms in all the series."""
         return (len(self) * TILE) ** 2 * self.terms / 8
 
-    def for_c(self) -> ctypes.Array:
+    def for_c(self) -> library.Struct:
         """The struct `Tiles` of series.h."""
         arrays = [self.centres, self.amplitudes, self.tails, self.beta]
         arrays += [self.first, self.second, self.index]
-        words = [self.dim + 1, self.terms, len(self), *(array.ctypes.data for array in arrays)]
-        return (ctypes.c_int64 * len(words))(*words)
+        return library.Struct(self.dim + 1, self.terms, len(self), *arrays)

@@ -31,28 +31,30 @@ def _blocks(
             yield slice(low, high), p, q, cos, values
 
 
-def store_repulsion(t: Tiles, start: int, stop: int, scale: float, packed: np.ndarray) -> int:
-    stored = 0
+def store_repulsion(t: Tiles, start: int, stop: int, scale: float, packed: np.ndarray) -> None:
     for _, p, q, _, values in _blocks(t, start, stop, stop):
         ab, cd = t.index[p, None], t.index[q]
         wanted = (cd >= 0) & (cd <= ab)
         np.add.at(packed, (ab * (ab + 1) // 2 + cd)[wanted], scale * values[wanted])
-        stored += int(wanted.sum())
-    return stored
 
 
 def add_coulomb_exchange(
     t: Tiles, start: int, stop: int, d: Densities, potentials: np.ndarray, halves: np.ndarray
 ) -> None:
+    first, second = d.rows.T[:, :, None]
     for _, p, q, _, values in _blocks(t, start, stop, stop):
         values *= 0.5 if p == q else 1
-        potentials[:, p] += d.charges[:, q] @ values.T
-        potentials[:, q] += d.charges[:, p] @ values
-        values *= np.outer(d.multiplicity[p], d.multiplicity[q]) / 4
-        for a, b in (t.first[p, None], t.second[p, None]), (t.second[p, None], t.first[p, None]):
+        potentials[:, p] += d.charges.values[:, q] @ values.T
+        potentials[:, q] += d.charges.values[:, p] @ values
+        values *= _multiplicities(t, p, q) / 4
+        for a, b in (first, second), (second, first):
             for c, e in (t.first[q], t.second[q]), (t.second[q], t.first[q]):
                 for half, density in zip(halves, d.matrices):
                     np.add.at(half, (a, c), values * density[b, e])
+
+
+def _multiplicities(t: Tiles, p: slice, q: slice) -> np.ndarray:
+    return np.outer(*(np.where(t.first[slots] == t.second[slots], 1, 2) for slots in (p, q)))
 
 
 def add_moments(
@@ -65,10 +67,10 @@ def add_moments(
 ) -> None:
     radial, tangential, raised_beta = tables
     for kets, p, q, cos, values in _blocks(t, start, stop, len(t)):
-        a, b, c, e = t.first[p, None], t.second[p, None], t.first[q], t.second[q]
+        (a, b), c, e = d.rows.T[:, :, None], t.first[q], t.second[q]
         exchange = sum(m[a, c] * m[b, e] + m[a, e] * m[b, c] for m in d.matrices)
-        weights = np.outer(d.charges[0, p], d.charges[0, q])
-        weights -= exchange * np.outer(d.multiplicity[p], d.multiplicity[q]) / 2
+        weights = np.outer(d.charges.values[0, p], d.charges.values[0, q])
+        weights -= exchange * _multiplicities(t, p, q) / 2
         along = weights * series(radial, t.amplitudes[kets], t.beta, cos)
         across = weights * series(tangential[:, 1:], t.amplitudes[kets, 1:], raised_beta, cos)
         moments[p, 0] += np.sum(weights * values, axis=1)

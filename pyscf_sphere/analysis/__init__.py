@@ -1,0 +1,1 @@
+"""What a finished calculation says about the system."""

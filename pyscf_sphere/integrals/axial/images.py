@@ -1,0 +1,74 @@
+"""The rotations and reflections that take a basis to itself, and what they do to its functions."""
+
+import numpy as np
+from scipy.spatial.distance import pdist
+
+from ...basis import Gaussians
+from ...geometry.sphere import tangent_frames
+from ...geometry.symmetry import Symmetry
+from ...native import library
+from ..base import packed_index
+
+ROUNDING = 1e-14  # sites that are further from symmetric do not count as such
+
+
+class Images:
+    """Under operation g, shell s goes to `shells[g, s]`. `group` is the struct of images.c.
+
+    The methods take pairs of shells as (2, ...).
+    """
+
+    def __init__(self, basis: Gaussians) -> None:
+        matrices, self.shells = _operations(basis)
+        self._origins = np.argsort(self.shells, axis=1)
+        # A shell is Re and Im of w^l, for w = (e₁ + i e₂)·r. An operation takes w to a phase times
+        # the w of the new centre, or times its conjugate if only one of the two frames is mirrored.
+        l = np.array([shell.l for shell in basis.shells])
+        axes = np.array([1, 1j]) @ tangent_frames(basis.centres)
+        moved = np.take_along_axis(axes @ matrices.swapaxes(1, 2), self._origins[:, :, None], 1)
+        direct, mirrored = (np.sum(e * moved.conj(), axis=2) / 2 for e in (axes, axes.conj()))
+        is_direct = abs(direct) > 0.5
+        phases = np.where(is_direct, direct, mirrored.conj()) ** l
+        sines = np.where(is_direct, 1j, -1j) * phases
+        turns = np.stack([phases.real, sines.real, phases.imag, sines.imag], axis=-1)
+        tables = map(np.ascontiguousarray, (self.shells, self._origins, turns))
+        self.group = library.Struct(*self.shells.shape, *tables)
+
+    def leads(self, pairs: np.ndarray) -> np.ndarray:
+        """Whether each pair is the last of its images."""
+        leads = self.shells.max(axis=0)[pairs].max(axis=0) == pairs.max(axis=0)  # rules out most
+        leads[leads] = self._of(pairs[:, leads]).max(axis=0) == packed_index(*pairs[:, leads])
+        return leads
+
+    def wanted(self, pairs: np.ndarray) -> np.ndarray:
+        """(g, ...): true for one operation of those that give the same image."""
+        images = self._of(pairs)
+        order, wanted = np.argsort(images, axis=0, kind="stable"), np.empty(images.shape, bool)
+        is_new = np.diff(np.take_along_axis(images, order, axis=0), axis=0, prepend=-1) > 0
+        np.put_along_axis(wanted, order, is_new, axis=0)
+        return wanted
+
+    def reach(self, pairs: np.ndarray) -> np.ndarray:
+        """The last shell whose integrals with each pair go into the rows of its images."""
+        needed = np.take_along_axis(np.maximum.accumulate(self._origins, axis=1), self.shells, 1)
+        return needed.max(axis=0)[pairs].max(axis=0)
+
+    def _of(self, pairs: np.ndarray) -> np.ndarray:
+        return packed_index(self.shells[:, pairs[0]], self.shells[:, pairs[1]])
+
+
+def _operations(basis: Gaussians) -> tuple[np.ndarray, np.ndarray]:
+    """The matrices (order, 3, 3), and their permutations of the shells."""
+    identity = np.eye(3)[None], np.arange(len(basis.shells))[None]
+    sites, site_of = np.unique(basis.centres, axis=0, return_inverse=True)
+    if len(sites) < 3 or pdist(sites).min() < 1e-4:
+        return identity
+    matrices, moves = Symmetry(sites, 1e-9).operations
+    if abs(sites @ matrices.swapaxes(1, 2) - sites[moves]).max() > ROUNDING:
+        return identity
+    members = [np.flatnonzero(site_of.ravel() == site) for site in range(len(sites))]
+    contents = [tuple(basis.shells[s] for s in shells) for shells in members]
+    kinds = np.array([contents.index(content) for content in contents])
+    alike = (kinds[moves] == kinds).all(axis=1)
+    moved = np.array([np.concatenate([members[site] for site in move]) for move in moves[alike]])
+    return matrices[alike], moved[:, np.argsort(np.concatenate(members))]

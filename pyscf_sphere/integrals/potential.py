@@ -1,0 +1,132 @@
+"""Matrices of an external potential on the unit sphere, from its harmonics:
+
+    V(r) = Σ_nK v_nK Y_nK(r) + Σ_c q_c / |r − C|,    1 / |r − C| = Σ_n μ_n(|C|) Σ_K Y_nK(r) Y_nK(Ĉ)
+
+A product of two basis functions has no harmonics past some degree, so even a charge on the surface
+needs only a finite sum.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import beta, log_expit
+
+from ..basis import Basis, Gaussians, Harmonics, polynomials
+from ..geometry.sphere import area
+from . import sampling
+from .coulomb import zonal_peaks
+from .spectral import gradient
+from .spectral.gaunt import gaunt
+from .spectral.transform import Grid
+from .zonal.pairs import Pairs, make_pairs, to_matrix
+from .zonal.special import gegenbauer, ratio_table
+
+
+@dataclass(frozen=True, eq=False)
+class Sources:
+    """v up to the degree `lmax`, and the strengths q (m,) at the places C (m, D+1)."""
+
+    lmax: int
+    coefficients: np.ndarray
+    strengths: np.ndarray
+    places: np.ndarray
+
+    def spectra(self, lmax: int) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Ĉ and q μ_n of each charge."""
+        dim, distances = self.places.shape[1] - 1, np.linalg.norm(self.places, axis=1)
+        return [
+            (place / d if d else np.eye(dim + 1)[0], q * charge_spectrum(dim, d, lmax))
+            for q, place, d in zip(self.strengths, self.places, distances)
+        ]
+
+    def harmonics(self, lmax: int) -> np.ndarray:
+        """The coefficients of the whole potential up to that degree."""
+        dim = self.places.shape[1] - 1
+        total = np.zeros(polynomials.count(dim, lmax))
+        total[: len(self.coefficients)] = self.coefficients[: len(total)]
+        for axis, spectrum in self.spectra(lmax):
+            at_axis = polynomials.solid_harmonics(axis[None], lmax)[:, 0]
+            total += spectrum[polynomials.degrees(dim, lmax)] * at_axis
+        return total
+
+
+def charge_spectrum(dim: int, distance: float, lmax: int) -> np.ndarray:
+    """μ_n ∝ tⁿ ∫₀¹ s^(n−½) [(1 − s)(1 − t² s)]^(D/2−1) ds, with t = min(|C|, 1/|C|).
+
+    This is Euler's integral for a hypergeometric function. In the logit of s, the trapezoid rule
+    has it to rounding for any n and t.
+    """
+    t, step = min(distance, 1 / max(distance, 1)), 0.2
+    logit, n = np.arange(-80, 120, step), np.arange(lmax + 1)
+    log_s, log_rest = log_expit(logit), log_expit(-logit)
+    inner = (1 - t) * (1 + t) + t**2 * np.exp(log_rest)
+    weights = step * np.exp(dim / 2 * log_rest) * inner ** (dim / 2 - 1)
+    integrals = np.exp(np.outer(n + 0.5, log_s)) @ weights
+    return area(dim) / beta(0.5, dim / 2) * t**n * integrals / max(distance, 1)
+
+
+def potential_matrix(basis: Basis, sources: Sources, max_memory: float) -> np.ndarray:
+    if isinstance(basis, Harmonics) and not basis.antiperiodic:
+        (a, b, c), values = gaunt(basis.dim, int(basis.lmax))
+        terms = values * sources.harmonics(2 * int(basis.lmax))[c]
+        return np.bincount(a * basis.size + b, terms, basis.size**2).reshape(basis.size, -1)
+    if isinstance(basis, Gaussians) and basis.is_zonal:
+        pairs, lmax = make_pairs(basis.primitives, 1e-19), sampling.product_degree(basis)
+        step = 1 + sampling.BLOCK // (lmax + len(sources.coefficients))
+        spectra = sources.spectra(lmax)
+        parts = (pairs[start : start + step] for start in range(0, len(pairs), step))
+        felt = np.concatenate([_felt(part, sources, spectra, lmax) for part in parts])
+        return to_matrix(basis.primitives, pairs, pairs.overlap * felt, basis.size).toarray()
+    grid, weighted = _on_grid(basis, sources, max_memory)
+    matrix = np.zeros((basis.size, basis.size))
+    for block in sampling.blocks(basis, len(weighted)):
+        values = basis.values(grid.points[block])
+        matrix += (values * weighted[block]) @ values.T
+    return (matrix + matrix.T) / 2
+
+
+def potential_gradient(
+    basis: Gaussians, sources: Sources, density: np.ndarray, max_memory: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The derivatives of Σ D_ab V_ab by each primitive's exponent and centre."""
+    grid, weighted = _on_grid(basis, sources, max_memory, rows=3 * basis.size)
+    return gradient.contract(basis, grid.points, density @ basis.values(grid.points) * weighted)
+
+
+def _felt(
+    pairs: Pairs, sources: Sources, spectra: list[tuple[np.ndarray, np.ndarray]], lmax: int
+) -> np.ndarray:
+    """V smoothed over each product, which damps degree n by I_(n+λ)(ζ) / I_λ(ζ)."""
+    dim, cut = pairs.centres.shape[1] - 1, min(lmax, sources.lmax)
+    damping, felt = ratio_table(dim, pairs.zeta, lmax), np.zeros(len(pairs))
+    if len(sources.coefficients):
+        at_centres = polynomials.solid_harmonics(pairs.centres, cut)
+        damped = at_centres * damping[polynomials.degrees(dim, cut)]
+        felt += sources.coefficients[: len(damped)] @ damped
+    for axis, spectrum in spectra:
+        zonal = zonal_polynomials(dim, lmax, pairs.centres @ axis)
+        felt += (spectrum * zonal_peaks(dim, lmax)) @ (damping * zonal)
+    return felt
+
+
+def zonal_polynomials(dim: int, lmax: int, cos: np.ndarray) -> np.ndarray:
+    """Gegenbauer's C_n(cos θ) / C_n(1), as (lmax + 1, len(cos))."""
+    sigma, steps = gegenbauer(dim, lmax + 1)
+    table = np.zeros((lmax + 2, len(cos)))
+    table[0] = 1
+    for n in range(lmax):
+        table[n + 1] = 2 * cos * table[n] - steps[n] * table[n - 1]
+    return sigma[:, None] * table[:-1]
+
+
+def _on_grid(
+    basis: Basis, sources: Sources, max_memory: float, rows: int = 0
+) -> tuple[Grid, np.ndarray]:
+    """The grid, and its weights times the part of V that the products feel."""
+    products = sampling.product_degree(basis) + 1
+    degree = products if len(sources.strengths) else min(products, sources.lmax)
+    exact_to = max((products + degree + 1) // 2, degree)
+    grid = sampling.affordable_grid(basis.dim, exact_to, max_memory, "the potential", rows)
+    coefficients = sources.harmonics(degree)
+    padded = np.pad(coefficients, (0, polynomials.count(basis.dim, exact_to) - len(coefficients)))
+    return grid, grid.weights * grid.synthesise(padded)

@@ -1,0 +1,50 @@
+"""The generators of rotations, G_ij = x_i ∂_j − x_j ∂_i, as real antisymmetric matrices."""
+
+import dataclasses
+
+import numpy as np
+
+from ..basis import Basis, Gaussians, Harmonics
+from . import sampling
+from .provider import make_provider
+from .zonal import pairs as products
+
+
+def generators(basis: Basis, max_memory: float) -> np.ndarray:
+    """(D(D+1)/2, size, size), for i < j in order."""
+    if isinstance(basis, Harmonics):
+        halves = _of_harmonics(basis, max_memory)
+    else:
+        halves = _of_s_functions(basis) if basis.is_zonal else _on_grid(basis, max_memory)
+    i, j = np.triu_indices(basis.dim + 1, 1)
+    return halves[i, j] - halves[j, i]
+
+
+def _of_harmonics(basis: Harmonics, max_memory: float) -> np.ndarray:
+    """G_ij = x_j T x_i − x_i T x_j, and a coordinate raises the degree by one at most."""
+    larger = dataclasses.replace(basis, lmax=basis.lmax + 1)
+    x = make_provider(larger, 1e-13, max_memory).position()[:, : basis.size]
+    return -(x * larger.kinetic_energies)[:, None] @ x.swapaxes(1, 2)
+
+
+def _of_s_functions(basis: Gaussians) -> np.ndarray:
+    """x_i ∂_j exp(β B·r) = β B_j x_i exp(β B·r)."""
+    p, pairs = basis.primitives, products.make_pairs(basis.primitives, 1e-19)
+    moments = (p.exponents[:, None] * p.centres)[pairs.b].T
+    lower = np.tril(
+        [
+            [products.to_matrix(p, pairs, x * moment, basis.size).toarray() for moment in moments]
+            for x in products.position(pairs)
+        ],
+        -1,
+    )
+    return lower - lower.swapaxes(2, 3)
+
+
+def _on_grid(basis: Gaussians, max_memory: float) -> np.ndarray:
+    halves = np.zeros((basis.dim + 1, basis.dim + 1, basis.size, basis.size))
+    blocks = sampling.with_gradients(basis, max_memory, "the angular momentum")
+    for points, weights, gradients in blocks:
+        left = basis.values(points) * (points.T * weights)[:, None]
+        halves += left[:, None] @ gradients.swapaxes(1, 2)
+    return (halves - halves.swapaxes(2, 3)) / 2

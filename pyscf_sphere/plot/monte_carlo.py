@@ -1,0 +1,95 @@
+"""The picture of a Monte Carlo run: its trace, its time-step fit, and the decay of its sign."""
+
+import functools
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..qmc import estimates
+from ..qmc.estimates import ENERGY, GAP
+from ..qmc.population import LAGS, MARK
+from ..qmc.sampling import Sampling
+from ..qmc.solvers import MonteCarlo
+from ..system import checks
+from . import canvas
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MILLI = r"m$E_\mathrm{h}$"
+
+
+def monte_carlo(solver: MonteCarlo, axes: "Sequence[Axes] | None" = None) -> "list[Axes]":
+    """Draw a finished VMC or DMC on `axes`, or on a new figure, and return a list of the Axes.
+
+    The first panel has the energy of each batch of each population. DMC adds the fit to zero time
+    step. Released nodes add the gap above the nodeless state, which is read where it is level.
+    """
+    canvas.require_matplotlib(None)
+    if not isinstance(solver, MonteCarlo):
+        raise TypeError(f"Expected a finished VMC or DMC, got {checks.brief(solver)}")
+    sampling = solver._finished()
+    panels = [_trace, _fit, _gap][: 1 + (len(sampling.paces) > 1) + bool(sampling.projector)]
+    if axes is None:
+        from matplotlib import pyplot
+
+        figure = pyplot.figure(figsize=(0.6 + 4.2 * len(panels), 3.5), layout="constrained")
+        axes = list(figure.subplots(1, len(panels), squeeze=False)[0])
+    if not checks.is_list(axes) or len(axes) != len(panels):
+        raise ValueError(f"axes must be a list of {len(panels)} Axes, got {checks.brief(axes)}")
+    for draw, ax in zip(panels, axes):
+        canvas.require_matplotlib(ax)
+        draw(ax, sampling)
+        ax.ticklabel_format(axis="y", useOffset=False)
+        ax.locator_params(axis="x", nbins=5)
+    return list(axes)
+
+
+def _trace(ax: "Axes", sampling: Sampling) -> None:
+    for k, pace in enumerate(sampling.paces):
+        lines = []
+        for population in sampling.at(pace):
+            batches = estimates.whole_batches([population])
+            sweeps = np.cumsum([b["counts"][0] for b in batches]) / len(population.walkers)
+            energies = np.array([estimates.mixed_energy(batch, pace) for batch in batches])
+            heights = 1e3 * (energies + sampling.trial.model.constant)
+            lines += ax.plot(
+                sweeps * pace.steps * pace.step, heights, ".-", c=f"C{k}", lw=0.6, ms=3
+            )
+        lines[0].set_label(rf"$\tau$ = {pace.step:.3g}")
+    ax.set(xlabel="imaginary time / a.u.", ylabel=f"$E$ / {MILLI}")
+    ax.set_title("Batches of the nodeless walk" if sampling.projector else "Batches")
+    ax.margins(y=0.2)
+    ax.legend(frameon=False, ncols=3, loc="upper center", columnspacing=0.8, handlelength=1)
+
+
+def _fit(ax: "Axes", sampling: Sampling) -> None:
+    species, result = sampling.ranking()[0]
+    values, errors = (1e3 * part[:, ENERGY] for part in sampling.by_step(species))
+    values += 1e3 * sampling.trial.model.constant
+    steps = np.array([pace.step for pace in sampling.paces])
+    (intercept, slope), error = sampling.line() @ values, 1e3 * result.error[ENERGY]
+    ax.axline((0, intercept), slope=slope, color=canvas.GREY, lw=1)
+    for k, point in enumerate(zip(steps, values, errors)):
+        ax.errorbar(*point, fmt="o", color=f"C{k}", capsize=3)
+    ax.errorbar(0, intercept, error, fmt="s", color="black", capsize=3)
+    digits = int(np.clip(1 - np.floor(np.log10(error + 1e-12)), 0, 9))
+    ax.set(xlabel=r"time step $\tau$ / a.u.", ylabel=f"$E$ / {MILLI}")
+    ax.set_title(f"{intercept:.{digits}f} ± {error:.{digits}f} {MILLI}, {sampling.bound}")
+
+
+def _gap(ax: "Axes", sampling: Sampling) -> None:
+    assert sampling.projector is not None
+    (species, result), pace = sampling.ranking()[0], sampling.paces[0]
+    mark, lags = MARK * pace.steps * pace.step, np.arange(min(LAGS - 1, sampling.window[1] + 2))
+    measure = functools.partial(estimates.energies, species=species)
+    found = [sampling.extrapolated(functools.partial(measure, window=(k, k + 1))) for k in lags]
+    gaps, errors = 1e3 * np.array(found)[..., GAP].T
+    ax.errorbar((lags + 0.5) * mark, gaps, errors, fmt="o", color="black", capsize=3, ms=4)
+    band = 1e3 * (result.value[GAP] + result.error[GAP] * np.array([-1, 1]))
+    window = mark * np.array(sampling.window)
+    ax.fill_between(window, *band, color="C3", alpha=0.3, lw=0, label="the value taken")
+    ax.legend(frameon=False, loc="upper left")
+    ax.set(xlabel="time since the ancestor / a.u.", ylabel=f"gap / {MILLI}", xlim=(0, None))
+    ax.set_title(f"Decay of the sign, {sampling.projector.species[species]}")

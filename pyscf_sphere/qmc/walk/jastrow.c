@@ -1,0 +1,91 @@
+/* The Jastrow factor and the potential energy, which share their distances.
+ *
+ * For u(r) with r = |x − p| and c = x·p:  ∇²u = (u″ − u′/r) (p² − c²) / r² + D c u′/r. */
+#include "trial.h"
+
+typedef struct {
+    vec polynomial, argument; /* u = polynomial ± log(argument) */
+    vec inverse, slope, bend; /* 1/r, u′/r and u″ − u′/r */
+} Values;
+
+INLINE Values radial(const Radial *u, vec r)
+{
+    vec argument = 1 + fabs(u->cusp) * r, shifted = r + u->range;
+    vec all = 1 / (r * argument * shifted); /* one division serves three */
+    vec inverse = all * argument * shifted, over = all * r * argument, cusp = u->cusp * all * r * shifted;
+    vec s = r * over, ds = u->range * over * over;
+    vec p = splat(u->powers[DEGREE]), dp = p, half_ddp = p;
+    p = p * s + u->powers[DEGREE - 1];
+    dp = dp * s + p, p = p * s + u->powers[DEGREE - 2];
+    for (int k = DEGREE - 3; k >= 0; k--)
+        half_ddp = half_ddp * s + dp, dp = dp * s + p, p = p * s + u->powers[k];
+    vec slope = (cusp + dp * ds) * inverse;
+    vec second = 2 * ds * (half_ddp * ds - dp * over) - copysign(1, u->cusp) * cusp * cusp;
+    return (Values){p, argument, inverse, slope, second - slope};
+}
+
+INLINE void add_pairs(const Trial *t, const vec *x, Sums *sums, const int64_t dims)
+{
+    Product product = {splat(1), splat(0)};
+    vec polynomial = {0}, laplacian = {0}, repulsion = {0}, *gradient = sums->gradient;
+    vec distances[16];
+    FOR(i, t->electrons)
+        for (int64_t first = 0; first < i; first += 16) {
+            const int64_t count = i - first < 16 ? i - first : 16;
+            FOR(k, count) { /* a loop of its own keeps the roots off the long chain below */
+                vec d[MAX_DIMS] = {{0}};
+                FOR(c, dims) d[c] = x[i * dims + c] - x[(first + k) * dims + c];
+                distances[k] = root(dot(d, d, dims));
+            }
+            vec arguments = splat(1), own[MAX_DIMS];
+            FOR(c, dims) own[c] = splat(0);
+            FOR(k, count) {
+                const int64_t j = first + k;
+                vec r = distances[k], quarter = r * r / 4;
+                Values u = radial(t->pairs + ((i < t->up) != (j < t->up)), r);
+                polynomial += u.polynomial, arguments *= u.argument, repulsion += u.inverse;
+                laplacian += u.bend * (1 - quarter) + (double)(dims - 1) * (1 - 2 * quarter) * u.slope;
+                FOR(c, dims) {
+                    vec push = u.slope * (x[i * dims + c] - x[j * dims + c]);
+                    own[c] += push, gradient[j * dims + c] -= push;
+                }
+            }
+            FOR(c, dims) gradient[i * dims + c] += own[c];
+            multiply(&product, arguments);
+        }
+    sums->log += polynomial + logarithm(product);
+    sums->laplacian += 2 * laplacian, sums->potential += repulsion / *t->radius;
+}
+
+void qmc_add_pairs(const Trial *t, const vec *x, Sums *sums) { WITH_DIMS(t->dims, add_pairs, t, x, sums); }
+
+void qmc_add_external(const Trial *t, const vec *x, const vec *table, Sums *sums)
+{
+    const int64_t dims = t->dims;
+    Product product = {splat(1), splat(0)};
+    FOR(i, t->electrons) {
+        vec *gradient = sums->gradient + i * dims;
+        FOR(j, t->external) {
+            const vec *y = table + (i * t->harmonics + j) * (1 + dims);
+            sums->potential += t->potential[j] * y[0];
+            sums->log += t->one_body[j] * y[0];
+            sums->laplacian -= t->one_body[j] * t->eigenvalues[j] * y[0];
+            FOR(c, dims) gradient[c] += t->one_body[j] * y[1 + c];
+        }
+        FOR(m, t->sources) {
+            const double *p = t->positions + m * dims;
+            vec d[MAX_DIMS] = {{0}};
+            FOR(c, dims) d[c] = x[i * dims + c] - p[c];
+            Values u = radial(t->around + m, root(dot(d, d, dims)));
+            flatten(d, x + i * dims, dims);
+            sums->potential -= t->charges[m] / *t->radius * u.inverse;
+            sums->log += u.polynomial;
+            if (t->around[m].cusp < 0) u.argument = 1 / u.argument;
+            multiply(&product, u.argument);
+            sums->laplacian += u.bend * dot(d, d, dims) * u.inverse * u.inverse +
+                               (double)(dims - 1) * along(p, x + i * dims, dims) * u.slope;
+            FOR(c, dims) gradient[c] += u.slope * d[c];
+        }
+    }
+    sums->log += logarithm(product);
+}

@@ -1,0 +1,1 @@
+"""Mean fields: guess, convergence, J and K, stability, fitting, chkfiles."""

@@ -1,0 +1,246 @@
+"""Density fitting with no fitting error: (ab|cd) = Σ_K B_K,ab B_K,cd to the integrals' tolerance.
+
+K runs over harmonics, by the addition theorem. Where those outnumber the pairs ab, it runs over
+the fewer vectors of a pivoted Cholesky decomposition.
+"""
+
+import os
+import tempfile
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import h5py
+import numpy as np
+from pyscf import ao2mo, df, lib
+from pyscf.df import df_jk
+from pyscf.lib import logger
+from pyscf.scf import hf
+from scipy.linalg import lapack
+
+from ..integrals.base import FREE_WORKSPACE, require_memory
+from ..integrals.spectral.gridded import Gridded
+from ..system import checks
+from ..system.hamiltonian import Hamiltonian
+from ..system.molecule import SphereMole
+from .changes import Held, for_pickle, still_valid
+from .hamiltonian import has_own_array, has_own_factors
+from .mixin import Mixin
+
+BLOCK_COPIES = 8  # the work arrays behind one block of factors, in units of its size
+WIDEST_BLOCK = 4096  # pairs
+
+
+def density_fit(
+    original: Callable,
+    mf: hf.SCF,
+    auxbasis: str | None = None,
+    with_df: df.DF | None = None,
+    only_dfj: bool = False,
+) -> hf.SCF:
+    """This mean field on exact three-index factors, for D ≥ 2. It needs no `auxbasis`."""
+    _refuse_ring(mf.mol)
+    if has_own_array(mf):
+        raise NotImplementedError(
+            "The factors of density_fit() are the molecule's, so they would drop your _eri. Do "
+            "without it, or set with_df._cderi in its place."
+        )
+    if with_df is None and has_own_factors(mf):
+        with_df = mf.with_df
+    if with_df is None:
+        with_df = df.DF(mf.mol, auxbasis)
+        with_df.max_memory, with_df.stdout, with_df.verbose = mf.max_memory, mf.stdout, mf.verbose
+    if isinstance(mf, df_jk._DFHF):
+        return original(mf, with_df=with_df, only_dfj=only_dfj)
+    return lib.set_class(FittedSCF(mf, with_df, only_dfj), (FittedSCF, type(mf)))
+
+
+class FittedSCF(df_jk._DFHF):
+    """PySCF's mixin for density fitting, but the methods on top stay those of `PostSCF`."""
+
+    __name_mixin__ = "DF"
+    mol: SphereMole
+
+    @property
+    def with_df(self) -> df.DF:
+        """The factors follow `mol`. A copy of this mean field may share the old ones."""
+        fitting = self.__dict__["with_df"]
+        if fitting and fitting.mol is not self.mol:
+            fitting = self.with_df = fitting.copy().reset(self.mol)
+        return fitting
+
+    @with_df.setter
+    def with_df(self, fitting: df.DF) -> None:
+        self.__dict__["with_df"] = fitting
+
+    def reset(self, mol: SphereMole | None = None) -> Any:
+        self.mol = self.mol if mol is None else mol
+        return super().reset(mol)
+
+    def get_jk(
+        self, mol: SphereMole | None = None, dm: np.ndarray | None = None, *args: Any, **kwargs: Any
+    ) -> tuple:
+        if self.mol.spin < 0 and self.istype("ROHF"):  # PySCF misreads the orbitals on this dm
+            dm = np.asarray(self.make_rdm1() if dm is None else dm)
+        return super().get_jk(mol, dm, *args, **kwargs)
+
+    def undo_df(self) -> hf.SCF:
+        plain = super().undo_df()
+        return plain.set(_eri=self._eri) if has_own_factors(self) else plain
+
+    def MP2(self, frozen: Any = None, auxbasis: str | None = None, **orbitals: Any) -> Any:
+        _warn_of(auxbasis, self)
+        return super(df_jk._DFHF, self).MP2(frozen, **orbitals)
+
+    def CCSD(self, frozen: Any = None, auxbasis: str | None = None, **orbitals: Any) -> Any:
+        _warn_of(auxbasis, self)
+        return super(df_jk._DFHF, self).CCSD(frozen, **orbitals)
+
+    def CISD(self, *args: Any, **kwargs: Any) -> Any:
+        return self.undo_df().CISD(*args, **kwargs)
+
+
+class ExactFactors(Mixin, df.DF):
+    """`_cderi` is B in √hartree, (nfactors, npairs), or the file that holds it."""
+
+    _cderi_to_save: Any
+    _held: Held | None = None
+
+    def _settle(self) -> None:
+        _warn_of(self.auxbasis, self)
+
+    @property
+    def _cderi(self) -> Any:
+        """Built when first read, for PySCF takes None as its cue to call libcint."""
+        return still_valid(self.build()._held, self.mol, "_cderi")
+
+    @_cderi.setter
+    def _cderi(self, value: np.ndarray | str | None) -> None:
+        self._held = None if value is None else Held(value, self.mol._stamp, given=True)
+
+    @property
+    def _is_own(self) -> bool:
+        return bool(self._held and self._held.own)
+
+    def build(self) -> "ExactFactors":
+        hamiltonian = self.mol._hamiltonian
+        if still_valid(self._held, self.mol, "_cderi") is None:
+            _refuse_ring(self.mol)
+            self._held = Held(self._store(hamiltonian, *self._blocks(hamiltonian)), self.mol._stamp)
+            logger.info(self, "exact factors of the repulsion: %d", self.get_naoaux())
+        return self
+
+    def reset(self, mol: SphereMole | None = None) -> "ExactFactors":
+        """The user's own factors stay, until `_cderi` is set to None."""
+        own = self._held if self._is_own else None
+        return super().reset(mol).set(_held=own)
+
+    def __getstate__(self) -> dict:
+        return super().__getstate__() | {"_held": for_pickle(self._held, self.mol)}
+
+    def __setstate__(self, state: dict) -> None:
+        super().__setstate__(state)
+        self._held = state.get("_held")
+
+    def dump_flags(self, verbose: int | None = None) -> "ExactFactors":
+        logger.new_logger(self, verbose).info("exact factors, max_memory = %s", self.max_memory)
+        return self
+
+    def prange(self, start: int = 0, end: int | None = None, step: int | None = None) -> Iterable:
+        """With the defaults that AGF2 expects."""
+        return super().prange(
+            start, self.get_naoaux() if end is None else end, step or self.blockdim
+        )
+
+    def range_coulomb(self, omega: float) -> Any:
+        checks.refuse_range_separation()
+
+    def get_jk(
+        self,
+        dm: np.ndarray,
+        hermi: int = 1,
+        with_j: bool = True,
+        with_k: bool = True,
+        direct_scf_tol: float = 0,
+        omega: float | None = None,
+    ) -> tuple:
+        omega = omega or self.mol.omega or None
+        return super().get_jk(dm, hermi, with_j, with_k, direct_scf_tol, omega)
+
+    def _blocks(self, hamiltonian: Hamiltonian) -> tuple[int, Iterable[np.ndarray]]:
+        """The number of factors, and those of the unit sphere for some pairs at a time."""
+        integrals, memory = hamiltonian.integrals, max(self.max_memory, FREE_WORKSPACE)
+        count = integrals.factor_count()
+        if count > integrals.npair and self._has_room(2.0 * integrals.npair**2):
+            factors = _cholesky(hamiltonian)
+            return len(factors), [factors]
+        if count == np.inf:  # the engine for tight shells works without harmonics
+            integrals = Gridded(hamiltonian.functions, integrals.tolerance, integrals.max_memory)
+            count = integrals.factor_count()
+        require_memory(BLOCK_COPIES * count, memory, "One pair's factors", "Use softer functions")
+        doubles = min(0.2 * memory, FREE_WORKSPACE) / 8e-6
+        width = int(np.clip(doubles / BLOCK_COPIES / count, 1, WIDEST_BLOCK))
+        return int(count), integrals.factor_blocks(width)
+
+    def _has_room(self, doubles: float) -> bool:
+        return doubles * 8e-6 <= max(self.max_memory, FREE_WORKSPACE)
+
+    def _store(self, hamiltonian: Hamiltonian, count: int, blocks: Iterable[np.ndarray]) -> Any:
+        shape, target = (count, hamiltonian.integrals.npair), self._cderi_to_save
+        named = isinstance(target, str | os.PathLike)
+        if not named and np.prod(shape) * 8e-6 < 0.8 * self.max_memory:
+            factors = np.empty(shape)
+            return factors[: _fill(factors, hamiltonian, blocks)]
+        if not named:  # a new file each time, since a copy of this object may still read the last
+            target = self._cderi_to_save = tempfile.NamedTemporaryFile(dir=lib.param.TMPDIR)  # noqa: SIM115
+        path = os.fspath(target if named else target.name)
+        with h5py.File(path, "w") as file:
+            chunks = min(count, 16), min(shape[1], 512)
+            dataset = file.create_dataset(self._dataname, shape, "f8", chunks=chunks)
+            dataset.resize(_fill(dataset, hamiltonian, blocks), axis=0)
+        return path
+
+
+def _fill(target: Any, hamiltonian: Hamiltonian, blocks: Iterable[np.ndarray]) -> int:
+    """Write the factors, move those that are not zero to the top, and return how many they are."""
+    largest, column = np.zeros(len(target)), 0
+    for block in blocks:
+        target[:, column : column + block.shape[1]] = block / np.sqrt(hamiltonian.radius)
+        largest, column = np.maximum(largest, abs(block).max(axis=1)), column + block.shape[1]
+    # Symmetry leaves rounding where a zero belongs. All that is dropped sums to 1e-3 tolerances.
+    kept = np.flatnonzero(largest**2 > 1e-3 * hamiltonian.integrals.tolerance / len(target))
+    for start in range(0, len(kept), 16):
+        rows = kept[start : start + 16]
+        if rows[-1] >= start + len(rows):
+            target[start : start + len(rows)] = target[rows]
+    return len(kept)
+
+
+def _cholesky(hamiltonian: Hamiltonian) -> np.ndarray:
+    integrals, packed = hamiltonian.integrals, np.zeros(hamiltonian.repulsion_size())
+    integrals.fill_repulsion(packed, 1.0)
+    matrix = ao2mo.restore(4, packed, hamiltonian.size).reshape(integrals.npair, -1)
+    del packed
+    cut = max(integrals.tolerance, 4 * np.finfo(float).eps * matrix.diagonal().max())
+    triangle, pivots, rank, _ = lapack.dpstrf(matrix.T, tol=cut, lower=True, overwrite_a=True)
+    factors = triangle.T[:rank]
+    for k, row in enumerate(factors):
+        row[:k] = 0
+        row[pivots - 1] = row.copy()
+    return factors
+
+
+def no_auxbasis(original: Callable, *args: Any, **kwargs: Any) -> None:
+    """Stands in for PySCF's choice of an auxiliary basis."""
+
+
+def _warn_of(auxbasis: str | None, method: lib.StreamObject) -> None:
+    if auxbasis is not None:
+        logger.warn(method, "auxbasis is not used: on a sphere the factors are exact")
+
+
+def _refuse_ring(mol: SphereMole) -> None:
+    if mol.dim == 1:
+        raise NotImplementedError(
+            "On a ring the repulsion integrals are finite parts with negative Fourier "
+            "coefficients, so they have no real factors. Do without density_fit()."
+        )

@@ -1,0 +1,125 @@
+"""What is this mean field's Hamiltonian? Every solver asks here.
+
+It is the molecule's, but for what the user has put on the mean field: `get_hcore`, `_eri`, the
+`_cderi` of its fitting, or a method that builds J and K.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from pyscf import lib
+from pyscf.scf import ghf, hf, rohf, uhf
+
+from .changes import require_current
+from .mixin import is_given
+
+ONE_BODY = "get_hcore", "get_ovlp", "energy_nuc"
+BUILDERS = "get_jk", "get_j", "get_k", "get_veff"
+
+
+def core(mf: hf.SCF) -> np.ndarray:
+    """The one-electron Hamiltonian of alpha and of beta, (2, nao, nao)."""
+    matrix, size = np.asarray(mf.get_hcore()), mf.mol.nao
+    if not isinstance(mf, ghf.GHF):
+        return np.broadcast_to(matrix, (2, size, size))
+    if matrix[:size, size:].any():
+        raise NotImplementedError("This needs a core Hamiltonian that does not flip spins")
+    return np.array([matrix[:size, :size], matrix[size:, size:]])
+
+
+def repulsion(mf: hf.SCF) -> np.ndarray:
+    """The four-index integrals over the basis that give this mean field's J and K."""
+    require_integrals(mf)
+    return mf._eri
+
+
+def has_own_factors(mf: hf.SCF) -> bool:
+    fitting = getattr(mf, "with_df", None)
+    return bool(fitting) and getattr(fitting, "_is_own", True)
+
+
+def has_own_array(mf: hf.SCF) -> bool:
+    return bool(mf._held and mf._held.own) or is_given(mf.mol, "intor")
+
+
+def has_own_integrals(mf: hf.SCF) -> bool:
+    return has_own_array(mf) or has_own_factors(mf)
+
+
+def own_builders(mf: hf.SCF) -> list[str]:
+    return [name for name in BUILDERS if is_given(mf, name)]
+
+
+def require_integrals(mf: hf.SCF) -> None:
+    """Refuse a J or K of the user's making that the integrals do not give."""
+    if (names := own_builders(mf)) and not _builders_agree(mf):
+        raise NotImplementedError(
+            f"This method works on integrals, and so cannot follow your {' and '.join(names)}. "
+            "Put the change in get_hcore or _eri instead."
+        )
+
+
+def on_integrals(original: Callable, mf: hf.SCF, *args: object, **kwargs: object) -> object:
+    """Stands before a function of PySCF's that reads the integrals and the orbitals."""
+    require_current(mf)
+    require_integrals(mf)
+    return original(mf, *args, **kwargs)
+
+
+def changes(mf: hf.SCF) -> list[str]:
+    """The parts of the Hamiltonian that are not the molecule's."""
+    mol, blocks = mf.mol, np.eye(2 if isinstance(mf, ghf.GHF) else 1)
+    molecular = {
+        "get_hcore": lambda: np.kron(blocks, hf.get_hcore(mol)),
+        "get_ovlp": lambda: np.kron(blocks, hf.get_ovlp(mol)),
+        "energy_nuc": mol.energy_nuc,
+    }
+    given = [name for name in ONE_BODY if is_given(mf, name)]
+    names = [name for name in given if not agree(getattr(mf, name)(), molecular[name]())]
+    if has_own_integrals(mf):
+        names.append("_cderi" if has_own_factors(mf) else "_eri")
+    return names + (own_builders(mf) if own_builders(mf) and not _builders_agree(mf) else [])
+
+
+def require_unchanged(mf: hf.SCF, what: str, but: tuple[str, ...] = ()) -> None:
+    if names := [name for name in changes(mf) if name not in but]:
+        raise NotImplementedError(
+            f"{what} needs the molecule's own Hamiltonian, but this mean field has your "
+            f"{' and '.join(names)}. Give a potential to pyscf_sphere.M instead."
+        )
+
+
+def agree(ours: np.ndarray | float, theirs: np.ndarray | float) -> bool:
+    return bool(np.max(np.abs(np.subtract(ours, theirs))) <= 1e-9 * np.max(np.abs(theirs)))
+
+
+def probe_density(size: int) -> np.ndarray:
+    """A density of rank one on which any two sets of integrals differ."""
+    orbital = np.random.default_rng(0).standard_normal(size)
+    return np.outer(orbital, orbital)
+
+
+def _builders_agree(mf: hf.SCF) -> bool:
+    """A builder that only counts or times its calls changes nothing."""
+    if vars(mf).get("_agrees"):
+        return True
+    dm = probe_density(mf.mol.nao)
+    coulomb, exchange = mf._spatial_jk(dm)
+    field = coulomb - exchange / 2
+    if isinstance(mf, uhf.UHF | rohf.ROHF):
+        dm, coulomb, exchange = (np.array([m, m]) / 2 for m in (dm, coulomb, exchange))
+    elif isinstance(mf, ghf.GHF):
+        halves = dm / 2, coulomb, exchange / 2, field
+        dm, coulomb, exchange, field = (np.kron(np.eye(2), m) for m in halves)
+    if isinstance(mf, hf.KohnShamDFT):
+        if is_given(mf, "get_veff"):
+            return False
+    elif not agree(mf.get_veff(mf.mol, dm), field):
+        return False
+    built = *mf.get_jk(mf.mol, dm), mf.get_j(mf.mol, dm), mf.get_k(mf.mol, dm)
+    return all(map(agree, built, (coulomb, exchange) * 2))
+
+
+def from_factors(fitting: lib.StreamObject) -> np.ndarray:
+    """(ab|cd) = Σ_K B_K,ab B_K,cd, packed eightfold."""
+    return lib.pack_tril(sum(block.T @ block for block in fitting.loop()))

@@ -1,0 +1,173 @@
+"""The landscape of many electrons in s functions, where every matrix is sparse.
+
+The functions of each site are made orthonormal, which leaves S near 1. Each spin that has electrons
+is one diagonal block of every matrix, so an empty spin costs nothing.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+from pyscf import ao2mo
+from scipy.sparse import csr_array
+
+from ...basis import Gaussians
+from ...basis.gaussians import Shell
+from ...integrals.cross import cross_overlap
+from ...integrals.zonal.engine import Zonal
+from ...system.hamiltonian import Hamiltonian
+from .descent import Landscape, Matrix, Point, dot
+
+DENSE_SPEED = 60  # how much faster BLAS multiplies and adds than a sparse product does
+
+
+def one_site(basis: Gaussians, sites: np.ndarray) -> Gaussians | None:
+    """The shells of the first site, if all sites have the same ones, centred on them."""
+    count = len(basis.shells) // len(sites)
+    owners = np.repeat(np.arange(len(sites)), count)
+    alike = basis.shells == basis.shells[:count] * len(sites)
+    if alike and np.allclose(basis.centres, sites[owners], rtol=0, atol=1e-12):
+        return Gaussians(basis.shells[:count], basis.centres[:count], owners[:count])
+    return None
+
+
+class SparseLandscape(Landscape):
+    def __init__(
+        self,
+        hamiltonian: Hamiltonian,
+        hcore: csr_array,
+        site: Gaussians,
+        exponent: float,
+        unit: float,
+        negligible: float,
+    ) -> None:
+        """As for the grid. Coefficients below `negligible` are dropped."""
+        assert isinstance(hamiltonian.integrals, Zonal)
+        self.engine, self.radius = hamiltonian.integrals, hamiltonian.radius
+        self.hcore, self.unit, self.negligible = hcore, unit, negligible
+        self.overlap, self.count = self.engine.sparse_overlap(), hamiltonian.size // site.size
+
+        alone = Hamiltonian(site, self.radius, self.engine.tolerance, self.engine.max_memory)
+        x = alone.orthogonaliser
+        self.x, self.from_basis = self._on_each_site(x), self._on_each_site(x.T @ alone.overlap)
+        self.self_repulsion = ao2mo.restore(1, ao2mo.full(alone.repulsion(), x), site.size)
+        gaussian = Gaussians((Shell(0, (exponent,)),), site.centres[:1], site.owners[:1])
+        likely = x.T @ cross_overlap(site, gaussian, self.engine.max_memory)
+        self.centred = self._on_each_site(x @ likely / np.linalg.norm(likely))
+
+    def _on_each_site(self, block: np.ndarray) -> csr_array:
+        return _block_diagonal(np.broadcast_to(block, (self.count, *block.shape)))
+
+    def occupy(self, sites: list[np.ndarray], coefficients: list[Matrix]) -> csr_array:
+        self.sites, self.filled = sites, [spin for spin in (0, 1) if len(sites[spin])]
+        self.metric = _stack([self.x.T @ self.overlap @ self.x] * len(self.filled))
+        # The last densities and Fock matrices, which each build corrects for the change.
+        self.densities = [csr_array(self.overlap.shape)] * len(self.filled)
+        self.hartree, self.focks = self.hcore, [self.hcore] * len(self.filled)
+        return self._pruned(_stack([self.from_basis @ coefficients[k] for k in self.filled]))
+
+    def coefficients(self, orbitals: Matrix) -> list[Matrix]:
+        size, first = self.x.shape[0], len(self.sites[0])
+        return [self.x @ orbitals[:size, :first], self.x @ orbitals[-size:, first:]]
+
+    def fock_matrices(self, orbitals: Matrix) -> list[Matrix]:
+        return [dict(zip(self.filled, self.focks)).get(spin, self.hartree) for spin in (0, 1)]
+
+    def at(self, orbitals: Matrix) -> Point:
+        orbitals, duals = self._orthonormal(self._pruned(orbitals))
+        spins = self.coefficients(orbitals)
+        densities = [self._product(spins[k], spins[k].T) for k in self.filled]
+        changes = [new - old for new, old in zip(densities, self.densities)]
+        coulomb, exchanges = self.engine.sparse_coulomb_exchange(changes)
+        self.focks = [f + (coulomb - k) / self.radius for f, k in zip(self.focks, exchanges)]
+        self.densities, self.hartree = densities, self.hartree + coulomb / self.radius
+        traces = sum(dot(f, d) for f, d in zip(self.focks, densities))
+        energy = (traces + sum(dot(self.hcore, d) for d in densities)) / 2
+
+        # Less the mean level, F is of the size of a gap, and so are the errors of dropped elements.
+        fock = _stack([self.x.T @ f @ self.x for f in self.focks])
+        self.fock = (fock - traces / self.count * self.metric) / self.unit
+        image = self._product(self.fock, orbitals)
+        self.levels = self._product(orbitals.T, image)
+        gradient = self._pruned(image - self._product(duals, self.levels))
+        self.duals = duals
+        return Point(orbitals, energy, gradient * self.unit)
+
+    def _orthonormal(self, orbitals: csr_array) -> tuple[csr_array, csr_array]:
+        """C (Cᵀ S C)^(−1/2) by the iteration of Newton and Schulz, and S times it."""
+        unit_matrix = _block_diagonal(np.ones((self.count, 1, 1)))
+        for _ in range(100):
+            duals = self._product(self.metric, orbitals)
+            overlaps = self._product(orbitals.T, duals)
+            excess = overlaps - unit_matrix
+            if abs(excess).max() < 30 * self.negligible:
+                return orbitals, duals
+            if (bound := abs(overlaps).sum(axis=1).max()) > 2.5:  # it fails for eigenvalues over 3
+                orbitals = orbitals * np.sqrt(2 / bound)
+            else:
+                orbitals = self._pruned(orbitals - self._product(orbitals, excess) / 2)
+        raise RuntimeError("The localised orbitals became linearly dependent. Set mf.diis = True.")
+
+    def inverse_hessian(self, point: Point) -> Callable[[Matrix], Matrix]:
+        """1 / (F − ε) on each site, where the site's own orbital does not repel itself."""
+        size, duals = len(self.self_repulsion), self.duals
+        homes = np.concatenate([k * self.count + self.sites[s] for k, s in enumerate(self.filled)])
+        rows = np.arange(self.fock.shape[0]).reshape(-1, size)
+        fock = _elements(self.fock, rows[:, :, None], rows[:, None])
+        c = _elements(point.orbitals, rows[homes], np.c_[: self.count])
+        c /= np.linalg.norm(c, axis=1, keepdims=True)
+        repulsion = self.self_repulsion - self.self_repulsion.transpose(0, 2, 1, 3)
+        levels = self.levels.diagonal()[:, None, None] * np.eye(size)
+        own = fock[homes] - levels - np.einsum("abcd,ic,id->iab", repulsion, c, c) / self.unit
+
+        occupied = c[:, :, None] * c[:, None]
+        empty = np.tile(np.eye(size), (len(fock), 1, 1))
+        empty[homes] -= occupied
+        away = _inverse(fock, empty)
+        correction = _inverse(own, empty[homes]) - away[homes]
+        away = _block_diagonal(away)
+        places = rows[homes].ravel(), np.repeat(np.arange(self.count), size)
+
+        def solve(gradient: csr_array) -> csr_array:
+            gradient = gradient / self.unit
+            gradient = gradient - self._product(duals, self._product(point.orbitals.T, gradient))
+            at_home = correction @ gradient[places].reshape(-1, size, 1)
+            step = away @ gradient + csr_array((at_home.ravel(), places), shape=gradient.shape)
+            return step - self._product(point.orbitals, self._product(duals.T, step))
+
+        return solve
+
+    def _product(self, a: csr_array, b: csr_array) -> csr_array:
+        if DENSE_SPEED * a.nnz * b.nnz < a.shape[0] * a.shape[1] ** 2 * b.shape[1]:
+            return self._pruned(a @ b)
+        return self._pruned(a.toarray() @ b.toarray())
+
+    def _pruned(self, matrix: Matrix) -> csr_array:
+        if isinstance(matrix, np.ndarray):
+            return csr_array(matrix * (abs(matrix) > self.negligible))
+        matrix = csr_array(matrix, copy=True)
+        matrix.data[abs(matrix.data) <= self.negligible] = 0
+        matrix.eliminate_zeros()
+        return matrix
+
+
+def _inverse(blocks: np.ndarray, projectors: np.ndarray) -> np.ndarray:
+    """Of each block within the range of its projector. No gap counts as below the energy scale."""
+    values, vectors = np.linalg.eigh(projectors @ blocks @ projectors)
+    vectors = projectors @ vectors
+    return vectors / np.maximum(values, 1)[:, None] @ vectors.transpose(0, 2, 1)
+
+
+def _elements(matrix: csr_array, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    rows, columns = np.broadcast_arrays(rows, columns)
+    return matrix[rows.ravel(), columns.ravel()].reshape(rows.shape)
+
+
+def _block_diagonal(blocks: np.ndarray) -> csr_array:
+    places = np.arange(len(blocks) + 1)
+    return csr_array(scipy.sparse.bsr_array((np.array(blocks), places[:-1], places)))
+
+
+def _stack(blocks: list[Matrix]) -> csr_array:
+    return csr_array(scipy.sparse.block_diag([csr_array(block) for block in blocks]))

@@ -1,0 +1,108 @@
+"""The keywords `field`, `charges` and `potential`. Each electron feels, in hartree,
+
+V(r) = F·r − Σ_c Z_c / |r − C| + v(r / R)
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.spatial.distance import cdist, pdist
+
+from ..basis import polynomials
+from ..integrals.potential import Sources
+from . import checks
+from .expansion import Expansion, expand
+
+KEYWORDS = "field", "charges", "potential"
+ON_SURFACE = 1e-12  # of the radius
+NEAR_RING = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class External:
+    """F (D+1,) in hartree per bohr, Z (m,), and C (m, D+1) in bohr."""
+
+    radius: float
+    field: np.ndarray
+    charges: np.ndarray
+    positions: np.ndarray
+    expansion: Expansion | None
+
+    @property
+    def lmax(self) -> int:
+        return self.expansion.lmax if self.expansion else 0
+
+    @property
+    def coefficients(self) -> np.ndarray:
+        return self.expansion.coefficients if self.expansion else np.zeros(0)
+
+    def values(self, points: np.ndarray) -> np.ndarray:
+        """V at unit vectors (m, D+1)."""
+        r = self.radius * points
+        total = r @ self.field - (1 / cdist(r, self.positions)) @ self.charges
+        return total + self.expansion(points) if self.expansion else total
+
+    def self_energy(self) -> float:
+        """The charges' repulsion of one another."""
+        i, j = np.triu_indices(len(self.charges), 1)
+        return float(np.sum(self.charges[i] * self.charges[j] / pdist(self.positions)))
+
+    def sources(self, with_field: bool = False) -> Sources:
+        """On the unit sphere. The field is a harmonic of degree 1."""
+        places = self.positions / self.radius
+        distances = np.linalg.norm(places, axis=1, keepdims=True)
+        places = places / np.where(abs(distances - 1) < ON_SURFACE, distances, 1)
+        lmax, coefficients = self.lmax, self.coefficients
+        if with_field and self.field.any():
+            linear = _linear(self.radius * self.field)
+            lmax, size = max(lmax, 1), max(len(linear), len(coefficients))
+            coefficients = np.sum(
+                [np.pad(c, (0, size - len(c))) for c in (linear, coefficients)], 0
+            )
+        return Sources(lmax, coefficients, -self.charges / self.radius, places)
+
+    def keywords(self) -> dict[str, Any]:
+        charges = list(zip(self.charges.tolist(), self.positions.tolist()))
+        field = self.field.tolist() if self.field.any() else None
+        return {"field": field, "charges": charges or None, "potential": self.expansion}
+
+
+def _linear(slope: np.ndarray) -> np.ndarray:
+    """The coefficients of slope·r."""
+    axes = np.eye(len(slope))
+    return np.append(0, np.linalg.solve(polynomials.solid_shell(axes, 1).T, slope))
+
+
+def external(given: dict[str, Any], dim: int, radius: float, tolerance: float) -> External | None:
+    field, charges, function = (given.get(name) for name in KEYWORDS)
+    field = np.zeros(dim + 1) if field is None else _vector("field (hartree per bohr)", field, dim)
+    charges, positions = _charges([] if charges is None else charges, dim, radius)
+    expansion = None if function is None else expand(function, dim, tolerance)
+    if not (field.any() or len(charges) or expansion):
+        return None
+    return External(radius, field, charges, positions, expansion)
+
+
+def _vector(name: str, value: Any, dim: int) -> np.ndarray:
+    if not checks.is_list(value) or len(value) != dim + 1:
+        raise ValueError(
+            f"{name} must have {dim + 1} components for dim={dim}, got {checks.brief(value)}"
+        )
+    return np.array([checks.real(f"each component of {name}", x, -1e15, 1e15) for x in value])
+
+
+def _charges(entries: Any, dim: int, radius: float) -> tuple[np.ndarray, np.ndarray]:
+    if not (checks.is_list(entries) and all(checks.is_list(e) and len(e) == 2 for e in entries)):
+        raise ValueError(f"charges must be [(Z, position), ...], got {checks.brief(entries)}")
+    charges = np.array([checks.real("charges: Z", z, -1e15, 1e15) for z, _ in entries])
+    places = [_vector("charges: a position (bohr)", place, dim) for _, place in entries]
+    positions = np.reshape(places, (-1, dim + 1))
+    if len(positions) > 1 and pdist(positions).min() < ON_SURFACE * radius:
+        raise ValueError("charges: two have one position, so repel infinitely. Give their sum.")
+    if dim == 1 and np.any(abs(np.linalg.norm(positions, axis=1) / radius - 1) < NEAR_RING):
+        raise ValueError(
+            f"charges: on a ring (dim=1) the energy of a charge at the radius, {radius:.10g} bohr, "
+            "diverges. Move it inside or outside."
+        )
+    return charges, positions

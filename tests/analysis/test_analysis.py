@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+from systems import polarised
+
+import pyscf_sphere as sphere
+
+
+@pytest.mark.parametrize("name", ["RHF", "UHF", "GHF"])
+def test_the_uniform_singlet_by_term(name):
+    """Two electrons in the constant orbital: J = 1/R for each ordered pair."""
+    mol = sphere.M(nelectron=2, radius=0.5, basis=sphere.harmonics(1), verbose=0)
+    result = getattr(mol, name)().run().analyze()
+    energies = result.kinetic, result.coulomb, result.exchange, result.total, result.with_background
+    assert energies == pytest.approx((0, 4, -2, 2, -2), abs=1e-6)
+    assert result.gap == pytest.approx(4 + 2 - 2 / 3, abs=1e-6)
+    assert result.populations == pytest.approx([1, 1], abs=1e-3)
+    assert name == "GHF" or result.spreads == pytest.approx([0.5, 0.5])
+
+
+def test_the_text_says_what_its_terms_are():
+    mol = sphere.M(nelectron=8, rs=2, basis=sphere.harmonics(1), verbose=0)
+    text = str(mol.RKS().run().analyze())
+    assert "exchange-corr." in text and text.count(" 1.00 ") == 8
+    assert "exchange " in (text := str(polarised(2).UHF().run().analyze())) and "Mulliken" in text
+
+
+@pytest.mark.parametrize("basis", ["tz", sphere.harmonics(8)])
+def test_a_wigner_molecule(basis):
+    mf = polarised(4, spin=0, basis=basis).UHF().run()
+    result = mf.analyze()
+    assert result.populations == pytest.approx(np.ones(4), abs=2e-3)
+    assert sorted(result.spin_populations) == pytest.approx([-1, -1, 1, 1], abs=0.01)
+    # In a gaussian of exponent α, ⟨cos θ⟩ is 1 − 1/2α; reference/table2.py has α = 8.37.
+    assert result.spreads == pytest.approx(100 * np.sqrt(1 - (1 - 1 / 16.73) ** 2), rel=0.02)
+    assert "with background" in str(result) and "per electron" in str(result)
+
+
+def test_the_ring_has_no_coulomb_energy_or_background():
+    result = polarised(3, dim=1, basis="sz").UHF().run().analyze()
+    assert result.coulomb is result.exchange is result.with_background is result.gap is None
+    assert "coulomb" not in str(result)
+
+
+def test_analysis_needs_orbitals():
+    with pytest.raises(RuntimeError, match="run"):
+        polarised(2).UHF().analyze()

@@ -1,0 +1,36 @@
+"""The one Davidson driver, against dense diagonalisation."""
+
+import numpy as np
+import pytest
+import scipy.linalg
+
+from pyscf_sphere.scf.eigensolver import Search, lowest_roots
+
+
+def hidden_blocks(unit):
+    hidden = np.diag(np.linspace(3, 9, 60)) - 0.1
+    blocks = np.diag(np.linspace(0, 20, 200)) + 0.01, hidden, hidden, hidden
+    return unit * scipy.linalg.block_diag(*blocks)
+
+
+@pytest.mark.parametrize("max_space", [12, 60])
+@pytest.mark.parametrize("symmetric", [True, False])
+@pytest.mark.parametrize("unit", [100, 1e-9])
+def test_the_lowest_roots_are_found_in_a_block_with_a_high_diagonal(symmetric, unit, max_space):
+    noise = np.random.default_rng(1).standard_normal((380, 380))
+    similar, exact = np.eye(380) + (not symmetric) * 0.005 * noise, hidden_blocks(unit)
+    matrix = similar @ exact @ np.linalg.inv(similar)
+    search = Search(unit=unit, residual=1e-7 * unit, symmetric=symmetric, max_space=max_space)
+    roots = lowest_roots(lambda xs: xs @ matrix.T, matrix.diagonal(), 5, search)
+    assert roots.converged.all() and np.linalg.matrix_rank(roots.vectors, 1e-4) == 5
+    assert roots.values == pytest.approx(np.linalg.eigvalsh(exact)[:5], abs=1e-7 * unit)
+
+
+@pytest.mark.parametrize("dense_size", [0, 1000])
+def test_a_projector_confines_the_roots(dense_size):
+    matrix, first = hidden_blocks(1), np.arange(380) < 200
+    search = Search(unit=1, residual=1e-7, dense_size=dense_size)
+    roots = lowest_roots(
+        lambda xs: xs @ matrix, matrix.diagonal(), 2, search, project=lambda xs: xs * first
+    )
+    assert roots.values == pytest.approx(np.linalg.eigvalsh(matrix[:200, :200])[:2], abs=1e-9)
