@@ -3,6 +3,7 @@
 import time
 
 import matplotlib.pyplot as plt
+from pyscf import scf
 
 import pyscf_sphere as sphere
 
@@ -16,7 +17,7 @@ FAMILIES = {
 def run(rs, basis):
     start = time.perf_counter()
     mol = sphere.M(nelectron=N, spin=N, rs=rs, basis=basis, verbose=0)
-    mf = mol.UHF().run()
+    mf = scf.UHF(mol).run()
     assert mf.converged
     return mf.e_tot, mol.nao, time.perf_counter() - start
 

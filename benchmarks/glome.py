@@ -6,6 +6,8 @@ All rows take most of an hour; give the n that you want as arguments.
 
 import sys
 
+from pyscf import scf
+
 import pyscf_sphere as sphere
 
 PUBLISHED = {
@@ -23,7 +25,7 @@ def molecule(n, basis):
 
 
 def energy(mol):
-    mf = mol.UHF().run()
+    mf = scf.UHF(mol).run()
     return f"{1e3 * mf.e_tot / mol.nelectron:9.4f}{'' if mf.converged else '?'}"
 
 

@@ -7,7 +7,7 @@ import resource
 import sys
 import time
 
-from pyscf import ao2mo, fci
+from pyscf import ao2mo, fci, scf
 
 import pyscf_sphere as sphere
 
@@ -17,7 +17,7 @@ MAX_GIGABYTES = 4
 
 def mean_field(n, lmax):
     mol = sphere.M(nelectron=n, spin=n, rs=100, basis=sphere.harmonics(lmax), verbose=0)
-    return mol.UHF().run()
+    return scf.UHF(mol).run()
 
 
 def timed(name, solver, *arguments):
