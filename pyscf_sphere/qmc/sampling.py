@@ -74,9 +74,13 @@ class Sampling:
         ]
         return Estimate(*map(np.array, zip(*found)))
 
+    def _counts(self) -> np.ndarray:
+        """A row of the sums' "counts" for each time step."""
+        return np.array([total(whole_batches(self.at(pace)))["counts"] for pace in self.paces])
+
     def _sizes(self) -> np.ndarray:
-        counts = [total(whole_batches(self.at(pace)))["counts"][0] for pace in self.paces]
-        return np.array(counts) / np.sum(counts)
+        samples = self._counts()[:, 0]
+        return samples / samples.sum()
 
     def line(self) -> np.ndarray:
         """The matrix from the values at each time step to the intercept and the slope.
@@ -105,7 +109,7 @@ class Sampling:
         """Why the populations cannot be trusted, if so."""
         if self.restarts > MOST_RESTARTS:
             return "the energy does not settle"
-        counts = [total(whole_batches(self.at(pace)))["counts"] for pace in self.paces]
+        counts = self._counts()
         if any(accepted < 0.3 * count for count, accepted, *_ in counts):
             return "the walkers are stuck"
         collapsed = any(collapses > 0.01 * count for count, _, collapses, *_ in counts)
@@ -115,7 +119,7 @@ class Sampling:
 
     def _swing(self) -> float:
         """The variance of the logarithm of the weights that undo the populations' control."""
-        counts = np.array([total(whole_batches(self.at(pace)))["counts"] for pace in self.paces])
+        counts = self._counts()
         mean, square = (counts[:, 3:] / counts[:, :1]).T
         return float(self._sizes() @ (square - mean**2))
 

@@ -128,17 +128,19 @@ def _prepare(point: Any) -> tuple[str, str | dict]:
         checks.known_keywords(point, KEYWORDS)
         recipe = dict(point)
         if isinstance(point.get("sites"), str | os.PathLike):  # a file counts by what it holds
-            dim = checks.integer("dim", point.get("dim", 2), 1, MAX_DIM)
-            recipe["sites"] = resolve_sites(point["sites"], dim)
+            recipe["sites"] = resolve_sites(point["sites"], _dim(point))
         if point.get("potential") is not None:  # a function counts by its values, and so travels
-            dim = checks.integer("dim", point.get("dim", DEFAULTS["dim"]), 1, MAX_DIM)
             tolerance = point.get("tolerance", DEFAULTS["tolerance"])
-            recipe["potential"] = expand(point["potential"], dim, tolerance)
+            recipe["potential"] = expand(point["potential"], _dim(point), tolerance)
         fields = dict(recipe)
         if isinstance(point.get("basis"), Mapping):  # JSON would make 0 and "0" one key
             fields["basis"] = {"by_site": list(point["basis"].items())}
     fields = {name: value for name, value in fields.items() if name not in SETTINGS}
     return json.dumps(fields, sort_keys=True, default=_plain_keyword), recipe
+
+
+def _dim(point: Mapping[str, Any]) -> int:
+    return checks.integer("dim", point.get("dim", DEFAULTS["dim"]), 1, MAX_DIM)
 
 
 def _plain_keyword(value: Any) -> Any:
