@@ -12,10 +12,10 @@ import numpy as np
 from pyscf import gto, lib, scf
 
 import pyscf_sphere as sphere
-from pyscf_sphere.qmc import orbitals
-from pyscf_sphere.qmc.jastrow import Jastrow
-from pyscf_sphere.qmc.model import model_of
-from pyscf_sphere.qmc.walk.kernels import Walk
+from pyscf_sphere.solvers.qmc import orbitals
+from pyscf_sphere.solvers.qmc.jastrow import Jastrow
+from pyscf_sphere.solvers.qmc.model import model_of
+from pyscf_sphere.solvers.qmc.walk.kernels import Walk
 
 STEPS = 10
 

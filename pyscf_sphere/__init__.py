@@ -7,12 +7,15 @@ import importlib
 from typing import Any
 
 from . import plugin  # noqa: F401
+from .adapters.scf.loading import load, loads
 from .geometry.thomson import thomson
-from .scf.loading import load, loads
+from .storage.legacy import register_old_modules
 from .system.basis_input import cluster, harmonics
 from .system.molecule import M, SphereMole
 from .workflows.optimize import optimize_basis
 from .workflows.sweep import sweep
+
+register_old_modules()
 
 __version__ = "0.1.0"
 __all__ = [
@@ -37,9 +40,9 @@ __all__ = [
 
 # These bring in more of PySCF, or matplotlib, so they are imported on first use.
 _ON_DEMAND = {
-    "DMC": ".qmc.solvers",
-    "SameSpinFCI": ".fci",
-    "VMC": ".qmc.solvers",
+    "DMC": ".adapters.qmc.solvers",
+    "SameSpinFCI": ".adapters.same_spin_fci",
+    "VMC": ".adapters.qmc.solvers",
     "angular_momentum": ".analysis.observables",
     "pair_correlation": ".analysis.observables",
     "spectrum": ".analysis.levels",

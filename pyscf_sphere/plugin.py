@@ -16,75 +16,76 @@ import pyscf
 from pyscf import lib
 from pyscf.scf import hf
 
-from .scf.mixin import Mixin, is_foreign, joined, overriding
-from .system import molecule, stored
+from .adapters.mixin import Mixin, is_foreign, joined, overriding
+from .storage import molecule as stored
+from .system import molecule
 from .system.molecule import SphereMole
 
 # The tables hold names, so that nothing is imported before it is used.
 
 # Our mixins, and PySCF's classes. A class gets the mixins of its nearest listed ancestor.
 MIXINS = {
-    "analysis.energy.Analysed scf.mean_field.SphereSCF": "scf.hf.SCF",
-    "analysis.energy.Analysed scf.kohn_sham.SphereKS": "dft.rks.RKS dft.roks.ROKS dft.uks.UKS "
-    "dft.gks.GKS",
-    "scf.grids.SphereGrids": "dft.gen_grid.Grids",
-    "scf.density_fitting.ExactFactors": "df.df.DF",
-    "correlated.perturbation.SphereMP2": "mp.mp2.MP2Base",
-    "correlated.perturbation.SphereROMP2": "mp.romp2.ROMP2",
-    "correlated.perturbation.SphereRPA": "gw.rpa.RPA gw.urpa.URPA",
-    "correlated.cisd.SphereCISD": "ci.cisd.CISD",
-    "correlated.ccsd.Amplitudes": "cc.ccsd.CCSDBase",
-    "correlated.ccsd.SphereCCSD": "cc.ccsd.CCSD cc.uccsd.UCCSD cc.gccsd.GCCSD",
-    "correlated.eom.SphereEOM": "cc.eom_rccsd.EOM cc.eom_rccsd.EOMEESinglet "
+    "analysis.energy.Analysed adapters.scf.mean_field.SphereSCF": "scf.hf.SCF",
+    "analysis.energy.Analysed adapters.dft.kohn_sham.SphereKS": "dft.rks.RKS dft.roks.ROKS "
+    "dft.uks.UKS dft.gks.GKS",
+    "adapters.dft.grids.SphereGrids": "dft.gen_grid.Grids",
+    "adapters.df.ExactFactors": "df.df.DF",
+    "adapters.mp.SphereMP2": "mp.mp2.MP2Base",
+    "adapters.mp.SphereROMP2": "mp.romp2.ROMP2",
+    "adapters.mp.SphereRPA": "gw.rpa.RPA gw.urpa.URPA",
+    "adapters.ci.SphereCISD": "ci.cisd.CISD",
+    "adapters.cc.Amplitudes": "cc.ccsd.CCSDBase",
+    "adapters.cc.SphereCCSD": "cc.ccsd.CCSD cc.uccsd.UCCSD cc.gccsd.GCCSD",
+    "adapters.eom.SphereEOM": "cc.eom_rccsd.EOM cc.eom_rccsd.EOMEESinglet "
     "cc.eom_rccsd.EOMEETriplet cc.eom_rccsd.EOMEESpinFlip cc.eom_uccsd.EOMEESpinKeep "
     "cc.eom_uccsd.EOMEESpinFlip cc.eom_gccsd.EOMEE",
-    "correlated.eom.AllSpinsEOM": "cc.eom_rccsd.EOMEE",
-    "correlated.response.SphereTDA": "tdscf.rhf.TDA tdscf.uhf.TDA tdscf.ghf.TDA",
-    "correlated.response.SphereTDHF": "tdscf.rhf.TDHF tdscf.uhf.TDHF tdscf.ghf.TDHF",
-    "correlated.full_ci.SphereFCI": "fci.direct_spin1.FCISolver",
-    "correlated.full_ci.SphereSelectedCI": "fci.selected_ci.SelectedCI",
-    "correlated.active_space.SphereCASCI": "mcscf.casci.CASBase",
-    "correlated.active_space.SphereCASSCF": "mcscf.mc1step.CASSCF mcscf.umc1step.UCASSCF",
-    "correlated.active_space.NewtonCASSCF": "mcscf.newton_casscf.CASSCF",
-    "correlated.active_space.SphereNEVPT": "mrpt.nevpt2.NEVPT",
-    "correlated.gw.SphereGW": "gw.gw_ac.GWAC",
-    "correlated.agf2.SphereAGF2": "agf2.ragf2.RAGF2",
-    "correlated.adc.SphereADC": "adc.radc.RADC adc.uadc.UADC",
-    "correlated.adc.SphereADCStates": "adc.radc_ip.RADCIP adc.radc_ea.RADCEA adc.radc_ee.RADCEE "
+    "adapters.eom.AllSpinsEOM": "cc.eom_rccsd.EOMEE",
+    "adapters.tdscf.SphereTDA": "tdscf.rhf.TDA tdscf.uhf.TDA tdscf.ghf.TDA",
+    "adapters.tdscf.SphereTDHF": "tdscf.rhf.TDHF tdscf.uhf.TDHF tdscf.ghf.TDHF",
+    "adapters.fci.SphereFCI": "fci.direct_spin1.FCISolver",
+    "adapters.fci.SphereSelectedCI": "fci.selected_ci.SelectedCI",
+    "adapters.mcscf.SphereCASCI": "mcscf.casci.CASBase",
+    "adapters.mcscf.SphereCASSCF": "mcscf.mc1step.CASSCF mcscf.umc1step.UCASSCF",
+    "adapters.mcscf.NewtonCASSCF": "mcscf.newton_casscf.CASSCF",
+    "adapters.mcscf.SphereNEVPT": "mrpt.nevpt2.NEVPT",
+    "adapters.gw.SphereGW": "gw.gw_ac.GWAC",
+    "adapters.agf2.SphereAGF2": "agf2.ragf2.RAGF2",
+    "adapters.adc.SphereADC": "adc.radc.RADC adc.uadc.UADC",
+    "adapters.adc.SphereADCStates": "adc.radc_ip.RADCIP adc.radc_ea.RADCEA adc.radc_ee.RADCEE "
     "adc.uadc_ip.UADCIP adc.uadc_ea.UADCEA adc.uadc_ee.UADCEE adc.radc_ip_cvs.RADCIPCVS "
     "adc.uadc_ip_cvs.UADCIPCVS",
-    "analysis.localisation.SphereBoys": "lo.boys.Boys",
-    "analysis.localisation.SphereER": "lo.edmiston.EdmistonRuedenberg",
+    "adapters.lo.SphereBoys": "lo.boys.Boys",
+    "adapters.lo.SphereER": "lo.edmiston.EdmistonRuedenberg",
 }
 
 # Our stand-ins, and PySCF's functions. A stand-in gets the original as its first argument.
 STAND_INS = {
-    "system.stand_ins.transform": "ao2mo.outcore.general",
-    "system.stand_ins.get_jk": "scf.hf.get_jk",
-    "system.stand_ins.contract": "scf.jk.get_jk",
-    "system.stand_ins.intor_cross": "gto.mole.intor_cross",
-    "system.stand_ins.same_mol": "gto.mole.same_mol",
-    "system.stand_ins.dumps": "gto.mole.dumps",
-    "system.stand_ins.centre": "tdscf.rhf._charge_center",
-    "scf.conversions.convert": "scf.addons.convert_to_rhf scf.addons.convert_to_uhf "
+    "adapters.gto.transform": "ao2mo.outcore.general",
+    "adapters.gto.get_jk": "scf.hf.get_jk",
+    "adapters.gto.contract": "scf.jk.get_jk",
+    "adapters.gto.intor_cross": "gto.mole.intor_cross",
+    "adapters.gto.same_mol": "gto.mole.same_mol",
+    "adapters.gto.dumps": "gto.mole.dumps",
+    "adapters.gto.centre": "tdscf.rhf._charge_center",
+    "adapters.scf.conversions.convert": "scf.addons.convert_to_rhf scf.addons.convert_to_uhf "
     "scf.addons.convert_to_ghf",
-    "scf.kohn_sham.make": "dft.KS dft.RKS dft.ROKS dft.UKS",
-    "scf.functionals.integrate": "dft.numint.nr_rks dft.numint.nr_uks dft.numint.cache_xc_kernel "
-    "dft.numint.cache_xc_kernel1",
-    "scf.units.with_scaled_tolerance": "scf.addons.frac_occ_ scf.addons.dynamic_occ_",
-    "scf.newton.newton": "soscf.newton_ah.newton",
-    "scf.density_fitting.density_fit": "df.df_jk.density_fit",
-    "scf.density_fitting.no_auxbasis": "df.addons.make_auxbasis df.addons.predefined_auxbasis",
-    "scf.stability.both": "scf.stability.rhf_stability scf.stability.rohf_stability "
-    "scf.stability.uhf_stability",
-    "scf.stability.internal": "scf.stability.rhf_internal scf.stability.rohf_internal "
-    "scf.stability.uhf_internal",
-    "scf.stability.external": "scf.stability.rhf_external scf.stability.uhf_external",
-    "scf.stability.general": "scf.stability.ghf_stability",
-    "scf.hamiltonian.on_integrals": "tools.fcidump.from_scf",
-    "correlated.ccsd.quadratic_ci": "cc.QCISD",
-    "correlated.ccsd.direct_ladder": "cc.ccsd._contract_vvvv_t2",
-    "correlated.full_ci.full_ci": "fci.FCI",
+    "adapters.dft.kohn_sham.make": "dft.KS dft.RKS dft.ROKS dft.UKS",
+    "adapters.dft.functionals.integrate": "dft.numint.nr_rks dft.numint.nr_uks "
+    "dft.numint.cache_xc_kernel dft.numint.cache_xc_kernel1",
+    "adapters.units.with_scaled_tolerance": "scf.addons.frac_occ_ scf.addons.dynamic_occ_",
+    "adapters.scf.newton.newton": "soscf.newton_ah.newton",
+    "adapters.df.density_fit": "df.df_jk.density_fit",
+    "adapters.df.no_auxbasis": "df.addons.make_auxbasis df.addons.predefined_auxbasis",
+    "adapters.scf.stability.both": "scf.stability.rhf_stability "
+    "scf.stability.rohf_stability scf.stability.uhf_stability",
+    "adapters.scf.stability.internal": "scf.stability.rhf_internal "
+    "scf.stability.rohf_internal scf.stability.uhf_internal",
+    "adapters.scf.stability.external": "scf.stability.rhf_external scf.stability.uhf_external",
+    "adapters.scf.stability.general": "scf.stability.ghf_stability",
+    "adapters.hamiltonian.on_integrals": "tools.fcidump.from_scf",
+    "adapters.cc.quadratic_ci": "cc.QCISD",
+    "adapters.cc.direct_ladder": "cc.ccsd._contract_vvvv_t2",
+    "adapters.fci.full_ci": "fci.FCI",
 }
 
 # What to do instead, and PySCF's classes and functions that would sum over no atoms.
@@ -274,8 +275,10 @@ def _divert_functions() -> None:
     _divert(lib.misc.replace_class, _replace_class, _is_users)
     _divert(hf.SCF.scf, _adopt, _is_stray)
     _divert(hf.SCF.__setstate__, _restore, lambda mf, state: _on_sphere(state.get("mol")))
-    _divert(_find("pyscf", "dft.numint.NumInt").block_loop, _deferred("scf.grids.block_loop"))
-    _divert(lib.diis.DIIS.__init__, _deferred("scf.convergence.make_diis"))
+    _divert(
+        _find("pyscf", "dft.numint.NumInt").block_loop, _deferred("adapters.dft.grids.block_loop")
+    )
+    _divert(lib.diis.DIIS.__init__, _deferred("adapters.scf.convergence.make_diis"))
 
 
 # Whether all this still takes
@@ -309,5 +312,5 @@ def _give_up(cause: str) -> NoReturn:
 
 
 lib.StreamObject.__new__ = staticmethod(_new)
-_divert(pyscf.gto.mole.loads, _deferred("system.stand_ins.loads"), stored.is_ours)
+_divert(pyscf.gto.mole.loads, _deferred("adapters.gto.loads"), stored.is_ours)
 molecule.BEFORE_BUILD.append(_verify)

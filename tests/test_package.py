@@ -1,7 +1,5 @@
 """What importing does, what is public, and how the layers depend on each other."""
 
-import ast
-import graphlib
 import os
 import subprocess
 import sys
@@ -12,8 +10,6 @@ import pytest
 import pyscf_sphere as sphere
 
 PACKAGE = Path(sphere.__file__).parent
-LAYERS = ["native", "geometry", "basis", "integrals", "system", "scf", "correlated"]
-LAYERS += ["fci", "qmc", "analysis", "workflows", "plot"]
 
 RUN = """
 import sys
@@ -48,23 +44,3 @@ def test_without_the_kernels_there_is_one_warning_and_the_same_energy(tmp_path):
 def test_each_public_name_is_documented(name):
     manual = "".join(page.read_text() for page in (PACKAGE.parent / "docs").glob("*.md"))
     assert len(getattr(sphere, name).__doc__) > 40 and f"sphere.{name}" in manual
-
-
-def imports():
-    """The modules that each module imports at its top."""
-    graph = {}
-    for path in PACKAGE.glob("*/**/*.py"):
-        parts = path.relative_to(PACKAGE).with_suffix("").parts
-        graph[parts] = set()
-        for node in ast.parse(path.read_text()).body:
-            if isinstance(node, ast.ImportFrom) and node.level:
-                base = (*parts[: -node.level], *filter(None, (node.module or "").split(".")))
-                graph[parts] |= {base, *((*base, alias.name) for alias in node.names)}
-    return {module: targets & set(graph) for module, targets in graph.items()}
-
-
-def test_layers_import_only_downwards_and_there_is_no_cycle():
-    graph = imports()
-    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(graph)
-    for module, targets in graph.items():
-        assert all(LAYERS.index(target[0]) <= LAYERS.index(module[0]) for target in targets), module

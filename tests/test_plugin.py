@@ -15,7 +15,7 @@ from test_package import PACKAGE, python
 
 import pyscf_sphere as sphere
 from pyscf_sphere import plugin
-from pyscf_sphere.scf.mixin import Mixin
+from pyscf_sphere.adapters.mixin import Mixin
 
 
 def paired(rs=5):

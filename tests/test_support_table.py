@@ -14,7 +14,7 @@ from pyscf.tools import cubegen, fcidump, molden
 from systems import shells, slow
 
 import pyscf_sphere as sphere
-from pyscf_sphere.correlated.full_ci import selects_with_one_spin
+from pyscf_sphere.adapters.fci import selects_with_one_spin
 
 PAGE = pathlib.Path(__file__).parents[1] / "docs" / "methods.md"
 REFUSALS = NotImplementedError, ValueError

@@ -6,12 +6,12 @@ import numpy as np
 from pyscf.lib import logger
 from pyscf.scf import ghf, hf, uhf
 
+from ..adapters.mixin import Mixin
+from ..adapters.spins import occupied_orbitals, spin_densities
 from ..basis import Gaussians
 from ..geometry.sphere import area, even_points
 from ..integrals.coulomb import coulomb_weights
 from ..native.progress import reporting
-from ..scf.mixin import Mixin
-from ..scf.spins import occupied_orbitals, spin_densities
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,13 +8,13 @@ import scipy.linalg
 import scipy.sparse
 from pyscf.lib import logger
 
+from ..adapters.same_spin_fci.solver import solve
 from ..basis import Harmonics
-from ..fci import memory
-from ..fci.solver import solve
-from ..fci.strings import all_strings, removals
 from ..integrals.base import packed_index
 from ..integrals.rotation import generators
-from ..scf.eigensolver import Search
+from ..solvers.davidson import Search
+from ..solvers.exact import memory
+from ..solvers.exact.strings import all_strings, removals
 from ..system import checks
 from ..system.molecule import SphereMole
 from ..system.scale import energy_scale

@@ -11,8 +11,8 @@ import numpy as np
 from pyscf import lib
 from pyscf.scf import ghf, hf, uhf
 
-from ..scf.changes import has_foreign_orbitals, refuse_outdated
-from ..scf.spins import occupied_orbitals
+from ..adapters.changes import has_foreign_orbitals, refuse_outdated
+from ..adapters.spins import occupied_orbitals
 from ..system.molecule import SphereMole
 
 # One-electron operators (k, count, count) over the given orbitals.

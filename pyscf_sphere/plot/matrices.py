@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from pyscf.scf import ghf, hf, uhf
 
+from ..adapters.spins import occupied_orbitals, require_orbitals
 from ..analysis.states import Correlated, molecule_of, require_whole_occupations, states
 from ..geometry.sphere import area
-from ..scf.spins import occupied_orbitals, require_orbitals
 
 EMPTY = 1e-10  # below this share of the mean density, rounding would decide the pair density
 

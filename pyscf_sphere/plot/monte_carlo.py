@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..qmc import estimates
-from ..qmc.estimates import ENERGY, GAP
-from ..qmc.population import LAGS, MARK
-from ..qmc.sampling import Sampling
-from ..qmc.solvers import MonteCarlo
+from ..adapters.qmc.solvers import MonteCarlo
+from ..solvers.qmc import estimates
+from ..solvers.qmc.estimates import ENERGY, GAP
+from ..solvers.qmc.population import LAGS, MARK
+from ..solvers.qmc.sampling import Sampling
 from ..system import checks
 from . import canvas
 

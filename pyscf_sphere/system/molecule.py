@@ -10,7 +10,8 @@ from typing import Any
 from pyscf import gto, lib, scf
 from pyscf.lib import logger
 
-from . import checks, named, potential, report, serve, stored
+from ..storage import molecule as stored
+from . import checks, named, potential, report, serve
 from .definition import Definition, define
 from .hamiltonian import Hamiltonian
 from .shells import Shells

@@ -8,10 +8,10 @@ from pyscf.lib import logger
 from pyscf.scf import hf
 from scipy.optimize import Bounds, minimize
 
+from ..adapters.scf.derivatives import primitive_gradient
 from ..basis import Gaussians
 from ..native.progress import QUIET_SECONDS
 from ..native.serial import serial_if_small
-from ..scf.derivatives import primitive_gradient
 from ..system import checks
 from ..system.definition import TooFewFunctionsError
 from ..system.molecule import SphereMole

@@ -17,13 +17,13 @@ import numpy as np
 
 from ..geometry.sites import resolve_sites
 from ..geometry.sphere import MAX_DIM
+from ..storage.molecule import write_expansion
+from ..storage.sweep import Store
 from ..system import checks
 from ..system.basis_input import ClusterInput, HarmonicsInput
 from ..system.expansion import Expansion, expand
 from ..system.molecule import DEFAULTS, KEYWORDS, M, SphereMole
-from ..system.stored import write_expansion
 from .fingerprint import fingerprint
-from .sweep_store import Store
 
 SETTINGS = "verbose", "output", "max_memory"  # these do not make another point
 

@@ -15,8 +15,8 @@ from systems import slow
 
 import pyscf_sphere as sphere
 from pyscf_sphere import SameSpinFCI
-from pyscf_sphere.fci import memory
-from pyscf_sphere.fci.parity import orbital_labels
+from pyscf_sphere.solvers.exact import memory
+from pyscf_sphere.solvers.exact.parity import orbital_labels
 
 
 def random_integrals(norb, labels=None, seed=0):

@@ -16,9 +16,9 @@ from pyscf import dft, gto, lib, scf
 from reference.qmc import DATA
 
 import pyscf_sphere as sphere
-from pyscf_sphere.qmc import population, sampling, trials
-from pyscf_sphere.qmc.walk import rows
-from pyscf_sphere.qmc.walk.kernels import Walk
+from pyscf_sphere.solvers.qmc import population, sampling, trials
+from pyscf_sphere.solvers.qmc.walk import rows
+from pyscf_sphere.solvers.qmc.walk.kernels import Walk
 
 FIXTURE = Path(__file__).parent.parent / "data" / "monte_carlo_1.chk"
 WAVES = sphere.harmonics(2)

@@ -13,8 +13,8 @@ from scipy.special import digamma
 
 import pyscf_sphere as sphere
 from pyscf_sphere.geometry.sphere import tangent_frames
-from pyscf_sphere.qmc.walk import rows
-from pyscf_sphere.qmc.walk.kernels import Walk
+from pyscf_sphere.solvers.qmc.walk import rows
+from pyscf_sphere.solvers.qmc.walk.kernels import Walk
 
 pytestmark = pytest.mark.slow
 

@@ -6,9 +6,9 @@ from scipy.spatial.transform import Rotation
 from scipy.stats import ortho_group
 
 import pyscf_sphere as sphere
-from pyscf_sphere.qmc.model import model_of
-from pyscf_sphere.qmc.projector import projector_for
-from pyscf_sphere.qmc.rotor import representations, wigner_matrices
+from pyscf_sphere.solvers.qmc.model import model_of
+from pyscf_sphere.solvers.qmc.projector import projector_for
+from pyscf_sphere.solvers.qmc.rotor import representations, wigner_matrices
 
 
 def projector_of(n, spin=None, dim=2):

@@ -9,12 +9,12 @@ import pytest
 import pyscf_sphere as sphere
 from pyscf_sphere.geometry.sphere import tangent_frames
 from pyscf_sphere.native import library
-from pyscf_sphere.qmc import orbitals
-from pyscf_sphere.qmc.jastrow import Jastrow
-from pyscf_sphere.qmc.model import model_of
-from pyscf_sphere.qmc.projector import projector_for
-from pyscf_sphere.qmc.walk import rows
-from pyscf_sphere.qmc.walk.kernels import Walk
+from pyscf_sphere.solvers.qmc import orbitals
+from pyscf_sphere.solvers.qmc.jastrow import Jastrow
+from pyscf_sphere.solvers.qmc.model import model_of
+from pyscf_sphere.solvers.qmc.projector import projector_for
+from pyscf_sphere.solvers.qmc.walk import rows
+from pyscf_sphere.solvers.qmc.walk.kernels import Walk
 
 SHELLS = [[0, [3.0, 1.0], [6.0, 0.5]], [1, [2.0, 1.0]], [2, [3.0, 1.0]]]
 S, WAVES = [[0, [4.0, 1.0]]], sphere.harmonics(3)

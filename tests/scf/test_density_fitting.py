@@ -11,7 +11,7 @@ from pyscf.gw import rpa
 from systems import kind, kinds, polarised, shells, slow
 
 import pyscf_sphere as sphere
-from pyscf_sphere.scf import density_fitting
+from pyscf_sphere.adapters import df as density_fitting
 from pyscf_sphere.system.scale import energy_scale
 
 SMALL = shells((0, 3), (0, 6), (1, 3))

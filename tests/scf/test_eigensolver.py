@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 
-from pyscf_sphere.scf.eigensolver import Search, lowest_roots
+from pyscf_sphere.solvers.davidson import Search, lowest_roots
 
 
 def hidden_blocks(unit):

@@ -12,7 +12,7 @@ from reference.dft import UNIFORM_PAIRS
 from systems import polarised, shells, slow
 
 import pyscf_sphere as sphere
-from pyscf_sphere.scf.grids import SphereGrids
+from pyscf_sphere.adapters.dft.grids import SphereGrids
 
 GGA = {2: "GGA_X_2D_PBE,LDA_C_2D_AMGB", 3: "PBE"}
 HYBRID = {2: "0.25*HF + 0.75*GGA_X_2D_PBE,LDA_C_2D_AMGB", 3: "PBE0"}

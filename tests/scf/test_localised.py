@@ -11,10 +11,11 @@ from pyscf import lib, mp, scf
 from systems import polarised, shells, slow
 
 import pyscf_sphere as sphere
+from pyscf_sphere.adapters.scf import chkfile as checkpoint
+from pyscf_sphere.adapters.scf import minimiser as solver
+from pyscf_sphere.adapters.scf.canonical import Pending
 from pyscf_sphere.native import progress
-from pyscf_sphere.scf import checkpoint
-from pyscf_sphere.scf.canonical import Pending
-from pyscf_sphere.scf.localised import saddle, solver
+from pyscf_sphere.solvers.localised import saddle
 from pyscf_sphere.system import hamiltonian, named
 
 DOUBLE = shells((0, 140), (0, 93))

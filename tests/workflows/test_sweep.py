@@ -17,7 +17,7 @@ import numpy as np
 import pytest
 
 import pyscf_sphere as sphere
-from pyscf_sphere.scf.mean_field import SphereSCF
+from pyscf_sphere.adapters.scf.mean_field import SphereSCF
 from pyscf_sphere.workflows.fingerprint import fingerprint
 
 FIXTURE = Path(__file__).parents[1] / "data" / "sweep_v1"

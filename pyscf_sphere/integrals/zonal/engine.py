@@ -12,7 +12,8 @@ from ...basis import Gaussians, polynomials
 from ...native import library, threads
 from ..base import JK, Integrals, packed_index
 from ..coulomb import bandwidth, contraction_gain, coulomb_weights
-from . import gradient, multipoles, twins
+from . import gradient, multipoles
+from . import reference as twins
 from .densities import Charges, Densities, Matrix
 from .pairs import Pairs, kinetic, make_pairs, position, to_matrix
 from .special import ratio_table, schwarz_factor

@@ -11,7 +11,7 @@ import numpy as np
 from ...basis.gaussians import Primitives
 from ...basis.radial import reduced_ratio
 from ...native import library, threads
-from . import twins
+from . import reference as twins
 from .densities import Charges, Densities
 from .pairs import Pairs, angles
 from .special import gegenbauer

@@ -1,0 +1,220 @@
+"""PySCF's full and selected CI, with thresholds in units of the energy scale."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from pyscf import lib
+from pyscf.fci import (
+    direct_spin0,
+    direct_uhf,
+    fci_dhf_slow,
+    selected_ci,
+    selected_ci_spin0,
+    spin_op,
+)
+from pyscf.fci.addons import _unpack_nelec
+from pyscf.lib import logger
+from pyscf.scf import hf
+
+from ..solvers.davidson import Operator, near
+from ..system.molecule import SphereMole
+from . import hamiltonian
+from .changes import orbital_stamp, refuse_outdated, require_current
+from .iterative import Iterative
+from .mixin import Mixin, Scaled, joined, overriding
+from .opposite_spin import refuse_on_ring
+
+
+class SphereFCI(Iterative):
+    """Without `ci0`, the lowest states of any symmetry, and of any total spin unless one is set.
+
+    PySCF's singlet solver admits quintets, and its penalty on other spins must suit the energy
+    scale. So here the search itself is confined to the spin that is asked for.
+    """
+
+    conv_tol = Scaled(1e-10)
+    _orbitals: tuple | None = None  # alpha's and beta's, with their overlap, where they differ
+    _project: Operator | None = None
+
+    def kernel(
+        self, h1e: np.ndarray, eri: np.ndarray, norb: int, nelec: Any, *args: Any, **kwargs: Any
+    ) -> tuple:
+        if isinstance(self, fci_dhf_slow.FCISolver):
+            refuse_on_ring(self.mol, "full CI on GHF orbitals", "Start from scf.UHF(mol)")
+        elif min(_unpack_nelec(nelec, self.spin)):
+            refuse_on_ring(self.mol, f"nelec={nelec}", "Give all electrons one spin")
+        project = self._spin_projector(norb, _unpack_nelec(nelec, self.spin))
+        whole = {"pspace_size": 0, "_project": project} if project else {}
+        with overriding(self, **whole):
+            return super().kernel(h1e, eri, norb, nelec, *args, **kwargs)
+
+    def _wanted_spin(self, nelec: tuple[int, int]) -> float | None:
+        """S(S + 1), if it is fixed."""
+        lowest = abs(nelec[0] - nelec[1]) / 2
+        if hasattr(self, "ss_penalty"):
+            return lowest * (lowest + 1) if self.ss_value is None else self.ss_value
+        return 0 if isinstance(self, direct_spin0.FCISolver) else None
+
+    def _spin_projector(self, norb: int, nelec: tuple[int, int]) -> Operator | None:
+        """Löwdin's: the product of (S² − other) / (wanted − other) over the other spins."""
+        if (wanted := self._wanted_spin(nelec)) is None:
+            return None
+        unpaired = min(sum(nelec), 2 * norb - sum(nelec))
+        spins = np.arange(abs(nelec[0] - nelec[1]), unpaired + 1, 2) / 2
+        others = [value for value in spins * (spins + 1) if abs(value - wanted) > 1e-6]
+        if len(others) == len(spins):
+            raise ValueError(f"ss must be one of {spins * (spins + 1)} here, got {wanted}")
+
+        def project(row: np.ndarray) -> np.ndarray:
+            for other in others:
+                row = (spin_op.contract_ss(row, norb, nelec).ravel() - other * row) / (
+                    wanted - other
+                )
+            return row
+
+        return lambda rows: [project(np.ascontiguousarray(row)) for row in rows]
+
+    def eig(self, op: Any, x0: Any = None, precond: Any = None, **options: Any) -> tuple:
+        if isinstance(op, np.ndarray):
+            return super().eig(op, x0, precond, **options)
+        count, unit = options.get("nroots", 1), self._unit
+        given = x0() if callable(x0) else x0
+        # PySCF hands over the diagonal only as the preconditioner, 1 / (diagonal − energy).
+        below = -1e4 * unit
+        diagonal = below + 1 / precond(np.ones(np.size(given[0])), below, given[0]).real
+        if np.iscomplexobj(given[0]) and np.iscomplexobj(op(given[0])):
+            return self._complex_roots(op, given, diagonal, options)
+        start = None if callable(x0) else np.reshape(given, (len(given), -1))
+        if start is not None and (self._project or len(start) < count):
+            start = near(start, diagonal, count, unit) if self._lacks(start, count) else start
+        limits = {name: options[name] for name in ("max_cycle", "max_space", "lindep")}
+        converged, energies, vectors = self._lowest_roots(
+            lambda xs: [op(x) for x in xs],
+            diagonal,
+            count,
+            start=start,
+            project=self._project,
+            residual=self.conv_tol_residual or np.sqrt(options["tol"] * unit),
+            callback=options.get("callback"),
+            **limits,
+        )
+        self.converged = converged if count > 1 else converged[0]
+        return (energies, list(vectors)) if count > 1 else (energies[0], vectors[0])
+
+    def _lacks(self, start: np.ndarray, count: int) -> bool:
+        """Whether a start holds too few states of the spin that is sought."""
+        return np.linalg.matrix_rank(np.asarray((self._project or np.asarray)(start)), 1e-3) < count
+
+    def _complex_roots(self, op: Callable, x0: list, diagonal: np.ndarray, options: dict) -> tuple:
+        """By PySCF's own search, in units of the energy scale."""
+        unit = self._unit
+        options = options | {"tol": options["tol"] / unit, "lindep": max(options["lindep"], 1e-14)}
+        precond = lib.make_diag_precond(diagonal / unit)
+        energies, vectors = super().eig(lambda x: op(x) / unit, x0, precond, **options)
+        return unit * energies, vectors
+
+    def spin_square(self, *args: Any, **kwargs: Any) -> tuple:
+        """PySCF would take the alpha and the beta orbitals to be the same."""
+        if self._orbitals and len(args) <= 3:
+            kwargs = dict(zip(("mo_coeff", "ovlp"), self._orbitals)) | kwargs
+        return super().spin_square(*args, **kwargs)
+
+
+class SphereSelectedCI(SphereFCI):
+    """A selected space does not keep the total spin, so here the penalty does act."""
+
+    conv_tol, select_cutoff, start_tol = Scaled(1e-11), Scaled(5e-4), Scaled(1e-6)
+
+    def kernel(
+        self,
+        h1e: np.ndarray,
+        eri: np.ndarray,
+        norb: int,
+        nelec: Any,
+        ci0: Any = None,
+        *args: Any,
+        **kwargs: Any,
+    ) -> tuple:
+        counts = _unpack_nelec(nelec, self.spin)
+        if not min(counts) and not selects_with_one_spin():
+            raise NotImplementedError(
+                "This PySCF's selected CI is wrong where one spin has no electrons. Upgrade to "
+                "PySCF 2.15.1, or use sphere.SameSpinFCI(mf)."
+            )
+        energies, states = super().kernel(h1e, eri, norb, nelec, ci0, *args, **kwargs)
+        self.eci, self.ci, self.norb, self.nelec = energies, states, norb, nelec
+        if (wanted := self._wanted_spin(counts)) is not None:
+            found = states if isinstance(states, list) else [states]
+            if any(abs(self.spin_square(x, norb, nelec)[0] - wanted) > 0.1 for x in found):
+                self.converged = np.zeros_like(self.converged)
+                logger.warn(self, "A state has another spin than ss. Raise the shift of fix_spin_.")
+        return energies, states
+
+    def _spin_projector(self, norb: int, nelec: tuple[int, int]) -> Operator | None:
+        return _symmetrised if isinstance(self, selected_ci_spin0.SelectedCI) else None
+
+
+def selects_with_one_spin() -> bool:
+    """PySCF 2.13 drops a term of Hc there. For one electron in one orbital, E E c = c."""
+    state = selected_ci._as_SCIvector(np.ones((1, 1)), (np.array([1]), np.array([0])))
+    with np.errstate(divide="ignore"):
+        return selected_ci.contract_2e(np.ones((1, 1, 1, 1)), state, 1, (1, 0)).item() == 1
+
+
+def _symmetrised(rows: np.ndarray) -> np.ndarray:
+    side = round(np.sqrt(rows.shape[1]))
+    squares = rows.reshape(-1, side, side)
+    return (squares + squares.swapaxes(1, 2)).reshape(rows.shape) / 2
+
+
+class WithIntegrals(Mixin):
+    """What `fci.FCI(mf)` returns: `kernel` has the integrals of the mean field as its defaults."""
+
+    __name_mixin__ = ""
+    _problem: dict[str, Any]
+
+    def kernel(
+        self,
+        h1e: np.ndarray | None = None,
+        eri: np.ndarray | None = None,
+        norb: int | None = None,
+        nelec: Any = None,
+        ci0: np.ndarray | None = None,
+        ecore: float | None = None,
+        **kwargs: Any,
+    ) -> tuple:
+        source = vars(self).get("_source") or self
+        if (h1e is None or eri is None) and not (
+            orbital_stamp(self) == self.mol._state == source.mol._state
+        ):
+            refuse_outdated(self)
+        given = {"h1e": h1e, "eri": eri, "norb": norb, "nelec": nelec, "ecore": ecore}
+        *problem, ecore = (self._problem[k] if v is None else v for k, v in given.items())
+        return super().kernel(*problem, ci0, ecore=ecore, **kwargs)
+
+
+def full_ci(
+    original: Callable,
+    mol_or_mf: SphereMole | hf.SCF,
+    mo: np.ndarray | None = None,
+    singlet: bool = False,
+) -> SphereFCI:
+    """`fci.FCI`. PySCF keeps the integrals in a local class, which cannot be pickled."""
+    mf = mol_or_mf if isinstance(mol_or_mf, hf.SCF) else None
+    if mf is not None:
+        require_current(mf)
+        hamiltonian.require_integrals(mf)
+        mo = mf.mo_coeff if mo is None else mo
+    solver = original(mol_or_mf, mo, singlet)
+    if mo is None:
+        return solver
+    defaults = inspect.signature(solver.kernel).parameters
+    problem = {name: defaults[name].default for name in ("h1e", "eri", "norb", "nelec", "ecore")}
+    if isinstance(solver, direct_uhf.FCISolver):
+        solver._orbitals = tuple(mo), solver.mol.intor("int1e_ovlp")
+        if mf is not None:
+            problem["h1e"] = [c.T @ h @ c for c, h in zip(mo, hamiltonian.core(mf))]
+    solver.__class__ = joined((WithIntegrals, type(solver).__bases__[0]), "CISolver")
+    return solver.set(_problem=problem, _source=mf, _orbital_stamp=solver.mol._state, _mo=mo)

@@ -1,0 +1,139 @@
+"""What stands in for PySCF's functions that would hand a molecule to libcint.
+
+Each takes PySCF's own function first, and then that function's arguments.
+"""
+
+import os
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import h5py
+import numpy as np
+from pyscf import ao2mo, lib
+
+from ..integrals.cross import cross_overlap
+from ..system import checks
+from ..system.molecule import SphereMole
+
+PACKED = {"s1": (), "s2ij": (0,), "s2kl": (1,), "s4": (0, 1), "s8": (0, 1)}  # of the pairs ij, kl
+
+
+def transform(
+    original: Callable,
+    mol: SphereMole,
+    mo_coeffs: Sequence[np.ndarray],
+    erifile: str | h5py.Group,
+    dataname: str = "eri_mo",
+    intor: str = "int2e",
+    aosym: str | int = "s4",
+    comp: int | None = None,
+    max_memory: float | None = None,
+    ioblk_size: float | None = None,
+    verbose: int | None = None,
+    compact: bool = True,
+) -> str | h5py.Group:
+    """`ao2mo.outcore.general`, where all transformations of a molecule's integrals end."""
+    symmetry = "s" + str(aosym).removeprefix("s")
+    if intor.removeprefix("c") not in ("int2e", "int2e_sph") or symmetry not in PACKED:
+        raise NotImplementedError(
+            f"On a sphere, ao2mo serves int2e with aosym {list(PACKED)}; got {intor!r}, {aosym!r}"
+        )
+    integrals, packed = mol.intor("int2e", comp, aosym="s8"), PACKED[symmetry]
+    result = ao2mo.incore.general(integrals, mo_coeffs, compact=compact and len(packed) == 2)
+    if result.ndim == 4:  # a single function has no packing to tell by
+        result = result.reshape(result.shape[0] * result.shape[1], -1)
+    if compact and len(packed) == 1:
+        first, second = mo_coeffs[2 * packed[0] : 2 * packed[0] + 2]
+        if ao2mo.incore.iden_coeffs(first, second):
+            result = result.take(np.flatnonzero(np.tri(first.shape[1])), axis=packed[0])
+    if isinstance(erifile, str) and not h5py.is_hdf5(erifile) and os.path.exists(erifile):
+        os.remove(erifile)  # PySCF overwrites it too
+    if isinstance(erifile, str):
+        lib.chkfile.save(erifile, dataname, result)
+    else:
+        erifile.pop(dataname, None)
+        erifile[dataname] = result
+    return erifile
+
+
+def get_jk(
+    original: Callable,
+    mol: SphereMole,
+    dm: np.ndarray,
+    hermi: int = 1,
+    vhfopt: None = None,
+    with_j: bool = True,
+    with_k: bool = True,
+    omega: float | None = None,
+) -> tuple:
+    if omega or mol.omega:
+        checks.refuse_range_separation()
+    return mol._hamiltonian.coulomb_exchange(dm, hermi, with_j, with_k)
+
+
+def contract(
+    original: Callable,
+    mols: SphereMole,
+    dms: Any,
+    scripts: str | Sequence[str] = ("ijkl,ji->kl",),
+    intor: str = "int2e_sph",
+    aosym: str = "s1",
+    comp: int | None = None,
+    hermi: int = 0,
+    shls_slice: Any = None,
+    *args: Any,
+    **kwargs: Any,
+) -> Any:
+    """`scf.jk.get_jk`, whose symmetries only save work."""
+    integrals = mols.intor(intor, comp, shls_slice=shls_slice)
+
+    def contracted(script: str, dm: np.ndarray) -> np.ndarray:
+        return np.einsum(re.sub(r"->[sa]\d", "->", script), integrals, dm)
+
+    if isinstance(scripts, str):
+        return (
+            contracted(scripts, dms)
+            if np.ndim(dms[0]) == 1
+            else [contracted(scripts, dm) for dm in dms]
+        )
+    return list(map(contracted, scripts, [dms] if np.ndim(dms[0]) == 1 else dms))
+
+
+def intor_cross(
+    original: Callable, intor: str, mol1: SphereMole, mol2: SphereMole, comp: int | None = None
+) -> np.ndarray:
+    """The overlap of two bases as functions of the direction, whatever the two radii."""
+    kinds = {isinstance(mol, SphereMole) and (mol.dim, mol.boundary) for mol in (mol1, mol2)}
+    if intor.removesuffix("_sph").removeprefix("c") != "int1e_ovlp" or len(kinds) > 1:
+        raise NotImplementedError(
+            "intor_cross serves int1e_ovlp between two spheres of one dim and boundary"
+        )
+    return cross_overlap(mol1._hamiltonian.functions, mol2._hamiltonian.functions, mol1.max_memory)
+
+
+def same_mol(
+    original: Callable,
+    mol1: SphereMole,
+    mol2: SphereMole,
+    tol: float = 1e-5,
+    cmp_basis: bool = True,
+    ignore_chiral: bool = False,
+) -> bool:
+    """With no atoms, PySCF would take any two spheres for the same."""
+    if not (isinstance(mol1, SphereMole) and isinstance(mol2, SphereMole)):
+        return False
+    return mol1._stamp == mol2._stamp if cmp_basis else mol1.dim == mol2.dim
+
+
+def loads(original: Callable, molstr: str | bytes) -> SphereMole:
+    return SphereMole.loads(molstr)
+
+
+def dumps(original: Callable, mol: SphereMole) -> str:
+    return mol.dumps()
+
+
+def centre(original: Callable, mol: SphereMole, *args: Any) -> np.ndarray:
+    """For the centre of the nuclei's charge."""
+    return np.zeros(3)

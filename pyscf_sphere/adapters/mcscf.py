@@ -1,0 +1,209 @@
+"""CASCI, CASSCF and NEVPT2, with thresholds in units of the energy scale."""
+
+from typing import Any
+
+import numpy as np
+from pyscf.fci import direct_uhf, selected_ci
+from pyscf.lib import logger
+from pyscf.mcscf import addons, ucasci
+
+from ..system.molecule import SphereMole
+from . import hamiltonian
+from .correlated import OnMeanField
+from .mixin import Scaled, is_given, overriding
+from .opposite_spin import refuse_on_ring
+from .scf.convergence import ENERGY_TOLERANCE
+from .units import divided, mean_field_in
+
+NUDGE = 0.01  # radians
+ON_ORBITALS = "get_h1eff", "get_h2eff", "get_veff", "get_jk", "get_fock", "ao2mo"
+
+
+class SphereCASCI(OnMeanField):
+    _needs_mean_field_orbitals = False  # others may be carried along a scan
+
+    def _settle(self) -> None:
+        if hasattr(type(self), "otxc"):
+            raise NotImplementedError("MC-PDFT has no on-top functionals for a sphere. Use NEVPT2.")
+        super()._settle()
+        for name in "lindep", "max_cycle", "conv_tol":
+            self.fcisolver.__dict__.pop(name, None)
+
+    def kernel(self, mo_coeff: np.ndarray | None = None, *args: Any, **kwargs: Any) -> tuple:
+        self._check(mo_coeff)
+        self._require_orthonormal(self.mo_coeff if mo_coeff is None else mo_coeff)
+        if min(self.nelecas) < 0:
+            raise ValueError(
+                f"With spin={self.mol.spin} the active space needs at least {abs(self.mol.spin)} "
+                f"electrons, got {sum(self.nelecas)}: PySCF's core orbitals hold two each"
+            )
+        if np.min(np.add(self.ncore, self.nelecas)) > 0:
+            refuse_on_ring(self.mol, f"nelecas={self.nelecas}", "Make all electrons active")
+        for solver in *getattr(self.fcisolver, "fcisolvers", ()), self.fcisolver:
+            if getattr(solver, "mol", False) is None:  # made without one, so it has no mixin
+                solver.mol = self.mol
+                solver.__class__ = type(solver.copy())
+        results = super().kernel(mo_coeff, *args, **kwargs)
+        if isinstance(self.fcisolver, direct_uhf.FCISolver):
+            active = [c[:, k : k + self.ncas] for c, k in zip(self.mo_coeff, self.ncore)]
+            self.fcisolver._orbitals = active, self._scf.get_ovlp()
+        return results
+
+    def _require_orthonormal(self, mo_coeff: np.ndarray | None) -> None:
+        spins = () if mo_coeff is None else [mo_coeff] if np.ndim(mo_coeff[0]) == 1 else mo_coeff
+        for c, core in zip(spins, np.broadcast_to(self.ncore, 2)):
+            used = np.asarray(c)[:, : core + self.ncas]
+            overlap = used.conj().T @ self._scf.get_ovlp() @ used
+            if (error := abs(overlap - np.eye(len(overlap))).max(initial=0)) > 1e-5:
+                raise ValueError(
+                    f"The orbitals must be orthonormal, but are off by {error:.1e}. If they are "
+                    "from another molecule, pass them through mcscf.project_init_guess."
+                )
+
+    def _in_unit(self, unit: float) -> dict[str, Any]:
+        """The attributes that turn H into H / unit, with what the user has set on this solver."""
+        if names := [name for name in ON_ORBITALS if is_given(self, name)]:
+            raise NotImplementedError(
+                f"This method cannot follow your {' and '.join(names)}. Put the change in "
+                "get_hcore, or in the mean field's _eri."
+            )
+        core, constant = np.asarray(self.get_hcore()) / unit, self.energy_nuc() / unit
+        mf = mean_field_in(unit, self._scf)
+        return {"_scf": mf, "get_hcore": lambda mol=None: core, "energy_nuc": lambda: constant}
+
+    def get_hcore(self, mol: SphereMole | None = None) -> np.ndarray | tuple:
+        if isinstance(self, ucasci.UCASBase):
+            return tuple(np.array(hamiltonian.core(self._scf)))
+        return super().get_hcore(mol)
+
+    def get_h1eff(self, *args: Any, **kwargs: Any) -> tuple:
+        if np.min(self.ncore) > 0:
+            refuse_on_ring(self.mol, "a core of paired electrons", "Make all electrons active")
+        return super().get_h1eff(*args, **kwargs)
+
+    h1e_for_cas = get_h1eff
+
+    def cas_natorb(self, *args: Any, **kwargs: Any) -> tuple:
+        """Its last argument would print the orbitals in atomic ones."""
+        return super().cas_natorb(*args[:6], **kwargs | {"with_meta_lowdin": False})
+
+    def analyze(self, *args: Any, **kwargs: Any) -> tuple:
+        """PySCF's analysis, with populations by basis function and none by atom."""
+
+        def populations(mol: SphereMole, dm: np.ndarray, s: np.ndarray, verbose: int) -> tuple:
+            return np.einsum("pq,qp->p", dm, s).real, np.zeros(0)
+
+        with overriding(self._scf, mulliken_pop=populations):
+            return super().analyze(*args[:4], **kwargs | {"with_meta_lowdin": False})
+
+    def reset(self, mol: SphereMole | None = None) -> "SphereCASCI":
+        if mol is not None:  # a scanner starts afresh: the basis may be another
+            self.ci = self.mo_coeff = None
+        super().reset(mol)
+        return self
+
+
+class SphereCASSCF(SphereCASCI):
+    """PySCF holds gradients, rotations and density changes to the one `conv_tol_grad`. So here
+    the gradient is a pure number too: it is divided by the energy scale."""
+
+    conv_tol = ENERGY_TOLERANCE
+    conv_tol_grad = 1e-5
+    max_stepsize = 0.1
+
+    def kernel(
+        self, mo_coeff: np.ndarray | None = None, ci0: Any = None, *args: Any, **kwargs: Any
+    ) -> tuple:
+        super().kernel(mo_coeff, ci0, *args, **kwargs)
+        if not is_given(self, "max_cycle_macro") or self.converged:
+            self._finish(*args, **kwargs)
+        if not self.converged:
+            logger.warn(self, "CASSCF did not converge")
+        results = self.e_tot, self.e_cas, self.ci, self.mo_coeff
+        return results if isinstance(self, ucasci.UCASBase) else (*results, self.mo_energy)
+
+    def _finish(self, *args: Any, **kwargs: Any) -> None:
+        if abs(self.e_tot - self._scf.e_tot) < 1e-8 * self._unit:
+            logger.info(self, "The mean field is a stationary point. Nudging its orbitals.")
+            self.ci = None
+            super().kernel(self._nudged(), None, *args, **kwargs)
+        beyond_newton = addons.StateSpecificFCISolver, selected_ci.SelectedCI
+        can_newton = np.ndim(self.ncore) == 0 and not isinstance(self.fcisolver, beyond_newton)
+        chosen = any(is_given(self, name) for name in ("max_cycle_macro", *ON_ORBITALS))
+        if can_newton and not (self.converged or chosen):
+            logger.info(self, "Orbitals and CI vector turn together. Finishing with newton().")
+            solver = self.newton().run(callback=None, chkfile=None, verbose=logger.QUIET)
+            super().kernel(solver.mo_coeff, solver.ci, *args, **kwargs)
+
+    def newton(self) -> "NewtonCASSCF":
+        solver = super().newton()
+        for name in "get_hcore", "energy_nuc", *ON_ORBITALS:  # PySCF's leaves a subclass behind
+            if is_given(self, name):
+                setattr(solver, name, getattr(self, name))
+        if is_given(self, "conv_tol_grad") and self.conv_tol_grad:
+            solver.conv_tol_grad = self.conv_tol_grad * self._unit
+        return solver
+
+    def _nudged(self) -> np.ndarray:
+        *spins, _, nmo = np.shape(self.mo_coeff)
+        size = len(self.pack_uniq_var(np.zeros((*spins, nmo, nmo))))
+        step = NUDGE * np.random.default_rng(0).standard_normal(size)
+        return self.rotate_mo(self.mo_coeff, self.update_rotate_matrix(step))
+
+    def gen_g_hop(self, *args: Any, **kwargs: Any) -> tuple:
+        return divided(super().gen_g_hop, self._unit)(*args, **kwargs)
+
+
+class NewtonCASSCF(SphereCASCI):
+    """Its inner thresholds cannot be set, so it runs, and logs, in units of the energy scale."""
+
+    conv_tol, conv_tol_grad = ENERGY_TOLERANCE, Scaled(1e-5)
+
+    def kernel(self, mo_coeff: np.ndarray | None = None, *args: Any, **kwargs: Any) -> tuple:
+        self._check(mo_coeff)
+        unit, log = self._unit, logger.new_logger(self)
+        log.info("Energies of the iterations are in units of %.6g Eh", unit)
+        scaled = self._in_unit(unit) | {
+            "conv_tol": self.conv_tol / unit,
+            "conv_tol_grad": (self.conv_tol_grad or 1e-5 * unit) / unit,
+            "verbose": min(self.verbose, logger.WARN)
+            if self.verbose < logger.INFO
+            else self.verbose,
+            "chkfile": None,
+        }
+        with overriding(self, **scaled), overriding(self.fcisolver, _in_units=True):
+            super().kernel(mo_coeff, *args, **kwargs)
+        for holder, name in (
+            (self, "e_tot"),
+            (self, "e_cas"),
+            (self, "mo_energy"),
+            (self.fcisolver, "e_states"),
+        ):
+            if getattr(holder, name, None) is not None:
+                setattr(holder, name, unit * np.asarray(getattr(holder, name))[()])
+        log.note("CASSCF energy = %#.15g", self.e_tot)
+        if self.chkfile:
+            self.dump_chk(self.chkfile)
+        return self.e_tot, self.e_cas, self.ci, self.mo_coeff, self.mo_energy
+
+
+class SphereNEVPT(OnMeanField):
+    """PySCF leaves out couplings below 1e-7, so this runs in units of the energy scale."""
+
+    mo_energy: np.ndarray
+
+    def kernel(self) -> float:
+        self._mc._check()
+        self._check()
+        unit, solver = self._unit, self.copy()
+        solver._mc = (self._mc.undo_df() if hasattr(self._mc, "undo_df") else self._mc).copy()
+        scaled = self._mc._in_unit(unit)
+        solver._mc.__dict__.update(scaled)
+        solver.__dict__.update(scaled, get_hcore=divided(self.get_hcore, unit))
+        solver.verbose = solver._mc.verbose = logger.QUIET
+        if self.canonicalized:
+            solver.mo_energy = self.mo_energy / unit
+        self.e_corr = unit * super(SphereNEVPT, solver).kernel()
+        self.mo_coeff, self.ci, self.mo_energy = solver.mo_coeff, solver.ci, unit * solver.mo_energy
+        logger.note(self, "Nevpt2 Energy = %.15g", self.e_corr)
+        return self.e_corr

@@ -1,0 +1,185 @@
+"""Initial densities. The default has one gaussian on each site of the Wigner molecule.
+
+The usual hcore guess has the symmetry of the sphere, and at low density leads to saddle points.
+"""
+
+import numpy as np
+import scipy.linalg
+from pyscf.lib import logger
+from pyscf.scf import ghf, hf, rohf, uhf
+from scipy.spatial.distance import cdist
+
+from ...basis import Gaussians
+from ...basis.gaussians import Shell
+from ...integrals.cross import cross_overlap
+from ...system.molecule import SphereMole
+from ...system.scale import energy_scale, harmonic_exponent, inverse_chords
+from ..mixin import is_given
+from ..opposite_spin import refuse_on_ring
+from .placement import settled_sites
+
+GUESSES = "minao", "atom", "sap", "vsap", "sites"  # all of these stand for the default
+
+
+def localised_guess(mf: hf.SCF, mol: SphereMole) -> np.ndarray:
+    """A density matrix in the shape that `mf` takes."""
+    refuse_meaningless(mf, mol)
+    counts = spin_counts(mf, mol)
+    if sum(counts) == 1:
+        return density_from(mf, mol, [np.zeros((mol.nao, 0))] * 2)
+    restricted = isinstance(mf, hf.RHF) and min(counts) > 0
+    sites = mol.sites[spread(mol.sites, max(counts) if restricted else sum(counts))]
+    guess = _on_sites(mf, mol, sites)
+    is_tied = isinstance(mol._hamiltonian.functions, Gaussians) and len(sites) == len(mol.sites)
+    if is_tied or not (mol._hamiltonian.external or is_given(mf, "get_hcore")):
+        return guess
+    moved = _on_sites(mf, mol, _in_potential(mf, mol, sites))
+    if mf.energy_tot(moved) > mf.energy_tot(guess) - 1e-6 * energy_scale(mol):
+        return guess
+    # Two sites lie on an axis, and a field along it would pin the wrong angular momentum.
+    if len(sites) == 2 or not is_given(mf, "get_hcore"):
+        return moved
+    logger.warn(
+        mf,
+        "In your get_hcore the sites may lead to a saddle point. Check stability().",
+    )
+    return guess
+
+
+def by_spin(sites: np.ndarray, counts: tuple[int, int]) -> list[np.ndarray]:
+    """The indices of the sites of alpha and of beta, with the rarer spin spread out."""
+    minority = spread(sites, min(counts))
+    others = np.setdiff1d(np.arange(len(sites)), minority)
+    majority = np.append(others, minority)[: max(counts)]
+    return [majority, minority] if counts[0] >= counts[1] else [minority, majority]
+
+
+def _on_sites(mf: hf.SCF, mol: SphereMole, sites: np.ndarray) -> np.ndarray:
+    counts, nothing = spin_counts(mf, mol), np.zeros((mol.nao, 0))
+    overlaps = _site_overlaps(mol, sites)
+    localised = density_from(mf, mol, [overlaps[:, chosen] for chosen in by_spin(sites, counts)])
+    if not isinstance(mf, hf.RHF) or not min(counts):
+        return localised
+    # Pairs of electrons that share an orbital gain little from a site, so try the uniform gas too.
+    candidates = [density_from(mf, mol, [nothing, nothing]), localised]
+    if len(mol.sites) >= sum(counts):
+        candidates.append(_bonded_density(mf, mol, counts))
+    return min(candidates, key=mf.energy_tot)
+
+
+def _potential(mf: hf.SCF, mol: SphereMole) -> np.ndarray:
+    """What the core Hamiltonian has beside the kinetic energy, as a mean over the electrons."""
+    if mol is not mf.mol or not is_given(mf, "get_hcore"):
+        return mol.intor("int1e_nuc")
+    core, size = np.real(mf.get_hcore()), mol.nao
+    if isinstance(mf, ghf.GHF):
+        core = np.array([core[:size, :size], core[size:, size:]])
+    spins = np.broadcast_to(core, (2, size, size))
+    return np.average(spins, axis=0, weights=spin_counts(mf, mol)) - mol._hamiltonian.kinetic()
+
+
+def _in_potential(mf: hf.SCF, mol: SphereMole, sites: np.ndarray) -> np.ndarray:
+    """Where the electrons go: anywhere in harmonics, and to the best of the sites in gaussians."""
+    matrix, exponent = _potential(mf, mol), harmonic_exponent(sites, mol.radius)
+    x = mol._hamiltonian.orthogonaliser
+    matrix = x.T @ matrix @ x
+
+    def felt(points: np.ndarray) -> np.ndarray:
+        orbitals = x.T @ _site_overlaps(mol, points, exponent)
+        return np.sum(orbitals * (matrix @ orbitals), axis=0) / np.sum(orbitals**2, axis=0)
+
+    if isinstance(mol._hamiltonian.functions, Gaussians):
+        return mol.sites[spread(mol.sites, len(sites), mol.radius * felt(mol.sites))]
+    return settled_sites(sites, felt, mol.radius)
+
+
+def _bonded_density(mf: hf.SCF, mol: SphereMole, counts: tuple[int, int]) -> np.ndarray:
+    """Each pair of electrons spreads over two neighbouring sites, so that no site is charged."""
+    sites = mol.sites[spread(mol.sites, sum(counts))]
+    overlaps, chords = _site_overlaps(mol, sites), cdist(sites, sites).round(9)
+    free, bonds = list(range(len(sites))), []
+    for _ in range(min(counts)):
+        first = free.pop(0)
+        second = free.pop(int(np.argmin(chords[first, free])))
+        bonds.append(overlaps[:, first] + overlaps[:, second])
+    return density_from(mf, mol, [np.column_stack([*bonds, overlaps[:, free]])] * 2)
+
+
+def _site_overlaps(mol: SphereMole, sites: np.ndarray, exponent: float | None = None) -> np.ndarray:
+    """Of the basis with one gaussian on each site."""
+    functions = mol._hamiltonian.functions
+    shell = Shell(0, (exponent or harmonic_exponent(sites, mol.radius),))
+    targets = Gaussians((shell,) * len(sites), sites, np.arange(len(sites)), functions.antiperiodic)
+    return cross_overlap(functions, targets, mol.max_memory)
+
+
+def refuse_meaningless(mf: hf.SCF, mol: SphereMole) -> None:
+    if isinstance(mf, hf.RHF) and not isinstance(mf, rohf.ROHF) and mol.spin:
+        raise ValueError(f"RHF needs spin=0, got spin={mol.spin}. Use scf.UHF or scf.ROHF.")
+    if getattr(mf.get_occ, "__qualname__", "").startswith(("dynamic_sz_", "float_occ_")):
+        refuse_on_ring(mol, "a changing spin", "Keep the default occupations")
+    if getattr(mf, "sigma", None) and not mf.fix_spin and abs(mol.spin) == mol.nelectron > 1:
+        raise ValueError("Smearing would fill the empty spin too. Use UHF with fix_spin=True.")
+    if (
+        mol.dim == 1
+        and mol.nelectron > 1
+        and (isinstance(mf, ghf.GHF) or min(spin_counts(mf, mol)))
+    ):
+        raise NotImplementedError(
+            "On a ring the repulsion of opposite spins is infinite, so all electrons must keep one "
+            "spin, which GHF does not ensure. Use scf.UHF(mol) with spin=nelectron."
+        )
+
+
+def spin_counts(mf: hf.SCF, mol: SphereMole) -> tuple[int, int]:
+    return getattr(mf, "nelec", mol.nelec) if mol is mf.mol else mol.nelec
+
+
+def spread(sites: np.ndarray, count: int, heights: np.ndarray | None = None) -> np.ndarray:
+    """The indices of `count` sites that lie far apart: a greedy choice, improved by swaps.
+
+    Given the `heights` of a potential on the unit sphere, they are of low classical energy.
+    """
+    if count >= len(sites) or count == 0:
+        return np.arange(min(count, len(sites)))
+    repulsion, chosen = inverse_chords(sites), np.zeros(len(sites), bool)
+    repulsion, potential = (
+        (repulsion**3, np.zeros(len(sites))) if heights is None else (repulsion, heights.copy())
+    )
+    for _ in range(count):
+        best = np.argmin(np.where(chosen, np.inf, potential.round(9)))
+        chosen[best] = True
+        potential += repulsion[best]
+    for _ in range(count):
+        inside, outside = np.flatnonzero(chosen), np.flatnonzero(~chosen)
+        change = potential[outside] - potential[inside, None] - repulsion[np.ix_(inside, outside)]
+        i, j = np.unravel_index(np.argmin(change.round(9)), change.shape)
+        if change[i, j] > -1e-6:
+            break
+        chosen[[inside[i], outside[j]]] = False, True
+        potential += repulsion[outside[j]] - repulsion[inside[i]]
+    return np.flatnonzero(chosen)
+
+
+def density_from(mf: hf.SCF, mol: SphereMole, overlaps: list[np.ndarray]) -> np.ndarray:
+    """The density nearest to some orbitals of each spin, given their overlaps with the basis."""
+    alpha, beta = (_projector(mf, mol, *spin) for spin in zip(overlaps, spin_counts(mf, mol)))
+    if isinstance(mf, ghf.GHF):
+        return scipy.linalg.block_diag(alpha, beta)
+    return np.array([alpha, beta]) if isinstance(mf, uhf.UHF | rohf.ROHF) else alpha + beta
+
+
+def _projector(mf: hf.SCF, mol: SphereMole, overlaps: np.ndarray, count: int) -> np.ndarray:
+    x = mol._hamiltonian.orthogonaliser
+    if count == x.shape[1]:
+        return x @ x.T
+    orbitals = x.T @ overlaps[:, :count]
+    if orbitals.size:
+        orbitals, sizes, _ = np.linalg.svd(orbitals, full_matrices=False)
+        orbitals = orbitals[:, sizes > 1e-7 * sizes[0]]
+    if missing := count - orbitals.shape[1]:  # the rest have the least one-electron energy
+        rest = scipy.linalg.null_space(orbitals.T) if orbitals.size else np.eye(x.shape[1])
+        core = (x @ rest).T @ (mol._hamiltonian.kinetic() + _potential(mf, mol)) @ (x @ rest)
+        orbitals = np.hstack([orbitals, rest @ np.linalg.eigh(core)[1][:, :missing]])
+    orbitals = x @ orbitals
+    return orbitals @ orbitals.conj().T

@@ -1,0 +1,1 @@
+"""Every stored format with its migrations, and the class names that released pickles hold."""

@@ -1,0 +1,128 @@
+"""The stored form of a molecule: JSON with a format version. docs/storage.md lists its fields."""
+
+import dataclasses
+import hashlib
+import json
+from typing import Any
+
+import numpy as np
+
+from ..basis import polynomials
+from ..geometry.sites import resolve_sites
+from ..geometry.sphere import MAX_DIM
+from ..system import checks, potential
+from ..system.basis_input import ClusterInput, HarmonicsInput, cluster, cluster_functions, harmonics
+from ..system.definition import Definition, define
+from ..system.expansion import HIGHEST_DEGREE, Expansion
+
+VERSION_KEY = "pyscf_sphere_format"
+VERSION = 2  # a molecule with no external potential needs only version 1, and is written in it
+
+
+def dumps(system: Definition, verbose: int, max_memory: float) -> str:
+    names = "nelectron", "spin", "dim", system.size_keyword, "boundary", "tolerance"
+    data: dict[str, Any] = {VERSION_KEY: VERSION if system.external else 1}
+    data |= {name: getattr(system, name) for name in names}
+    data |= {"sites": system.sites.tolist(), "basis": _write_basis(system)}
+    if system.external:
+        data |= system.potentials() | {"potential": write_expansion(system.external.expansion)}
+    data |= {"verbose": int(verbose), "max_memory": float(max_memory)}
+    return json.dumps(data)
+
+
+def stamp(system: Definition) -> str:
+    """A short name that changes exactly when the system does."""
+    return hashlib.sha256(dumps(system, 0, 0).encode()).hexdigest()
+
+
+def _write_basis(system: Any) -> dict[str, Any]:
+    basis = system.basis
+    if isinstance(basis, HarmonicsInput):
+        return {"harmonics": basis.lmax}
+    if isinstance(basis, ClusterInput):
+        return {"cluster": dataclasses.asdict(basis), "centres": system.functions.centres.tolist()}
+    return {"by_site": list(basis.values())} if isinstance(basis, dict) else {"shells": basis}
+
+
+def is_ours(molstr: object) -> bool:
+    key = f'{{"{VERSION_KEY}"'
+    return isinstance(molstr, str | bytes) and molstr[: len(key)] in (key, key.encode())
+
+
+def loads(text: Any) -> tuple[Definition, dict[str, Any]]:
+    """The definition, and the settings `verbose` and `max_memory`."""
+    try:
+        data = json.loads(text)
+    except (ValueError, TypeError, RecursionError) as error:
+        raise ValueError(
+            f"Expected a molecule stored by pyscf_sphere, got no whole JSON ({error})"
+        ) from None
+    if not isinstance(data, dict) or VERSION_KEY not in data:
+        raise ValueError(
+            "Expected a molecule stored by pyscf_sphere, got something else. "
+            "Read ordinary molecules with PySCF's own functions."
+        )
+    if type(data[VERSION_KEY]) is not int or not 1 <= data[VERSION_KEY] <= VERSION:
+        raise ValueError(
+            f"This molecule has format version {checks.brief(data[VERSION_KEY])}, and this release "
+            f"reads versions 1 to {VERSION}. If the file is newer, upgrade pyscf_sphere."
+        )
+    try:
+        return _read(data)
+    except (KeyError, TypeError, ValueError) as error:
+        cause = f"it has no {error}" if isinstance(error, KeyError) else error
+        raise ValueError(f"The stored molecule is damaged: {cause}") from None
+
+
+def _read(data: dict[str, Any]) -> tuple[Definition, dict[str, Any]]:
+    settings = {
+        "verbose": checks.integer("verbose", data["verbose"], 0, 9),
+        "max_memory": checks.real("max_memory", data["max_memory"], 0, 1e15),
+    }
+    given = data | {"sites": _list(data, "sites"), "basis": _read_basis(data["basis"])}
+    if data[VERSION_KEY] == 1:
+        given |= dict.fromkeys(potential.KEYWORDS)
+    else:
+        given |= {name: data[name] for name in potential.KEYWORDS}
+        given["potential"] = _read_expansion(data["potential"], data["dim"])
+    if data["spin"] is None:
+        raise KeyError("spin")
+    system = define(given, data["nelectron"], data["spin"], verbose=0)
+    if isinstance(system.basis, ClusterInput):
+        centres = resolve_sites(_list(data["basis"], "centres"), system.dim)
+        centres = centres.reshape(len(system.sites), -1, system.dim + 1)
+        functions = cluster_functions(system.basis, centres, system.boundary == "antiperiodic")
+        system = dataclasses.replace(system, functions=functions)
+    return system, settings
+
+
+def write_expansion(expansion: Expansion | None) -> dict[str, Any] | None:
+    if expansion is None:
+        return None
+    return {"lmax": expansion.lmax, "coefficients": expansion.coefficients.tolist()}
+
+
+def _read_expansion(data: dict[str, Any] | None, dim: int) -> Expansion | None:
+    if data is None:
+        return None
+    lmax = checks.integer("potential: lmax", data["lmax"], 0, HIGHEST_DEGREE[1])
+    count = polynomials.count(checks.integer("dim", dim, 1, MAX_DIM), lmax)
+    values = [checks.real("potential", x, -1e300, 1e300) for x in _list(data, "coefficients")]
+    if len(values) != count:
+        raise ValueError(f"potential needs {count} coefficients for lmax={lmax}, got {len(values)}")
+    return Expansion(dim, lmax, np.array(values))
+
+
+def _read_basis(data: dict[str, Any]) -> Any:
+    if "harmonics" in data:
+        return harmonics(data["harmonics"])
+    if "cluster" in data:
+        return cluster(**data["cluster"])
+    return dict(enumerate(_list(data, "by_site"))) if "by_site" in data else _list(data, "shells")
+
+
+def _list(data: dict[str, Any], key: str) -> list:
+    """A string here would name a file to read or a basis to optimise."""
+    if not isinstance(data[key], list):
+        raise TypeError(f"{key} must be a list, got {checks.brief(data[key])}")
+    return data[key]
