@@ -1,49 +1,32 @@
 """Run a small problem on one thread. Idle threads of BLAS spin, and slow the one that works."""
 
-import ctypes
 import functools
-import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from typing import Any
+from contextlib import ExitStack, contextmanager
 
+import scipy.linalg  # noqa: F401  SciPy's BLAS must be loaded before threadpoolctl looks for it
 from pyscf import lib
+from threadpoolctl import ThreadpoolController
 
-SMALL_BASIS = 130  # below this, waking threads takes longer than their work
+SMALL_BASIS = 130  # functions; below this, waking threads takes longer than their work
 
-# The wheels of NumPy and SciPy each bring an OpenBLAS: a module that links it, and its symbols.
-OPENBLAS = {
-    "numpy.linalg._umath_linalg": "scipy_openblas_{}_num_threads64_",
-    "scipy.linalg._fblas": "scipy_openblas_{}_num_threads",
-}
-
-_owner = threading.Lock()  # BLAS's setting is global, so one caller at a time holds it
+_blas_lock = threading.Lock()  # BLAS's thread count is global, so one caller at a time sets it
 
 
 @contextmanager
 def serial_if_small(functions: int) -> Iterator[None]:
-    small = functions < SMALL_BASIS
-    owns = small and _owner.acquire(blocking=False)
-    before = [(put, get()) for get, put in _controls()] if owns else []
-    try:
-        for put, _ in before:
-            put(1)
-        with lib.with_omp_threads(1 if small else None):
-            yield
-    finally:
-        for put, count in before:
-            put(count)
-        if owns:
-            _owner.release()
+    """Limit BLAS and PySCF's OpenMP to one thread if the basis has few `functions`."""
+    with ExitStack() as limits:
+        if functions < SMALL_BASIS:
+            if _blas_lock.acquire(blocking=False):
+                limits.callback(_blas_lock.release)
+                limits.enter_context(_blas_libraries().limit(limits=1))
+            limits.enter_context(lib.with_omp_threads(1))
+        yield
 
 
 @functools.cache
-def _controls() -> list[tuple[Any, Any]]:
-    """The getter and setter of each OpenBLAS. Any other BLAS is left as it is."""
-    controls = []
-    for module, symbol in OPENBLAS.items():
-        with suppress(KeyError, AttributeError, OSError):
-            linked = ctypes.CDLL(sys.modules[module].__file__)
-            controls.append((linked[symbol.format("get")], linked[symbol.format("set")]))
-    return controls
+def _blas_libraries() -> ThreadpoolController:
+    """Return the loaded BLAS libraries. Finding them takes milliseconds, so it is done once."""
+    return ThreadpoolController().select(user_api="blas")

@@ -5,6 +5,7 @@ import pytest
 from pyscf import lib
 from scipy.sparse import csr_array
 from systems import on_unit_sphere, polarised, random_sites, shells
+from threadpoolctl import threadpool_info
 
 from pyscf_sphere.integrals.zonal import multipoles
 from pyscf_sphere.native import library, serial, threads
@@ -67,7 +68,8 @@ def test_multipoles_and_density_screening_against_stored_integrals(kernel, monke
 
 def test_small_problems_run_on_one_thread_and_restore_the_rest():
     def counts():
-        return [lib.num_threads(), *(get() for get, _ in serial._controls())]
+        blas = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
+        return [lib.num_threads(), *(pool["num_threads"] for pool in blas)]
 
     before = counts()
     with pytest.raises(ArithmeticError), serial.serial_if_small(10):
