@@ -9,6 +9,7 @@ from scipy.sparse.linalg import eigsh
 
 from ..basis import Basis
 from ..integrals.base import require_memory
+from ..integrals.interaction import Coulomb, Interaction
 from ..integrals.potential import potential_matrix
 from ..integrals.provider import make_provider
 from ..integrals.zonal.densities import Matrix
@@ -35,6 +36,7 @@ class Hamiltonian:
         external: External | None = None,
     ):
         self.external, self.max_memory = external, max_memory
+        self.interaction: Interaction = Coulomb()
         self.functions, self.radius, self.size = functions, radius, functions.size
         self.integrals = make_provider(functions, tolerance, max_memory)
         purpose = f"The matrices of {self.size:,} functions"
