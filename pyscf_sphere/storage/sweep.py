@@ -4,12 +4,12 @@ import hashlib
 import json
 import os
 import sys
-import uuid
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from ..system import checks
+from .files import replacing
 
 MARKER = "sweep.json"
 VERSION_KEY = "pyscf_sphere_sweep"
@@ -71,15 +71,8 @@ def _digest(data: Any) -> str:
 
 def _write(path: Path, data: dict[str, Any]) -> None:
     """The file appears whole or not at all."""
-    draft = path.with_name(f".{uuid.uuid4().hex}.draft")
-    try:
-        with open(draft, "x", encoding="ascii") as file:
-            file.write(json.dumps(data) + "\n")
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(draft, path)
-    finally:
-        draft.unlink(missing_ok=True)
+    with replacing(path) as file:
+        file.write(json.dumps(data).encode("ascii") + b"\n")
 
 
 def _read(path: Path, advice: str) -> dict[str, Any]:
