@@ -8,7 +8,7 @@ import numpy as np
 from pyscf import lib
 from pyscf.scf import hf
 
-from ..solvers.davidson import Search, near
+from ..solvers.davidson import DavidsonSettings, near
 from .correlated import OnMeanField
 from .iterative import Iterative
 from .mixin import Scaled, overriding
@@ -17,7 +17,7 @@ from .mixin import Scaled, overriding
 class SphereADC(OnMeanField):
     _constructor_defaults = "conv_tol", "tol_residual", "max_cycle", "max_space"
     conv_tol, tol_residual = Scaled(1e-7), Scaled(1e-7)
-    max_cycle, max_space = Search.max_cycle, Search.max_space
+    max_cycle, max_space = DavidsonSettings.max_cycle, DavidsonSettings.max_space
 
     def __init__(self, mf: hf.SCF, *args: Any, **kwargs: Any) -> None:
         intor = mf.mol.intor  # PySCF asks for 3 components of the position, but takes any number

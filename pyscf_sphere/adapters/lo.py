@@ -7,7 +7,7 @@ import numpy as np
 from pyscf.lib import logger
 from pyscf.scf.stability import dump_status
 
-from ..solvers.davidson import Search, lowest_roots
+from ..solvers.davidson import DavidsonSettings, lowest_roots
 from .mixin import Mixin, is_given, overriding
 from .units import divided
 
@@ -51,7 +51,7 @@ class Localiser(Mixin):
         """The orbitals turned along the lowest curvature, if that is negative."""
         _, hessian, diagonal = self.gen_g_hop(np.eye(self.mo_coeff.shape[1]))
         flat = FLAT * self._cost_unit
-        search = Search(unit=self._cost_unit, residual=flat, ceiling=0)
+        search = DavidsonSettings(unit=self._cost_unit, residual=flat, ceiling=0)
         lowest = lowest_roots(lambda rows: list(map(hessian, rows)), diagonal, 1, search)
         if lowest.values[0] > -flat:
             return None

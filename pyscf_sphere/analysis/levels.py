@@ -12,7 +12,7 @@ from ..adapters.same_spin_fci.solver import solve
 from ..basis import Harmonics
 from ..integrals.base import packed_index
 from ..integrals.rotation import generators
-from ..solvers.davidson import Search
+from ..solvers.davidson import DavidsonSettings
 from ..solvers.exact import memory
 from ..solvers.exact.strings import all_strings, removals
 from ..system import checks
@@ -110,7 +110,7 @@ class _Space:
     def lowest(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         kinetic = np.kron(np.eye(self.spins), self.mol.intor("int1e_kin"))
         search, none = (
-            Search(unit=1.0, residual=1e-8, dense_size=1000),
+            DavidsonSettings(unit=1.0, residual=1e-8, dense_size=1000),
             np.zeros((0, len(self.strings))),
         )
         problem = kinetic, self.repulsion, self.n, none, count, search, self.mol.max_memory

@@ -13,8 +13,13 @@ Task = TypeVar("Task")
 TERMS_PER_THREAD = 2e6
 
 
+def thread_count() -> int:
+    """Return how many threads our kernels may use."""
+    return lib.num_threads()
+
+
 def workers_for(terms: float) -> int:
-    return max(1, min(lib.num_threads(), int(terms / TERMS_PER_THREAD)))
+    return max(1, min(thread_count(), int(terms / TERMS_PER_THREAD)))
 
 
 def share(work: Callable[[Task, int], object], tasks: Iterable[Task], workers: int) -> None:

@@ -30,7 +30,7 @@ class Roots(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Search:
+class DavidsonSettings:
     """Energies are in hartree. The names that PySCF has too mean what they do there."""
 
     unit: float  # a typical gap
@@ -57,7 +57,7 @@ def lowest_roots(
     apply: Operator,
     diagonal: np.ndarray,
     count: int,
-    search: Search,
+    search: DavidsonSettings,
     *,
     start: ArrayLike | None = None,
     project: Operator | None = None,
@@ -114,7 +114,7 @@ def _davidson(
     diagonal: np.ndarray,
     start: np.ndarray,
     count: int,
-    search: Search,
+    search: DavidsonSettings,
     project: Operator,
 ) -> Roots:
     size, shift = len(diagonal), max(search.level_shift or search.unit / 10, search.unit / 1e4)
@@ -190,6 +190,6 @@ def _images(apply: Operator, rows: np.ndarray) -> np.ndarray:
     return images
 
 
-def _reserve(search: Search, doubles: float) -> None:
+def _reserve(search: DavidsonSettings, doubles: float) -> None:
     limit = max(search.max_memory, FREE_WORKSPACE)
     require_memory(doubles, limit, "The trial vectors", "Ask for fewer roots")

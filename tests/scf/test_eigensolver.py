@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 
-from pyscf_sphere.solvers.davidson import Search, lowest_roots
+from pyscf_sphere.solvers.davidson import DavidsonSettings, lowest_roots
 
 
 def hidden_blocks(unit):
@@ -20,7 +20,9 @@ def test_the_lowest_roots_are_found_in_a_block_with_a_high_diagonal(symmetric, u
     noise = np.random.default_rng(1).standard_normal((380, 380))
     similar, exact = np.eye(380) + (not symmetric) * 0.005 * noise, hidden_blocks(unit)
     matrix = similar @ exact @ np.linalg.inv(similar)
-    search = Search(unit=unit, residual=1e-7 * unit, symmetric=symmetric, max_space=max_space)
+    search = DavidsonSettings(
+        unit=unit, residual=1e-7 * unit, symmetric=symmetric, max_space=max_space
+    )
     roots = lowest_roots(lambda xs: xs @ matrix.T, matrix.diagonal(), 5, search)
     assert roots.converged.all() and np.linalg.matrix_rank(roots.vectors, 1e-4) == 5
     assert roots.values == pytest.approx(np.linalg.eigvalsh(exact)[:5], abs=1e-7 * unit)
@@ -29,7 +31,7 @@ def test_the_lowest_roots_are_found_in_a_block_with_a_high_diagonal(symmetric, u
 @pytest.mark.parametrize("dense_size", [0, 1000])
 def test_a_projector_confines_the_roots(dense_size):
     matrix, first = hidden_blocks(1), np.arange(380) < 200
-    search = Search(unit=1, residual=1e-7, dense_size=dense_size)
+    search = DavidsonSettings(unit=1, residual=1e-7, dense_size=dense_size)
     roots = lowest_roots(
         lambda xs: xs @ matrix, matrix.diagonal(), 2, search, project=lambda xs: xs * first
     )

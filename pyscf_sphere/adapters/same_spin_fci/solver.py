@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from pyscf import gto, lib
 
-from ...solvers.davidson import Search
+from ...solvers.davidson import DavidsonSettings
 from ...solvers.exact import memory
 from ...solvers.exact.hamiltonian import Hamiltonian
 from ...solvers.exact.parity import orbital_labels
@@ -139,7 +139,7 @@ class SameSpinFCI(VectorMethods):
             )
         return mo, mo.shape[1], nelec
 
-    def _settings(self, options: dict[str, Any]) -> tuple[int, Search]:
+    def _settings(self, options: dict[str, Any]) -> tuple[int, DavidsonSettings]:
         given = {k: v for k, v in options.items() if v is not None and k not in UNUSED_OPTIONS}
         if given.pop("wfnsym", self.wfnsym) is not None:
             raise NotImplementedError(
@@ -158,7 +158,9 @@ class SameSpinFCI(VectorMethods):
             raise ValueError(f"nroots must be a positive integer, got {values['nroots']!r}")
         residual = min(self.conv_tol_residual or math.inf, math.sqrt(conv_tol))
         nroots, dense_size = values.pop("nroots"), values.pop("pspace_size")
-        return nroots, Search(unit=1.0, residual=residual, dense_size=dense_size, **values)
+        return nroots, DavidsonSettings(
+            unit=1.0, residual=residual, dense_size=dense_size, **values
+        )
 
 
 def solve(
@@ -167,7 +169,7 @@ def solve(
     n: int,
     guesses: np.ndarray,
     nroots: int,
-    settings: Search,
+    settings: DavidsonSettings,
     max_memory: float,
     log: lib.logger.Logger,
     wanted: np.ndarray | None = None,

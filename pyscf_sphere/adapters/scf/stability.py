@@ -11,7 +11,7 @@ from pyscf.scf import stability as stock
 from pyscf.soscf import newton_ah
 
 from ...native.progress import reporting
-from ...solvers.davidson import Search, lowest_roots
+from ...solvers.davidson import DavidsonSettings, lowest_roots
 from ...system.molecule import SphereMole
 from ...system.scale import energy_scale
 from ..opposite_spin import refuse_on_ring, refuse_spin_mixing
@@ -83,7 +83,7 @@ class _Search:
             raise NotImplementedError("On a sphere, stability analysis needs real orbitals")
         self.mf, self.log, self.nroots = mf, logger.new_logger(mf, verbose), nroots
         residual = min(tol, 1e-7 * mf._unit)  # any looser, and a saddle could pass
-        self.search = Search(unit=mf._unit, residual=residual, max_memory=mf.max_memory)
+        self.search = DavidsonSettings(unit=mf._unit, residual=residual, max_memory=mf.max_memory)
 
     def descent(self, hessian: Callable, diagonal: np.ndarray, kind: str) -> np.ndarray | None:
         """The direction of the most negative curvature, if there is one."""

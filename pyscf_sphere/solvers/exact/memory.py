@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..davidson import Search
+from ..davidson import DavidsonSettings
 from .hamiltonian import ROWS_AT_ONCE
 from .parity import strings_by_label
 
@@ -46,7 +46,7 @@ def hamiltonian(labels: np.ndarray, n: int) -> float:
     return integrals(norb) + blocks + strings + sector + spread
 
 
-def search(labels: np.ndarray, n: int, nroots: int, settings: Search) -> float:
+def search(labels: np.ndarray, n: int, nroots: int, settings: DavidsonSettings) -> float:
     """The Hamiltonian, the trial vectors of the largest sector, and the roots found so far."""
     sizes = strings_by_label(labels, n)
     size = int(sizes.max())

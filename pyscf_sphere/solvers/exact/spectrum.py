@@ -6,7 +6,7 @@ import numpy as np
 from pyscf import lib
 
 from .. import davidson as eigensolver
-from ..davidson import Search
+from ..davidson import DavidsonSettings
 from .hamiltonian import Hamiltonian, Sector
 
 LEFT_OUT = 255  # the label of determinants that are not searched
@@ -24,7 +24,7 @@ class Roots:
 def lowest_states(
     hamiltonian: Hamiltonian,
     nroots: int,
-    search: Search,
+    search: DavidsonSettings,
     log: lib.logger.Logger,
     *,
     guesses: np.ndarray,
@@ -62,7 +62,7 @@ def lowest_states(
 
 
 def _solve(
-    sector: Sector, count: int, search: Search, *, known: np.ndarray, guesses: np.ndarray
+    sector: Sector, count: int, search: DavidsonSettings, *, known: np.ndarray, guesses: np.ndarray
 ) -> Roots:
     """Go on from `known`, the rows that an earlier search left, or else from near `guesses`.
 
