@@ -18,7 +18,7 @@ setup(
             depends=sorted(glob("pyscf_sphere/**/*.h", recursive=True)),
             extra_compile_args=["-O3", "-fno-math-errno", "-ffp-contract=fast", *flags],
             libraries=["m"],
-            optional=True,  # without a compiler the NumPy twins run
+            optional=True,  # without a compiler the NumPy references run
         )
         for name, flags in INSTRUCTION_SETS.items()
     ]

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import scipy.optimize
 
-from pyscf_sphere.geometry.search import Search
+from pyscf_sphere.geometry.search import ThomsonSearch
 from pyscf_sphere.geometry.thomson import thomson
 from pyscf_sphere.native import library
 
@@ -50,7 +50,7 @@ def restarts(n, seed):
 
 
 def search(n, seed):
-    for energy, _ in Search(n, 2, seed=seed, effort=1.0):
+    for energy, _ in ThomsonSearch(n, 2, seed=seed, effort=1.0):
         yield energy
 
 

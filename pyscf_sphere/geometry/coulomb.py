@@ -7,13 +7,13 @@ from .sphere import tangent_frames
 
 
 def coulomb_energy(sites: np.ndarray) -> float:
-    """E for unit vectors (n, D+1); infinite if two coincide. At radius R it is E / R hartree."""
+    """Return E for unit vectors (n, D+1), or infinity if two of them coincide."""
     with np.errstate(divide="ignore"):
         return float(np.sum(1 / scipy.spatial.distance.pdist(sites)))
 
 
 def inverse_chords(sites: np.ndarray, rows: np.ndarray | None = None) -> np.ndarray:
-    """1 / |x_i − x_j| from the sites i in `rows` (by default all) to every j; 0 for i = j."""
+    """Return 1 / |x_i − x_j| for the sites i in `rows` (default: all) and each j; 0 for i = j."""
     rows = np.arange(len(sites)) if rows is None else rows
     chords = scipy.spatial.distance.cdist(sites[rows], sites)
     chords[np.arange(len(rows)), rows] = np.inf
@@ -21,13 +21,13 @@ def inverse_chords(sites: np.ndarray, rows: np.ndarray | None = None) -> np.ndar
 
 
 def coulomb_gradient(sites: np.ndarray) -> np.ndarray:
-    """∂E/∂x_i along the sphere (n, D+1): the tangent part of Σ_j x_j / r_ij³."""
-    pull = inverse_chords(sites) ** 3 @ sites
-    return pull - sites * np.sum(pull * sites, axis=1, keepdims=True)
+    """Return ∂E/∂x_i along the sphere (n, D+1), the tangent part of Σ_j x_j / r_ij³."""
+    derivative = inverse_chords(sites) ** 3 @ sites
+    return derivative - sites * np.sum(derivative * sites, axis=1, keepdims=True)
 
 
 def coulomb_hessian(sites: np.ndarray) -> np.ndarray:
-    """The second derivatives (nD, nD) along the geodesics that `tangent_frames` span.
+    """Return the Hessian of E (nD, nD) along the geodesics that `tangent_frames` span.
 
     With c = x_i·x_j a pair's energy is (2 − 2c)^(−1/2), whose derivatives are 1/r³ and 3/r⁵:
 

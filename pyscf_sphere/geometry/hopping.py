@@ -1,29 +1,43 @@
-"""Basin hopping: a walk from minimum to minimum that keeps the symmetry of one pattern."""
+"""Basin hopping among the minima of the Coulomb energy that have one symmetry.
+
+A hop perturbs the sites, descends to a minimum, and accepts it with the Metropolis probability
+min(1, exp(−ΔE / T)). D. J. Wales and J. P. K. Doye, J. Phys. Chem. A 101, 5111 (1997).
+"""
 
 import numpy as np
 
 from .coulomb import inverse_chords
 from .patterns import rotation
-from .relax import Minimum, Pattern, relax
+from .relax import Minimum, OrbitPattern, relax
 
 TEMPERATURE = 0.02  # about the gap between the lowest minima
 FEWEST_FOR_DEFECTS = 100  # sites, from which a lattice is triangular but for a dozen defects
+DEFECT_SITES = 16  # the sites of highest energy: the twelve with five neighbours, and a few more
 
 
-class Walker:
-    """Hops by Metropolis's rule, and starts anew once its minimum has long been stuck."""
+class BasinHopper:
+    """One basin-hopping run, with its `current` minimum and the `best` that it has met."""
 
-    def __init__(self, pattern: Pattern, rng: np.random.Generator, start: Minimum | None = None):
+    def __init__(
+        self, pattern: OrbitPattern, rng: np.random.Generator, start: Minimum | None = None
+    ):
         self.pattern, self.rng = pattern, rng
-        self.current = self.best = start or relax(_scatter(pattern, rng), pattern)
+        self.current = self.best = start or relax(_random_sites(pattern, rng), pattern)
         self.record, self.stuck = self.current.energy, 0
-        self.moves = [_melt, _relocate, _relocate]
+        self.moves = [_shake_cap, _relocate, _relocate]
         if pattern.dim == 2 and pattern.m == pattern.n > FEWEST_FOR_DEFECTS:
-            self.moves += [_twist, _twist, _pluck, _pluck, _pluck]
+            self.moves += [
+                _rotate_cap,
+                _rotate_cap,
+                _relocate_defect,
+                _relocate_defect,
+                _relocate_defect,
+            ]
 
     def hop(self) -> None:
+        """Make one hop, or restart from random sites if the energy has long stopped falling."""
         if self.stuck > self.pattern.m // 4:
-            self.current = relax(_scatter(self.pattern, self.rng), self.pattern)
+            self.current = relax(_random_sites(self.pattern, self.rng), self.pattern)
             self.record = np.inf
         else:
             move = self.moves[self.rng.integers(len(self.moves))]
@@ -37,16 +51,16 @@ class Walker:
             self.best = self.current
 
 
-def _scatter(pattern: Pattern, rng: np.random.Generator) -> np.ndarray:
-    """Random free sites; two on one axis go to its opposite ends."""
+def _random_sites(pattern: OrbitPattern, rng: np.random.Generator) -> np.ndarray:
+    """Return random free sites (m, D+1). Two on one axis go to its opposite ends."""
     free = pattern.confine(rng.normal(size=(pattern.m, pattern.dim + 1)))
     free /= np.linalg.norm(free, axis=1, keepdims=True)
     free[1:][np.sum(free[1:] * free[:-1], axis=1) > 1 - 1e-12] *= -1
     return free
 
 
-def _melt(minimum: Minimum, rng: np.random.Generator) -> np.ndarray:
-    """Shake the sites of a small cap, so that its defects can rearrange."""
+def _shake_cap(minimum: Minimum, rng: np.random.Generator) -> np.ndarray:
+    """Return the free sites with those in a small random cap displaced at random."""
     pattern, free = minimum.pattern, minimum.free.copy()
     heights = minimum.sites @ rng.normal(size=free.shape[1])
     cap = pattern.owner[np.argsort(heights)[: rng.integers(5, 15)]]
@@ -56,23 +70,26 @@ def _melt(minimum: Minimum, rng: np.random.Generator) -> np.ndarray:
 
 
 def _relocate(minimum: Minimum, rng: np.random.Generator) -> np.ndarray:
-    """Move one site anywhere: the vacancy and the interstitial drive defects across the lattice."""
+    """Return the free sites with a random one moved to a random place.
+
+    The vacancy and the interstitial then drive defects across the lattice.
+    """
     pattern, free = minimum.pattern, minimum.free.copy()
     if pattern.pinned < pattern.m:
         free[rng.integers(pattern.pinned, pattern.m)] = rng.normal(size=free.shape[1])
     return free
 
 
-def _pluck(minimum: Minimum, rng: np.random.Generator) -> np.ndarray:
-    """Relocate a site of high energy, which is at a defect."""
+def _relocate_defect(minimum: Minimum, rng: np.random.Generator) -> np.ndarray:
+    """Return the sites with one of high energy, at a defect, moved to a random place."""
     free = minimum.free.copy()
-    strained = np.argsort(-inverse_chords(free).sum(axis=1))[:16]
+    strained = np.argsort(-inverse_chords(free).sum(axis=1))[:DEFECT_SITES]
     free[rng.choice(strained)] = rng.normal(size=3)
     return free
 
 
-def _twist(minimum: Minimum, rng: np.random.Generator) -> np.ndarray:
-    """Turn a large cap, which keeps the pattern of the defects on each side of the cut."""
+def _rotate_cap(minimum: Minimum, rng: np.random.Generator) -> np.ndarray:
+    """Return the sites with a large random cap rotated about its axis, defects and all."""
     free, axis = minimum.free.copy(), rng.normal(size=3)
     cap = free @ axis > rng.uniform(0, 0.8) * np.linalg.norm(axis)
     free[cap] = free[cap] @ rotation(axis, rng.uniform(0.3, 6))

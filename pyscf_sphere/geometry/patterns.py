@@ -1,4 +1,4 @@
-"""The ways in which n sites can share a symmetry group: the starts of the Thomson search."""
+"""The ways to divide n sites into orbits of a point group, for the Thomson search."""
 
 import functools
 import itertools
@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 import scipy  # loads scipy.linalg on use
 
-from .relax import Pattern
+from .relax import OrbitPattern
 from .sphere import seitz_ratio
 
 # Every other point group that a Thomson lattice is likely to have contains one of these.
@@ -19,13 +19,16 @@ MOST_SITES_WITH_MIRRORS = 400  # beyond, there are too many ways to fill a mirro
 
 
 def rotation(axis: tuple[float, float, float] | np.ndarray, angle: float) -> np.ndarray:
-    """The matrix of a right-handed turn about an axis in three dimensions."""
+    """Return the matrix of a right-handed rotation about an axis in three dimensions."""
     cross = np.cross(np.eye(3), np.asarray(axis) / np.linalg.norm(axis))
     return np.eye(3) + math.sin(angle) * cross + (1 - math.cos(angle)) * cross @ cross
 
 
 def _generators(name: str) -> list[np.ndarray]:
+    """Return matrices that generate the point group with this Schoenflies symbol."""
+
     def turn(order: int, axis: tuple[float, float, float] = (0, 0, 1)) -> np.ndarray:
+        """Return the rotation by 2π / order about the axis."""
         return rotation(axis, 2 * math.pi / order)
 
     mirror, diagonal = np.diag([1.0, -1, 1]), turn(3, (1, 1, 1))
@@ -46,14 +49,14 @@ def _generators(name: str) -> list[np.ndarray]:
 
 
 def _distinct(arrays: np.ndarray) -> np.ndarray:
-    """The indices of the first of each value among matrices or vectors."""
+    """Return the index of the first occurrence of each matrix or vector of a stack."""
     flat = arrays.reshape(len(arrays), -1)
     same = np.abs(flat[:, None] - flat).max(axis=2) < 1e-8
     return np.flatnonzero(same.argmax(axis=1) == np.arange(len(flat)))
 
 
 def closure(generators: list[np.ndarray]) -> np.ndarray:
-    """All the matrices of a finite group, the identity first."""
+    """Return all the matrices of the finite group with these generators, the identity first."""
     group = [np.eye(len(generators[0]))]
     for element in group:
         for product in generators @ element:
@@ -64,7 +67,10 @@ def closure(generators: list[np.ndarray]) -> np.ndarray:
 
 @functools.cache
 def _orbit_kinds(name: str) -> tuple[np.ndarray, list[np.ndarray], list[np.ndarray]]:
-    """A group, and the maps that make each kind of orbit on its axes and on its mirrors."""
+    """Return a point group's matrices, its kinds of orbit on axes, and those on mirror planes.
+
+    A kind of orbit is a stack of matrices, which make all its sites from any vector.
+    """
     group = closure(_generators(name))
     axes: list[np.ndarray] = []
     mirrors: list[np.ndarray] = []
@@ -79,16 +85,21 @@ def _orbit_kinds(name: str) -> tuple[np.ndarray, list[np.ndarray], list[np.ndarr
 
 
 @functools.cache
-def _places(name: str) -> tuple[list[int], list[float]]:
-    """For each kind of orbit: the ends of its axis that differ, or its share of mirror circles."""
+def _special_positions(name: str) -> tuple[list[int], list[float]]:
+    """Return how much room a point group has for orbits on its axes and on its mirror planes.
+
+    For each kind of axis it is the number of inequivalent ends, 1 or 2. For each kind of mirror
+    plane it is the number of such planes over the size of an orbit.
+    """
     _, axes, mirrors = _orbit_kinds(name)
     ends = [1 if np.abs(maps.sum(axis=0)).max() < 1e-8 else 2 for maps in axes]
     return ends, [len(_distinct(maps @ maps.transpose(0, 2, 1))) / len(maps) for maps in mirrors]
 
 
-def _sphere_patterns(n: int, name: str) -> Iterator[Pattern]:
+def _sphere_patterns(n: int, name: str) -> Iterator[OrbitPattern]:
+    """Yield each plausible division of n sites on the 2-sphere into orbits of a point group."""
     group, axes, mirrors = _orbit_kinds(name)
-    ends, circles = _places(name)
+    ends, circles = _special_positions(name)
     choices = [range(count + 1) for count in ends]
     # A mirror of a triangular lattice meets a site every 1 to √3 spacings.
     for most in (math.pi / seitz_ratio(2, n) * share for share in circles):
@@ -99,19 +110,19 @@ def _sphere_patterns(n: int, name: str) -> Iterator[Pattern]:
         if general >= 0 and not rest and (kind := tuple(sorted(zip(sizes, counts)))) not in seen:
             seen.add(kind)
             special = [maps for maps, count in zip(axes + mirrors, counts) for _ in range(count)]
-            yield Pattern(special + [group] * general)
+            yield OrbitPattern(special + [group] * general)
 
 
-def _cyclic_pattern(n: int, dim: int, order: int, rng: np.random.Generator) -> Pattern:
-    """Orbits of one rotation, which turns each coordinate plane by a multiple of 2π/order."""
+def _cyclic_pattern(n: int, dim: int, order: int, rng: np.random.Generator) -> OrbitPattern:
+    """Return n sites in D dimensions as orbits of one random rotation of this order."""
     turns = [1, *rng.integers(order, size=(dim + 1) // 2 - 1)]
     blocks = [rotation((0, 0, 1), 2 * math.pi * k / order)[:2, :2] for k in turns]
     generator = scipy.linalg.block_diag(*blocks, np.eye((dim + 1) % 2))
-    return Pattern([closure([generator])] * (n // order))
+    return OrbitPattern([closure([generator])] * (n // order))
 
 
-def symmetric_patterns(n: int, dim: int, rng: np.random.Generator) -> list[list[Pattern]]:
-    """For each group that n sites can have, from the largest down, the ways to have it."""
+def symmetric_patterns(n: int, dim: int, rng: np.random.Generator) -> list[list[OrbitPattern]]:
+    """Return for each group that n sites can have, from the largest down, its orbit patterns."""
     if dim == 2:
         names = ROTATION_GROUPS + (MIRROR_GROUPS if n <= MOST_SITES_WITH_MIRRORS else ())
         families = [list(_sphere_patterns(n, name)) for name in names]

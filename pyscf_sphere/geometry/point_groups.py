@@ -8,12 +8,12 @@ Characters = dict[str, np.ndarray]
 
 
 def schoenflies(symmetry: Symmetry) -> str:
-    """The name in ASCII, such as "D4d" or "Dooh", of the group of sites on the 2-sphere."""
+    """Return the Schoenflies symbol in ASCII, such as "D4d", of sites on the 2-sphere."""
     if symmetry.rank == 1:
         return "Dooh" if len(symmetry.sites) == 2 else "Coov"
     matrices = symmetry.operations[0]
-    proper = _signs(matrices) > 0
-    rotations, fold = int(proper.sum()), _fold(matrices[proper])
+    proper = _determinants(matrices) > 0
+    rotations, fold = int(proper.sum()), _highest_axis_order(matrices[proper])
     name = {fold: f"C{fold}", 2 * fold: f"D{fold}"}.get(rotations) or "TOI"[fold - 3]
     mirrors = int(np.sum(~proper & (_traces(matrices) > 1 - 1e-8)))
     if proper.all():
@@ -30,7 +30,10 @@ def schoenflies(symmetry: Symmetry) -> str:
 def mulliken_labels(
     symmetry: Symmetry, modes: np.ndarray, levels: list[np.ndarray]
 ) -> list[dict[str, int]]:
-    """The representations in each level, a set of indices into orthonormal modes (k, n, 3)."""
+    """Return for each vibrational level how often each irreducible representation occurs in it.
+
+    `modes` (k, n, 3) are orthonormal, and a level is an array of indices into them.
+    """
     if symmetry.rank == 1:  # every move along the sphere is across the axis
         return [{"Pig" if np.vdot(*modes[k[0]]) < 0 else "Piu": len(k) // 2} for k in levels]
     table = character_table(symmetry)
@@ -49,12 +52,12 @@ def mulliken_labels(
 
 
 def character_table(symmetry: Symmetry) -> Characters:
-    """For each Mulliken label, the character of each of `symmetry.operations`.
+    """Return for each Mulliken label the character of each of `symmetry.operations`.
 
     A pair of complex conjugate representations counts as one real E, as it does in a spectrum.
     """
     name, matrices = schoenflies(symmetry), symmetry.operations[0]
-    signs = _signs(matrices)
+    signs = _determinants(matrices)
     rotations = signs[:, None, None] * matrices
     centred = _traces(matrices).min() < -3 + 1e-8
     if name[0] in "TOI":
@@ -72,8 +75,11 @@ def character_table(symmetry: Symmetry) -> Characters:
 
 
 def _polyhedral_table(family: str, rotations: np.ndarray) -> Characters:
-    """From the characters Σ_m cos mφ of the harmonics l = 1, 2, 3, which split into these."""
-    angles = _angles(rotations)
+    """Return the character table of the rotation group T, O or I.
+
+    It follows from the characters Σ_m cos mφ of the harmonics l = 0 to 3, which split into these.
+    """
+    angles = _rotation_angles(rotations)
     s, p, d, f = (np.cos(np.outer(np.arange(-l, l + 1), angles)).sum(axis=0) for l in range(4))
     if family == "T":
         return {"A": s, "E": d - p, "T": p}
@@ -82,46 +88,55 @@ def _polyhedral_table(family: str, rotations: np.ndarray) -> Characters:
         in_subgroup = np.abs(rotations[:, None] - squares).max(axis=(2, 3)).min(axis=1) < 0.01
         sign = np.where(in_subgroup, 1.0, -1.0)
         return {"A1": s, "A2": sign, "E": d - sign * p, "T1": p, "T2": sign * p}
-    twin = 1 + 2 * np.cos(7 * angles)  # swaps the turns by 72° and 144°, and keeps the others
-    return {"A": s, "T1": p, "T2": twin, "G": f - twin, "H": d}
+    t2 = 1 + 2 * np.cos(7 * angles)  # swaps the turns by 72° and 144°, and keeps the others
+    return {"A": s, "T1": p, "T2": t2, "G": f - t2, "H": d}
 
 
 def _d2_table(rotations: np.ndarray) -> Characters:
+    """Return the character table of D2, from its diagonal rotation matrices (g, 3, 3)."""
     x, y, z = np.einsum("gcc->cg", rotations)
     return {"A": x * y * z, "B1": z, "B2": y, "B3": x}
 
 
 def _axial_table(blocks: np.ndarray) -> Characters:
-    """From the action on the xy plane: turns by φ, and flips about the line at φ/2 from x."""
-    flips, angles = _signs(blocks), np.arctan2(blocks[:, 1, 0], blocks[:, 0, 0])
+    """Return the character table of a group with one main axis, from its action (g, 2, 2) on xy.
+
+    Each operation is there a rotation by φ, or a reflection in the line at φ/2 from x.
+    """
+    flips, angles = _determinants(blocks), np.arctan2(blocks[:, 1, 0], blocks[:, 0, 0])
     fold = len(blocks) // int(np.sum(_traces(blocks) > 2 - 1e-8)) // (1 + int(flips.min() < 0))
     table = {"A": np.ones(len(blocks))}
     if fold % 2 == 0:
         table["B"] = np.cos(fold * angles / 2)
     if flips.min() < 0:
-        twins = (("1", 1), ("2", flips))
-        table = {label + mark: row * sign for label, row in table.items() for mark, sign in twins}
+        parities = (("1", 1), ("2", flips))
+        table = {
+            label + mark: row * sign for label, row in table.items() for mark, sign in parities
+        }
     for k in range(1, (fold + 1) // 2):
         table[f"E{k}" if fold > 4 else "E"] = (1 + flips) * np.cos(k * angles)
     return table
 
 
 def _standard_frame(name: str, matrices: np.ndarray, sites: np.ndarray) -> np.ndarray:
-    """Rows x, y, z. z is the main axis, and x lies on a twofold axis or else in a mirror.
+    """Return the conventional axes x, y, z of a point group, as the rows of a matrix.
 
-    Of several, the one with the most sites is taken; but in C2v and D2h, yz is the fuller plane.
+    z is the main axis, and x lies on a twofold axis or else in a mirror plane. Of several, the
+    one with the most sites is taken; but in C2v and D2h, yz is the plane with the most sites.
     """
-    signs = _signs(matrices)
+    signs = _determinants(matrices)
     rotations = signs[:, None, None] * matrices
-    angles, axes = _angles(rotations), np.linalg.svd(rotations - np.eye(3))[2][:, -1]
+    angles, axes = _rotation_angles(rotations), np.linalg.svd(rotations - np.eye(3))[2][:, -1]
     turning = angles > 1e-4
     if not turning.any():
         return np.eye(3)
 
     def on_axis(axis: np.ndarray) -> list[float]:
+        """Return a sort key that is largest for the axis nearest to the sites."""
         return np.sort(np.abs(sites @ axis))[::-1].round(4).tolist()
 
     def in_plane(normal: np.ndarray) -> list[float]:
+        """Return a sort key that is largest for the plane nearest to the sites."""
         return (-np.sort(np.abs(sites @ normal))).round(4).tolist()
 
     main = turning & (angles < angles[turning].min() + 1e-4)
@@ -138,20 +153,23 @@ def _standard_frame(name: str, matrices: np.ndarray, sites: np.ndarray) -> np.nd
     return np.array([x, np.cross(z, x), z])
 
 
-def _signs(matrices: np.ndarray) -> np.ndarray:
+def _determinants(matrices: np.ndarray) -> np.ndarray:
+    """Return +1 for each proper rotation, and −1 for each improper one."""
     return np.sign(np.linalg.det(matrices))
 
 
 def _traces(matrices: np.ndarray) -> np.ndarray:
+    """Return the trace of each matrix of a stack."""
     return np.einsum("gcc->g", matrices)
 
 
-def _angles(rotations: np.ndarray) -> np.ndarray:
+def _rotation_angles(rotations: np.ndarray) -> np.ndarray:
+    """Return the angle, from 0 to π, of each proper rotation (g, 3, 3)."""
     sines = np.linalg.norm(rotations - rotations.transpose(0, 2, 1), axis=(1, 2)) / np.sqrt(8)
     return np.arctan2(sines, (_traces(rotations) - 1) / 2)
 
 
-def _fold(rotations: np.ndarray) -> int:
-    """The order of the highest axis."""
-    angles = _angles(rotations)
+def _highest_axis_order(rotations: np.ndarray) -> int:
+    """Return the highest order of any axis in a group of proper rotations."""
+    angles = _rotation_angles(rotations)
     return round(2 * np.pi / angles[angles > 1e-4].min(initial=2 * np.pi))

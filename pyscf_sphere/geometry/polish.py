@@ -1,28 +1,31 @@
-"""The last digits of a minimum."""
+"""Converge a minimum of the Coulomb energy to machine precision."""
 
 import numpy as np
 
 from .coulomb import coulomb_energy
-from .relax import Pattern, relax
+from .relax import OrbitPattern, relax
 from .symmetry import Symmetry
 
-BLUR = 2e-3  # how far from the floor of a quartic valley the forces are lost in rounding
+QUARTIC_UNCERTAINTY = 2e-3  # this near to a quartic minimum, the forces are lost in rounding
+EXACT = 1e-9  # the tolerance of a symmetry that holds but for rounding
 
 
 def polish(sites: np.ndarray) -> np.ndarray:
-    """Descend from unit vectors (n, D+1) until the gradient is at its rounding error."""
+    """Return the nearest minimum to the sites (n, D+1), converged to machine precision."""
     sites = _descend(sites)
     if sites.shape[1] <= 3:  # stored integrals use a symmetry only if it holds to the last digits
-        return Symmetry(sites, 1e-9).symmetrised()
+        return Symmetry(sites, EXACT).symmetrised()
     # Some minima in more dimensions have a mode of no curvature, which only symmetry can settle.
-    loose = Symmetry(sites, BLUR)
-    if loose.order == Symmetry(sites, 1e-9).order:
+    loose = Symmetry(sites, QUARTIC_UNCERTAINTY)
+    if loose.order == Symmetry(sites, EXACT).order:
         return sites
     settled = _descend(loose.symmetrised())
     return settled if coulomb_energy(settled) <= coulomb_energy(sites) * (1 + 1e-14) else sites
 
 
 def _descend(sites: np.ndarray) -> np.ndarray:
+    """Return the sites after L-BFGS has brought the gradient down to its rounding error."""
     n, width = sites.shape
-    pattern = Pattern.asymmetric(n, width - 1)
-    return relax(sites, pattern, tolerance=3e-16 * n**1.75, max_steps=40000).free
+    pattern = OrbitPattern.asymmetric(n, width - 1)
+    rounding_error = 3e-16 * n**1.75  # of the gradient's norm, as measured
+    return relax(sites, pattern, tolerance=rounding_error, max_steps=40000).free

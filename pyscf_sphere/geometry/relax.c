@@ -1,4 +1,4 @@
-/* L-BFGS descent of the Coulomb energy of unit vectors. relax.py has the twin and the formulae. */
+/* L-BFGS descent of the Coulomb energy of unit vectors. relax.py has the NumPy reference. */
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -66,6 +66,7 @@ INLINE double total_float(floats v)
 #define NAMED(name) name##_float
 #include "forces.h"
 
+/* Returns the energy of the free sites y, and writes its gradient. */
 static double evaluate(const Problem *p, double *y, double *gradient, int single)
 {
 #define WIDTH(w) \
@@ -77,7 +78,7 @@ static double evaluate(const Problem *p, double *y, double *gradient, int single
     return NAN;
 }
 
-/* The lengths below are padded with zeros to whole blocks of four vectors. */
+/* The scalar product. The lengths below are padded with zeros to whole blocks of four vectors. */
 static double dot(int64_t size, const double *a, const double *b)
 {
     vec sums[4] = {{0}};
@@ -86,6 +87,7 @@ static double dot(int64_t size, const double *a, const double *b)
     return sum_lanes(sums[0] + sums[1] + sums[2] + sums[3]);
 }
 
+/* out = a + factor b. */
 static void combine(int64_t size, double *out, const double *a, double factor, const double *b)
 {
     for (int64_t i = 0; i < size; i += LANES) AT(out + i) = AT(a + i) + factor * AT(b + i);
@@ -97,7 +99,7 @@ typedef struct {
 } History;
 
 /* The two-loop recursion: step = -(inverse Hessian) gradient. */
-static void propose(const History *h, const double *gradient, double *step)
+static void lbfgs_step(const History *h, const double *gradient, double *step)
 {
     const int64_t size = h->size, oldest = h->count > HISTORY ? h->count - HISTORY : 0;
     double share[HISTORY];
@@ -115,6 +117,7 @@ static void propose(const History *h, const double *gradient, double *step)
     }
 }
 
+/* Adds a step and the change of the gradient along it to the L-BFGS history. */
 static void remember(History *h, const double *move, const double *change)
 {
     double curvature = dot(h->size, move, change);
@@ -135,8 +138,8 @@ static int64_t whole_blocks(int64_t count) { return (count + 4 * LANES - 1) / (4
  * then in double, unless it is above the ceiling. Returns the number of evaluations, or -1 if
  * memory ran out. */
 int64_t relax_sites(int64_t n, int64_t m, int64_t width, double *free_sites, const int64_t *starts,
-                    const double *maps, int64_t single, double reach, double tolerance,
-                    double ceiling, double patience, int64_t max_steps, double *energy)
+                    const double *maps, int64_t single, double max_step, double tolerance,
+                    double ceiling, double gain, int64_t max_steps, double *energy)
 {
     const int64_t stride = whole_blocks(n), size = whole_blocks(m * width);
     double *block = calloc((2 * width + 1) * stride + (5 + 2 * HISTORY) * size + 8, sizeof(double));
@@ -152,10 +155,10 @@ int64_t relax_sites(int64_t n, int64_t m, int64_t width, double *free_sites, con
     *energy = evaluate(&p, y, gradient, single);
     while (steps < max_steps) {
         double slope = dot(size, gradient, gradient), longest = 0, trial;
-        if (slope <= tolerance * tolerance || *energy - patience * slope > ceiling) break;
-        propose(&history, gradient, step);
+        if (slope <= tolerance * tolerance || *energy - gain * slope > ceiling) break;
+        lbfgs_step(&history, gradient, step);
         for (int64_t i = 0; i < size; i++) longest = fabs(step[i]) > longest ? fabs(step[i]) : longest;
-        double length = fmin(1, reach / longest), allowed = *energy * (1 + (single ? 1e-7 : 1e-14));
+        double length = fmin(1, max_step / longest), allowed = *energy * (1 + (single ? 1e-7 : 1e-14));
         do {
             combine(size, next, y, length, step);
             trial = evaluate(&p, next, next_gradient, single);

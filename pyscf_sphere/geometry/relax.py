@@ -1,4 +1,9 @@
-"""Descent to the nearest minimum of the Coulomb energy, with or without a symmetry."""
+"""Descent to the nearest minimum of the Coulomb energy, with or without a symmetry.
+
+The method is L-BFGS: J. Nocedal, Math. Comp. 35, 773 (1980). It is not SciPy's for two reasons.
+A search makes thousands of short descents, which run in C (`benchmarks/thomson.py`). And a line
+search on the energy stops at half the digits that the symmetry of the integrals needs.
+"""
 
 from collections import deque
 from ctypes import c_int64
@@ -11,15 +16,17 @@ from ..native import library
 from .coulomb import inverse_chords
 from .sphere import seitz_ratio
 
-HISTORY = 6
-PATIENCE = 3.0
+HISTORY = 6  # pairs of vectors that L-BFGS keeps, as in relax.c
+GAIN_PER_SQUARED_GRADIENT = 3.0  # a descent at the gradient g seldom falls by more than 3 g²
+
+Update = tuple[np.ndarray, np.ndarray, float]  # a step s, the gradient's change y, and s·y
 
 
-class Pattern:
-    """n sites as the images of m free ones: site k is maps[k] @ free[owner[k]].
+class OrbitPattern:
+    """A division of n sites into m orbits of a symmetry group, each the images of one free site.
 
-    Each orbit is a stack of maps, whose first projects on the axis or mirror that holds the free
-    site. The `pinned` orbits, which lie on an axis, come first.
+    Site k is maps[k] @ free[owner[k]]. Each orbit is a stack of matrices, whose first projects on
+    the axis or mirror plane that holds the free site. The orbits on an axis come first.
     """
 
     def __init__(self, orbits: list[np.ndarray]):
@@ -27,7 +34,8 @@ class Pattern:
         self.m, self.n, self.dim = len(orbits), sum(map(len, orbits)), orbits[0].shape[1] - 1
 
     @classmethod
-    def asymmetric(cls, n: int, dim: int) -> "Pattern":
+    def asymmetric(cls, n: int, dim: int) -> "OrbitPattern":
+        """Return the pattern with no symmetry, in which all n sites are free."""
         return cls([np.eye(dim + 1)[None]] * n)
 
     @cached_property
@@ -37,72 +45,82 @@ class Pattern:
 
     @cached_property
     def owner(self) -> np.ndarray:
+        """The index of the orbit of each site (n,)."""
         return np.arange(self.m).repeat(np.diff(self.starts))
 
     @cached_property
     def maps(self) -> np.ndarray:
+        """The matrix that makes each site from the free site of its orbit (n, D+1, D+1)."""
         return np.ascontiguousarray(np.concatenate(self.orbits))
 
     @cached_property
     def projectors(self) -> np.ndarray:
+        """The projector on the subspace in which each free site may move (m, D+1, D+1)."""
         return self.maps[self.starts[:-1]]
 
     @cached_property
     def pinned(self) -> int:
+        """The number of free sites that lie on an axis, and so cannot move."""
         return int(np.sum(np.einsum("kcc->k", self.projectors) < 1.5))
 
     @cached_property
     def spacing(self) -> float:
-        """About the distance between neighbours."""
+        """The approximate distance between neighbouring sites."""
         return min(2 * seitz_ratio(self.dim, self.n), 1.5)
 
     @cached_property
     def tolerance(self) -> float:
-        """A gradient that stands clear of the noise of single precision."""
+        """The smallest norm of the gradient that forces in single precision resolve."""
         return max(2e-8 * self.n**2, 1e-4)
 
     @cached_property
     def resolution(self) -> float:
-        """Two descents to that gradient in one basin end about this close in energy."""
+        """The energy within which two descents to `tolerance` in one basin agree."""
         return 10 * self.tolerance**2
 
     def confine(self, vectors: np.ndarray) -> np.ndarray:
-        """Vectors (m, D+1), projected on the axes and mirrors of the free sites."""
+        """Return vectors (m, D+1) projected on the axes and mirror planes of the free sites."""
         return np.einsum("kcd,kd->kc", self.projectors, vectors)
 
     def expand(self, free: np.ndarray) -> np.ndarray:
+        """Return all sites (n, D+1), the images of the free ones (m, D+1)."""
         return np.einsum("kcd,kd->kc", self.maps, free[self.owner])
 
 
 class Minimum(NamedTuple):
+    """A local minimum of the energy under a symmetry: its energy and its free sites (m, D+1)."""
+
     energy: float
     free: np.ndarray
-    pattern: Pattern
+    pattern: OrbitPattern
 
     @property
     def sites(self) -> np.ndarray:
+        """All its sites (n, D+1)."""
         return self.pattern.expand(self.free)
 
 
 def relax(
     start: np.ndarray,
-    pattern: Pattern,
+    pattern: OrbitPattern,
     *,
     tolerance: float | None = None,
     ceiling: float = np.inf,
     max_steps: int = 3000,
 ) -> Minimum:
-    """L-BFGS from the directions `start` (m, D+1), until the gradient g is below `tolerance`.
+    """Return the local minimum that L-BFGS reaches from the free sites `start` (m, D+1).
 
-    A step may raise the energy by its rounding error, so the gradient alone leads the last
-    digits. The descent is given up once E − PATIENCE g² shows that it will end above `ceiling`.
-    With no `tolerance` it is the pattern's, and the kernel's pair forces are in single precision.
+    It stops when the gradient is below `tolerance`. By default that is the pattern's, and the pair
+    forces are then in single precision. It stops early once it is sure to end above the energy
+    `ceiling`. A step may raise the energy by its rounding error, so that the gradient alone
+    decides the last digits.
     """
     free, energy = np.ascontiguousarray(pattern.confine(start)), np.zeros(1)
     single, tolerance = tolerance is None, tolerance or pattern.tolerance
-    limits = (pattern.spacing / 2, float(tolerance), float(ceiling), PATIENCE, max_steps)
+    max_step, gain = pattern.spacing / 2, GAIN_PER_SQUARED_GRADIENT
+    limits = max_step, float(tolerance), float(ceiling), gain, max_steps
     if not library.compiled():
-        return _relax_numpy(free, pattern, *limits)
+        return _relax_reference(free, pattern, *limits)
     arrays = (free, pattern.starts, pattern.maps, int(single))
     steps = library.call(
         "relax_sites", pattern.n, *free.shape, *arrays, *limits, energy, returns=c_int64
@@ -112,26 +130,27 @@ def relax(
     return Minimum(float(energy[0]), free, pattern)
 
 
-def _relax_numpy(
+def _relax_reference(
     free: np.ndarray,
-    pattern: Pattern,
-    reach: float,
+    pattern: OrbitPattern,
+    max_step: float,
     tolerance: float,
     ceiling: float,
-    patience: float,
+    gain: float,
     limit: int,
 ) -> Minimum:
-    history: deque[tuple[np.ndarray, np.ndarray, float]] = deque(maxlen=HISTORY)
-    energy, free, gradient = _evaluate(free, pattern)
+    """Return the minimum that `relax_sites` of relax.c finds, computed with NumPy."""
+    history: deque[Update] = deque(maxlen=HISTORY)
+    energy, free, gradient = _energy_and_gradient(free, pattern)
     scale, steps = 1.0, 1
     while steps < limit:
         slope = np.vdot(gradient, gradient)
-        if slope <= tolerance**2 or energy - patience * slope > ceiling:
+        if slope <= tolerance**2 or energy - gain * slope > ceiling:
             break
-        step = _propose(history, scale, gradient)
-        step *= min(1, reach / np.abs(step).max())
+        step = _lbfgs_step(history, scale, gradient)
+        step *= min(1, max_step / np.abs(step).max())
         while steps < limit:
-            trial, moved, new_gradient = _evaluate(free + step, pattern)
+            trial, moved, new_gradient = _energy_and_gradient(free + step, pattern)
             steps, step = steps + 1, step / 4
             if trial <= energy * (1 + 1e-14):
                 break
@@ -148,18 +167,23 @@ def _relax_numpy(
     return Minimum(energy, free, pattern)
 
 
-def _evaluate(free: np.ndarray, pattern: Pattern) -> tuple[float, np.ndarray, np.ndarray]:
-    """E = ½ Σ_i w_i Σ_j 1/r_ij over free sites i with w_i images; those sites; the gradient."""
+def _energy_and_gradient(
+    free: np.ndarray, pattern: OrbitPattern
+) -> tuple[float, np.ndarray, np.ndarray]:
+    """Return the energy, the normalised free sites (m, D+1), and the gradient by them.
+
+    E = ½ Σ_i w_i Σ_j 1/r_ij, where i runs over the free sites, each with w_i images.
+    """
     free = free / np.linalg.norm(free, axis=1, keepdims=True)
     sites, weights = pattern.expand(free), np.bincount(pattern.owner)
     inverse = inverse_chords(sites, pattern.starts[:-1])
-    pull = pattern.confine((inverse * inverse * inverse) @ sites)
-    pull -= free * np.sum(pull * free, axis=1, keepdims=True)
-    return float(weights @ inverse.sum(axis=1)) / 2, free, weights[:, None] * pull
+    derivative = pattern.confine((inverse * inverse * inverse) @ sites)
+    derivative -= free * np.sum(derivative * free, axis=1, keepdims=True)
+    return float(weights @ inverse.sum(axis=1)) / 2, free, weights[:, None] * derivative
 
 
-def _propose(history: deque, scale: float, gradient: np.ndarray) -> np.ndarray:
-    """The two-loop recursion: −(inverse Hessian) gradient."""
+def _lbfgs_step(history: deque[Update], scale: float, gradient: np.ndarray) -> np.ndarray:
+    """Return the quasi-Newton step −H⁻¹ g, by the two-loop recursion of L-BFGS."""
     step, shares = -gradient, []
     for move, change, curvature in reversed(history):
         shares.append(np.vdot(move, step) / curvature)

@@ -1,8 +1,8 @@
 """The global search for a Thomson lattice.
 
 Most best-known lattices have a symmetry, under which there are far fewer minima and each costs
-less. So the search hops under each group in turn, frees the winners of their symmetry, and
-ends by hopping with none. Its length is set by counts and never by the clock.
+less. So basin hopping runs under each group in turn, and then, from the lowest minima found, with
+no symmetry. Its length is set by counts and never by the clock, so a seed fixes the result.
 """
 
 import math
@@ -11,21 +11,22 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from ..native import library
-from .hopping import Walker
+from .hopping import BasinHopper
 from .patterns import symmetric_patterns
-from .relax import Minimum, Pattern, relax
+from .relax import Minimum, OrbitPattern, relax
 
 THOROUGH_UP_TO = 300  # sites on the 2-sphere
 MOST_PAIRS = 3e9  # pair forces for the hops under one group: about a second
 MOST_HOPS_WITH_MIRRORS = 150
-RELEASED = 16  # symmetric minima that are freed of their symmetry
-FINALISTS = 4  # and the best of those, which hop on
+UNCONSTRAINED = 16  # symmetric minima that descend again without their symmetry
+FINALISTS = 4  # the lowest of those, from which basin hopping goes on
 
 
-def planned_hops(pattern: Pattern, effort: float) -> int:
-    """Hops for one group: they grow with the count of minima, until their cost sets a bound.
+def planned_hops(pattern: OrbitPattern, effort: float) -> int:
+    """Return how many basin hops to make under one symmetry group.
 
-    The constants come from finding where searches from different seeds begin to disagree.
+    They grow with the number of minima, until their cost sets a bound. The coefficients are
+    empirical: with fewer hops, searches from different seeds begin to disagree.
     """
     m, n, dim = pattern.m, pattern.n, pattern.dim
     pairs = MOST_PAIRS * math.sqrt(m / n) / (1 if library.compiled() else 10)
@@ -41,19 +42,23 @@ def planned_hops(pattern: Pattern, effort: float) -> int:
     return round(effort * min(wanted, pairs / pairs_per_hop(pattern)))
 
 
-def pairs_per_hop(pattern: Pattern) -> float:
-    """A descent takes about 20 √m steps, each over the pairs that hold a free site."""
+def pairs_per_hop(pattern: OrbitPattern) -> float:
+    """Return the cost of one hop, in pair forces. A descent takes about 20 √m steps."""
     m, n = pattern.m, pattern.n
     return 20 * math.sqrt(m) * (m * (n - m / 2) + 40 * n) * (pattern.dim + 1) / 3
 
 
-class Search:
-    """Iterate to run it: each step yields the lowest energy so far and the share of work done."""
+class ThomsonSearch:
+    """A search for the lattice of least energy, which runs as it is iterated.
+
+    Each step yields the lowest energy so far and the fraction of the work that is done. At the end,
+    `best` holds the result.
+    """
 
     def __init__(self, n: int, dim: int, *, seed: int, effort: float):
         self.rng = np.random.default_rng(seed)
         self.effort = effort
-        self.asymmetric = Pattern.asymmetric(n, dim)
+        self.asymmetric = OrbitPattern.asymmetric(n, dim)
         self.families = symmetric_patterns(n, dim, self.rng)
         firsts = [family[0] for family in self.families] + [self.asymmetric]
         self.pairs = sum(max(planned_hops(p, effort), 1) * pairs_per_hop(p) for p in firsts)
@@ -61,51 +66,57 @@ class Search:
 
     def __iter__(self) -> Iterator[tuple[float, float]]:
         lowest, done = math.inf, 0.0
-        for walker in self._hops():
-            lowest = min(lowest, walker.best.energy)
-            done += pairs_per_hop(walker.pattern)
+        for hopper in self._hops():
+            lowest = min(lowest, hopper.best.energy)
+            done += pairs_per_hop(hopper.pattern)
             yield lowest, min(done / self.pairs, 1.0)
 
-    def _hops(self) -> Iterator[Walker]:
-        winners: list[Minimum] = []
+    def _hops(self) -> Iterator[BasinHopper]:
+        """Run the search, and yield after each hop the basin hopper that made it."""
+        minima: list[Minimum] = []
         for family in self.families:
             hops = planned_hops(family[0], self.effort)
-            walkers = []
+            hoppers = []
             for index in self.rng.permutation(len(family))[:hops]:
-                walkers.append(Walker(family[index], self.rng))
-                yield walkers[-1]
-            winners += yield from _race(walkers, hops - len(walkers))
+                hoppers.append(BasinHopper(family[index], self.rng))
+                yield hoppers[-1]
+            minima += yield from _successive_halving(hoppers, hops - len(hoppers))
 
         hops = planned_hops(self.asymmetric, self.effort)
-        winners = _distinct(winners)[: min(RELEASED, 1 + hops // 4)]
-        starts = _distinct([self._release(winner) for winner in winners])[:FINALISTS]
-        walkers = [Walker(self.asymmetric, self.rng, start) for start in starts]
-        if hops > len(walkers) or not walkers:
-            walkers.append(Walker(self.asymmetric, self.rng))
-        yield from walkers
-        self.best = (yield from _race(walkers, hops - len(walkers)))[0]
+        minima = _distinct(minima)[: min(UNCONSTRAINED, 1 + hops // 4)]
+        starts = _distinct([self._break_symmetry(minimum) for minimum in minima])[:FINALISTS]
+        hoppers = [BasinHopper(self.asymmetric, self.rng, start) for start in starts]
+        if hops > len(hoppers) or not hoppers:
+            hoppers.append(BasinHopper(self.asymmetric, self.rng))
+        yield from hoppers
+        self.best = (yield from _successive_halving(hoppers, hops - len(hoppers)))[0]
 
-    def _release(self, minimum: Minimum) -> Minimum:
-        """A minimum under a symmetry may be a saddle without it: nudge it and descend."""
+    def _break_symmetry(self, minimum: Minimum) -> Minimum:
+        """Return the nearest minimum with no symmetry, where a symmetric one may be a saddle."""
         sites = minimum.sites
-        nudge = 0.02 * self.asymmetric.spacing * self.rng.normal(size=sites.shape)
-        return relax(sites + nudge, self.asymmetric)
+        displacement = 0.02 * self.asymmetric.spacing * self.rng.normal(size=sites.shape)
+        return relax(sites + displacement, self.asymmetric)
 
 
-def _race(walkers: list[Walker], hops: int) -> Generator[Walker, None, list[Minimum]]:
-    """Share out the hops in rounds that each drop the worse half. Returns the minima, in order."""
-    rounds, running = max(len(walkers) - 1, 1).bit_length(), walkers
-    for _ in range(rounds if walkers else 0):
-        running = sorted(running, key=lambda walker: walker.best.energy)
+def _successive_halving(
+    hoppers: list[BasinHopper], hops: int
+) -> Generator[BasinHopper, None, list[Minimum]]:
+    """Share out hops in rounds that each drop the worse half, and yield the hopper of each hop.
+
+    The generator's return value is the list of their best minima, from the lowest up.
+    """
+    rounds, running = max(len(hoppers) - 1, 1).bit_length(), hoppers
+    for _ in range(rounds if hoppers else 0):
+        running = sorted(running, key=lambda hopper: hopper.best.energy)
         for turn in range(hops // rounds):
             running[turn % len(running)].hop()
             yield running[turn % len(running)]
-        running = sorted(running, key=lambda walker: walker.best.energy)[: (len(running) + 1) // 2]
-    return _distinct([walker.best for walker in walkers])
+        running = sorted(running, key=lambda hopper: hopper.best.energy)[: (len(running) + 1) // 2]
+    return _distinct([hopper.best for hopper in hoppers])
 
 
 def _distinct(minima: list[Minimum]) -> list[Minimum]:
-    """One minimum of each energy, from the lowest up."""
+    """Return one minimum of each energy, from the lowest up."""
     minima = sorted(minima, key=lambda minimum: minimum.energy)
     steps = zip(minima, minima[1:])
     return minima[:1] + [b for a, b in steps if b.energy - a.energy > a.pattern.resolution]

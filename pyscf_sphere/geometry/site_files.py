@@ -1,4 +1,4 @@
-"""From a file to lines, and from a line to cells, however an editor or a spreadsheet saved them."""
+"""Split a file of sites into lines and cells, however an editor or a spreadsheet saved it."""
 
 import codecs
 import re
@@ -17,17 +17,23 @@ BRACKETS = re.compile(rf"(\((?:{NUMBER.pattern})\))|[][(){{}}]")
 
 
 class Line(NamedTuple):
+    """A line of a file: its number, its text, and the cells into which that splits."""
+
     number: int
     text: str
     cells: list[str]
 
     def error(self, cause: str) -> ValueError:
+        """Return a ValueError that quotes this line and gives the cause."""
         shown = self.text if len(self.text) <= 80 else self.text[:77] + "..."
         return ValueError(f"line {self.number} ({shown!r}): {cause}")
 
 
 def read_text(path: Path) -> str:
-    """Only the numbers matter, so any 8-bit code page may be read as Windows-1252."""
+    """Return the text of a file in UTF-8, UTF-16, UTF-32 or an 8-bit code page.
+
+    Only the numbers matter, so any 8-bit code page may be read as Windows-1252.
+    """
     if not path.is_file():
         raise ValueError("expected a text file, got a folder or a device")
     with path.open("rb") as file:
@@ -47,12 +53,13 @@ def read_text(path: Path) -> str:
 
 
 def check_size(size: int) -> None:
+    """Raise ValueError if a text of this many bytes is too large to be a list of sites."""
     if size > MAX_BYTES:
         raise ValueError(f"larger than the limit of {MAX_BYTES / 1e6:g} MB; pass an array instead")
 
 
 def split_lines(text: str) -> list[Line]:
-    """The lines that hold more than a comment or empty cells."""
+    """Return the lines of the text, split into cells, without comments and empty lines."""
     lines = []
     for number, raw in enumerate(re.split("\r\r\n|\r\n|[\n\r\x85\u2028\u2029]", text), 1):
         if "\0" in raw:
@@ -65,7 +72,10 @@ def split_lines(text: str) -> list[Line]:
 
 
 def _rows(line: str) -> list[str]:
-    """Semicolons part whole rows, as in PySCF's "H 0 0 1; H 0 0 -1", if they do not part cells."""
+    """Return the rows of a line, which semicolons may separate as in "H 0 0 1; H 0 0 -1".
+
+    If the semicolons separate cells instead, the whole line is one row.
+    """
     parts = line.split(";")
     whole = sum(
         _count_numbers(part.replace(", ", " ").replace("\t", " ").split(" ")) > 1 for part in parts
@@ -74,10 +84,13 @@ def _rows(line: str) -> list[str]:
 
 
 def split_cells(line: str) -> list[str]:
-    """Split at semicolons; or at spaces, if that leaves numbers such as 0,5; or else at commas."""
+    """Return the cells of a row, without brackets and quotes.
+
+    It is split at semicolons; or at spaces, if that leaves numbers such as 0,5; or else at commas.
+    """
     line = re.sub(r"^\s*\(([^()]*)\)[\s,]*$", r"\1", line)
     line = BRACKETS.sub(lambda match: match[1] or " ", line)
-    # The commas and spaces of a quoted cell part nothing.
+    # The commas and spaces of a quoted cell are no separators.
     line = re.sub('"([^"]*)"', lambda match: match[1].strip().translate(QUOTED), line)
     line = " ".join(line.split())
     words = re.split(" ?, | ,| ", line.strip(", "))
@@ -95,8 +108,10 @@ def split_cells(line: str) -> list[str]:
 
 
 def _has_decimal_commas(cells: list[str]) -> bool:
+    """Return whether every comma in these cells can be the decimal mark of a number."""
     return _count_numbers(cells) > 1 and all(NUMBER.fullmatch(c) for c in cells if "," in c)
 
 
 def _count_numbers(cells: list[str]) -> int:
+    """Return how many of the cells are numbers."""
     return sum(bool(NUMBER.fullmatch(cell)) for cell in cells)

@@ -1,4 +1,4 @@
-"""From lines of cells to coordinates: XYZ, one column, or plain columns under titles and a header.
+"""Read coordinates from lines of cells: XYZ, one column, or columns under titles and a header.
 
 No line that could be a site is ever skipped, and no column is dropped on a guess.
 """
@@ -22,7 +22,7 @@ ANGLES = {"theta", "phi", "θ", "φ", "ϕ", "lat", "lon", "latitude", "longitude
 
 
 def parse_table(text: str, width: int) -> np.ndarray:
-    """The coordinates (m, width) that the text holds: finite, and no row zero."""
+    """Return the coordinates (m, width) that the text holds: finite, and no row zero."""
     lines = split_lines(text)
     titles, rows = _split_titles(lines, width)
     if not rows:
@@ -46,13 +46,14 @@ def parse_table(text: str, width: int) -> np.ndarray:
 
 
 def _one_column(rows: list[Line], width: int) -> np.ndarray:
-    """One coordinate to a line, perhaps under the count of sites."""
+    """Return the sites of a file with one coordinate to a line, perhaps under their count."""
     if len(rows) % width == 1 and rows[0].cells[0] == str(len(rows) // width):
         rows = rows[1:]
     _check_decimal_marks(rows)
     values = np.array([_coordinates(row._replace(cells=[*row.cells, "1"]))[0] for row in rows])
 
     def are_unit(size: int) -> bool:
+        """Return whether the values, taken `size` at a time, are unit vectors."""
         return not len(values) % size and np.allclose(
             np.hypot.reduce(values.reshape(-1, size), axis=1), 1, atol=1e-3
         )
@@ -70,7 +71,10 @@ def _one_column(rows: list[Line], width: int) -> np.ndarray:
 
 
 def _split_titles(lines: list[Line], width: int) -> tuple[list[Line], list[Line]]:
-    """Titles end at the first line that is a site, a count, or a site with a slip in it."""
+    """Return the title lines at the top of a file, and the lines after them.
+
+    Titles end at the first line that is a site, a count, or a site with a typing error.
+    """
     usual = len(lines[-1].cells) if lines else 0
     for index, line in enumerate(lines):
         numeric = [bool(NUMBER_LIKE.match(cell)) for cell in line.cells]
@@ -89,11 +93,15 @@ def _split_titles(lines: list[Line], width: int) -> tuple[list[Line], list[Line]
 
 
 def _longest_run(flags: list[bool]) -> int:
+    """Return the greatest number of true flags in a row."""
     return max(sum(group) for _, group in itertools.groupby(flags))
 
 
 def _xyz_rows(first: Line, rest: list[Line], width: int) -> tuple[list[Line], list[Line]]:
-    """The line after the count is the title, whatever it holds, unless the file has none."""
+    """Return the title lines and the site lines of an XYZ file, whose `first` line is the count.
+
+    The line after the count is the title, whatever it holds, unless the file has none.
+    """
     count = int(first.cells[0])
     titles, rows = _split_titles([line for line in rest if line.number > first.number + 1], width)
     if not titles and len(rest) == count > 0:
@@ -108,7 +116,10 @@ def _xyz_rows(first: Line, rest: list[Line], width: int) -> tuple[list[Line], li
 
 
 def _named_columns(header: Line, rows: list[Line], width: int) -> list[Line] | None:
-    """The columns that a header calls x, y, z, w (or x1, x2, ...), in that order, if it does."""
+    """Return the rows cut to the columns that the header calls x, y, z, w or x1, x2, ….
+
+    The result is None if this line is no such header.
+    """
     names = [re.split(r"[\s_/]", cell.lower())[0] for cell in header.cells]
     axes = [name for name in AXES if name in names]
     axes = axes or sorted(
@@ -116,7 +127,9 @@ def _named_columns(header: Line, rows: list[Line], width: int) -> list[Line] | N
     )
     if len(ANGLES.intersection(names)) > len(axes) and len(names) <= 2 * len(rows[0].cells):
         raise header.error(f"expected {width} Cartesian coordinates, got angles; convert them")
-    if axes and names[0] not in axes:  # the spaces in a label such as "north pole" part nothing
+    if (
+        axes and names[0] not in axes
+    ):  # the spaces in a label such as "north pole" are no separators
         rows = [_with_label_joined(row, len(names)) for row in rows]
     numbered = all(row.cells[0] in (str(k), str(k + 1)) for k, row in enumerate(rows))
     if numbered and len(axes) == len(names) == len(rows[0].cells) - 1 == width:
@@ -135,6 +148,7 @@ def _named_columns(header: Line, rows: list[Line], width: int) -> list[Line] | N
 
 
 def _with_label_joined(row: Line, count: int) -> Line:
+    """Return the row with a label of several words joined, so that it has `count` cells."""
     words = len(row.cells) - count + 1
     if 1 < words <= _span(row).start:
         return row._replace(cells=[" ".join(row.cells[:words]), *row.cells[words:]])
@@ -142,7 +156,7 @@ def _with_label_joined(row: Line, count: int) -> Line:
 
 
 def _xyz_columns(rows: list[Line], width: int) -> list[Line]:
-    """In XYZ the label may be a number too."""
+    """Return the rows of an XYZ file without their labels, which may be atomic numbers."""
     labels = [row.cells[0] for row in rows]
     if not all(INTEGER.fullmatch(label) or not NUMBER.fullmatch(label) for label in labels):
         return _plain_columns(rows, width)
@@ -154,7 +168,7 @@ def _xyz_columns(rows: list[Line], width: int) -> list[Line]:
 
 
 def _plain_columns(rows: list[Line], width: int) -> list[Line]:
-    """The numbers of each row, with labels before or after them in every row or in none."""
+    """Return the rows cut to their numbers. Either all rows have a label, or none has."""
     table, layouts = [], []
     for row in rows:
         span = _span(row)
@@ -174,7 +188,7 @@ def _plain_columns(rows: list[Line], width: int) -> list[Line]:
 
 
 def _span(row: Line) -> range:
-    """From the first cell that looks like a number to the last."""
+    """Return the range from the row's first cell that looks like a number to its last."""
     numeric = [index for index, cell in enumerate(row.cells) if NUMBER_LIKE.match(cell)]
     if numeric[:1] == [0] and re.fullmatch("[0-9]+[A-Z][a-z]?", row.cells[0]):  # as in 13C
         numeric = numeric[1:]
@@ -182,18 +196,21 @@ def _span(row: Line) -> range:
 
 
 def _wrong_width(width: int, got: int) -> str:
+    """Return the message for a row with the wrong number of coordinates."""
     return f"expected {width} coordinates for dim={width - 1}, got {got}"
 
 
 def _hint(row: Line, surplus: int) -> str:
+    """Return the advice for a row with `surplus` numbers too many, or an empty string."""
     if surplus <= 0:
         return ""
     if "," in row.text and "." not in row.text and surplus > 1:
-        return "; with decimal commas, part the columns by semicolons or spaces"
+        return "; with decimal commas, separate the columns by semicolons or spaces"
     return "; set dim, remove the other columns, or name the right ones in a header: x y z"
 
 
 def _check_numbers(row: Line, cells: list[str]) -> None:
+    """Raise ValueError unless each of these cells of the row is a number."""
     for cell in cells:
         if not NUMBER.fullmatch(cell):
             got = repr(cell[:40]) if cell else "an empty cell"
@@ -201,7 +218,7 @@ def _check_numbers(row: Line, cells: list[str]) -> None:
 
 
 def _check_decimal_marks(table: list[Line]) -> None:
-    """A comma is a decimal mark, unless it might group thousands or part two columns."""
+    """Raise ValueError if a comma in a number might group thousands or separate two columns."""
     commas = [(row, cell) for row in table for cell in row.cells if "," in cell]
     if not commas:
         return
@@ -217,6 +234,7 @@ def _check_decimal_marks(table: list[Line]) -> None:
 
 
 def _coordinates(row: Line) -> list[float]:
+    """Return the numbers of a row, or raise if they are not finite or are all zero."""
     _check_numbers(row, row.cells)
     values = [float(cell.lower().replace("d", "e").replace(",", ".")) for cell in row.cells]
     if np.isinf(values).any():

@@ -6,7 +6,6 @@ import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from pyscf.lib import logger
@@ -20,11 +19,12 @@ KINDS = "a whole count, an (m, dim+1) array of directions, text, or a file's pat
 
 
 def resolve_sites(
-    sites: Any, dim: int, *, verbose: int = 3, warn: Callable[[str], None] | None = None
+    sites: object, dim: int, *, verbose: int = 3, warn: Callable[[str], None] | None = None
 ) -> np.ndarray:
-    """A new array (m, dim+1) of unit vectors. Those that are unit already keep every bit.
+    """Return the value of the `sites` keyword as a new array (m, D+1) of unit vectors.
 
-    A count means the Thomson lattice of that many sites. Sites may coincide.
+    A count means the Thomson lattice of that many sites. Sites may coincide, and those that are
+    unit vectors already keep every bit. `warn` receives any warning; by default it is printed.
     """
     if isinstance(sites, int | np.integer) and not isinstance(sites, bool):
         if not 1 <= sites <= MAX_SITES:
@@ -42,7 +42,7 @@ def resolve_sites(
 
 
 def _other_centre(points: np.ndarray) -> np.ndarray | None:
-    """The centre from which all points are as far, if the origin is not one."""
+    """Return the centre of the sphere on which the points lie, if it is not the origin."""
     scale = np.abs(points).max()
     points, (count, width) = points / scale, points.shape
     centres = [points.mean(axis=0)]
@@ -60,7 +60,7 @@ def _other_centre(points: np.ndarray) -> np.ndarray | None:
 
 
 def unit_vectors(points: np.ndarray) -> np.ndarray:
-    """Rows scaled to length 1, first by a power of two so that no square overflows."""
+    """Return the rows scaled to length 1, first by a power of two so that no square overflows."""
     exponents = np.frexp(np.abs(points).max(axis=1, keepdims=True))[1]
     with np.errstate(over="ignore", under="ignore"):
         already = np.abs(np.linalg.norm(points, axis=1, keepdims=True) - 1) < 2e-15
@@ -69,6 +69,7 @@ def unit_vectors(points: np.ndarray) -> np.ndarray:
 
 
 def _read(source: str | os.PathLike, width: int) -> np.ndarray:
+    """Return the coordinates (m, width) in a file, or in a string that names no file."""
     name = os.fsdecode(source)
     path = os.path.expanduser(name) if name.startswith("~") and "\0" not in name else name
     is_file = os.path.exists(path)
@@ -83,13 +84,14 @@ def _read(source: str | os.PathLike, width: int) -> np.ndarray:
 
 
 def _is_text(source: str) -> bool:
-    """Whether a string that names no file was meant as coordinates."""
+    """Return whether a string that names no file was meant as coordinates."""
     words = re.split(r"[\s,;()\[\]]+", source[:1000])
     several = sum(bool(NUMBER.fullmatch(word)) for word in words) > 1
     return several or not source.strip() or "\n" in source or "\r" in source
 
 
-def _as_array(sites: Any, dim: int) -> np.ndarray:
+def _as_array(sites: object, dim: int) -> np.ndarray:
+    """Return nested sequences as an array (m, D+1) of finite non-zero rows, or raise."""
     if np.ma.is_masked(sites):
         raise ValueError("sites must have no masked entries; fill them or drop their rows")
     shape = f"sites must have the shape (m, {dim + 1}) for dim={dim}, with m ≥ 1"

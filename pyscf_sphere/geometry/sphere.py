@@ -9,20 +9,20 @@ MAX_DIM = 10
 
 
 def area(dim: int) -> float:
-    """The surface of the unit D-sphere, 2 π^((D+1)/2) / Γ((D+1)/2)."""
+    """Return the surface of the unit D-sphere, 2 π^((D+1)/2) / Γ((D+1)/2)."""
     return 2 * math.pi ** ((dim + 1) / 2) / math.gamma((dim + 1) / 2)
 
 
 def seitz_ratio(dim: int, nelectron: int) -> float:
-    """r_s / R: a flat D-ball of radius r_s has the surface's volume per electron."""
+    """Return r_s / R, where a flat D-ball of radius r_s has the surface per electron."""
     unit_ball = area(dim - 1) / dim
     return (area(dim) / (nelectron * unit_ball)) ** (1 / dim)
 
 
 def tangent_frames(points: np.ndarray) -> np.ndarray:
-    """Orthonormal tangents (..., D, D+1) at unit vectors (..., D+1).
+    """Return orthonormal tangent vectors (..., D, D+1) at unit vectors (..., D+1).
 
-    They are the first D axes, reflected in the mirror that takes the last axis to ∓point.
+    They are the first D axes after the Householder reflection that takes the last axis to ∓point.
     """
     normal = points.copy()
     normal[..., -1] += np.where(points[..., -1] < 0, -1.0, 1.0)
@@ -31,7 +31,7 @@ def tangent_frames(points: np.ndarray) -> np.ndarray:
 
 
 def even_points(dim: int, count: int) -> np.ndarray:
-    """Unit vectors (count, D+1) that each stand for about the same area."""
+    """Return unit vectors (count, D+1) that cover the sphere evenly: a Fibonacci lattice."""
     if dim == 1:
         phi = 2 * np.pi * (np.arange(count) + 0.5) / count
         return np.stack([np.cos(phi), np.sin(phi)], axis=1)

@@ -1,7 +1,8 @@
 """The orthogonal maps that take a set of sites to itself, in any dimension.
 
 A map is fixed by the images of a few independent sites, the base. Only generators of the group
-are searched for, along the chain of the base's stabilisers, so a simplex's 11! maps cost little.
+are searched for, along the chain of the base's stabilisers as in Sims's method, so a simplex's
+11! maps cost little.
 """
 
 import math
@@ -11,6 +12,7 @@ import numpy as np
 import scipy  # loads its subpackages on use
 
 TOLERANCE = 1e-5  # far above the rounding of six decimals, far below any real distortion
+MAX_LISTED = 1e8  # entries in the permutations of a group whose operations are listed
 
 
 class Symmetry:
@@ -28,9 +30,9 @@ class Symmetry:
         if pairs := self._tree.query_pairs(4 * tolerance):
             raise ValueError(f"symmetry needs distinct sites, but the two {min(pairs)} coincide")
         self._base = _independent_sites(sites, tolerance)
-        self._fingerprints = [self._fingerprint(self._base[: k + 1]) for k in range(self.rank)]
+        self._invariants = [self._invariant(self._base[: k + 1]) for k in range(self.rank)]
         self.generators: list[np.ndarray] = []
-        count = math.prod(self._grow_orbit(level) for level in reversed(range(self.rank)))
+        count = math.prod(self._orbit_size(level) for level in reversed(range(self.rank)))
         # One unused direction adds the mirror that holds all sites; two add free rotation.
         unused = sites.shape[1] - self.rank
         self.order: int | float = math.inf if unused > 1 else count * (1 + unused)
@@ -47,7 +49,7 @@ class Symmetry:
     @cached_property
     def operations(self) -> tuple[np.ndarray, np.ndarray]:
         """All matrices M (order, D+1, D+1) and their permutations p (order, n): M x_i = x_p[i]."""
-        if self.order * len(self.sites) > 1e8:
+        if self.order * len(self.sites) > MAX_LISTED:
             raise ValueError(f"a group of order {self.order} is too large to list")
         found = [np.arange(len(self.sites))]
         seen = {found[0].tobytes()}
@@ -56,7 +58,7 @@ class Symmetry:
                 if product.tobytes() not in seen:
                     seen.add(product.tobytes())
                     found.append(product)
-        matrices = _best_map(self.sites, self.sites[np.array(found)])
+        matrices = best_orthogonal_map(self.sites, self.sites[np.array(found)])
         if self.rank < self.sites.shape[1]:
             normal = np.linalg.eigh(self.sites.T @ self.sites)[1][:, 0]
             mirror = np.eye(len(normal)) - 2 * np.outer(normal, normal)
@@ -65,57 +67,66 @@ class Symmetry:
         return matrices, np.array(found)
 
     def symmetrised(self) -> np.ndarray:
-        """Sites close by that have the symmetry exactly: each the mean of its images, in turn."""
+        """Return nearby sites (n, D+1) with exactly this symmetry: the means of their images."""
         sites = self.sites
         for _ in range(1000):
             before = sites
             for permutation in self.generators:
                 images = sites[permutation]
-                sites = (sites + images @ _best_map(sites, images)) / 2
+                sites = (sites + images @ best_orthogonal_map(sites, images)) / 2
             if np.abs(sites - before).max() < 2e-15:
                 break
         return sites / np.linalg.norm(sites, axis=1, keepdims=True)
 
-    def _grow_orbit(self, level: int) -> int:
-        """Find where base site `level` can go while those before it stay; count the places."""
+    def _orbit_size(self, level: int) -> int:
+        """Return how many images base site `level` has under symmetries that fix the earlier ones.
+
+        The symmetries that it finds on the way are added to `generators`.
+        """
         fixed, site = self._base[:level], self._base[level]
         labels = self._orbit_labels()
-        for image in self._candidates(fixed):
+        for image in self._possible_images(fixed):
             if labels[image] != labels[site]:
-                permutation = self._complete([*fixed, image])
+                permutation = self._extend_to_symmetry([*fixed, image])
                 if permutation is not None:
                     self.generators.append(permutation)
                     labels = self._orbit_labels()
         return int(np.sum(labels == labels[site]))
 
-    def _candidates(self, images: list[int]) -> list[int]:
-        """The sites that lie to `images` as the next base site lies to those before it."""
+    def _possible_images(self, images: list[int]) -> list[int]:
+        """Return the sites that make the angles with `images` that the next base site should."""
         level, sites = len(images), self.sites
         wanted = sites[self._base[:level]] @ sites[self._base[level]]
         close = np.abs(sites @ sites[images].T - wanted) < 4 * self.tolerance
         return np.flatnonzero(close.all(axis=1)).tolist()
 
-    def _complete(self, images: list[int]) -> np.ndarray | None:
-        """The permutation of a symmetry that takes the first base sites to `images`, if any."""
-        mismatch = self._fingerprint(images) - self._fingerprints[len(images) - 1]
+    def _extend_to_symmetry(self, images: list[int]) -> np.ndarray | None:
+        """Return the permutation of a symmetry that maps the base's start to `images`, if any."""
+        mismatch = self._invariant(images) - self._invariants[len(images) - 1]
         if np.abs(mismatch).max() > 4 * self.tolerance:
             return None
         if len(images) < self.rank:
-            attempts = (self._complete([*images, image]) for image in self._candidates(images))
+            attempts = (
+                self._extend_to_symmetry([*images, image])
+                for image in self._possible_images(images)
+            )
             return next((found for found in attempts if found is not None), None)
-        rough = _best_map(self.sites[self._base], self.sites[images])
+        rough = best_orthogonal_map(self.sites[self._base], self.sites[images])
         permutation = self._tree.query(self.sites @ rough.T)[1]
-        moved = self.sites @ _best_map(self.sites, self.sites[permutation]).T
+        moved = self.sites @ best_orthogonal_map(self.sites, self.sites[permutation]).T
         errors = np.linalg.norm(moved - self.sites[permutation], axis=1)
         return permutation if errors.max() < self.tolerance else None
 
-    def _fingerprint(self, chosen: list[int]) -> np.ndarray:
-        """The sorted heights of all sites along a lopsided mean of some: no symmetry changes it."""
+    def _invariant(self, chosen: list[int]) -> np.ndarray:
+        """Return the sorted projections (n,) of all sites on a weighted mean of the `chosen` ones.
+
+        Two choices that a symmetry relates give the same array, so a mismatch ends a search early.
+        """
         weights = np.exp(-np.arange(len(chosen)) / 3)
         return np.sort(self.sites @ (weights @ self.sites[chosen])) / weights.sum()
 
     def _orbit_labels(self) -> np.ndarray:
-        """For each site, the lowest index that the generators so far can take it to."""
+        """Return for each site the lowest index in its orbit under the generators found so far."""
         labels = np.arange(len(self.sites))
         while True:
             lowest = np.min([labels, *(labels[p] for p in self.generators)], axis=0)
@@ -125,12 +136,15 @@ class Symmetry:
 
 
 def _independent_sites(sites: np.ndarray, tolerance: float) -> list[int]:
-    """Sites that span the same space as all, each as far as can be from those before it."""
+    """Return the indices of linearly independent sites that span the same space as all."""
     triangle, pivots = scipy.linalg.qr(sites.T, mode="r", pivoting=True)
     return pivots[: np.sum(np.abs(np.diag(triangle)) > tolerance)].tolist()
 
 
-def _best_map(sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """The orthogonal matrix that takes the rows of `sources` closest to those of `targets`."""
+def best_orthogonal_map(sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """Return the orthogonal matrix that takes the rows of `sources` closest to those of `targets`.
+
+    This is the orthogonal Procrustes problem. `targets` may be a stack (..., n, D+1).
+    """
     left, _, right = np.linalg.svd(targets.swapaxes(-1, -2) @ sources)
     return left @ right

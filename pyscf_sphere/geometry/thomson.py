@@ -3,7 +3,6 @@
 import math
 import numbers
 import sys
-import time
 
 import numpy as np
 from pyscf.lib import logger
@@ -11,12 +10,11 @@ from pyscf.lib import logger
 from ..native.progress import reporting
 from .lattice import Lattice, standard_orientation
 from .polish import polish
-from .search import Search
+from .search import ThomsonSearch
 from .sphere import MAX_DIM
 
 MAX_SITES = 5000
 MAX_EFFORT = 1e6
-SECONDS_BETWEEN_REPORTS = 5.0
 
 _found: dict[tuple[int, int, int, float], Lattice] = {}
 
@@ -27,16 +25,19 @@ def thomson(
     """Search for the arrangement of n charges on the unit D-sphere with the least energy.
 
     Args:
-        n: the number of sites, from 1 to 5000.
+        n: The number of sites, from 1 to 5000.
         dim: D, from 1 (the ring) to 10.
-        seed: the same seed gives the same lattice, and a repeated call costs nothing.
-        effort: scales the length of the search. The default aims at the global minimum up to
+        seed: The same seed gives the same lattice, and a repeated call costs nothing.
+        effort: Scales the length of the search. The default aims at the global minimum up to
             n = 300 on the 2-sphere, and at a good local one beyond.
         verbose: PySCF's print level. From 3 up, a long search reports every few seconds.
 
     Returns:
         A `Lattice`, with `sites` (n, D+1), `energy`, `point_group`, `symmetry_order`,
         `equivalent_sites` and `to_xyz()`.
+
+    Raises:
+        ValueError: If an argument is out of range.
     """
     n, dim = _whole_number("n", n, 1, MAX_SITES), _whole_number("dim", dim, 1, MAX_DIM)
     seed = _whole_number("seed", seed, 0, math.inf)
@@ -47,12 +48,12 @@ def thomson(
         raise ValueError(f"effort must be above 0 and at most {MAX_EFFORT:g}, got {effort}")
     key = (n, dim, seed, float(effort))
     if key not in _found:
-        with reporting(log, "Thomson search"):  # one descent of thousands of sites takes long
-            _found[key] = Lattice(_polygon(n) if dim == 1 else _search(*key, log))
+        _found[key] = Lattice(_polygon(n) if dim == 1 else _search(*key, log))
     return _found[key]
 
 
 def _whole_number(name: str, value: object, least: float, most: float) -> int:
+    """Return the argument `name` as an int, or raise if it is no integer within the bounds."""
     if isinstance(value, bool) or not isinstance(value, int | np.integer):
         raise TypeError(f"{name} must be an integer, got {value!r}")
     if not least <= int(value) <= most:
@@ -62,20 +63,20 @@ def _whole_number(name: str, value: object, least: float, most: float) -> int:
 
 
 def _polygon(n: int) -> np.ndarray:
-    """On the ring 1/chord is convex in the angle, so equal spacing is the proven minimum."""
+    """Return the regular polygon (n, 2): the minimum on the ring, where 1/chord is convex."""
     angles = 2 * np.pi * np.arange(n) / n
     return np.column_stack([np.cos(angles), np.sin(angles)])
 
 
 def _search(n: int, dim: int, seed: int, effort: float, log: logger.Logger) -> np.ndarray:
+    """Return the sites (n, D+1) of the lowest minimum found, in the standard orientation."""
     if n == 1:
         return np.eye(dim + 1)[-1:]
     # Up to D + 2 sites form a simplex, which needs only n − 1 of the coordinates.
-    search = Search(n, min(dim, max(n - 2, 2)), seed=seed, effort=effort)
-    reported = time.monotonic()
-    for energy, done in search:
-        if time.monotonic() - reported >= SECONDS_BETWEEN_REPORTS:
-            log.note("Thomson search, n = %d: %3.0f%% done, energy %.6f", n, 100 * done, energy)
-            reported = time.monotonic()
-    sites = polish(search.best.sites)
+    search = ThomsonSearch(n, min(dim, max(n - 2, 2)), seed=seed, effort=effort)
+    status = "first descent"
+    with reporting(log, f"Thomson search, n = {n}", lambda: status):
+        for energy, done in search:
+            status = f"{done:.0%} done, energy {energy:.6f}"
+        sites = polish(search.best.sites)
     return standard_orientation(np.pad(sites, ((0, 0), (0, dim + 1 - sites.shape[1]))))

@@ -9,7 +9,7 @@ import itertools
 import math
 from collections import Counter
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import scipy  # loads its subpackages on use
@@ -29,8 +29,17 @@ DEGENERATE = 1e-8  # curvatures closer than this share of the largest are one le
 ADVICE = "Leave `sites` at its default, the Thomson lattice, or give a minimum to six decimals."
 
 
+class Molecule(Protocol):
+    """What `wigner` reads from a molecule on a sphere."""
+
+    sites: np.ndarray
+    radius: float
+    dim: int
+    nelectron: int
+
+
 class Level(NamedTuple):
-    """Modes of one frequency (hartree), with their Mulliken label if D = 2."""
+    """The normal modes of one frequency, in hartree, with their Mulliken label if D = 2."""
 
     frequency: float
     degeneracy: int
@@ -39,16 +48,16 @@ class Level(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class WignerMolecule:
-    """The harmonic picture of a molecule. `print()` shows it as a table.
+    """The energies and normal modes of a Wigner molecule. `print()` shows them as a table.
 
     Attributes:
-        e0: the Coulomb energy of the lattice, in hartree.
-        e1: the zero-point energy, in hartree.
-        frequencies: (nmodes,) in hartree, ascending, without the free rotations.
-        modes: (nmodes, n, D+1), orthonormal displacements along the sphere.
-        irreps: how often each representation occurs, as {"E": 1, "T2": 1}. None unless D = 2.
+        e0: The Coulomb energy of the lattice, in hartree.
+        e1: The zero-point energy, in hartree.
+        frequencies: An array (nmodes,) in hartree, ascending, without the free rotations.
+        modes: Orthonormal displacements (nmodes, n, D+1) along the sphere.
+        irreps: How often each representation occurs, as {"E": 1, "T2": 1}. None unless D = 2.
         levels: (frequency, degeneracy, label) for each distinct frequency.
-        lattice: the molecule's sites in their order, polished to the exact minimum.
+        lattice: The molecule's sites in their order, polished to the exact minimum.
         radius: R in bohr.
     """
 
@@ -81,16 +90,25 @@ class WignerMolecule:
         return "\n".join(lines)
 
 
-def wigner(mol: Any) -> WignerMolecule:
-    """The energies and normal modes of one electron on each of `mol.sites`, at `mol.radius`.
-
-    Raises ValueError unless there are as many sites as electrons, at a minimum of the energy. Any
-    local minimum will do, and a quartic mode has the frequency 0.
+def wigner(mol: Molecule) -> WignerMolecule:
+    """Return the energies and normal modes of electrons that vibrate about the molecule's sites.
 
     Labels are ASCII, as "A2''" or "Piu", and a conjugate pair counts as one E. Where they depend on
     the axes: in Dn and Dnh, C2' passes through, or nearest to, the sites; in Cnv, σv is the mirror
     with the most sites; in C2v, D2 and D2h, yz is the plane with the most, and in the last two z
     passes through, or nearest to, the sites.
+
+    Args:
+        mol: A molecule from `M` with one site for each electron. The sites may be any local minimum
+            of the Coulomb energy. A quartic mode has the frequency 0.
+
+    Returns:
+        A `WignerMolecule`, with the classical energy `e0`, the zero-point energy `e1`, and the
+        `frequencies` and `modes`.
+
+    Raises:
+        ValueError: If the sites are no minimum, or are not as many as the electrons.
+        NotImplementedError: If the molecule has an external potential.
     """
     sites, radius = _sites_and_radius(mol)
     lattice = Lattice(_nearby_minimum(sites))
@@ -118,7 +136,10 @@ def wigner(mol: Any) -> WignerMolecule:
 
 
 def normal_modes(sites: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The curvatures (nmodes,) and modes (nmodes, n, D+1) at a stationary point."""
+    """Return the Hessian's eigenvalues (nmodes,) and eigenvectors (nmodes, n, D+1).
+
+    The sites are a stationary point on the unit sphere. The free rotations are left out.
+    """
     frames, hessian = tangent_frames(sites), coulomb_hessian(sites)
     rotations = _free_rotations(sites, frames)
     # Lift the rotations above every vibration, so that they cannot mix with a soft one.
@@ -132,7 +153,7 @@ def normal_modes(sites: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _free_rotations(sites: np.ndarray, frames: np.ndarray) -> np.ndarray:
-    """Orthonormal columns (nD, at most D(D+1)/2) that span the turns in each coordinate plane."""
+    """Return orthonormal columns (nD, at most D(D+1)/2) that span the rigid rotations."""
     turns = [
         (frames[:, :, a] * sites[:, b, None] - frames[:, :, b] * sites[:, a, None]).ravel()
         for a, b in itertools.combinations(range(sites.shape[1]), 2)
@@ -140,7 +161,8 @@ def _free_rotations(sites: np.ndarray, frames: np.ndarray) -> np.ndarray:
     return scipy.linalg.orth(np.transpose(turns), rcond=1e-6)
 
 
-def _sites_and_radius(mol: Any) -> tuple[np.ndarray, float]:
+def _sites_and_radius(mol: Molecule) -> tuple[np.ndarray, float]:
+    """Return the molecule's sites and radius, or raise if `wigner` cannot treat it."""
     if any(getattr(mol, name, None) is None for name in ("sites", "radius", "dim", "nelectron")):
         raise TypeError(
             "wigner needs a built molecule, such as sphere.M(nelectron=4, rs=100), "
@@ -165,7 +187,10 @@ def _sites_and_radius(mol: Any) -> tuple[np.ndarray, float]:
 
 
 def _nearby_minimum(sites: np.ndarray) -> np.ndarray:
-    """Undo the rounding of the sites, which would split the levels and blur the symmetry."""
+    """Return the exact minimum of which the sites are a rounded copy, or raise if there is none.
+
+    Rounded sites would split the levels and hide the symmetry.
+    """
     refusal = "the sites are not a minimum of the Coulomb energy"
     if pairs := scipy.spatial.KDTree(sites).query_pairs(1e-6):
         raise ValueError(f"{refusal}: the two {min(pairs)} coincide. {ADVICE}")
@@ -181,4 +206,5 @@ def _nearby_minimum(sites: np.ndarray) -> np.ndarray:
 
 
 def _direct_sum(irreps: dict[str, int]) -> str:
+    """Return a reducible representation as text, such as "A1 + 2E"."""
     return " + ".join(f"{count if count > 1 else ''}{label}" for label, count in irreps.items())

@@ -16,18 +16,19 @@ INSTRUCTION_SETS = ("generic", "avx2", "avx512")
 
 @functools.cache
 def _load(name: str) -> ctypes.CDLL | None:
+    """Return the library of kernels for one instruction set, or None if it was not built."""
     spec = importlib.util.find_spec(f"{__package__}._{name}")
     return ctypes.CDLL(spec.origin) if spec else None
 
 
 @functools.cache
 def available() -> tuple[str, ...]:
-    """The kernels that can run here, from the slowest to the fastest."""
+    """Return the names of the kernels that can run here, from the slowest to the fastest."""
     generic = _load("generic")
     if generic is None:
         warnings.warn(
-            "pyscf_sphere was installed without its C kernels, so their much slower NumPy twins "
-            "run instead. Install a C compiler (gcc or clang), then reinstall pyscf_sphere.",
+            "pyscf_sphere was installed without its C kernels, so much slower NumPy code runs "
+            "instead. Install a C compiler (gcc or clang), then reinstall pyscf_sphere.",
             RuntimeWarning,
             stacklevel=2,
         )
@@ -37,7 +38,7 @@ def available() -> tuple[str, ...]:
 
 
 def selected() -> str:
-    """The kernel in use: the fastest, unless the environment names another."""
+    """Return the name of the kernels in use: the fastest, or those that the environment names."""
     name = os.environ.get(KERNEL_VARIABLE) or available()[-1]
     if name not in available():
         raise ValueError(f"{KERNEL_VARIABLE} must be one of {available()} here, got {name!r}")
@@ -45,6 +46,7 @@ def selected() -> str:
 
 
 def compiled() -> bool:
+    """Return whether the C kernels are in use, and not their NumPy references."""
     return selected() != "numpy"
 
 
@@ -57,14 +59,15 @@ class Struct:
         self._as_parameter_ = (ctypes.c_int64 * len(members))(*words)
 
 
-def call(function: str, *arguments: Any, returns: Any = None) -> Any:
+def call(function: str, *arguments: object, returns: type | None = None) -> Any:
     """Run a C function without the GIL: int goes as int64_t, float as double, None as NULL."""
     kernel = getattr(_load(selected()), function)
     kernel.restype = returns
     return kernel(*map(as_c, arguments))
 
 
-def as_c(value: Any) -> Any:
+def as_c(value: object) -> Any:
+    """Return an array, integer or float as the ctypes value that a C kernel takes."""
     if isinstance(value, np.ndarray):
         if not value.flags.c_contiguous or value.dtype not in (np.float64, np.int64):
             raise TypeError(f"C kernels take contiguous float64 or int64, got {value.dtype}")
@@ -74,8 +77,8 @@ def as_c(value: Any) -> Any:
     return ctypes.c_double(value) if isinstance(value, float) else value
 
 
-def aligned_empty(shape: tuple[int, ...], dtype: Any = float) -> np.ndarray:
-    """An array of 8-byte items that starts on a cache line, so that no vector straddles two."""
-    buffer = np.empty(math.prod(shape) + 7, dtype)
+def aligned_empty(shape: tuple[int, ...], dtype: type = float) -> np.ndarray:
+    """Return an empty array of 8-byte items that starts on a 64-byte cache line."""
+    buffer: np.ndarray = np.empty(math.prod(shape) + 7, dtype)
     start = -buffer.ctypes.data // 8 % 8
     return buffer[start : start + math.prod(shape)].reshape(shape)

@@ -26,6 +26,7 @@ def reporting(log: logger.Logger, task: str, status: Callable[[], str] = str) ->
     done, started = threading.Event(), time.monotonic()
 
     def write_lines() -> None:
+        """Write a line after each interval, until the task is done."""
         wait = QUIET_SECONDS
         while not done.wait(wait):
             elapsed = f"{time.monotonic() - started:.0f} s so far"

@@ -19,6 +19,7 @@ def thread_count() -> int:
 
 
 def workers_for(terms: float) -> int:
+    """Return how many threads are worth starting for a job of this many terms of a series."""
     return max(1, min(thread_count(), int(terms / TERMS_PER_THREAD)))
 
 
@@ -27,6 +28,7 @@ def share(work: Callable[[Task, int], object], tasks: Iterable[Task], workers: i
     queue = deque(tasks)
 
     def drain(worker: int) -> None:
+        """Run tasks until none is left. After an error, no other thread starts a new one."""
         try:
             while True:
                 try:

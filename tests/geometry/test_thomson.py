@@ -2,7 +2,6 @@
 
 import copy
 import dataclasses
-import importlib
 import itertools
 import math
 import os
@@ -17,10 +16,10 @@ from reference import thomson as best_known
 
 from pyscf_sphere.geometry.coulomb import coulomb_energy, coulomb_gradient
 from pyscf_sphere.geometry.patterns import symmetric_patterns
-from pyscf_sphere.geometry.relax import Pattern, relax
+from pyscf_sphere.geometry.relax import OrbitPattern, relax
 from pyscf_sphere.geometry.sites import resolve_sites
 from pyscf_sphere.geometry.thomson import thomson
-from pyscf_sphere.native import library
+from pyscf_sphere.native import library, progress
 
 BEST = {int(n): entry for n, entry in best_known.DATA["n"].items()}
 slow = pytest.mark.slow
@@ -134,11 +133,10 @@ def test_xyz_reads_back_bit_for_bit(n, dim, tmp_path):
 
 def test_only_a_long_search_reports(capsys, monkeypatch):
     thomson(20, seed=101)
-    module = importlib.import_module("pyscf_sphere.geometry.thomson")
-    monkeypatch.setattr(module, "SECONDS_BETWEEN_REPORTS", 0)
+    monkeypatch.setattr(progress, "QUIET_SECONDS", 1e-3)
     thomson(20, seed=102, verbose=0)
     assert capsys.readouterr().out == ""
-    thomson(20, seed=103)
+    thomson(20, seed=103, effort=300)
     assert "% done, energy 150.88" in capsys.readouterr().out
 
 
@@ -158,10 +156,10 @@ def test_bad_arguments_are_named(keyword, value, error):
 
 @pytest.mark.parametrize("kernel", library.available()[1:])
 @pytest.mark.parametrize("n, dim", [(2, 1), (17, 2), (32, 2), *((12, d) for d in range(3, 11))])
-def test_the_kernel_steps_as_its_twin_does(kernel, n, dim, monkeypatch):
+def test_the_kernel_steps_as_its_reference_does(kernel, n, dim, monkeypatch):
     rng = np.random.default_rng(n)
     families = symmetric_patterns(n, dim, rng) if dim > 1 else []
-    for pattern in [Pattern.asymmetric(n, dim), *itertools.chain(*families)]:
+    for pattern in [OrbitPattern.asymmetric(n, dim), *itertools.chain(*families)]:
         start = pattern.confine(rng.normal(size=(pattern.m, dim + 1)))
         if coulomb_energy(pattern.expand(resolve_sites(start, dim))) > 1e6:
             continue  # two sites at one end of an axis
@@ -174,8 +172,8 @@ def test_the_kernel_steps_as_its_twin_does(kernel, n, dim, monkeypatch):
 
 
 @pytest.mark.parametrize("kernel", library.available()[1:])
-def test_single_precision_reaches_the_minimum_of_its_twin(kernel, monkeypatch):
-    pattern, sites = Pattern.asymmetric(37, 2), thomson(37).sites
+def test_single_precision_reaches_the_minimum_of_its_reference(kernel, monkeypatch):
+    pattern, sites = OrbitPattern.asymmetric(37, 2), thomson(37).sites
     start, results = sites + 0.02 * np.random.default_rng(0).normal(size=sites.shape), []
     for name in ("numpy", kernel):
         monkeypatch.setenv(library.KERNEL_VARIABLE, name)

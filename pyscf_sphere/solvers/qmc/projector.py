@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from ...geometry.symmetry import Symmetry, _best_map
+from ...geometry.symmetry import Symmetry, best_orthogonal_map
 from ...geometry.thomson import thomson
 from .rotor import MAX_SIZE, Representation, representations, wigner_matrices
 from .walk.kernels import fit_frames
@@ -128,7 +128,7 @@ def _name(shape: tuple[int, ...], twisted: bool, dims: int) -> tuple[int | tuple
 def _generators(sites: np.ndarray) -> np.ndarray:
     """Maps g with sites @ g the same lattice, which generate all such."""
     symmetry, dims = Symmetry(sites), sites.shape[1]
-    maps = [np.eye(dims), *(_best_map(sites, sites[p]).T for p in symmetry.generators)]
+    maps = [np.eye(dims), *(best_orthogonal_map(sites, sites[p]).T for p in symmetry.generators)]
     unused = dims - symmetry.rank
     for normal in np.random.default_rng(0).normal(size=(2 * unused, unused)):
         mirror = np.eye(unused) - 2 * np.outer(normal, normal) / (normal @ normal)
