@@ -17,7 +17,7 @@ VERSION = 1
 
 
 class Store:
-    """The results of one function. A point is named by its JSON text."""
+    """The stored results of one function in the folder of a sweep. A point is named by its JSON."""
 
     def __init__(self, folder: str | os.PathLike, function: str) -> None:
         self.folder, self.function = Path(folder).absolute(), function
@@ -34,7 +34,7 @@ class Store:
         _read(marker, "Give a new folder, or restore this file.")
 
     def read(self, points: Iterable[str]) -> dict[str, Any]:
-        """The values of those points that are finished."""
+        """Return the stored values of those points that are finished."""
         values = {}
         for point in points:
             path, key = self._locate(point)
@@ -48,34 +48,39 @@ class Store:
         return values
 
     def write(self, point: str, value: Any) -> None:
+        """Store the value of one point."""
         path, key = self._locate(point)
         _write(path, _record(key, value))
 
     def _locate(self, point: str) -> tuple[Path, dict[str, Any]]:
+        """Return the path of a point's file, and the fields that identify the result in it."""
         key = {"release": self.release, "function": self.function, "point": json.loads(point)}
         return self.folder / f"{_digest(key)[:32]}.json", key
 
     def _is_empty(self) -> bool:
-        """But for the draft of a marker, which a killed run may have left."""
+        """Return whether the folder holds nothing but drafts, which a killed run may have left."""
         return all(path.match(".*.draft") for path in self.folder.iterdir())
 
 
 def _record(key: dict[str, Any], value: Any) -> dict[str, Any]:
+    """Return the contents of a result's file: the format version, key, value and checksum."""
     record = {VERSION_KEY: VERSION} | key | {"value": value}
     return record | {"checksum": _digest(record)}
 
 
 def _digest(data: Any) -> str:
+    """Return the SHA-256 of the data as JSON with sorted keys."""
     return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()
 
 
 def _write(path: Path, data: dict[str, Any]) -> None:
-    """The file appears whole or not at all."""
+    """Write the data as a JSON file, which appears whole or not at all."""
     with replacing(path) as file:
         file.write(json.dumps(data).encode("ascii") + b"\n")
 
 
 def _read(path: Path, advice: str) -> dict[str, Any]:
+    """Return the contents of a sweep's JSON file, or raise with the advice if it is damaged."""
     try:
         data = json.loads(path.read_bytes())
     except (ValueError, RecursionError) as error:

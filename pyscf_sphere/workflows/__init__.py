@@ -1,1 +1,1 @@
-"""What runs many calculations."""
+"""Workflows of many calculations: the optimisation of a basis, and sweeps over molecules."""

@@ -12,7 +12,7 @@ import functools
 import hashlib
 import sys
 import sysconfig
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
 from typing import Any
@@ -25,7 +25,8 @@ CODE = (
 )
 
 
-def fingerprint(function: Any) -> str:
+def fingerprint(function: Callable) -> str:
+    """Return the function's name with a digest of its code and of all that it refers to."""
     name = getattr(function, "__qualname__", type(function).__qualname__)
     try:
         return f"{name} {_digest(function, {})}"
@@ -36,8 +37,11 @@ def fingerprint(function: Any) -> str:
         ) from None
 
 
-def _digest(item: Any, seen: dict[int, tuple[Any, str]], depth: int = 0) -> str:
-    """`seen` keeps its items alive, so that no id is used twice."""
+def _digest(item: Any, seen: dict[int, tuple[object, str]], depth: int = 0) -> str:
+    """Return a digest of an object and, recursively, of its contents.
+
+    `seen` holds the digests so far by id. It keeps their objects alive, so that no id is reused.
+    """
     if type(item) in ATOMS:
         return repr(item)
     if type(item) is bytes:
@@ -47,12 +51,13 @@ def _digest(item: Any, seen: dict[int, tuple[Any, str]], depth: int = 0) -> str:
         if type(item) in (set, frozenset):  # their order differs from run to run
             parts = sorted(_digest(part, dict(seen), depth + 1) for part in item)
         else:
-            parts = [_digest(part, seen, depth + 1) for part in _parts(item)]
+            parts = [_digest(part, seen, depth + 1) for part in _contents(item)]
         seen[id(item)] = item, _digest(repr([type(item).__name__, parts]).encode(), seen)
     return seen[id(item)][1]
 
 
-def _parts(item: Any) -> Any:
+def _contents(item: Any) -> Iterable[object]:
+    """Return the objects that determine the behaviour of `item`."""
     if type(item) in (list, tuple):
         return item
     if type(item) in (dict, MappingProxyType):
@@ -60,13 +65,15 @@ def _parts(item: Any) -> Any:
     if isinstance(item, CodeType):
         return [getattr(item, name, None) for name in CODE]
     if isinstance(item, ModuleType):
-        return _release(item.__name__) if _is_installed(item.__name__) else _members(item)
+        return (
+            _installed_identity(item.__name__) if _is_installed(item.__name__) else _members(item)
+        )
     if isinstance(item, type):
         if _is_installed(item.__module__):
-            return [item.__qualname__, _release(item.__module__)]
+            return [item.__qualname__, _installed_identity(item.__module__)]
         return [item.__qualname__, item.__bases__, _members(item)]
     if isinstance(item, FunctionType):
-        return _function_parts(item)
+        return _function_contents(item)
     if isinstance(item, property):
         return [item.fget]
     if isinstance(item, functools.cached_property):
@@ -82,8 +89,8 @@ def _parts(item: Any) -> Any:
     return [*reduced[:3], *(list(rest or ()) for rest in reduced[3:5])]
 
 
-def _members(owner: Any) -> list:
-    """Without Python's own bookkeeping, such as __file__."""
+def _members(owner: ModuleType | type) -> list:
+    """Return the (name, value) pairs of a module or class, without such as `__file__`."""
     return [
         (name, value)
         for name, value in vars(owner).items()
@@ -91,22 +98,23 @@ def _members(owner: Any) -> list:
     ]
 
 
-def _function_parts(function: FunctionType) -> list:
+def _function_contents(function: FunctionType) -> list:
+    """Return a function's code, defaults and closure, and the globals that it reads."""
     module = function.__globals__.get("__name__", "")
     parts: list = [function.__defaults__, function.__kwdefaults__]
     for cell in function.__closure__ or ():
         with contextlib.suppress(ValueError):  # not yet assigned
             parts.append(cell.cell_contents)
     if not _is_installed(module):
-        used = list(_used(function.__code__, function.__globals__))
+        used = list(_globals_used(function.__code__, function.__globals__))
         return [function.__code__, parts, vars(function), used]
     if "<" in function.__code__.co_name or function.__closure__:
-        return [function.__qualname__, _release(module), function.__code__, parts]
-    return [function.__qualname__, _release(module)]
+        return [function.__qualname__, _installed_identity(module), function.__code__, parts]
+    return [function.__qualname__, _installed_identity(module)]
 
 
-def _used(code: CodeType, namespace: dict[str, Any]) -> Iterator:
-    """The globals that the code reads, and the modules that it imports."""
+def _globals_used(code: CodeType, namespace: dict[str, Any]) -> Iterator:
+    """Yield the global variables that the code reads, and the modules that it imports."""
     steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
     for i, step in enumerate(steps):
         if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and step.argval in namespace:
@@ -117,10 +125,11 @@ def _used(code: CodeType, namespace: dict[str, Any]) -> Iterator:
                 yield __import__(step.argval, namespace, None, names, level)
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _used(constant, namespace)
+            yield from _globals_used(constant, namespace)
 
 
 def _is_installed(name: str) -> bool:
+    """Return whether a module belongs to Python or an installed package, and not to the user."""
     package = name.partition(".")[0]
     if package in ("pyscf", "pyscf_sphere", *sys.builtin_module_names):
         return True
@@ -133,7 +142,8 @@ def _is_installed(name: str) -> bool:
     return in_packages or path.is_relative_to(sysconfig.get_path("stdlib"))
 
 
-def _release(name: str) -> list:
+def _installed_identity(name: str) -> list:
+    """Return an installed module's name, its package's version and its source."""
     package = sys.modules.get(name.partition(".")[0])
     file = getattr(sys.modules.get(name), "__file__", None) or ""
     source = Path(file).read_bytes() if file.endswith(".py") and Path(file).is_file() else None

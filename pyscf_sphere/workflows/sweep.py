@@ -8,7 +8,7 @@ import os
 import queue
 import traceback
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import CancelledError, Executor, Future
 from contextlib import closing
 from typing import Any
@@ -27,12 +27,19 @@ from .fingerprint import fingerprint
 
 SETTINGS = "verbose", "output", "max_memory"  # these do not make another point
 
-Task = Callable[[], tuple[Any, str | None]]  # gives the value and the error
+Result = tuple[Any, str | None]  # the value and the error
+Task = Callable[[], Result]
 
 
 @dataclasses.dataclass(frozen=True)
 class Outcome:
-    """`point` as it was given, and either its `value` or the text of its `error`."""
+    """The result of a sweep at one point.
+
+    Attributes:
+        point: The point as it was given.
+        value: What the function returned, or None if it failed.
+        error: The traceback of the failure, or None.
+    """
 
     point: Any
     value: Any
@@ -46,16 +53,7 @@ def sweep(
     executor: Executor | None = None,
     store: str | os.PathLike | None = None,
 ) -> list[Outcome]:
-    """Compute `function(mol)` at each point. A point that fails leaves the others running.
-
-    points: dicts of keywords for `M`, which are built on the worker, or built molecules.
-    function: returns what JSON can hold, or NumPy's numbers and arrays. By default it gives the
-        energy of `mol.HF()` in hartree, and fails unless that converges.
-    executor: any `concurrent.futures.Executor`. By default the points run here, one by one.
-    store: a folder that keeps each finished point. A rerun of the same function skips those.
-
-    Returns one outcome for each point, in order, with `.point`, `.value` and `.error`. A failed
-    point has the value None and its traceback as the error, and a RuntimeWarning counts them.
+    """Compute `function(mol)` for each of many molecules. A failed one leaves the others running.
 
     Values come back as JSON would read them, and NaN is a failure. A function of your own must
     check convergence itself. Equal points are computed once, and molecules travel as `dumps()`.
@@ -68,24 +66,40 @@ def sweep(
 
     Ctrl-C keeps the stored points. A point lost with a worker is tried once more, alone; but a
     `ProcessPoolExecutor` breaks when a worker dies, so rerun on a new one.
+
+    Args:
+        points: Dicts of keywords for `M`, which are built on the worker, or built molecules.
+        function: Takes a molecule, and returns what JSON can hold, or NumPy's numbers and arrays.
+            By default it gives the energy of `mol.HF()` in hartree, and fails unless that
+            converges.
+        executor: Any `concurrent.futures.Executor`. By default the points run here, one by one.
+        store: A folder that keeps each finished point. A rerun of the same function skips those.
+
+    Returns:
+        One `Outcome` for each point, in order. A failed point has the value None and its traceback
+        as the error, and a RuntimeWarning counts them.
+
+    Raises:
+        ValueError: If `store` is not the folder of a sweep, or holds a damaged file.
     """
-    _check(points, function, executor)
+    _check_arguments(points, function, executor)
     given = [_snapshot(point) for point in points]
     function = _hf_energy if function is None else function
-    kept = None if store is None else Store(store, _identity(function))
+    kept = None if store is None else Store(store, _function_key(function))
     names, tasks = [], {}
-    results: dict[str, tuple[Any, str | None]] = {}
+    results: dict[str, Result] = {}
     for index, point in enumerate(given):
         try:
-            name, recipe = _prepare(point)
-            tasks[name] = functools.partial(_run, function, recipe)
+            name, molecule = _key_and_input(point)
+            tasks[name] = functools.partial(_run, function, molecule)
         except Exception:
             name = f"bad point {index}"
             results[name] = None, traceback.format_exc()
         names.append(name)
     if kept is not None:
         results |= {name: (value, None) for name, value in kept.read(tasks).items()}
-    with closing(_finish({n: t for n, t in tasks.items() if n not in results}, executor)) as done:
+    unfinished = {name: task for name, task in tasks.items() if name not in results}
+    with closing(_results_as_completed(unfinished, executor)) as done:
         for name, (value, error) in done:
             results[name] = value, error
             if kept is not None and error is None:
@@ -95,7 +109,8 @@ def sweep(
     return outcomes
 
 
-def _check(points: Any, function: Any, executor: Any) -> None:
+def _check_arguments(points: object, function: object, executor: object) -> None:
+    """Raise TypeError if an argument of `sweep` is of the wrong kind."""
     if isinstance(points, Mapping | str) or not isinstance(points, Iterable):
         raise TypeError(f"points must be a list of dicts or molecules, got {checks.brief(points)}")
     if function is not None and not callable(function):
@@ -107,8 +122,8 @@ def _check(points: Any, function: Any, executor: Any) -> None:
         )
 
 
-def _snapshot(point: Any) -> Any:
-    """A generator may yield one object again and again, changed in between."""
+def _snapshot(point: object) -> dict[str, Any] | SphereMole:
+    """Return a copy of a point, since a generator may yield one object again after changing it."""
     if isinstance(point, Mapping):
         return copy.deepcopy(dict(point))
     if type(point) is not SphereMole:
@@ -118,42 +133,45 @@ def _snapshot(point: Any) -> Any:
     return point.copy()
 
 
-def _prepare(point: Any) -> tuple[str, str | dict]:
-    """The JSON text that tells this point from all others, and what a worker builds it from."""
-    recipe: Any
+def _key_and_input(point: dict[str, Any] | SphereMole) -> tuple[str, str | dict]:
+    """Return the JSON text that identifies a point, and what a worker builds its molecule from."""
+    molecule: Any
     if isinstance(point, SphereMole):
-        recipe = point.dumps()
-        fields = json.loads(recipe)
+        molecule = point.dumps()
+        fields = json.loads(molecule)
     else:
         checks.known_keywords(point, KEYWORDS)
-        recipe = dict(point)
+        molecule = dict(point)
         if isinstance(point.get("sites"), str | os.PathLike):  # a file counts by what it holds
-            recipe["sites"] = resolve_sites(point["sites"], _dim(point))
+            molecule["sites"] = resolve_sites(point["sites"], _dim(point))
         if point.get("potential") is not None:  # a function counts by its values, and so travels
             tolerance = point.get("tolerance", DEFAULTS["tolerance"])
-            recipe["potential"] = expand(point["potential"], _dim(point), tolerance)
-        fields = dict(recipe)
+            molecule["potential"] = expand(point["potential"], _dim(point), tolerance)
+        fields = dict(molecule)
         if isinstance(point.get("basis"), Mapping):  # JSON would make 0 and "0" one key
             fields["basis"] = {"by_site": list(point["basis"].items())}
     fields = {name: value for name, value in fields.items() if name not in SETTINGS}
-    return json.dumps(fields, sort_keys=True, default=_plain_keyword), recipe
+    return json.dumps(fields, sort_keys=True, default=_keyword_as_json), molecule
 
 
 def _dim(point: Mapping[str, Any]) -> int:
+    """Return the checked dimension D of a point that is given as keywords."""
     return checks.integer("dim", point.get("dim", DEFAULTS["dim"]), 1, MAX_DIM)
 
 
-def _plain_keyword(value: Any) -> Any:
+def _keyword_as_json(value: object) -> object:
+    """Return the value of a molecule's keyword as data that JSON can hold."""
     if isinstance(value, HarmonicsInput):
         return {"harmonics": value.lmax}
     if isinstance(value, Expansion):
         return write_expansion(value)
     if isinstance(value, ClusterInput):
         return {"cluster": dataclasses.asdict(value)}
-    return _plain(value)
+    return _as_json(value)
 
 
-def _plain(value: Any) -> Any:
+def _as_json(value: object) -> object:
+    """Return NumPy's numbers and arrays as Python's, for `json.dumps`. Anything else raises."""
     if isinstance(value, np.ndarray | np.generic) and value.dtype.char not in "gG":
         return value.tolist()
     raise TypeError(
@@ -161,28 +179,32 @@ def _plain(value: Any) -> Any:
     )
 
 
-def _identity(function: Callable) -> str:
+def _function_key(function: Callable) -> str:
+    """Return the text by which a store tells this function from others."""
     return "hf_energy" if function is _hf_energy else fingerprint(function)
 
 
 def _hf_energy(mol: SphereMole) -> float:
+    """Return the converged Hartree-Fock energy in hartree: the default function of a sweep."""
     mf = mol.HF(chkfile=None).run()
     if not mf.converged:
         raise RuntimeError(f"The SCF did not converge in {mf.max_cycle} cycles")
     return mf.e_tot
 
 
-def _run(function: Callable, recipe: str | dict) -> tuple[Any, str | None]:
-    """On the worker. Only plain data goes back, in the form that a rerun would read."""
+def _run(function: Callable, molecule: str | dict) -> Result:
+    """Build the molecule on the worker, and return the function's value there or the traceback."""
     try:
-        mol = SphereMole.loads(recipe) if isinstance(recipe, str) else M(**recipe)
-        return json.loads(json.dumps(function(mol), default=_plain, allow_nan=False)), None
+        mol = SphereMole.loads(molecule) if isinstance(molecule, str) else M(**molecule)
+        return json.loads(json.dumps(function(mol), default=_as_json, allow_nan=False)), None
     except (Exception, SystemExit):
         return None, traceback.format_exc()
 
 
-def _finish(tasks: Mapping[str, Task], executor: Executor | None) -> Any:
-    """Yield each name with its value and error, as soon as it is finished."""
+def _results_as_completed(
+    tasks: Mapping[str, Task], executor: Executor | None
+) -> Generator[tuple[str, Result], None, None]:
+    """Run the tasks, and yield each name with its value and error as soon as it is finished."""
     if executor is None:
         yield from ((name, task()) for name, task in tasks.items())
         return
@@ -190,7 +212,8 @@ def _finish(tasks: Mapping[str, Task], executor: Executor | None) -> Any:
     done: queue.SimpleQueue[Future] = queue.SimpleQueue()  # as_completed misses cancelled ones
     lost: dict[str, Future] = {}
 
-    def collect(wait: bool) -> Iterator:
+    def collect(wait: bool) -> Iterator[tuple[str, Result]]:
+        """Yield the results that are ready, or with `wait` all, and set the lost tasks aside."""
         while futures and (wait or not done.empty()):
             future = done.get()
             name = futures.pop(future)
@@ -215,6 +238,7 @@ def _finish(tasks: Mapping[str, Task], executor: Executor | None) -> Any:
 
 
 def _submit(executor: Executor, task: Task) -> Future:
+    """Return the future of a task. If the executor refuses the task, the future holds the error."""
     try:
         return executor.submit(task)
     except Exception as error:  # a pool that has lost a worker takes no more
@@ -223,12 +247,14 @@ def _submit(executor: Executor, task: Task) -> Future:
         return future
 
 
-def _result(future: Future) -> tuple[Any, str | None]:
+def _result(future: Future) -> Result:
+    """Wait for a future, and return its value and error, also if it was cancelled or lost."""
     error = CancelledError("by the executor") if future.cancelled() else future.exception()
     return future.result() if error is None else (None, "".join(traceback.format_exception(error)))
 
 
 def _warn_of_failures(outcomes: list[Outcome]) -> None:
+    """Issue one RuntimeWarning that counts the failed points and gives the first one's cause."""
     if failed := [(index, o.error) for index, o in enumerate(outcomes) if o.error]:
         index, error = failed[0]
         message = f"{len(failed)} of {len(outcomes)} points failed; each has its `.error`. "
