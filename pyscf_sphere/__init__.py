@@ -4,7 +4,6 @@ The names in `__all__` are the public interface. The subpackages are internal.
 """
 
 import importlib
-from typing import Any
 
 from . import plugin  # noqa: F401
 from .adapters.scf.loading import load, loads
@@ -17,7 +16,7 @@ from .workflows.sweep import sweep
 
 register_old_modules()
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 __all__ = [
     "DMC",
     "M",
@@ -50,7 +49,8 @@ _ON_DEMAND = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
+    """Import a public name on its first use."""
     if name == "plot":
         return importlib.import_module(".plot", __name__)
     if name in _ON_DEMAND:
@@ -59,4 +59,5 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
+    """List the public names, whether or not they have been imported yet."""
     return [*__all__, "__version__"]
