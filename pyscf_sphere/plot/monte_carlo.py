@@ -92,4 +92,4 @@ def _gap(ax: "Axes", sampling: Sampling) -> None:
     ax.fill_between(window, *band, color="C3", alpha=0.3, lw=0, label="the value taken")
     ax.legend(frameon=False, loc="upper left")
     ax.set(xlabel="time since the ancestor / a.u.", ylabel=f"gap / {MILLI}", xlim=(0, None))
-    ax.set_title(f"Decay of the sign, {sampling.projector.species[species]}")
+    ax.set_title(f"Decay of the sign, {sampling.projector.sectors[species]}")

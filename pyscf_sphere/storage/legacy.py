@@ -79,16 +79,16 @@ MOVED = {
         "Population": "solvers.qmc.population.Population",
     },
     "qmc.projector": {
-        "Projector": "solvers.qmc.projector.Projector",
-        "Species": "solvers.qmc.projector.Species",
+        "Projector": "storage.migrate_qmc.ReleasedProjector",
+        "Species": "storage.migrate_qmc.ReleasedSector",
     },
     "qmc.rotor": {"Representation": "solvers.qmc.rotor.Representation"},
     "qmc.sampling": {"Sampling": "solvers.qmc.sampling.Sampling"},
     "qmc.walk.trial": {
-        "Determinants": "solvers.qmc.walk.trial.Determinants",
-        "Model": "solvers.qmc.walk.trial.Model",
-        "Orbitals": "solvers.qmc.walk.trial.Orbitals",
-        "Trial": "solvers.qmc.walk.trial.Trial",
+        "Determinants": "storage.migrate_qmc.ReleasedDeterminants",
+        "Model": "solvers.qmc.walk.model.Model",
+        "Orbitals": "solvers.qmc.walk.determinants.Orbitals",
+        "Trial": "storage.migrate_qmc.ReleasedTrial",
     },
 }
 

@@ -15,12 +15,15 @@ import h5py
 import numpy as np
 
 from ..solvers.qmc.population import Pace, Population
-from ..solvers.qmc.projector import Projector, Species
+from ..solvers.qmc.projector import Projector, Sector
 from ..solvers.qmc.rotor import Representation
 from ..solvers.qmc.sampling import Sampling
-from ..solvers.qmc.walk import reference as twins
 from ..solvers.qmc.walk import rows
-from ..solvers.qmc.walk.trial import Determinants, Model, Orbitals, Trial
+from ..solvers.qmc.walk.determinants import Determinants, Orbitals
+from ..solvers.qmc.walk.jastrow import JastrowFactor
+from ..solvers.qmc.walk.model import Model
+from ..solvers.qmc.walk.trial import Trial
+from .migrate_qmc import renamed
 
 VERSION_KEY, VERSION = "pyscf_sphere_monte_carlo_format", 1
 DAMAGE = (
@@ -40,8 +43,11 @@ class Job:
     mean_field_energy: float
 
 
-_STORED = Job, Sampling, Population, Pace, Projector, Species, Representation
-CLASSES = {kind.__name__: kind for kind in (*_STORED, Trial, Model, Determinants, Orbitals)}
+_STORED = Job, Sampling, Population, Pace, Projector, Sector, Representation
+CLASSES = {
+    kind.__name__: kind for kind in (*_STORED, Trial, JastrowFactor, Model, Determinants, Orbitals)
+}
+CLASSES["Species"] = Sector
 
 
 def save(path: Path, job: Job, sampling: Sampling) -> None:
@@ -107,7 +113,7 @@ def _verify(sampling: Sampling) -> None:
     """The C kernels trust the shapes, so let their twin find a stored energy again first."""
     trial = sampling.trial
     firsts = np.array([population.walkers[0] for population in sampling.populations])[:1]
-    again = twins.evaluate(trial, rows.points(firsts, trial.model))
+    again = trial.evaluate(rows.points(firsts, trial.model))
     if not np.allclose(
         again[:, rows.ENERGY], firsts[:, rows.ENERGY], 1e-5, 1e-5 * trial.model.scale
     ):
@@ -119,7 +125,7 @@ def _revive(node: dict, arrays: dict[str, np.ndarray]) -> object:
         kind, start, shape = node["array"]
         return arrays[kind][start : start + int(np.prod(shape))].reshape(shape).copy()
     if "class" in node:
-        return CLASSES[node.pop("class")](**node)
+        return CLASSES[node.pop("class")](**renamed(node))
     if "random" in node:
         # The spare half of a word is lost, but nothing draws one after the run is set up.
         bits, words = np.random.SFC64(0), np.array(node["random"], np.uint64)

@@ -41,7 +41,7 @@ def test_wigner_matrices_of_the_glome_multiply_as_their_frames():
     ],
 )
 def test_the_lattice_allows_the_levels_of_a_rigid_rotor(n, spin, allowed):
-    assert {(s.L, s.parity) for s in projector_of(n, spin).species} == allowed
+    assert {(s.L, s.parity) for s in projector_of(n, spin).sectors} == allowed
 
 
 @pytest.mark.parametrize(("n", "spin"), [(3, 3), (5, 1), (7, 7), (10, 10), (13, 13), (24, 24)])
@@ -50,9 +50,9 @@ def test_projectors_are_antisymmetric_and_have_their_l_and_parity(n, spin):
     x = projector.sites + 0.15 / np.sqrt(n) * rng.normal(size=(6, n, 3))
     x /= np.linalg.norm(x, axis=2, keepdims=True)
     turn = Rotation.from_rotvec([1.0, 2.0, -0.5]).as_matrix()
-    matrices = wigner_matrices(projector.chain, turn[None])
+    matrices = wigner_matrices(projector.representations, turn[None])
     images = map(projector, (x, x[:, [1, 0, *range(2, n)]], -x, x @ turn.T))
-    for species, f, swapped, inverted, turned in zip(projector.species, *images):
+    for species, f, swapped, inverted, turned in zip(projector.sectors, *images):
         assert np.abs(f).max() > 1e-2 and f.shape[1] == 2 * species.L + 1
         assert swapped == pytest.approx(-f, abs=1e-3)
         assert inverted == pytest.approx(species.parity * f, abs=1e-3)

@@ -52,7 +52,9 @@ def case(name):
         )
     jastrow = Jastrow(model, slater)
     trial = jastrow.trial(0.3 * rng.normal(size=jastrow.size))
-    trial = dataclasses.replace(trial, triples=(0.05, 0.6))
+    trial = dataclasses.replace(
+        trial, jastrow=dataclasses.replace(trial.jastrow, triples=(0.05, 0.6))
+    )
     return mol, spins, trial, unit(rng.normal(size=(11, mol.nelectron, mol.dim + 1)))
 
 

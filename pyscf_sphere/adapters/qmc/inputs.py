@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from pyscf.scf import ghf, hf, uhf
 
-from ...solvers.qmc.walk.trial import Model
+from ...solvers.qmc.walk.model import Model
 from ...storage.monte_carlo import Job
 from ...system import checks
 from ...system.molecule import SphereMole

@@ -28,10 +28,10 @@ from ...solvers.qmc.trials import (
     LOWER,
     UPPER,
     Candidate,
-    Search,
+    TrialSelection,
     has_exact_nodes,
 )
-from ...solvers.qmc.walk.trial import Model
+from ...solvers.qmc.walk.model import Model
 from ...storage import monte_carlo as checkpoint
 from ...storage.monte_carlo import Job
 from ...system import checks
@@ -116,7 +116,7 @@ class MonteCarlo(lib.StreamObject):
                 if sampling is None:
                     own = orbitals.from_basis(self._scf.mol._hamiltonian.functions, spins)
                     random = stream(np.random.default_rng(job.seed))
-                    search = Search(model, own, target, random, runner, log)
+                    search = TrialSelection(model, own, target, random, runner, log)
                     sampling = self._prepare(search, job)
                     log.note("%s trial wave function: %s", self._method, sampling.name)
                 progress.follow(sampling, save)
@@ -162,7 +162,7 @@ class MonteCarlo(lib.StreamObject):
     def _releases(self, model: Model, trial: str) -> bool:
         return False
 
-    def _prepare(self, search: Search, job: Job) -> Sampling:
+    def _prepare(self, search: TrialSelection, job: Job) -> Sampling:
         raise NotImplementedError
 
     def _sample(
@@ -242,7 +242,7 @@ class VMC(MonteCarlo):
 
     _method = "VMC"
 
-    def _prepare(self, search: Search, job: Job) -> Sampling:
+    def _prepare(self, search: TrialSelection, job: Job) -> Sampling:
         best, pilot = search.best(job.trial, diffuse=False)
         populations = first_populations(pilot, search.target, search.random)
         return Sampling(pilot.start.trial, best.name, self._bound(best), populations, search.random)
@@ -307,12 +307,12 @@ class DMC(MonteCarlo):
             )
         return True
 
-    def _prepare(self, search: Search, job: Job) -> Sampling:
+    def _prepare(self, search: TrialSelection, job: Job) -> Sampling:
         if not job.release_nodes:
             best, pilot = search.best(job.trial, diffuse=True)
             if (
                 best.determinants
-                and len(best.determinants.flattening)
+                and len(best.determinants.density_correction)
                 and search.model.isotropic
                 and search.model.scale < LOW_DENSITY
             ):
@@ -335,7 +335,7 @@ class DMC(MonteCarlo):
         if sampling.projector is None:
             cause = {EXACT: "the nodes are known", UPPER: "fixed nodes", LOWER: "no nodes"}
             return f"{sampling.bound}: {cause[sampling.bound]}"
-        ranking = [(sampling.projector.species[k], e) for k, e in sampling.ranking()]
+        ranking = [(sampling.projector.sectors[k], e) for k, e in sampling.ranking()]
         species, best = ranking[0]
         self.L, self.parity = species.L, species.parity
         for other, (value, error) in ranking:

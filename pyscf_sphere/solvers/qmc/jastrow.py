@@ -18,8 +18,11 @@ from ...basis.polynomials import count, degrees
 from ...geometry.sphere import seitz_ratio
 from .model import free_degree
 from .walk import rows
+from .walk.determinants import Determinants
+from .walk.jastrow import DEGREE, JastrowFactor
 from .walk.kernels import Walk
-from .walk.trial import DEGREE, Determinants, Model, Trial
+from .walk.model import Model
+from .walk.trial import Trial
 
 # Sums of Bernstein's polynomials: each rises from 0 to 1 in its own part of [0, 1], from no slope.
 RISES = np.array(
@@ -57,7 +60,7 @@ class Jastrow:
         farthest = np.r_[2, 2, 1 + lengths]
         self.ends = farthest / (farthest + self.ranges)  # the largest s
         self.shapes = _one_body_shapes(
-            model, determinants.flattening if determinants else np.zeros(0)
+            model, determinants.density_correction if determinants else np.zeros(0)
         )
         self.triples = model.electrons > 3 and model.scale < CRYSTALLINE
         self.size = len(self.cusps) * len(RISES) + len(self.shapes) + self.triples
@@ -70,7 +73,8 @@ class Jastrow:
         radial = np.column_stack([self.cusps, self.ranges, powers])
         spacing = float(self.ranges[0])
         triples = float(rest.sum()) * spacing**6, 0.3 * spacing**2
-        return Trial(self.model, self.determinants, radial, weights @ self.shapes, triples)
+        factor = JastrowFactor(radial, weights @ self.shapes, triples)
+        return Trial(self.model, self.determinants, factor)
 
     def lowest(self) -> np.ndarray:
         """Bounds that keep u rising at short range, where no sample would object to a well."""

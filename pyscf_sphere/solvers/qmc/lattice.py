@@ -14,21 +14,22 @@ import scipy
 
 from .orbitals import on_sites
 from .projector import patterns, spacing
-from .release import Race
+from .release import LowestSector
 from .walk import rows
+from .walk.determinants import Determinants
 from .walk.kernels import Walk
-from .walk.trial import DEGREE, Determinants, Model, Trial
+from .walk.model import Model
+from .walk.trial import Trial
 
 # α times the squared distance of neighbours. The Jastrow factor makes the lattice, so α can be
 # small. A larger one has better nodes, and needs more orientations.
 SOFTNESS = 1.4
 POOL, MOST = 2000, 320  # orientations to choose from, and to choose
 MISFIT, WORST_MISFIT = 1.5e-3, 0.1  # the first is for each electron
-NO_JASTROW = np.tile(np.eye(DEGREE + 3)[1], (2, 1))
 
 
 def turning(
-    model: Model, state: Race, random: np.random.Generator, tick: Callable[[], None]
+    model: Model, state: LowestSector, random: np.random.Generator, tick: Callable[[], None]
 ) -> Determinants | None:
     """None if the sum would be too long."""
     sites, dims = state.projector.sites, model.dim + 1
@@ -41,7 +42,7 @@ def turning(
 
     def kernel(k: int) -> np.ndarray:
         one = on_sites(model.up, pool[k : k + 1], exponent, np.ones(1))
-        values = Walk(Trial(model, one, NO_JASTROW, np.zeros(0))).evaluate(pool)
+        values = Walk(Trial(model, one)).evaluate(pool)
         logs = values[:, rows.LOG] - values[k, rows.LOG]
         return np.nan_to_num(values[:, rows.SIGN] * np.exp(logs))
 

@@ -9,10 +9,11 @@ import scipy
 from ...geometry.thomson import thomson
 from ...native import threads
 from .jastrow import Jastrow
-from .walk import reference as twins
 from .walk import rows
+from .walk.determinants import Determinants, Orbitals
 from .walk.kernels import Walk
-from .walk.trial import Determinants, Model, Orbitals, Trial
+from .walk.model import Model
+from .walk.trial import Trial
 
 GROUPS, WALKERS = 4, 32  # groups of walkers, each with its own random numbers
 SNAPSHOTS, STRIDE = 8, 4
@@ -49,7 +50,7 @@ def optimise(
 ) -> Optimised:
     """`tick` is called often, and may raise to end the work."""
     jastrow, streams = Jastrow(model, determinants), [stream(random) for _ in range(GROUPS)]
-    pinned = determinants is not None and len(determinants.flattening) > 0
+    pinned = determinants is not None and len(determinants.density_correction) > 0
     if theta is None and model.scale < DILUTE and not pinned:
         # θ = 0 is too far from so stiff a molecule. Its vibrations make θ grow as √R.
         denser = replace(
@@ -117,9 +118,9 @@ def _starts(model: Model, slater: Determinants | None, random: np.random.Generat
         points = np.hstack([slater.up.centres, slater.down.centres])
         points = points[random.choice(len(points), count, p=chances)]
     else:
-        table = Trial(model, slater, np.zeros(0), np.zeros(0)).harmonics
+        table = Trial(model, slater).harmonics
         cloud = _unit(random.normal(size=(2, 500 + 30 * n, dims)))
-        spins = zip((slater.up, slater.down), cloud, twins.harmonics(table, cloud)[0])
+        spins = zip((slater.up, slater.down), cloud, table.evaluate(cloud)[0])
         points = np.tile(np.vstack([_most_distinct(*spin) for spin in spins]), (count, 1, 1))
     return _unit(points + 0.1 * n ** (-1 / model.dim) * random.normal(size=points.shape))
 

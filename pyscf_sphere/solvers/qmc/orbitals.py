@@ -10,7 +10,8 @@ from ...basis import Basis, Gaussians, Harmonics
 from ...basis.polynomials import count, degrees, solid_harmonics, solid_shell
 from ...geometry.sphere import area, even_points, tangent_frames
 from ...geometry.thomson import thomson
-from .walk.trial import Determinants, Model, Orbitals
+from .walk.determinants import Determinants, Orbitals
+from .walk.model import Model
 
 NEGLIGIBLE = 1e-10  # a term this much smaller than the largest is left out
 
@@ -18,7 +19,7 @@ NEGLIGIBLE = 1e-10  # a term this much smaller than the largest is left out
 def from_basis(basis: Basis, coefficients: list[np.ndarray]) -> Determinants:
     """The determinants of the orbitals (nao, nocc) of each spin."""
     flattening = _flattening(basis, np.hstack(coefficients))
-    return dataclasses.replace(_determinants(basis, coefficients), flattening=flattening)
+    return dataclasses.replace(_determinants(basis, coefficients), density_correction=flattening)
 
 
 def _flattening(basis: Basis, orbitals: np.ndarray) -> np.ndarray:

@@ -17,8 +17,8 @@ import scipy
 from ...geometry.symmetry import Symmetry, best_orthogonal_map
 from ...geometry.thomson import thomson
 from .rotor import MAX_SIZE, Representation, representations, wigner_matrices
-from .walk.kernels import fit_frames
-from .walk.trial import Model
+from .walk.frames import fit_frames
+from .walk.model import Model
 
 MAX_L = 6
 MAX_PATTERNS = 70  # ways to put the spins on the sites; 8 electrons in pairs have this many
@@ -27,11 +27,11 @@ SHARPNESS = 8.0  # the gaussians' exponent times the squared distance of neighbo
 
 
 @dataclass(frozen=True, eq=False)
-class Species:
+class Sector:
     """One angular momentum and parity."""
 
     representation: int
-    twisted: bool  # T has the further factor det Ω
+    pseudo: bool  # T has the further factor det Ω
     vectors: np.ndarray  # v as (K, p, how many there are)
     L: int | tuple[int, ...]  # beyond the 2-sphere, the rows of the Young diagram
     parity: int
@@ -45,8 +45,8 @@ class Projector:
     sites: np.ndarray  # on their principal axes
     up: int
     starts: np.ndarray
-    chain: tuple[Representation, ...]
-    species: tuple[Species, ...]
+    representations: tuple[Representation, ...]
+    sectors: tuple[Sector, ...]
 
     def __call__(self, points: np.ndarray) -> list[np.ndarray]:
         """f as (count, M, vectors) for each species, at points (count, n, D+1)."""
@@ -54,13 +54,13 @@ class Projector:
         return self.in_frames(points, frames)
 
     def in_frames(self, points: np.ndarray, frames: np.ndarray) -> list[np.ndarray]:
-        needed = max(species.representation for species in self.species) + 1
-        matrices = wigner_matrices(self.chain[:needed], frames)
+        needed = max(species.representation for species in self.sectors) + 1
+        matrices = wigner_matrices(self.representations[:needed], frames)
         a = amplitudes(points @ frames, self.sites, self.up, SHARPNESS)
         signs = np.sign(np.linalg.det(frames))[:, None]
         return [
-            matrices[s.representation] @ np.tensordot(a * signs**s.twisted, s.vectors, (1, 1))
-            for s in self.species
+            matrices[s.representation] @ np.tensordot(a * signs**s.pseudo, s.vectors, (1, 1))
+            for s in self.sectors
         ]
 
 
@@ -89,13 +89,13 @@ def projector_for(model: Model) -> Projector:
     for index, (step, matrices) in enumerate(zip(chain, wigner_matrices(chain, maps))):
         if (size := matrices.shape[1]) > MAX_SIZE:
             continue
-        for twisted in (False, True)[: 1 if 2 * len(step.shape) == dims else 2]:
-            signs = np.sign(np.linalg.det(maps)) ** twisted
+        for pseudo in (False, True)[: 1 if 2 * len(step.shape) == dims else 2]:
+            signs = np.sign(np.linalg.det(maps)) ** pseudo
             mean = np.mean([s * np.kron(t, p) for s, t, p in zip(signs, matrices, shuffles)], 0)
             values, vectors = np.linalg.eigh(mean + mean.T)
             if (kept := values > 2 - 1e-6).any():
                 allowed = vectors[:, kept].reshape(size, len(seated), -1)
-                species.append(Species(index, twisted, allowed, *_name(step.shape, twisted, dims)))
+                species.append(Sector(index, pseudo, allowed, *_name(step.shape, pseudo, dims)))
     return Projector(sites, model.up, _starts(sites), chain, tuple(species))
 
 
@@ -120,8 +120,8 @@ def amplitudes(points: np.ndarray, sites: np.ndarray, up: int, sharpness: float)
     return np.prod([np.linalg.det(spin.swapaxes(1, 2)) for spin in spins], axis=0)
 
 
-def _name(shape: tuple[int, ...], twisted: bool, dims: int) -> tuple[int | tuple[int, ...], int]:
-    diagram = shape + (1,) * (dims - 2 * len(shape)) * twisted
+def _name(shape: tuple[int, ...], pseudo: bool, dims: int) -> tuple[int | tuple[int, ...], int]:
+    diagram = shape + (1,) * (dims - 2 * len(shape)) * pseudo
     return sum(shape) if dims == 3 else diagram, (-1) ** sum(diagram)
 
 

@@ -22,7 +22,7 @@ class SignError(RuntimeError):
 
 
 @dataclass(frozen=True, eq=False)
-class Race:
+class LowestSector:
     """The projector has the species that may be the lowest, with the likeliest first."""
 
     projector: Projector
@@ -31,11 +31,13 @@ class Race:
     report: str
 
 
-def race(nodeless: Pilot, precision: float, random: np.random.Generator, runner: Runner) -> Race:
+def find_lowest_sector(
+    nodeless: Pilot, precision: float, random: np.random.Generator, runner: Runner
+) -> LowestSector:
     """Walk on until one species is left, or the gaps are known to `precision`."""
     trial, pace = nodeless.start.trial, nodeless.pace
     projector = projector_for(trial.model)
-    if not projector.species:
+    if not projector.sectors:
         raise SignError("The sign decays too fast: the lattice has no low antisymmetric state.")
     size = max(32, nodeless.size(1, 0))
     populations = [nodeless.population(pace, size, FIRST_GOAL, random) for _ in range(2)]
@@ -43,7 +45,7 @@ def race(nodeless: Pilot, precision: float, random: np.random.Generator, runner:
     for _ in range(ROUNDS):
         runner.run(populations, trial, projector)
         batches = whole_batches(populations)
-        correlations = [total(batches)[f"species{k}"][0] for k in range(len(projector.species))]
+        correlations = [total(batches)[f"species{k}"][0] for k in range(len(projector.sectors))]
         left = np.array([survivals(c, 0, SETTLED)[0][-1] for c in correlations])
         if left.max() < FAINTEST:
             raise too_fast(left.max(), trial.model.scale)
@@ -54,12 +56,12 @@ def race(nodeless: Pilot, precision: float, random: np.random.Generator, runner:
         gaps, errors = np.nan_to_num([[part[GAP] for part in e] for e in found], nan=1e9).T
         order = np.argsort(gaps)
         report = report or ", ".join(
-            f"{projector.species[near[k]]}: {gaps[k]:.2e} ± {errors[k]:.0e}" for k in order
+            f"{projector.sectors[near[k]]}: {gaps[k]:.2e} ± {errors[k]:.0e}" for k in order
         )
         margins = 3 * np.hypot(errors, errors[order[0]]) + 0.02 * trial.model.scale
         kept = near[order[(gaps - gaps.min() < margins)[order]]]
         projector = dataclasses.replace(
-            projector, species=tuple(projector.species[k] for k in kept)
+            projector, sectors=tuple(projector.sectors[k] for k in kept)
         )
         for population in populations:
             population.keep_species(kept)
@@ -69,7 +71,7 @@ def race(nodeless: Pilot, precision: float, random: np.random.Generator, runner:
     # The gap is known best from a span of time in which the sign falls by about e.
     span = int(np.clip(round(SETTLED / max(-math.log(left.max()), 0.1)), 1, 4))
     vector = slowest(correlations[kept[0]], (1, SETTLED))
-    return Race(projector, vector, (SETTLED, SETTLED + span), report)
+    return LowestSector(projector, vector, (SETTLED, SETTLED + span), report)
 
 
 def too_fast(left: float, scale: float) -> SignError:

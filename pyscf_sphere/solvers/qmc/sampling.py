@@ -98,7 +98,7 @@ class Sampling:
 
     def ranking(self) -> list[tuple[int, Estimate]]:
         """Each species with its `energies` at zero time step, the lowest first."""
-        count = len(self.projector.species) if self.projector else 1
+        count = len(self.projector.sectors) if self.projector else 1
         found = [(k, combined(self.line()[0], self.by_step(k))) for k in range(count)]
         # One whose sign is all but lost must not win by its noise.
         return sorted(

@@ -12,8 +12,9 @@ from . import lattice, orbitals, pilot, projector, release
 from .optimise import Optimised, optimise
 from .pilot import Pilot
 from .runner import Runner
+from .walk.determinants import Determinants
 from .walk.kernels import Walk
-from .walk.trial import Determinants, Model
+from .walk.model import Model
 
 KINDS = "auto", "orbitals", "lattice", "nodeless"
 EXACT, UPPER, LOWER = "exact", "upper bound", "lower bound"
@@ -72,7 +73,7 @@ def worthwhile(pilots: list[Pilot], costs: list[float], target: float) -> int:
 
 
 @dataclass(eq=False)
-class Search:
+class TrialSelection:
     model: Model
     mean_field: Determinants
     target: float
@@ -144,7 +145,7 @@ class Search:
         found = lattice.turning(self.model, state, self.random, self.runner.tick)
         if found is None:
             return None
-        species = state.projector.species[0]
+        species = state.projector.sectors[0]
         return Candidate(f"a lattice in {len(found.weights)} orientations, {species}", found)
 
     @cached_property
@@ -153,8 +154,8 @@ class Search:
         self.leader = self.leader or (Candidate("nodeless", None, LOWER), found)
         return found
 
-    def lowest_state(self) -> release.Race:
-        state = release.race(self.nodeless, self.target, self.random, self.runner)
+    def lowest_state(self) -> release.LowestSector:
+        state = release.find_lowest_sector(self.nodeless, self.target, self.random, self.runner)
         self.log.info("Rough gaps above the nodeless state: %s", state.report)
         return state
 

@@ -1,59 +1,75 @@
-"""Call the C kernels, or their twins. rows.py says what a walker and a tally hold."""
+"""Call the C kernels of the walk, or their NumPy references. rows.py says what a walker holds."""
 
 import ctypes
 
 import numpy as np
 
 from ....native import library
-from . import reference as twins
-from . import rows
-from .trial import Orbitals, Trial
+from . import metropolis, rows
+from .determinants import Orbitals
+from .trial import Trial
 
-ROUGH_TURNS, FINE_TURNS = 3, 8
-NO_ORBITALS = (0,) * 8  # the words of the Orbitals of trial.h
+ORBITALS_WORDS = 8  # the members of the Orbitals of trial.h
+
+# A model of the time of one walker's step, fitted to the AVX2 kernels. The unit is about one
+# multiplication and addition.
+SECONDS_PER_UNIT = 1e-10
+PAIR_COST = 20  # an electron with another, in the Jastrow factor
+MOVE_COST = 200  # the proposal for one electron
+HARMONIC_COST = 10  # a harmonic with its gradient, at one electron
+TERM_COST = 30  # a term of the orbitals with its derivatives, at one electron
 
 
 class Walk:
-    """A trial wave function, laid out for the kernels."""
+    """A trial wave function laid out for the C kernels, which evaluate it and move walkers."""
 
     def __init__(self, trial: Trial) -> None:
+        """Lay out the trial function as the struct Trial of trial.h."""
         self.trial, self.model = trial, trial.model
+        self.compiled = library.compiled() and not trial.extra_factors
         model, slater, table = trial.model, trial.determinants, trial.harmonics
-        sizes = [model.dim + 1, model.electrons, model.up, trial.antiperiodic]
-        sizes += [len(slater.weights) if slater else 0, len(table.links)]
-        sizes += [len(trial.one_body), len(model.charges)]
-        arrays = _contiguous(np.array([model.radius]), slater.weights if slater else None)
-        arrays += _contiguous(table.links, table.steps, table.eigenvalues)
-        arrays += _contiguous(trial.radial[:2], trial.radial[2:], model.charges, model.positions)
-        arrays += _contiguous(trial.potential, trial.one_body, np.array(trial.triples, float))
-        up = self._orbitals(slater.up, model.up) if slater else NO_ORBITALS
-        down = self._orbitals(slater.down, model.down) if slater else NO_ORBITALS
-        self._struct = library.Struct(*sizes, *arrays, *up, *down)  # the Trial of trial.h
+        radial, one_body = trial.jastrow.radial, trial.jastrow.one_body
+        potential = np.pad(model.potential, (0, len(one_body) - len(model.potential)))
+        self._struct = library.Struct(
+            *(model.dim + 1, model.electrons, model.up, trial.antiperiodic),
+            *(len(slater.weights) if slater else 0, len(table.links)),
+            *(len(one_body), len(model.charges)),
+            *_contiguous(np.array([model.radius]), slater.weights if slater else None),
+            *_contiguous(table.links, table.steps, table.eigenvalues),
+            *_contiguous(radial[:2], radial[2:], model.charges, model.positions),
+            *_contiguous(potential, one_body, np.array(trial.jastrow.triples, float)),
+            *(self._orbitals(slater.up, model.up) if slater else [0] * ORBITALS_WORDS),
+            *(self._orbitals(slater.down, model.down) if slater else [0] * ORBITALS_WORDS),
+        )
 
     def _orbitals(self, o: Orbitals, count: int) -> tuple[int | np.ndarray | None, ...]:
+        """Return the members of the struct Orbitals of trial.h, for `count` electrons."""
         harmonic = o.harmonic % len(self.trial.harmonics.links)
         arrays = _contiguous(o.exponents, o.centres, o.gaussian, harmonic, o.coefficients)
         return count, len(o.exponents), len(o.gaussian), *arrays
 
     @property
     def cost(self) -> float:
-        """Roughly the seconds of a walker's step. A clock would make the plans unrepeatable."""
+        """An estimate of the seconds that one walker's step takes.
+
+        It counts operations, since a clock would make the plans of a seeded run unrepeatable.
+        """
         model, slater = self.model, self.trial.determinants
-        others = model.electrons * (2 if self.trial.triples[0] else 1) + 2 * len(model.charges)
-        work = 20 * model.electrons * (others + 10)
-        work += 10 * model.electrons * len(self.trial.harmonics.links)
+        others = model.electrons * (2 if self.trial.jastrow.triples[0] else 1)
+        per_electron = PAIR_COST * (others + 2 * len(model.charges)) + MOVE_COST
+        work = model.electrons * (per_electron + HARMONIC_COST * len(self.trial.harmonics.links))
         for o, n in ((slater.up, model.up), (slater.down, model.down)) if slater else ():
             mixing = 0 if o.coefficients is None else 2 * o.coefficients.size
-            work += len(o.centres) * n * (n * n + mixing + 30 * len(o.gaussian))
-        return 1e-10 * work
+            work += len(o.centres) * n * (n * n + mixing + TERM_COST * len(o.gaussian))
+        return SECONDS_PER_UNIT * work
 
     def evaluate(self, points: np.ndarray) -> np.ndarray:
-        """The walkers at points (count, electrons, D+1)."""
-        if not library.compiled():
-            return twins.evaluate(self.trial, points)
+        """Return the walkers, as in rows.py, at unit vectors (walkers, electrons, D+1)."""
+        if not self.compiled:
+            return self.trial.evaluate(points)
         walkers = np.zeros((len(points), 2 * points[0].size + rows.NUMBERS))
         rows.points(walkers, self.model)[:] = points
-        _call("qmc_evaluate", self._struct, walkers, len(walkers))
+        call_kernel("qmc_evaluate", self._struct, walkers, len(walkers))
         return walkers
 
     def move(
@@ -72,36 +88,20 @@ class Walk:
         """
         noise = random.standard_normal((steps, len(walkers), self.model.electrons, self.model.dim))
         chances, pace = random.random((steps, len(walkers))), (step, reference, cut)
-        if not library.compiled():
-            return twins.move(self.trial, walkers, noise, chances, *pace)
+        if not self.compiled:
+            return metropolis.move(self.trial, walkers, noise, chances, *pace)
         arguments = noise, chances, *map(float, pace)
         tallies = np.empty((len(walkers), rows.TALLIES))
-        _call("qmc_walk", self._struct, walkers, len(walkers), steps, *arguments, tallies)
+        call_kernel("qmc_walk", self._struct, walkers, len(walkers), steps, *arguments, tallies)
         return tallies
 
 
-def fit_frames(
-    points: np.ndarray, sites: np.ndarray, anchors: np.ndarray, starts: np.ndarray
-) -> np.ndarray:
-    """The Ω (count, D+1, D+1) that brings points @ Ω closest to sites on their principal axes.
-
-    The search sets out from each of a walker's `anchors` times each of the `starts`.
-    """
-    moments = np.add.outer(*[np.sum(sites**2, axis=0)] * 2)
-    gains = 1 / np.where(moments > 1e-6, moments, np.inf)
-    if not library.compiled():
-        return twins.fit_frames(points, sites, gains, anchors, starts, ROUGH_TURNS, FINE_TURNS)
-    points, sites, anchors, starts = map(np.ascontiguousarray, (points, sites, anchors, starts))
-    frames = np.empty((len(points), *gains.shape))
-    search = anchors, anchors.shape[1], starts, len(starts), ROUGH_TURNS, FINE_TURNS
-    _call("qmc_fit_frames", points, *points.shape, sites, gains, *search, frames)
-    return frames
-
-
 def _contiguous(*arrays: np.ndarray | None) -> list[np.ndarray | None]:
+    """Return the arrays in C order. None stays None, and becomes a null pointer."""
     return [a if a is None else np.ascontiguousarray(a) for a in arrays]
 
 
-def _call(function: str, *arguments: object) -> None:
+def call_kernel(function: str, *arguments: object) -> None:
+    """Run a C function of the walk, and raise MemoryError if it reports that it found no memory."""
     if library.call(function, *arguments, returns=ctypes.c_int64):
         raise MemoryError("The Monte Carlo kernel could not allocate its work space")

@@ -1,6 +1,9 @@
-"""The harmonics of basis/polynomials.py as a table of steps, scaled so that Y_0 = 1.
+"""The harmonics of basis/polynomials.py as a table of recurrence steps, scaled so that Y_0 = 1.
 
-Y_j = a_j x_axis Y_last − b_j r² Y_before,    r² = x_0² + … + x_max(axis, 1)²
+    Y_j = a_j x_axis Y_last − b_j r² Y_before,    r² = x_0² + … + x_max(axis, 1)²
+
+This is the three-term recurrence of the Gegenbauer polynomials (DLMF 18.9.1), applied to one
+coordinate at a time. harmonics.c is the kernel that runs the table.
 """
 
 import functools
@@ -10,44 +13,74 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import beta
 
-from ....basis.polynomials import _recurrence
+from ....basis.polynomials import _recurrence, count
+from .vectors import dot, tangent
+
+Chain = tuple[int, ...]  # names a harmonic by its degree in the first 1, 2, … D + 1 coordinates
 
 
 @dataclass(frozen=True, eq=False)
 class Recurrence:
+    """The steps that give each harmonic from two earlier ones. Each array has a row for each."""
+
     links: np.ndarray  # (axis, last, before). An axis of −1 is cos(φ/2), or sin(φ/2) if last is 1
     steps: np.ndarray  # (a, b)
-    eigenvalues: np.ndarray  # of −∇²
+    eigenvalues: np.ndarray  # of −∇², l (l + D − 1)
+
+    def evaluate(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the harmonics (..., j) and their tangent gradients (..., j, D+1) at points x."""
+        axes = np.eye(x.shape[-1])
+        y, dy = [np.ones_like(x[..., :1])], [np.zeros_like(x)]
+        for (axis, last, before), (a, b) in zip(self.links[1:], self.steps[1:]):
+            if axis < 0:
+                phase = np.arctan2(x[..., 1:], x[..., :1]) / 2 - last * np.pi / 2
+                y.append(np.cos(phase))
+                dy.append(np.sin(phase) / 2 * x[..., ::-1] * [1, -1])
+                continue
+            part, height = x * axes[: max(axis, 1) + 1].sum(axis=0), x[..., axis, None]
+            square = dot(part, part)
+            y.append(a * height * y[last] - b * square * y[before])
+            raised = axes[axis] * y[last] + height * dy[last]
+            dy.append(a * raised - b * (2 * part * y[before] + square * dy[before]))
+        return np.concatenate(y, axis=-1), tangent(np.stack(dy, axis=-2), x[..., None, :])
+
+
+def recurrence_for(dim: int, size: int, lmax: int = 0, half_waves: int = 0) -> Recurrence:
+    """Return the shortest `recurrence` of degree lmax or more that holds `size` harmonics."""
+    while count(dim, lmax) < size:
+        lmax += 1
+    return recurrence(dim, lmax, half_waves)
 
 
 @functools.lru_cache(maxsize=16)
 def recurrence(dim: int, lmax: int, half_waves: int = 0) -> Recurrence:
-    """All harmonics up to lmax, then the ring's cos φ/2, sin φ/2, cos 3φ/2, … if asked for."""
-    chains: list[tuple[int, ...]] = [(0,), (1,)]  # the degree in the first 1, 2, … coordinates
+    """Return the table of all harmonics of the D-sphere up to degree lmax.
+
+    For the antiperiodic ring, `half_waves` more rows follow: cos φ/2, sin φ/2, cos 3φ/2, ….
+    """
+    chains: list[Chain] = [(0,), (1,)]
     for _ in range(dim):
         chains = [(*chain, n) for n in range(lmax + 1) for chain in chains if chain[-1] <= n]
     index = {chain: j for j, chain in enumerate(chains)}
     rows = [(0, 0, 0, 0.0, 0.0), *(_step(chain, index) for chain in chains[1:])]
-    degrees: list[float] = [chain[-1] for chain in chains]
-    for k in range(half_waves):
-        j = len(rows)
+    for k, j in enumerate(range(len(rows), len(rows) + half_waves)):
         if k < 2:
             rows.append((-1, k, 0, 0.0, 0.0))
         else:  # before the first waves come their mirror images, of order −1/2
             rows.append((0, j - 2, j - 2 if k < 4 else j - 4, 2.0, -1.0 if k == 3 else 1.0))
-        degrees.append(k // 2 + 0.5)
-    table, l = np.array(rows), np.array(degrees, dtype=float)
+    table, l = np.array(rows), np.r_[np.array(chains)[:, -1], np.arange(half_waves) // 2 + 0.5]
     return Recurrence(table[:, :3].astype(np.int64), table[:, 3:].copy(), l * (l + dim - 1))
 
 
-def _step(
-    chain: tuple[int, ...], index: dict[tuple[int, ...], int]
-) -> tuple[int, int, int, float, float]:
-    """Gegenbauer's recurrence in the last coordinate that raises the degree."""
+def _step(chain: Chain, index: dict[Chain, int]) -> tuple[int, int, int, float, float]:
+    """Return the row (axis, last, before, a, b) that gives one harmonic from lower ones.
+
+    It is Gegenbauer's recurrence in the last coordinate that raises the degree.
+    """
     n, level = chain[-1], chain.index(chain[-1])
 
     def lowered(by: int) -> tuple[int, float]:
-        """The index of that harmonic, and the ratio of the norms from the later coordinates."""
+        """Return the index of the harmonic of degree n − `by`, and the ratio of the two norms."""
         later = np.arange(level + 1, len(chain)) / 2
         ratio = math.sqrt(np.prod(beta(0.5, n - by + later) / beta(0.5, n + later)))
         return index[chain[:level] + (n - by,) * (len(chain) - level)], ratio

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .trial import Model
+from .model import Model
 
 # A walker holds its points, the gradient of log|ψ|, and then these. ENERGY is the local energy.
 NUMBERS = 4

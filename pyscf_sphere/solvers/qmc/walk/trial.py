@@ -1,89 +1,53 @@
-"""The electrons' surroundings and their trial wave function, with all points on the unit sphere.
+"""The trial wave function, a product of factors, and its local energy.
 
-    ψ = Σ_k c_k D↑_k D↓_k × exp(U)
-    U = Σ_(i<j) u(r_ij) + (λ/2) Σ_i |N_i|² + Σ_im u_m(|x_i − p_m|) + Σ_iK χ_K Y_K(x_i)
-    N_i = Σ_j (x_i − x_j) / (w + r_ij²)²
-    u(r) = ± log(1 + |γ| r) + Σ_k p_k s^k,    s = r / (r + b)
+    ψ = (determinants) × (Jastrow factor)
+    E_L = Hψ / ψ = V − Σ_i (∇_i² log|ψ| + |∇_i log|ψ||²) / 2R²
 
-The polynomial starts at s², so u′(0) is the cusp γ. Y_K are the harmonics of recurrence.py.
+This is the Slater-Jastrow form; see Foulkes, Mitas, Needs and Rajagopal, Rev. Mod. Phys. 73, 33
+(2001). All points and derivatives are on the unit sphere.
 """
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from ....basis.polynomials import count
-from .recurrence import Recurrence, recurrence
-
-DEGREE = 8  # as in trial.h
-
-
-@dataclass(frozen=True, eq=False)
-class Model:
-    """H = −Σ ∇²/2R² + Σ 1/(R r_ij) − Σ Z_m/(R |x_i − p_m|) + Σ v_K Y_K(x_i) + constant."""
-
-    dim: int
-    up: int
-    down: int
-    radius: float
-    scale: float  # ε, a typical excitation in hartree
-    antiperiodic: bool
-    charges: np.ndarray  # Z
-    positions: np.ndarray  # p
-    potential: np.ndarray  # v, which is empty if and only if the electrons turn freely
-    constant: float
-
-    @property
-    def electrons(self) -> int:
-        return self.up + self.down
-
-    @property
-    def isotropic(self) -> bool:
-        return not len(self.potential)
-
-
-@dataclass(frozen=True, eq=False)
-class Orbitals:
-    """φ_a(x) = Σ_t C_ta exp(α_p (A_p·x − 1)) Y_K(x), where the term t names p and K."""
-
-    exponents: np.ndarray  # (gaussians,)
-    centres: np.ndarray  # (determinants, gaussians, D+1)
-    gaussian: np.ndarray  # (terms,)
-    harmonic: np.ndarray  # (terms,); the ring's half waves are counted from the end, so negative
-    coefficients: np.ndarray | None  # (terms, orbitals); None if the gaussians are the orbitals
-
-
-@dataclass(frozen=True, eq=False)
-class Determinants:
-    weights: np.ndarray  # c
-    up: Orbitals
-    down: Orbitals
-    lmax: int = 0
-    half_waves: int = 0  # not 0 if the orbitals are antiperiodic
-    # The χ that would make the orbitals' density even. It is empty if that is even already.
-    flattening: np.ndarray = field(default_factory=lambda: np.zeros(0))
+from .determinants import Determinants
+from .factor import WaveFunction
+from .jastrow import JastrowFactor
+from .model import Model
+from .recurrence import Recurrence, recurrence_for
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
+    """A Hamiltonian and a trial wave function for it. Without determinants it has no nodes."""
+
     model: Model
     determinants: Determinants | None
-    radial: np.ndarray  # rows (γ, b, p_0 … p_8): equal spins, opposite spins, then each charge
-    one_body: np.ndarray  # χ, at least as long as the model's potential
-    triples: tuple[float, float] = (0.0, 1.0)  # λ and w
+    jastrow: JastrowFactor = field(default_factory=JastrowFactor)
+    extra_factors: tuple[WaveFunction, ...] = ()  # these have no C kernel
 
-    @property
-    def potential(self) -> np.ndarray:
-        return np.pad(self.model.potential, (0, len(self.one_body) - len(self.model.potential)))
+    def evaluate(self, points: np.ndarray) -> np.ndarray:
+        """Return the walkers, as in rows.py, at unit vectors (walkers, electrons, D+1).
+
+        This is the NumPy reference of `evaluate` in walk.c.
+        """
+        factors = filter(None, [self.determinants, self.jastrow, *self.extra_factors])
+        signs, *terms = zip(*(factor.evaluate(self.model, points) for factor in factors))
+        log, drift, laplacian = (np.sum(parts, axis=0) for parts in terms)
+        kinetic = -(laplacian + np.sum(drift**2, axis=(1, 2))) / (2 * self.model.radius**2)
+        potential = self.model.potential_energy(points)
+        vectors = (a.reshape(len(points), -1) for a in (points, drift))
+        return np.column_stack([*vectors, log, np.prod(signs, 0), kinetic + potential, potential])
 
     @property
     def harmonics(self) -> Recurrence:
-        dim, slater = self.model.dim, self.determinants
-        lmax = slater.lmax if slater else 0
-        while count(dim, lmax) < len(self.one_body):
-            lmax += 1
-        return recurrence(dim, lmax, slater.half_waves if slater else 0)
+        """The table of all the harmonics that the orbitals and the Jastrow factor use."""
+        slater = self.determinants
+        needs = (slater.lmax, slater.half_waves) if slater else ()
+        return recurrence_for(self.model.dim, len(self.jastrow.one_body), *needs)
 
     @property
     def antiperiodic(self) -> bool:
+        """Whether ψ changes sign when an electron goes once round the ring."""
         return bool(self.determinants and self.determinants.half_waves)

@@ -1,4 +1,4 @@
-/* Drift and diffuse all electrons along geodesics, accept or reject, and weigh. twins.py is the twin.
+/* Drift and diffuse all electrons along geodesics, accept or reject, and weigh. metropolis.py is the reference.
  *
  * A walker is a row: its points, the gradient of log|ψ|, and then the four numbers below. */
 #include "trial.h"

@@ -1,0 +1,94 @@
+"""The Jastrow factor exp(U) as plain data, and the NumPy reference of jastrow.c and triples.c.
+
+    U = Σ_(i<j) u(r_ij) + (λ/2) Σ_i |N_i|² + Σ_im u_m(|x_i − p_m|) + Σ_iK χ_K Y_K(x_i)
+    N_i = Σ_j (x_i − x_j) / (w + r_ij²)²
+    u(r) = ± log(1 + |γ| r) + Σ_k p_k s^k,    s = r / (r + b)
+
+The polynomial starts at s², so u′(0) is the cusp γ. Y_K are the harmonics of recurrence.py.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from .factor import FactorValues
+from .model import Model
+from .recurrence import recurrence_for
+from .vectors import dot, tangent
+
+DEGREE = 8  # of the polynomial in s, as in trial.h
+
+Term = tuple[np.ndarray, np.ndarray, np.ndarray]  # a term of U, its gradient and its Laplacian
+
+
+@dataclass(frozen=True, eq=False)
+class JastrowFactor:
+    """The `WaveFunction` exp(U). With the default fields it is 1."""
+
+    # Rows (γ, b, p_0 … p_8): equal spins, opposite spins, then each charge.
+    radial: np.ndarray = field(default_factory=lambda: np.tile(np.eye(DEGREE + 3)[1], (2, 1)))
+    # χ, at least as long as the model's potential.
+    one_body: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    triples: tuple[float, float] = (0.0, 1.0)  # λ and w
+
+    def evaluate(self, model: Model, points: np.ndarray) -> FactorValues:
+        """Return U with its gradient and Laplacian, at unit vectors (walkers, electrons, D+1)."""
+        i, j = np.nonzero(~np.eye(model.electrons, dtype=bool))
+        opposite = ((i < model.up) != (j < model.up)).astype(int)
+        log, gradient, laplacian = _radial(self.radial[opposite], points, i, points[:, j])
+        pairs = log / 2, gradient, laplacian  # each pair came twice
+        i, m = np.indices((model.electrons, len(model.charges))).reshape(2, -1)
+        charges = _radial(self.radial[2 + m], points, i, model.positions[m])
+        terms = pairs, charges, _triples(*self.triples, points), _one_body(self.one_body, points)
+        return FactorValues(np.ones(len(points)), *(np.sum(parts, 0) for parts in zip(*terms)))
+
+    @property
+    def parameters(self) -> np.ndarray:
+        """The coefficients p_k of each radial function, then χ, then λ. U is linear in them."""
+        return np.r_[self.radial[:, 2:].ravel(), self.one_body, self.triples[0]]
+
+    def with_parameters(self, parameters: np.ndarray) -> "JastrowFactor":
+        """Return the Jastrow factor with these `parameters` and the same cusps and ranges."""
+        powers, one_body = np.split(parameters[:-1], [self.radial[:, 2:].size])
+        radial = np.c_[self.radial[:, :2], powers.reshape(len(self.radial), -1)]
+        return JastrowFactor(radial, one_body, (float(parameters[-1]), self.triples[1]))
+
+
+def _one_body(chi: np.ndarray, x: np.ndarray) -> Term:
+    """Return Σ_iK χ_K Y_K(x_i) with its derivatives, at points x (walkers, electrons, D+1)."""
+    table = recurrence_for(x.shape[-1] - 1, len(chi))
+    chi, (y, dy) = np.pad(chi, (0, len(table.links) - len(chi))), table.evaluate(x)
+    return y.sum(axis=1) @ chi, chi @ dy, -y.sum(axis=1) @ (chi * table.eigenvalues)
+
+
+def _radial(table: np.ndarray, x: np.ndarray, i: np.ndarray, p: np.ndarray) -> Term:
+    """Return Σ u(|x_i − p|) with its derivatives, with one row of `table` for each i and p."""
+    cusp, b, powers = table[:, 0], table[:, 1], table[:, 2:].T
+    r = np.linalg.norm(x[:, i] - p, axis=-1)
+    s, ds, argument = r / (r + b), b / (r + b) ** 2, 1 + np.abs(cusp) * r
+    u, du, ddu = (polynomial.polyval(s, polynomial.polyder(powers, k), False) for k in range(3))
+    slope = (cusp / argument + du * ds) / r
+    second = ddu * ds**2 - 2 * du * ds / (r + b) - cusp * np.abs(cusp) / argument**2
+    d = tangent(x[:, i] - p, x[:, i])
+    gradient = np.eye(x.shape[1])[:, i] @ (slope[..., None] * d)
+    laplacian = (second - slope) * dot(d, d)[..., 0] / r**2
+    laplacian += (x.shape[-1] - 1) * dot(x[:, i], p)[..., 0] * slope
+    return np.sum(u + np.sign(cusp) * np.log(argument), 1), gradient, laplacian.sum(axis=1)
+
+
+def _triples(strength: float, width: float, x: np.ndarray) -> Term:
+    """Return the three-body term with its derivatives. triples.c has the equations."""
+    dim, here, one = x.shape[2] - 1, x[:, :, None], np.eye(x.shape[2])
+    d = here - x[:, None]
+    over = (1 - np.eye(x.shape[1]))[..., None] / (width + dot(d, d))
+    xi, slope, flat = over**2, -4 * over**3, tangent(d, here)
+    n = np.sum(xi * d, axis=2)
+    change = n[:, :, None] - n[:, None]
+    t = xi[..., None] * one + (slope * d)[..., None] * d[..., None, :]
+    gradient = tangent(np.einsum("wijab,wijb->wia", t, change), x)
+    bend = 24 * over**4 * dot(flat, flat) + slope * dim * dot(here, x[:, None])
+    laplacian = np.sum(change * (bend * d + 2 * slope * flat - dim * xi * here), axis=(1, 2, 3))
+    t = np.concatenate([t, t.sum(axis=2, keepdims=True)], axis=2)
+    laplacian += np.sum(tangent(t, here[..., None, :]) ** 2, axis=(1, 2, 3, 4))
+    return strength / 2 * np.sum(n**2, axis=(1, 2)), strength * gradient, strength * laplacian

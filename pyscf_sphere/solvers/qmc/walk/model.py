@@ -1,0 +1,42 @@
+"""The Hamiltonian as the plain data that the walk needs, with all points on the unit sphere."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .recurrence import recurrence_for
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """H = −Σ ∇²/2R² + Σ 1/(R r_ij) − Σ Z_m/(R |x_i − p_m|) + Σ v_K Y_K(x_i) + constant."""
+
+    dim: int
+    up: int
+    down: int
+    radius: float
+    scale: float  # ε, a typical excitation in hartree
+    antiperiodic: bool
+    charges: np.ndarray  # Z
+    positions: np.ndarray  # p
+    potential: np.ndarray  # v, which is empty if and only if the electrons turn freely
+    constant: float
+
+    @property
+    def electrons(self) -> int:
+        """The number of electrons."""
+        return self.up + self.down
+
+    @property
+    def isotropic(self) -> bool:
+        """Whether there is no external potential, so that H commutes with every rotation."""
+        return not len(self.potential)
+
+    def potential_energy(self, points: np.ndarray) -> np.ndarray:
+        """Return the potential energy, less the constant, at points (walkers, electrons, D+1)."""
+        i, j = np.triu_indices(self.electrons, 1)
+        repulsion = np.sum(1 / np.linalg.norm(points[:, i] - points[:, j], axis=-1), axis=1)
+        attraction = self.charges / np.linalg.norm(points[:, :, None] - self.positions, axis=-1)
+        harmonics = recurrence_for(self.dim, len(self.potential)).evaluate(points)[0]
+        smooth = harmonics[..., : len(self.potential)].sum(axis=1) @ self.potential
+        return (repulsion - attraction.sum(axis=(1, 2))) / self.radius + smooth
