@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from pyscf import adc, agf2, cc, ci, df, fci, gw, lib, lo, mcscf, mp, mrpt, scf, tdscf
+from pyscf import adc, agf2, cc, ci, df, fci, gto, gw, lib, lo, mcscf, mp, mrpt, scf, tdscf
 from pyscf.fci import FCI
 from systems import polarised
 from test_package import PACKAGE, python
@@ -16,6 +16,7 @@ from test_package import PACKAGE, python
 import pyscf_sphere as sphere
 from pyscf_sphere import plugin
 from pyscf_sphere.adapters.mixin import Mixin
+from pyscf_sphere.adapters.registry import MIXINS, OVERRIDES
 
 
 def paired(rs=5):
@@ -81,8 +82,6 @@ def test_a_subclass_is_converted_with_its_hamiltonian():
 
 
 def test_a_mean_field_of_an_ordinary_molecule_can_be_given_a_sphere():
-    from pyscf import gto
-
     ordinary, mol = gto.M(atom="He", verbose=0), polarised(4, basis=sphere.harmonics(3))
     assert scf.UHF(ordinary).run().reset(mol).kernel() == pytest.approx(scf.UHF(mol).kernel())
     with pytest.raises(TypeError, match="made for a sphere"):
@@ -187,13 +186,16 @@ def test_an_ordinary_molecule_keeps_its_classes_defaults_and_energies(tmp_path):
     [
         lambda patch: patch.setattr(scf.uhf.UHF, "__new__", lambda cls, *_: object.__new__(cls)),
         lambda patch: patch.setattr(ci.cisd.CISD, "__new__", lambda cls, *_: object.__new__(cls)),
-        lambda patch: patch.delattr(cc.ccsd, "CCSDBase"),
     ],
 )
 def test_a_hook_that_no_longer_takes_is_reported(sabotage, monkeypatch):
     sabotage(monkeypatch)
     with pytest.raises(RuntimeError, match="cannot hook into PySCF"):
         paired()
+
+
+def full_name(item):
+    return f"{item.__module__}.{item.__name__}"
 
 
 def listed_classes():
@@ -205,14 +207,11 @@ def listed_classes():
         mp.ump2.UMP2,
         mcscf.casci.CASCI,
     )
-    for name in plugin._MIXINS:
-        try:
-            yield plugin._find("pyscf", name)
-        except ImportError:  # an older PySCF
-            continue
+    plugin.install()
+    yield from (cls for cls in MIXINS if not issubclass(cls, Mixin))
 
 
-@pytest.mark.parametrize("theirs", list(listed_classes()), ids=plugin._name)
+@pytest.mark.parametrize("theirs", list(listed_classes()), ids=full_name)
 def test_overrides_keep_the_signatures_and_aliases(theirs):
     ours = plugin.for_sphere(theirs)
     mixins = [cls for cls in ours.__mro__[1:] if issubclass(cls, Mixin)]
@@ -230,10 +229,52 @@ def test_overrides_keep_the_signatures_and_aliases(theirs):
         assert all(getattr(ours, other) is not old for other in aliases), (name, aliases)
 
 
-def test_a_diverted_function_keeps_its_signature():
+def test_functions_keep_their_parameters_and_overrides_accept_them():
     paired()
-    assert list(inspect.signature(FCI).parameters) == ["mol_or_mf", "mo", "singlet"]
-    assert lib.view.__name__ == "view"
+    for function, override in OVERRIDES.items():
+        original = function.__wrapped__
+        assert inspect.getfullargspec(function)[:6] == inspect.getfullargspec(original)[:6]
+        assert function.__name__ == original.__name__ and inspect.getsource(function)
+        spec = inspect.getfullargspec(original)
+        required = len(spec.args) - len(spec.defaults or ())
+        optional = dict.fromkeys(spec.args[required:] + spec.kwonlyargs)
+        inspect.signature(override.replacement).bind(original, *range(required), **optional)
+    assert inspect.getfullargspec(FCI).args == ["mol_or_mf", "mo", "singlet"]
+
+
+def test_module_method_serves_both_kinds_of_molecule():
+    mol = paired()
+
+    class WithMethod(scf.hf.RHF):
+        matrices = lib.module_method(scf.hf.get_jk, absences=["mol"])
+
+    for system in gto.M(atom="H 0 0 0; H 0 0 1", verbose=0), mol:
+        mf = WithMethod(system).run()
+        assert np.array(mf.matrices(dm=mf.make_rdm1())) == pytest.approx(np.array(mf.get_jk()))
+
+
+CHANGED_PYSCF = """
+import pyscf_sphere as sphere
+from pyscf import cc, scf, tdscf
+cc.ccsd.CCSD.__name__, cc.ccsd.CCSD.__module__ = "Renamed", "pyscf.cc.moved"
+for cls in tdscf.rhf.TDA, tdscf.uhf.TDA:
+    cls.__name__ = cls.__qualname__ = "Renamed"
+hidden = cc.ccsd.CCSDBase
+del cc.ccsd.CCSDBase
+make = lambda: sphere.M(nelectron=2, rs=1000, basis=sphere.harmonics(1), verbose=0)
+try:
+    make()
+except RuntimeError as error:
+    print(error)
+cc.ccsd.CCSDBase = hidden
+mf = scf.RHF(make()).run()
+assert max(mf.CCSD().conv_tol, mf.TDA().conv_tol, mf.to_uhf().TDA().conv_tol) < 1e-11
+"""
+
+
+def test_a_renamed_class_is_followed_and_a_missing_one_is_reported(tmp_path):
+    message = python(CHANGED_PYSCF, tmp_path).stdout
+    assert "cannot hook into PySCF" in message and "CCSDBase" in message
 
 
 @pytest.mark.slow

@@ -1,1 +1,1 @@
-"""What each family of PySCF needs on a sphere. `plugin.py` attaches these to PySCF."""
+"""What each family of PySCF needs on a sphere. `registry.py` shows how an adapter is declared."""

@@ -6,14 +6,28 @@ from typing import Any
 
 import numpy as np
 from pyscf import lib
+from pyscf.adc import (
+    radc,
+    radc_ea,
+    radc_ee,
+    radc_ip,
+    radc_ip_cvs,
+    uadc,
+    uadc_ea,
+    uadc_ee,
+    uadc_ip,
+    uadc_ip_cvs,
+)
 from pyscf.scf import hf
 
 from ..solvers.davidson import DavidsonSettings, near
 from .correlated import OnMeanField
 from .iterative import Iterative
 from .mixin import Scaled, overriding
+from .registry import serves
 
 
+@serves(radc.RADC, uadc.UADC)
 class SphereADC(OnMeanField):
     _constructor_defaults = "conv_tol", "tol_residual", "max_cycle", "max_space"
     conv_tol, tol_residual = Scaled(1e-7), Scaled(1e-7)
@@ -41,6 +55,16 @@ class SphereADC(OnMeanField):
         return super().kernel_gs(*args, **kwargs)
 
 
+@serves(
+    radc_ip.RADCIP,
+    radc_ea.RADCEA,
+    radc_ee.RADCEE,
+    uadc_ip.UADCIP,
+    uadc_ea.UADCEA,
+    uadc_ee.UADCEE,
+    radc_ip_cvs.RADCIPCVS,
+    uadc_ip_cvs.UADCIPCVS,
+)
 class SphereADCStates(Iterative):
     """Hands PySCF's solver the lowest roots as its guess; it then adds the properties."""
 

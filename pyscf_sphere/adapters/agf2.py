@@ -5,15 +5,18 @@ import copy
 from typing import Any
 
 import numpy as np
+from pyscf.agf2 import ragf2
 from pyscf.agf2.aux_space import AuxiliarySpace, SelfEnergy
 from pyscf.lib import logger
 
 from . import hamiltonian
 from .correlated import OnMeanField
 from .mixin import Scaled
+from .registry import serves
 from .units import mean_field_in
 
 
+@serves(ragf2.RAGF2)
 class SphereAGF2(OnMeanField):
     converged: bool
     diis: bool

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from pyscf import ci
-from pyscf.cc import dfuccsd, gccsd, uccsd
+from pyscf.cc import QCISD, ccsd, dfuccsd, gccsd, uccsd
 from pyscf.lib import logger
 from pyscf.scf import hf
 
@@ -13,6 +13,7 @@ from ..system.molecule import SphereMole
 from . import ci as cisd
 from . import eom
 from .correlated import Correlated
+from .registry import overrides, serves
 from .scf.convergence import ENERGY_TOLERANCE
 
 
@@ -24,6 +25,7 @@ def _eom_method(name: str, solve: bool) -> Callable:
     return method
 
 
+@serves(ccsd.CCSDBase)
 class Amplitudes(Correlated):
     """CCSD, QCISD, CCSDT and their kin."""
 
@@ -44,6 +46,7 @@ class Amplitudes(Correlated):
         return super().reset(mol)
 
 
+@serves(ccsd.CCSD, uccsd.UCCSD, gccsd.GCCSD)
 class SphereCCSD(Amplitudes):
     def ccsd(
         self, t1: Any = None, t2: Any = None, eris: Any = None, *args: Any, **kwargs: Any
@@ -83,12 +86,14 @@ class SphereCCSD(Amplitudes):
     eomsf_ccsd = _eom_method("EOMEESpinFlip", True)
 
 
+@overrides(QCISD)
 def quadratic_ci(original: Callable, mf: hf.SCF, *args: Any, **kwargs: Any) -> Amplitudes:
     if mf.mol.spin or not mf.istype("RHF"):
         raise NotImplementedError("PySCF's QCISD needs the RHF of a closed shell. Use CCSD.")
     return original(mf, *args, **kwargs)
 
 
+@overrides(ccsd._contract_vvvv_t2)
 def direct_ladder(
     original: Callable,
     mycc: Correlated,

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from pyscf import lib
-from pyscf.ci import gcisd, ucisd
+from pyscf.ci import cisd, gcisd, ucisd
 
 from ..solvers.davidson import Roots, near
 from ..system.molecule import SphereMole
@@ -12,8 +12,10 @@ from .correlated import Correlated
 from .iterative import Iterative
 from .mixin import Scaled
 from .opposite_spin import refuse_spin_mixing
+from .registry import serves
 
 
+@serves(cisd.CISD)
 class SphereCISD(Correlated, Iterative):
     """One root is the lowest with the reference's symmetry; several are the lowest of any."""
 

@@ -25,11 +25,13 @@ from ..system.molecule import SphereMole
 from .changes import Held, for_pickle, still_valid
 from .hamiltonian import has_own_array, has_own_factors
 from .mixin import Mixin
+from .registry import overrides, serves
 
 BLOCK_COPIES = 8  # the work arrays behind one block of factors, in units of its size
 WIDEST_BLOCK = 4096  # pairs
 
 
+@overrides(df_jk.density_fit)
 def density_fit(
     original: Callable,
     mf: hf.SCF,
@@ -99,6 +101,7 @@ class FittedSCF(df_jk._DFHF):
         return self.undo_df().CISD(*args, **kwargs)
 
 
+@serves(df.DF)
 class ExactFactors(Mixin, df.DF):
     """`_cderi` is B in √hartree, (nfactors, npairs), or the file that holds it."""
 
@@ -229,6 +232,7 @@ def _cholesky(hamiltonian: Hamiltonian) -> np.ndarray:
     return factors
 
 
+@overrides(df.addons.make_auxbasis, df.addons.predefined_auxbasis)
 def no_auxbasis(original: Callable, *args: Any, **kwargs: Any) -> None:
     """Stands in for PySCF's choice of an auxiliary basis."""
 

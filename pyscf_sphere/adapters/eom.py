@@ -13,6 +13,7 @@ from .correlated import Correlated, lone_spin, spinless
 from .iterative import Iterative
 from .mixin import Scaled, is_given, overriding
 from .opposite_spin import refuse_on_ring, refuse_spin_mixing
+from .registry import serves
 from .units import divided
 
 
@@ -79,6 +80,15 @@ class Settings(Iterative):
         return self.e, self.v
 
 
+@serves(
+    eom_rccsd.EOM,
+    eom_rccsd.EOMEESinglet,
+    eom_rccsd.EOMEETriplet,
+    eom_rccsd.EOMEESpinFlip,
+    eom_uccsd.EOMEESpinKeep,
+    eom_uccsd.EOMEESpinFlip,
+    eom_gccsd.EOMEE,
+)
 class SphereEOM(Settings):
     def kernel(self, nroots: int = 1, *args: Any, **options: Any) -> tuple:
         self._check()
@@ -151,6 +161,7 @@ class SphereEOM(Settings):
         )
 
 
+@serves(eom_rccsd.EOMEE)
 class AllSpinsEOM(Settings):
     """The lowest excitations of any spin. PySCF shares out the roots by their diagonal alone."""
 

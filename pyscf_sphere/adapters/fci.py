@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 from pyscf import lib
 from pyscf.fci import (
+    FCI,
     direct_spin0,
+    direct_spin1,
     direct_uhf,
     fci_dhf_slow,
     selected_ci,
@@ -25,8 +27,10 @@ from .changes import orbital_stamp, refuse_outdated, require_current
 from .iterative import Iterative
 from .mixin import Mixin, Scaled, joined, overriding
 from .opposite_spin import refuse_on_ring
+from .registry import overrides, serves
 
 
+@serves(direct_spin1.FCISolver)
 class SphereFCI(Iterative):
     """Without `ci0`, the lowest states of any symmetry, and of any total spin unless one is set.
 
@@ -122,6 +126,7 @@ class SphereFCI(Iterative):
         return super().spin_square(*args, **kwargs)
 
 
+@serves(selected_ci.SelectedCI)
 class SphereSelectedCI(SphereFCI):
     """A selected space does not keep the total spin, so here the penalty does act."""
 
@@ -195,6 +200,7 @@ class WithIntegrals(Mixin):
         return super().kernel(*problem, ci0, ecore=ecore, **kwargs)
 
 
+@overrides(FCI)
 def full_ci(
     original: Callable,
     mol_or_mf: SphereMole | hf.SCF,

@@ -11,14 +11,19 @@ from typing import Any
 import h5py
 import numpy as np
 from pyscf import ao2mo, lib
+from pyscf.gto import mole
+from pyscf.scf import hf, jk
 
 from ..integrals.cross import cross_overlap
+from ..storage import molecule as stored
 from ..system import checks
 from ..system.molecule import SphereMole
+from .registry import overrides
 
 PACKED = {"s1": (), "s2ij": (0,), "s2kl": (1,), "s4": (0, 1), "s8": (0, 1)}  # of the pairs ij, kl
 
 
+@overrides(ao2mo.outcore.general)
 def transform(
     original: Callable,
     mol: SphereMole,
@@ -57,6 +62,7 @@ def transform(
     return erifile
 
 
+@overrides(hf.get_jk)
 def get_jk(
     original: Callable,
     mol: SphereMole,
@@ -72,6 +78,7 @@ def get_jk(
     return mol._hamiltonian.coulomb_exchange(dm, hermi, with_j, with_k)
 
 
+@overrides(jk.get_jk)
 def contract(
     original: Callable,
     mols: SphereMole,
@@ -100,8 +107,14 @@ def contract(
     return list(map(contracted, scripts, [dms] if np.ndim(dms[0]) == 1 else dms))
 
 
+@overrides(mole.intor_cross)
 def intor_cross(
-    original: Callable, intor: str, mol1: SphereMole, mol2: SphereMole, comp: int | None = None
+    original: Callable,
+    intor: str,
+    mol1: SphereMole,
+    mol2: SphereMole,
+    comp: int | None = None,
+    grids: np.ndarray | None = None,
 ) -> np.ndarray:
     """The overlap of two bases as functions of the direction, whatever the two radii."""
     kinds = {isinstance(mol, SphereMole) and (mol.dim, mol.boundary) for mol in (mol1, mol2)}
@@ -112,6 +125,7 @@ def intor_cross(
     return cross_overlap(mol1._hamiltonian.functions, mol2._hamiltonian.functions, mol1.max_memory)
 
 
+@overrides(mole.same_mol)
 def same_mol(
     original: Callable,
     mol1: SphereMole,
@@ -126,14 +140,11 @@ def same_mol(
     return mol1._stamp == mol2._stamp if cmp_basis else mol1.dim == mol2.dim
 
 
+@overrides(mole.loads, when=stored.is_ours)
 def loads(original: Callable, molstr: str | bytes) -> SphereMole:
     return SphereMole.loads(molstr)
 
 
+@overrides(mole.dumps)
 def dumps(original: Callable, mol: SphereMole) -> str:
     return mol.dumps()
-
-
-def centre(original: Callable, mol: SphereMole, *args: Any) -> np.ndarray:
-    """For the centre of the nuclei's charge."""
-    return np.zeros(3)

@@ -4,7 +4,7 @@ import copy
 from typing import Any
 
 import numpy as np
-from pyscf.gw import ugw_ac
+from pyscf.gw import gw_ac, ugw_ac
 from pyscf.lib import logger
 from pyscf.scf import hf
 
@@ -12,9 +12,11 @@ from . import hamiltonian
 from .correlated import OnMeanField
 from .mixin import is_given
 from .mp import orbital_gaps
+from .registry import serves
 from .units import mean_field_in
 
 
+@serves(gw_ac.GWAC)
 class SphereGW(OnMeanField):
     """PySCF's frequency grid is fixed, and suits a gap of about 1/2. So it runs with twice the
     gap as its unit, which is also that of `qpe_tol` and `ac_iw_cutoff`."""

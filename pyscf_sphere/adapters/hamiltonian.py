@@ -9,9 +9,11 @@ from collections.abc import Callable
 import numpy as np
 from pyscf import lib
 from pyscf.scf import ghf, hf, rohf, uhf
+from pyscf.tools import fcidump
 
 from .changes import require_current
 from .mixin import is_given
+from .registry import overrides
 
 ONE_BODY = "get_hcore", "get_ovlp", "energy_nuc"
 BUILDERS = "get_jk", "get_j", "get_k", "get_veff"
@@ -59,6 +61,7 @@ def require_integrals(mf: hf.SCF) -> None:
         )
 
 
+@overrides(fcidump.from_scf)
 def on_integrals(original: Callable, mf: hf.SCF, *args: object, **kwargs: object) -> object:
     """Stands before a function of PySCF's that reads the integrals and the orbitals."""
     require_current(mf)

@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 from pyscf.lib import logger
+from pyscf.lo import boys, edmiston
 from pyscf.scf.stability import dump_status
 
 from ..solvers.davidson import DavidsonSettings, lowest_roots
 from .mixin import Mixin, is_given, overriding
+from .registry import serves
 from .units import divided
 
 FLAT = 1e-4  # a slope or a curvature that counts as none, in the localiser's unit
@@ -84,6 +86,7 @@ class Localiser(Mixin):
         return orbitals.T @ self.mol._hamiltonian.integrals.position() @ orbitals * self.mol.radius
 
 
+@serves(edmiston.EdmistonRuedenberg)
 class SphereER(Localiser):
     _length_power = -1
 
@@ -92,6 +95,7 @@ class SphereER(Localiser):
             raise NotImplementedError("On a ring an orbital repels itself infinitely. Use lo.Boys.")
 
 
+@serves(boys.Boys)
 class SphereBoys(Localiser):
     """Minimises Σ_i (R² − |r_ii|²), with D + 1 components of r where PySCF has 3."""
 

@@ -5,13 +5,15 @@ from typing import Any
 import numpy as np
 from pyscf.fci import direct_uhf, selected_ci
 from pyscf.lib import logger
-from pyscf.mcscf import addons, ucasci
+from pyscf.mcscf import addons, casci, mc1step, newton_casscf, ucasci, umc1step
+from pyscf.mrpt import nevpt2
 
 from ..system.molecule import SphereMole
 from . import hamiltonian
 from .correlated import OnMeanField
 from .mixin import Scaled, is_given, overriding
 from .opposite_spin import refuse_on_ring
+from .registry import serves
 from .scf.convergence import ENERGY_TOLERANCE
 from .units import divided, mean_field_in
 
@@ -19,6 +21,7 @@ NUDGE = 0.01  # radians
 ON_ORBITALS = "get_h1eff", "get_h2eff", "get_veff", "get_jk", "get_fock", "ao2mo"
 
 
+@serves(casci.CASBase)
 class SphereCASCI(OnMeanField):
     _needs_mean_field_orbitals = False  # others may be carried along a scan
 
@@ -103,6 +106,7 @@ class SphereCASCI(OnMeanField):
         return self
 
 
+@serves(mc1step.CASSCF, umc1step.UCASSCF)
 class SphereCASSCF(SphereCASCI):
     """PySCF holds gradients, rotations and density changes to the one `conv_tol_grad`. So here
     the gradient is a pure number too: it is divided by the energy scale."""
@@ -154,6 +158,7 @@ class SphereCASSCF(SphereCASCI):
         return divided(super().gen_g_hop, self._unit)(*args, **kwargs)
 
 
+@serves(newton_casscf.CASSCF)
 class NewtonCASSCF(SphereCASCI):
     """Its inner thresholds cannot be set, so it runs, and logs, in units of the energy scale."""
 
@@ -171,7 +176,7 @@ class NewtonCASSCF(SphereCASCI):
             else self.verbose,
             "chkfile": None,
         }
-        with overriding(self, **scaled), overriding(self.fcisolver, _in_units=True):
+        with overriding(self, **scaled), overriding(self.fcisolver, _unit_override=1.0):
             super().kernel(mo_coeff, *args, **kwargs)
         for holder, name in (
             (self, "e_tot"),
@@ -187,6 +192,7 @@ class NewtonCASSCF(SphereCASCI):
         return self.e_tot, self.e_cas, self.ci, self.mo_coeff, self.mo_energy
 
 
+@serves(nevpt2.NEVPT)
 class SphereNEVPT(OnMeanField):
     """PySCF leaves out couplings below 1e-7, so this runs in units of the energy scale."""
 

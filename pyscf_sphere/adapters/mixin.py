@@ -1,45 +1,88 @@
-"""What all our mixins share. `plugin.py` puts one beneath the user's class and above PySCF's."""
+"""What all our mixins share: defaults that suit a sphere, and pickling.
+
+A mixin's methods override those of PySCF's class, and a user's subclass overrides the mixin.
+"""
 
 import contextlib
 import sys
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any, SupportsIndex
 
 from pyscf import lib
 
 from ..system.scale import energy_scale
 
+# A class that pickle can import, or the name and the bases of one that was joined at run time.
 Recipe = type | tuple[str, tuple["Recipe", ...]]
 
 
+@dataclass(frozen=True)
 class Scaled:
-    """A default in units of the present molecule's energy scale, until the user sets a value."""
+    """An attribute that is `factor` times the molecule's energy scale, until the user sets it."""
 
-    def __init__(self, factor: float, *, per_electron: bool = False) -> None:
-        self.factor, self.per_electron = factor, per_electron
+    factor: float
+    per_electron: bool = False
 
-    def __get__(self, method: "Mixin | None", owner: type) -> Any:
-        if method is None:
+    def __get__(self, solver: "Mixin | None", owner: type) -> Any:
+        """Return the value in hartree for the solver's present molecule."""
+        if solver is None:
             return self
-        return self.factor * method._unit * (method.mol.nelectron if self.per_electron else 1)
+        return self.factor * solver._unit * (solver.mol.nelectron if self.per_electron else 1)
+
+
+class Default:
+    """Our default for a setting of PySCF, which gives way if the user has changed PySCF's own.
+
+    Users change it on PySCF's class, as in `scf.hf.SCF.max_cycle = 200`, or in `pyscf.__config__`,
+    which PySCF copies to the class. Either shows as a value that PySCF does not ship.
+    """
+
+    def __init__(self, value: object, *, pyscf: object) -> None:
+        """Store our `value`, which may be `Scaled`, and the one that PySCF ships.
+
+        `pyscf` is a tuple where the served classes or the supported versions differ in it.
+        """
+        self.value, self.shipped = value, pyscf if isinstance(pyscf, tuple) else (pyscf,)
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        """Note the name of the setting."""
+        self.name = name
+
+    def __get__(self, solver: "Mixin | None", owner: type) -> Any:
+        """Return the value that the user has put on PySCF's class, or else ours."""
+        if solver is None:
+            return self
+        if (value := self.on_pyscf_class(owner)) not in self.shipped:
+            return value
+        return self.value.__get__(solver, owner) if isinstance(self.value, Scaled) else self.value
+
+    def on_pyscf_class(self, cls: type) -> object:
+        """Return the value that the solver class `cls` would have without our mixins."""
+        theirs = (base for base in cls.__mro__ if not issubclass(base, Mixin))
+        return next((vars(b)[self.name] for b in theirs if self.name in vars(b)), self.shipped[0])
 
 
 class Mixin(lib.StreamObject):
-    # Defaults that PySCF's constructor puts on the object, where they would hide ours.
+    """The base of all classes that adapt a solver of PySCF to a sphere."""
+
+    # Settings that PySCF's constructor puts on the object, where they would hide our defaults.
     _constructor_defaults: tuple[str, ...] = ()
+    _is_under_construction = False
+    _unit_override: float | None = None
 
     def _settle(self) -> None:
-        """Runs after PySCF's constructor, however a subclass calls that."""
+        """Finish the construction. This runs after PySCF's constructor, however that is called."""
         for name in self._constructor_defaults:
             self.__dict__.pop(name, None)
 
     @property
     def _unit(self) -> float:
-        """The energy scale, or 1 while the solver is handed integrals in that unit."""
-        return 1.0 if vars(self).get("_in_units") else energy_scale(self.mol)
+        """The molecule's energy scale, in the unit of the integrals that the solver is handed."""
+        return self._unit_override or energy_scale(self.mol)
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> tuple:
-        """Classes are joined at run time, where pickle cannot find them; so store their recipe."""
+        """Return the solver's pickled form, with a recipe for each class joined at run time."""
         state: Any = super().__reduce_ex__(2)[2] or {}
         classes = {name: _recipe(item) for name, item in state.items() if isinstance(item, type)}
         rest = {name: item for name, item in state.items() if name not in classes}
@@ -47,24 +90,51 @@ class Mixin(lib.StreamObject):
 
 
 def joined(bases: tuple[type, ...], name: str) -> type:
+    """Return the one class with these bases and this name, in the module of its last base."""
     cls = lib.make_class(bases, name)
     cls.__module__ = bases[-1].__module__
     return cls
 
 
 def is_foreign(cls: type) -> bool:
-    """Whether a class is a user's, and not PySCF's or ours."""
-    return cls.__module__.partition(".")[0] not in ("pyscf", "pyscf_sphere", "builtins")
+    """Return whether a class is a user's, and not PySCF's or ours."""
+    return _is_users_module(cls.__module__)
 
 
-def is_given(method: lib.StreamObject, name: str) -> bool:
-    """Whether the user has set this attribute, on the object or in a subclass."""
-    return any(name in vars(owner) for owner in (method, *filter(is_foreign, type(method).__mro__)))
+def _is_users_module(name: str) -> bool:
+    """Return whether the module of this name belongs to neither PySCF, this package nor Python."""
+    return name.partition(".")[0] not in ("pyscf", "pyscf_sphere", "builtins")
+
+
+def is_given(solver: lib.StreamObject, name: str) -> bool:
+    """Return whether the user has set this attribute of a solver, wherever that was done.
+
+    That is on the object, in a subclass, or on PySCF's class. The last is seen for a method, and
+    for a setting that has a `Default`, which also follows `pyscf.__config__`.
+    """
+    definitions = ((cls, vars(cls)[name]) for cls in type(solver).__mro__ if name in vars(cls))
+    return name in vars(solver) or any(
+        is_foreign(cls) or _is_changed(value, type(solver)) for cls, value in definitions
+    )
+
+
+def _is_changed(attribute: object, cls: type) -> bool:
+    """Return whether an attribute of our or PySCF's class shows a change by the user."""
+    if isinstance(attribute, Default):
+        return attribute.on_pyscf_class(cls) not in attribute.shipped
+    if isinstance(attribute, type) or not callable(attribute):
+        return False
+    function = getattr(attribute, "__func__", attribute)  # of a staticmethod
+    # functools.wraps copies __module__, but a function keeps the globals of its definition.
+    return _is_users_module(getattr(function, "__globals__", {}).get("__name__", ""))
 
 
 @contextlib.contextmanager
 def overriding(target: object, **values: object) -> Iterator[None]:
-    """As `lib.temporary_env`, but methods and computed defaults are not left on the object."""
+    """Set attributes of an object for the length of a `with` block.
+
+    Unlike `lib.temporary_env`, this does not leave methods and computed defaults on the object.
+    """
     attributes = vars(target)
     saved = {name: attributes[name] for name in values if name in attributes}
     attributes.update(values)
@@ -77,14 +147,15 @@ def overriding(target: object, **values: object) -> Iterator[None]:
 
 
 def _recipe(cls: type) -> Recipe:
-    if getattr(sys.modules.get(cls.__module__), cls.__name__, None) is cls:
-        return cls
-    if cls not in lib.misc._registered_classes.values():
-        return cls  # pickle will say what is wrong with it
+    """Return a class as it is if pickle can import it, and otherwise its name and its bases."""
+    is_importable = getattr(sys.modules.get(cls.__module__), cls.__name__, None) is cls
+    if is_importable or cls not in lib.misc._registered_classes.values():
+        return cls  # for a local class, pickle will say what is wrong with it
     return cls.__name__, tuple(map(_recipe, cls.__bases__))
 
 
 def _class_from(recipe: Recipe) -> type:
+    """Return the class that `_recipe` described."""
     if isinstance(recipe, type):
         return recipe
     name, bases = recipe
@@ -92,6 +163,7 @@ def _class_from(recipe: Recipe) -> type:
 
 
 def _blank(recipe: Recipe, classes: dict[str, Recipe] | None = None) -> object:
+    """Return an empty solver for pickle to fill, with those of its attributes that are classes."""
     blank: object = object.__new__(_class_from(recipe))
     blank.__dict__.update({name: _class_from(item) for name, item in (classes or {}).items()})
     return blank

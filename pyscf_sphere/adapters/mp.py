@@ -1,22 +1,25 @@
 """MP2 and the random-phase approximation."""
 
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from typing import Any
 
 import numpy as np
 from pyscf import ao2mo, lib
-from pyscf.mp import gmp2
+from pyscf.gw import rpa, urpa
+from pyscf.mp import gmp2, mp2
 from pyscf.scf import hf
 
 from ..integrals.base import FREE_WORKSPACE, require_memory
 from .changes import orbital_stamp
 from .correlated import Correlated, OnMeanField, lone_spin, spinless
 from .mixin import overriding
+from .registry import serves
 from .scf.convergence import ENERGY_TOLERANCE
 
 UNRESOLVED = 1e-13  # the square of the error in converged orbitals
 
 
+@serves(mp2.MP2Base)
 class SphereMP2(Correlated):
     conv_tol = ENERGY_TOLERANCE  # only a reference that has not converged iterates
 
@@ -63,6 +66,13 @@ class SphereROMP2(OnMeanField):
             return super().kernel(*args, **kwargs)
 
 
+with suppress(ModuleNotFoundError):  # PySCF 2.13 has no ROMP2
+    from pyscf.mp.romp2 import ROMP2
+
+    serves(ROMP2)(SphereROMP2)
+
+
+@serves(rpa.RPA, urpa.URPA)
 class SphereRPA(SphereMP2):
     def kernel(self, eris: Any = None, nw: int = 100, x0: float | None = None) -> float:
         """Half of the `nw` frequencies lie below `x0`: by default a typical orbital gap."""

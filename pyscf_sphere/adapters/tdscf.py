@@ -1,9 +1,10 @@
 """TDA and TDHF. PySCF drops roots below 1 mEh, which at low density is all that matter."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from pyscf import lib
+from pyscf import lib, tdscf
 from pyscf.data import nist
 from pyscf.lib import logger
 from pyscf.scf import hf, uhf
@@ -11,12 +12,20 @@ from pyscf.scf import hf, uhf
 from ..integrals.base import FREE_WORKSPACE, require_memory
 from ..integrals.moments import velocity
 from ..solvers.davidson import near
+from ..system.molecule import SphereMole
 from . import hamiltonian
 from .changes import orbital_stamp, refuse_outdated, require_current
 from .iterative import Iterative
 from .mixin import Scaled, is_given
 from .opposite_spin import refuse_spin_mixing
+from .registry import overrides, serves
 from .scf.stability import flat_curvature
+
+
+@overrides(tdscf.rhf._charge_center)
+def centre(original: Callable, mol: SphereMole, *args: object) -> np.ndarray:
+    """Return the sphere's centre, where PySCF asks for the centre of the nuclear charge."""
+    return np.zeros(3)
 
 
 class Response(Iterative):
@@ -134,6 +143,7 @@ class Response(Iterative):
         return alpha.reshape(first), beta.reshape(second[0])
 
 
+@serves(tdscf.rhf.TDA, tdscf.uhf.TDA, tdscf.ghf.TDA)
 class SphereTDA(Response):
     """A X = ω X. A root below zero shows that the reference is not the ground state."""
 
@@ -150,6 +160,7 @@ class SphereTDA(Response):
             dropped = below
 
 
+@serves(tdscf.rhf.TDHF, tdscf.uhf.TDHF, tdscf.ghf.TDHF)
 class SphereTDHF(Response):
     """(A − B)(A + B)(X + Y) = ω² (X + Y), solved whole, since zero modes defeat iteration."""
 

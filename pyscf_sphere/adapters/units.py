@@ -5,11 +5,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from pyscf.scf import hf
+from pyscf.scf import addons, hf
 
 from ..system.scale import energy_scale
 from . import hamiltonian
 from .changes import Held
+from .registry import overrides
 
 
 def divided(function: Callable, unit: float) -> Callable:
@@ -28,6 +29,7 @@ def _call_divided(function: Callable, unit: float, /, *args: Any, **kwargs: Any)
     return convert(function(*args, **kwargs))
 
 
+@overrides(addons.frac_occ_, addons.dynamic_occ_)
 def with_scaled_tolerance(original: Callable, mf: hf.SCF, tol: float | None = None) -> hf.SCF:
     """PySCF's `frac_occ` and `dynamic_occ` take levels within 1 mEh for degenerate."""
     return original(mf, 1e-3 * min(energy_scale(mf.mol), 1) if tol is None else tol)

@@ -7,6 +7,8 @@ from pyscf.lib import logger
 from pyscf.scf import ghf, hf, uhf
 
 from ..adapters.mixin import Mixin
+from ..adapters.registry import serves
+from ..adapters.scf.mean_field import SphereSCF
 from ..adapters.spins import occupied_orbitals, spin_densities
 from ..basis import Gaussians
 from ..geometry.sphere import area, even_points
@@ -80,6 +82,7 @@ class Analysis:
         return "\n".join(lines)
 
 
+@serves(SphereSCF)
 class Analysed(Mixin):
     def analyze(
         self, verbose: int | None = None, with_meta_lowdin: bool = False, **kwargs: object

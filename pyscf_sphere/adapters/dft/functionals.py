@@ -10,6 +10,7 @@ from pyscf.lib import logger
 from ...geometry.sphere import area
 from ...system.molecule import SphereMole
 from ..mixin import is_given
+from ..registry import overrides
 
 LDA = {2: "LDA_X_2D,LDA_C_2D_AMGB", 3: "LDA_X,LDA_C_PW"}
 # Parts of the mean density. A functional that is cut off above them is refused, or warned of.
@@ -63,6 +64,7 @@ def require_usable(integrator: numint.NumInt, mol: SphereMole, xc: str) -> None:
     require_semilocal(integrator, xc)
 
 
+@overrides(numint.nr_rks, numint.nr_uks, numint.cache_xc_kernel, numint.cache_xc_kernel1)
 def integrate(
     original: Callable,
     ni: numint.NumInt,

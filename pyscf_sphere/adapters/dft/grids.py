@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 from pyscf import lib
+from pyscf.dft import gen_grid, numint
 
 from ...integrals import sampling
 from ...system import checks
 from ...system.molecule import SphereMole
 from ..mixin import Mixin
+from ..registry import overrides, serves
 
 
 class DefaultLevel:
@@ -17,6 +19,7 @@ class DefaultLevel:
         return (grids or SphereGrids)._level
 
 
+@serves(gen_grid.Grids)
 class SphereGrids(Mixin):
     """Gauss-Legendre products. `level` 0 integrates the density; each more has a finer grid for its
     powers. `coords` is (npoints, D+1) in bohr."""
@@ -55,6 +58,7 @@ class SphereGrids(Mixin):
         return super().__getstate__() | {"_kept": None}
 
 
+@overrides(numint.NumInt.block_loop)
 def block_loop(
     original: Callable,
     integrator: lib.StreamObject,

@@ -4,23 +4,27 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from pyscf import dft
 from pyscf.dft import gen_grid
 from pyscf.lib import logger
 from pyscf.scf import ghf, hf
 
 from ...system.molecule import SphereMole
 from ..mixin import is_given
+from ..registry import overrides, serves
 from ..scf.mean_field import SphereSCF
 from .functionals import default_functional, require_fitting, require_usable
 
 GRID_ERROR = 1e-7  # in the exchange-correlation energy, as a part of it
 
 
+@overrides(dft.KS, dft.RKS, dft.ROKS, dft.UKS)
 def make(original: Callable, mol: SphereMole, xc: str | None = None) -> hf.SCF:
     """`dft.RKS` and its siblings, whose own default is a functional for three dimensions."""
     return original(mol, default_functional(mol) if xc is None else xc)
 
 
+@serves(dft.rks.RKS, dft.roks.ROKS, dft.uks.UKS, dft.gks.GKS)
 class SphereKS(SphereSCF):
     grids: gen_grid.Grids
 

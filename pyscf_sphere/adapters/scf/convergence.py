@@ -10,6 +10,7 @@ from pyscf.scf import diis, hf
 from ...system.molecule import SphereMole
 from ...system.scale import energy_scale
 from ..mixin import Scaled, is_given
+from ..registry import overrides
 
 ENERGY_TOLERANCE = Scaled(1e-10, per_electron=True)
 GRADIENT_TOLERANCE = Scaled(1e-7)
@@ -68,6 +69,7 @@ class PlainScaledDIIS(lib.diis.DIIS):
     extrapolate = ScaledDIIS.extrapolate
 
 
+@overrides(lib.diis.DIIS.__init__)
 def make_diis(original: Callable, diis: lib.diis.DIIS, *args: Any, **kwargs: Any) -> None:
     """The constructor of the DIIS that coupled cluster and AGF2 make for themselves."""
     original(diis, *args, **kwargs)

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 from pyscf import lib
-from pyscf.scf import ghf, hf, rohf, uhf
+from pyscf.scf import addons, ghf, hf, rohf, uhf
 
 from .. import hamiltonian
 from ..mixin import Mixin, is_given
+from ..registry import overrides
 
 
+@overrides(addons.convert_to_rhf, addons.convert_to_uhf, addons.convert_to_ghf)
 def convert(original: Callable, mf: hf.SCF, *args: object, **kwargs: object) -> hf.SCF:
     """PySCF's `convert_to_rhf` and its siblings, which take alpha for the majority spin."""
     target, beta_leads = original.__name__.removeprefix("convert_to_"), mf.mol.spin < 0

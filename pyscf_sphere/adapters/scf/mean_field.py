@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from pyscf import lib
 from pyscf.lib import logger
-from pyscf.scf import ghf
+from pyscf.scf import ghf, hf
 
 from ...integrals.base import FREE_WORKSPACE, require_memory
 from ...native.progress import QUIET_SECONDS, reporting
@@ -15,6 +15,7 @@ from ...native.serial import SMALL_BASIS, serial_if_small
 from ...system.molecule import SphereMole
 from ..changes import StampedOrbitals, has_foreign_orbitals, renew_stamp
 from ..mixin import is_given, overriding
+from ..registry import serves
 from . import chkfile as checkpoint
 from .canonical import Deferred, DeferredFile
 from .convergence import ENERGY_TOLERANCE, GRADIENT_TOLERANCE, ScaledDIIS, has_converged
@@ -35,6 +36,7 @@ TOO_LARGE = (
 )
 
 
+@serves(hf.SCF)
 class SphereSCF(Repulsion, EitherSpin, PostSCF):
     """Adds the localised guess, restarts, and settings that follow the energy scale."""
 

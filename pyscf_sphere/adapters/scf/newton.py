@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 from pyscf import lib
 from pyscf.scf import ghf, hf
+from pyscf.soscf import newton_ah
 
 from ...system.molecule import SphereMole
 from .. import hamiltonian
 from ..mixin import Mixin, overriding
+from ..registry import overrides
 from ..units import divided
 from .guess import spin_counts
 
@@ -30,6 +32,7 @@ def copy_results(source: hf.SCF, target: hf.SCF) -> None:
         setattr(target, name, getattr(source, name))
 
 
+@overrides(newton_ah.newton)
 def newton(original: Callable, mf: hf.SCF) -> hf.SCF:
     if isinstance(mf, SphereNewton):
         return mf

@@ -15,6 +15,7 @@ from ...solvers.davidson import DavidsonSettings, lowest_roots
 from ...system.molecule import SphereMole
 from ...system.scale import energy_scale
 from ..opposite_spin import refuse_on_ring, refuse_spin_mixing
+from ..registry import overrides
 from ..spins import require_orbitals
 from .newton import can_rotate
 
@@ -26,6 +27,7 @@ def flat_curvature(mol: SphereMole) -> float:
     return FLAT * energy_scale(mol)
 
 
+@overrides(stock.rhf_stability, stock.rohf_stability, stock.uhf_stability)
 def both(
     original: Callable,
     mf: hf.SCF,
@@ -42,6 +44,7 @@ def both(
     return original(mf, internal, external, verbose, return_status, nroots, tol)
 
 
+@overrides(stock.rhf_internal, stock.rohf_internal, stock.uhf_internal)
 def internal(
     original: Callable,
     mf: hf.SCF,
@@ -55,6 +58,7 @@ def internal(
     return result if return_status else result[0]
 
 
+@overrides(stock.rhf_external, stock.uhf_external)
 def external(
     original: Callable,
     mf: hf.SCF,
@@ -69,6 +73,7 @@ def external(
     return result if return_status else result[0]
 
 
+@overrides(stock.ghf_stability)
 def general(original: Callable, mf: hf.SCF, *args: Any, **kwargs: Any) -> Any:
     """As in PySCF, GHF has one test."""
     require_orbitals(mf)

@@ -1,0 +1,77 @@
+"""How an adapter declares the classes and functions of PySCF that it serves.
+
+The declarations hold the objects themselves, so they follow a class that PySCF renames, and fail
+on import if it is gone. They only fill the tables below, which `plugin.py` applies to PySCF.
+
+    @serves(cisd.CISD)
+    class SphereCISD(Mixin): ...
+
+    @overrides(hf.get_jk)
+    def get_jk(original, mol, dm, hermi=1, ...): ...
+
+A new adapter module must be imported by `plugin.install`.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+from pyscf import lib
+
+from ..system.molecule import SphereMole
+
+Class = TypeVar("Class", bound=type)
+Function = TypeVar("Function", bound=Callable)
+
+
+class Override(NamedTuple):
+    """A function of ours that runs in place of one of PySCF's, if `applies` to the arguments."""
+
+    replacement: Callable
+    applies: Callable[..., bool]
+
+
+MIXINS: dict[type, type] = {}  # a class, and the mixin that it and its subclasses get
+OVERRIDES: dict[Callable, Override] = {}  # by PySCF's function
+REFUSED: dict[type, str] = {}  # a class that cannot work on a sphere, and the error message
+
+
+def on_sphere(*args: object, **kwargs: object) -> bool:
+    """Return whether any argument is a molecule on a sphere, or a solver of one."""
+    # getattr(item, "mol") would make an ordinary molecule import all of PySCF to look for it.
+    return any(
+        isinstance(item, lib.StreamObject) and isinstance(vars(item).get("mol", item), SphereMole)
+        for item in (*args, *kwargs.values())
+    )
+
+
+def serves(*classes: type) -> Callable[[Class], Class]:
+    """Return a decorator that declares a mixin for these classes, when they are made for a sphere.
+
+    A class gets the mixin of its nearest declared ancestor. A mixin may also serve another mixin,
+    and is then added wherever that one is.
+    """
+
+    def declare(mixin: Class) -> Class:
+        """Record the mixin for each class, and return it unchanged."""
+        MIXINS.update(dict.fromkeys(classes, mixin))
+        return mixin
+
+    return declare
+
+
+def overrides(
+    *functions: Callable, when: Callable[..., bool] = on_sphere
+) -> Callable[[Function], Function]:
+    """Return a decorator that declares a replacement for these functions of PySCF.
+
+    The replacement runs if `when` is true of the arguments. It receives PySCF's original function,
+    then the required arguments by position, and then by keyword those optional arguments that are
+    not left at PySCF's default.
+    """
+
+    def declare(replacement: Function) -> Function:
+        """Record the replacement for each function, and return it unchanged."""
+        OVERRIDES.update(dict.fromkeys(functions, Override(replacement, when)))
+        return replacement
+
+    return declare
