@@ -1,6 +1,7 @@
-"""What a basis function is, and its values on the unit sphere."""
+"""What a basis function is, and its values on the unit sphere. `Basis` is the interface."""
 
 from .gaussians import Gaussians
 from .harmonics import Harmonics
+from .protocol import KINDS, Basis
 
-Basis = Gaussians | Harmonics
+__all__ = ["KINDS", "Basis", "Gaussians", "Harmonics"]

@@ -7,13 +7,14 @@ has the further factor cos((φ − φ_A)/2), with φ in (−π, π].
 import functools
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
 from ..geometry.sphere import area, tangent_frames
 from .polynomials import count, degeneracy, solid_harmonics
-from .radial import mean_gaussian, reduced_ratio
+from .protocol import Basis, Label
+from .radial import mean_gaussian, reduced_ratio, shell_bandwidth
 
 LETTERS = "spdfghi"
 VANISHING = 100  # past this α (1 − A·r), a function is taken as 0
@@ -44,11 +45,27 @@ class Primitives:
         return len(self.l)
 
     def __getitem__(self, rows: np.ndarray) -> "Primitives":
-        return Primitives(*(column[rows] for column in vars(self).values()))
+        return Primitives(*(getattr(self, column.name)[rows] for column in fields(self)))
+
+    @property
+    def contraction_gain(self) -> float:
+        """The largest Σ|c_k| of a shell, by which it can magnify the errors of its primitives."""
+        return float(np.bincount(self.shells, np.abs(self.coefficients)).max())
+
+    def series_degree(self, tolerance: float) -> int:
+        """Return the degree at which the Coulomb repulsion of any two products may be cut.
+
+        The rest of the series is then below `tolerance`, on the unit sphere.
+        """
+        dim, tolerance = self.centres.shape[1] - 1, tolerance / self.contraction_gain**4
+        return max(
+            shell_bandwidth(dim, int(l), 2 * self.exponents[self.l == l].max(), tolerance)
+            for l in np.unique(self.l)
+        )
 
 
 @dataclass(frozen=True, eq=False)
-class Gaussians:
+class Gaussians(Basis):
     """Shells, each with its centre (D+1,) and the site that it belongs to."""
 
     shells: tuple[Shell, ...]
@@ -56,12 +73,12 @@ class Gaussians:
     owners: np.ndarray
     antiperiodic: bool = False
 
-    @property
-    def dim(self) -> int:
+    @functools.cached_property
+    def dim(self) -> int:  # type: ignore[override]
         return self.centres.shape[1] - 1
 
-    @property
-    def size(self) -> int:
+    @functools.cached_property
+    def size(self) -> int:  # type: ignore[override]
         return int(self.shell_offsets[-1])
 
     @property
@@ -95,6 +112,10 @@ class Gaussians:
     def kinetic_values(self, points: np.ndarray) -> np.ndarray:
         """−∇²χ/2, as `values`."""
         return self._evaluate(points, kinetic=True)
+
+    def bandwidth(self, error: float = 1e-12) -> int:
+        """Return the degree past which a product of two functions has harmonics below `error`."""
+        return self.primitives.series_degree(error**2) + self.antiperiodic
 
     def _evaluate(self, points: np.ndarray, kinetic: bool) -> np.ndarray:
         values, p = np.zeros((self.size, len(points))), self.primitives
@@ -136,7 +157,7 @@ class Gaussians:
             shell = angular[count(self.dim - 1, l - 1) : count(self.dim - 1, l)]
             yield shell, weight * factor * gaussians[alpha]
 
-    def labels(self) -> list[tuple[int, str, str, str]]:
+    def labels(self) -> list[Label]:
         seen: Counter[tuple[int, int]] = Counter()
         labels = []
         for shell, site, size in zip(self.shells, self.owners, np.diff(self.shell_offsets)):

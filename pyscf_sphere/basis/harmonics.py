@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from . import polynomials
+from .protocol import Basis, Label
 
 
 @dataclass(frozen=True)
-class Harmonics:
+class Harmonics(Basis):
     """On the antiperiodic ring: cos mφ and sin mφ for m = 1/2, 3/2, … up to lmax."""
 
     dim: int
@@ -17,7 +18,7 @@ class Harmonics:
     antiperiodic: bool = False
 
     @property
-    def size(self) -> int:
+    def size(self) -> int:  # type: ignore[override]
         if self.antiperiodic:
             return 2 * math.floor(self.lmax + 0.5)
         return polynomials.count(self.dim, int(self.lmax))
@@ -42,6 +43,10 @@ class Harmonics:
         waves = np.where(is_sine, np.sin(phases), np.cos(phases))
         return waves / np.sqrt(np.where(m == 0, 2 * np.pi, np.pi))
 
+    def bandwidth(self, error: float = 1e-12) -> int:
+        """Return the highest degree in a product of two harmonics, which is 2 lmax."""
+        return int(2 * self.lmax)
+
     def kinetic_values(self, points: np.ndarray) -> np.ndarray:
         return self.kinetic_energies[:, None] * self.values(points)
 
@@ -49,6 +54,6 @@ class Harmonics:
     def kinetic_energies(self) -> np.ndarray:
         return self.degrees * (self.degrees + self.dim - 1) / 2
 
-    def labels(self) -> list[tuple[int, str, str, str]]:
+    def labels(self) -> list[Label]:
         starts = np.repeat(self.shell_offsets[:-1], np.diff(self.shell_offsets))
         return [(0, "Y", f"{l:g}", f",{i - starts[i]}") for i, l in enumerate(self.degrees)]

@@ -3,7 +3,10 @@
 import math
 
 import numpy as np
-from scipy.special import hyp0f1, ive
+from scipy.special import gammaln, hyp0f1, ive
+
+from .polynomials import degeneracy
+from .zonal import coulomb_weights, zonal_peaks
 
 
 def mean_gaussian(dim: int, zeta: np.ndarray) -> np.ndarray:
@@ -23,3 +26,24 @@ def reduced_ratio(dim: int, k: int, zeta: np.ndarray) -> np.ndarray:
     """I_(λ+k)(ζ) / (ζ^k I_λ(ζ)), which is finite at ζ = 0."""
     rising = math.prod(range(dim + 1, dim + 2 * k, 2))
     return mean_gaussian(dim + 2 * k, zeta) / (rising * mean_gaussian(dim, zeta))
+
+
+def shell_bandwidth(dim: int, l: int, zeta: float, tolerance: float) -> int:
+    """The degree past which a normalised density h_l² exp(ζ P·r) repels itself by < tolerance.
+
+    Its spectrum is that of its steepest part, h_2l exp(ζ P·r); for l = 0 this is exact.
+    """
+    zeta, order = max(zeta, 1e-3), (dim - 1) / 2
+    depth = -math.log(tolerance) + 10 * l + 5 * dim + 20
+    lmax = int(math.sqrt(zeta * depth) + depth / 2)
+    n = np.arange(lmax + 1.0)
+    spectrum = coulomb_weights(dim, lmax) * zonal_peaks(dim, lmax)
+    spectrum *= (ive(n + order, zeta) / ive(order, zeta)) ** 2
+    if l:
+        steps = np.c_[: 2 * l]
+        spectrum *= np.prod(np.maximum(n - steps, 0) * (n + 2 * order + steps), axis=0)
+        rising = 2**l * math.exp(gammaln(dim / 2 + l) - gammaln(dim / 2))
+        norm = rising * zeta ** (2 * l) * reduced_ratio(dim, l, np.array([zeta]))[0]
+        spectrum *= (degeneracy(dim - 1, l) / norm) ** 2
+    tails = np.cumsum(spectrum[::-1])
+    return max(int(np.count_nonzero(tails > tolerance)) - 1, 2 * l + 1)

@@ -1,1 +1,1 @@
-"""Integrals on the unit sphere; `provider.make_provider` is the way in."""
+"""Integrals on the unit sphere; `engines.choose_engine` is the way in."""

@@ -5,10 +5,9 @@ import numpy as np
 from ..basis import Basis, Gaussians, Harmonics, polynomials
 from ..basis.radial import mean_gaussian
 from ..geometry.sphere import area
-from .base import require_memory
-from .provider import make_provider
+from .engines import choose_engine
+from .sampling import affordable_grid
 from .spectral.gridded import grid_degree
-from .spectral.transform import Grid, grid_shape
 from .zonal.special import ratio_table
 
 TOLERANCE = 1e-9
@@ -21,16 +20,33 @@ def cross_overlap(rows: Basis, columns: Basis, max_memory: float) -> np.ndarray:
     if isinstance(rows, Gaussians) and isinstance(columns, Gaussians):
         centres, owners = np.r_[rows.centres, columns.centres], np.r_[rows.owners, columns.owners]
         joined = Gaussians(rows.shells + columns.shells, centres, owners, rows.antiperiodic)
-        return make_provider(joined, TOLERANCE, max_memory).overlap[: rows.size, rows.size :]
+        return choose_engine(joined, TOLERANCE, max_memory).overlap[: rows.size, rows.size :]
     if isinstance(columns, Harmonics):
         return cross_overlap(columns, rows, max_memory).T
-    if isinstance(rows, Harmonics) and columns.is_zonal:
+    if isinstance(rows, Harmonics) and isinstance(columns, Gaussians) and columns.is_zonal:
         return _funk_hecke(rows, columns)
     degree = max(grid_degree(basis, TOLERANCE) for basis in (rows, columns))
-    doubles = np.prod(grid_shape(rows.dim, degree), dtype=float) * 2 * (rows.size + columns.size)
-    require_memory(doubles, max_memory, "Projecting between these bases", "Use the default guess")
-    grid = Grid(rows.dim, degree)
+    purpose, room = "projecting between these bases", 2 * (rows.size + columns.size)
+    grid = affordable_grid(rows.dim, degree, max_memory, purpose, room)
     return (rows.values(grid.points) * grid.weights) @ columns.values(grid.points).T
+
+
+def expand_in_harmonics(basis: Basis, max_memory: float) -> tuple[Harmonics, np.ndarray]:
+    """Return the harmonics that span a basis, and its coefficients (harmonic, function) in them.
+
+    The degrees whose coefficients are all below `TOLERANCE` of the largest are left out.
+    """
+    highest, half = basis.bandwidth(TOLERANCE), 0.5 * basis.antiperiodic
+    grid = affordable_grid(basis.dim, highest + 1, max_memory, "this basis", 3 * basis.size)
+    harmonics, values = Harmonics(basis.dim, highest + half, bool(half)), basis.values(grid.points)
+    if basis.antiperiodic:
+        coefficients = harmonics.values(grid.points) @ (values * grid.weights).T
+    else:
+        coefficients = grid.analyse(values)[: harmonics.size]
+    sizes = np.abs(coefficients).max(axis=1)
+    lmax = harmonics.degrees[sizes > TOLERANCE * sizes.max()].max().item()
+    harmonics = Harmonics(basis.dim, lmax, basis.antiperiodic)
+    return harmonics, coefficients[: harmonics.size]
 
 
 def _funk_hecke(harmonics: Harmonics, gaussians: Gaussians) -> np.ndarray:

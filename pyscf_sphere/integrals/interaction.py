@@ -12,7 +12,12 @@ from typing import Protocol
 
 import numpy as np
 
-from .coulomb import coulomb_sign, coulomb_weights
+from ..basis.zonal import coulomb_weights
+
+
+def coulomb_sign(dim: int) -> float:
+    """Return the sign of every Coulomb weight, which is negative for the ring's finite part."""
+    return -1.0 if dim == 1 else 1.0
 
 
 class Interaction(Protocol):

@@ -12,14 +12,14 @@ import numpy as np
 from scipy.special import beta, log_expit
 
 from ..basis import Basis, Gaussians, Harmonics, polynomials
+from ..basis.zonal import zonal_peaks, zonal_polynomials
 from ..geometry.sphere import area
 from . import sampling
-from .coulomb import zonal_peaks
 from .spectral import gradient
 from .spectral.gaunt import gaunt
 from .spectral.transform import Grid
 from .zonal.pairs import Pairs, make_pairs, to_matrix
-from .zonal.special import gegenbauer, ratio_table
+from .zonal.special import ratio_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +71,7 @@ def potential_matrix(basis: Basis, sources: Sources, max_memory: float) -> np.nd
         terms = values * sources.harmonics(2 * int(basis.lmax))[c]
         return np.bincount(a * basis.size + b, terms, basis.size**2).reshape(basis.size, -1)
     if isinstance(basis, Gaussians) and basis.is_zonal:
-        pairs, lmax = make_pairs(basis.primitives, 1e-19), sampling.product_degree(basis)
+        pairs, lmax = make_pairs(basis.primitives, 1e-19), basis.bandwidth()
         step = 1 + sampling.BLOCK // (lmax + len(sources.coefficients))
         spectra = sources.spectra(lmax)
         parts = (pairs[start : start + step] for start in range(0, len(pairs), step))
@@ -109,21 +109,11 @@ def _felt(
     return felt
 
 
-def zonal_polynomials(dim: int, lmax: int, cos: np.ndarray) -> np.ndarray:
-    """Gegenbauer's C_n(cos θ) / C_n(1), as (lmax + 1, len(cos))."""
-    sigma, steps = gegenbauer(dim, lmax + 1)
-    table = np.zeros((lmax + 2, len(cos)))
-    table[0] = 1
-    for n in range(lmax):
-        table[n + 1] = 2 * cos * table[n] - steps[n] * table[n - 1]
-    return sigma[:, None] * table[:-1]
-
-
 def _on_grid(
     basis: Basis, sources: Sources, max_memory: float, rows: int = 0
 ) -> tuple[Grid, np.ndarray]:
     """The grid, and its weights times the part of V that the products feel."""
-    products = sampling.product_degree(basis) + 1
+    products = basis.bandwidth() + 1
     degree = products if len(sources.strengths) else min(products, sources.lmax)
     exact_to = max((products + degree + 1) // 2, degree)
     grid = sampling.affordable_grid(basis.dim, exact_to, max_memory, "the potential", rows)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..basis import Basis, Gaussians, Harmonics
 from . import sampling
-from .provider import make_provider
+from .engines import choose_engine
 from .zonal import pairs as products
 
 
@@ -14,8 +14,10 @@ def generators(basis: Basis, max_memory: float) -> np.ndarray:
     """(D(D+1)/2, size, size), for i < j in order."""
     if isinstance(basis, Harmonics):
         halves = _of_harmonics(basis, max_memory)
+    elif isinstance(basis, Gaussians) and basis.is_zonal:
+        halves = _of_s_functions(basis)
     else:
-        halves = _of_s_functions(basis) if basis.is_zonal else _on_grid(basis, max_memory)
+        halves = _on_grid(basis, max_memory)
     i, j = np.triu_indices(basis.dim + 1, 1)
     return halves[i, j] - halves[j, i]
 
@@ -23,7 +25,7 @@ def generators(basis: Basis, max_memory: float) -> np.ndarray:
 def _of_harmonics(basis: Harmonics, max_memory: float) -> np.ndarray:
     """G_ij = x_j T x_i − x_i T x_j, and a coordinate raises the degree by one at most."""
     larger = dataclasses.replace(basis, lmax=basis.lmax + 1)
-    x = make_provider(larger, 1e-13, max_memory).position()[:, : basis.size]
+    x = choose_engine(larger, 1e-13, max_memory).position()[:, : basis.size]
     return -(x * larger.kinetic_energies)[:, None] @ x.swapaxes(1, 2)
 
 
@@ -41,7 +43,7 @@ def _of_s_functions(basis: Gaussians) -> np.ndarray:
     return lower - lower.swapaxes(2, 3)
 
 
-def _on_grid(basis: Gaussians, max_memory: float) -> np.ndarray:
+def _on_grid(basis: Basis, max_memory: float) -> np.ndarray:
     halves = np.zeros((basis.dim + 1, basis.dim + 1, basis.size, basis.size))
     blocks = sampling.with_gradients(basis, max_memory, "the angular momentum")
     for points, weights, gradients in blocks:

@@ -7,25 +7,36 @@ from typing import Any
 
 import numpy as np
 
-from ..basis import polynomials
+from ..basis import KINDS, Basis, polynomials
 from ..geometry.sites import resolve_sites
 from ..geometry.sphere import MAX_DIM
 from ..system import checks, potential
-from ..system.basis_input import ClusterInput, HarmonicsInput, cluster, cluster_functions, harmonics
+from ..system.basis_input import (
+    ClusterInput,
+    HarmonicsInput,
+    cluster,
+    cluster_functions,
+    harmonics,
+    kind_name,
+)
 from ..system.definition import Definition, define
 from ..system.expansion import HIGHEST_DEGREE, Expansion
 
 VERSION_KEY = "pyscf_sphere_format"
-VERSION = 2  # a molecule with no external potential needs only version 1, and is written in it
+# A molecule is written in the lowest version that holds it: 2 added the external potential, and 3
+# the kinds of basis in `KINDS`.
+VERSION = 3
 
 
 def dumps(system: Definition, verbose: int, max_memory: float) -> str:
     names = "nelectron", "spin", "dim", system.size_keyword, "boundary", "tolerance"
-    data: dict[str, Any] = {VERSION_KEY: VERSION if system.external else 1}
+    version = 3 if isinstance(system.basis, Basis) else 2 if system.external else 1
+    data: dict[str, Any] = {VERSION_KEY: version}
     data |= {name: getattr(system, name) for name in names}
     data |= {"sites": system.sites.tolist(), "basis": _write_basis(system)}
-    if system.external:
-        data |= system.potentials() | {"potential": write_expansion(system.external.expansion)}
+    if version > 1:
+        data |= system.potentials()
+        data["potential"] = write_expansion(data["potential"])
     data |= {"verbose": int(verbose), "max_memory": float(max_memory)}
     return json.dumps(data)
 
@@ -37,6 +48,8 @@ def stamp(system: Definition) -> str:
 
 def _write_basis(system: Any) -> dict[str, Any]:
     basis = system.basis
+    if isinstance(basis, Basis):
+        return {"kind": kind_name(basis), "data": system.functions.stored_form()}
     if isinstance(basis, HarmonicsInput):
         return {"harmonics": basis.lmax}
     if isinstance(basis, ClusterInput):
@@ -114,6 +127,13 @@ def _read_expansion(data: dict[str, Any] | None, dim: int) -> Expansion | None:
 
 
 def _read_basis(data: dict[str, Any]) -> Any:
+    if "kind" in data:
+        if data["kind"] not in KINDS:
+            raise NotImplementedError(
+                f"This molecule has a basis of the kind {checks.brief(data['kind'])}. First import "
+                "the program that adds it to pyscf_sphere.basis.KINDS."
+            )
+        return KINDS[data["kind"]](**data["data"])
     if "harmonics" in data:
         return harmonics(data["harmonics"])
     if "cluster" in data:

@@ -1,12 +1,13 @@
 """The `basis` keyword: what users write, and the functions that it stands for."""
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..basis import Basis, Gaussians, Harmonics
+from ..basis import KINDS, Basis, Gaussians, Harmonics
 from ..basis.cluster import cluster_centres, cluster_offsets
 from ..basis.gaussians import Shell
 from ..geometry.sphere import MAX_DIM
@@ -64,6 +65,8 @@ def cluster(exponent: float, spacing: float, level: int) -> ClusterInput:
 def make_functions(basis: Any, sites: np.ndarray, antiperiodic: bool) -> Basis:
     """The functions of any basis but a named one."""
     dim = sites.shape[1] - 1
+    if isinstance(basis, Basis):
+        return _added_kind(basis, dim, antiperiodic)
     if isinstance(basis, HarmonicsInput):
         if basis.lmax % 1 and not antiperiodic:
             raise ValueError(f"basis: {basis} needs an integer lmax, or boundary='antiperiodic'")
@@ -83,6 +86,34 @@ def make_functions(basis: Any, sites: np.ndarray, antiperiodic: bool) -> Basis:
     if dim == 1 and (highest := max(shell.l for shell in shells)) > 1:
         raise ValueError(f"basis: a ring (dim=1) has only shells of l = 0 and 1, got l = {highest}")
     return Gaussians(shells, sites[owners], owners, antiperiodic)
+
+
+def kind_name(basis: Basis) -> str:
+    """Return the name under which the class of this basis is listed in `KINDS`."""
+    for name, kind in KINDS.items():
+        if type(basis) is kind:
+            return name
+    raise TypeError(
+        f"basis: {type(basis).__name__} has no name for stored files. Give it one with "
+        f"pyscf_sphere.basis.KINDS['a name'] = {type(basis).__name__}."
+    )
+
+
+def _added_kind(basis: Basis, dim: int, antiperiodic: bool) -> Basis:
+    """Return a copy of a user's kind of basis, made as a stored file would make it, and checked."""
+    basis = KINDS[kind_name(basis)](**json.loads(json.dumps(basis.stored_form())))
+    if (basis.dim, basis.antiperiodic) != (dim, antiperiodic):
+        raise ValueError(
+            f"basis has dim={basis.dim} and antiperiodic={basis.antiperiodic}, but the molecule "
+            f"has dim={dim} and antiperiodic={antiperiodic}"
+        )
+    values = basis.values(np.eye(dim + 1))
+    if values.shape != (basis.size, dim + 1) or values.dtype != float or np.isnan(values).any():
+        raise ValueError(
+            f"basis: values() must give real numbers (size, npoints) = {basis.size, dim + 1}, "
+            f"got {values.dtype} of the shape {values.shape}"
+        )
+    return basis
 
 
 def cluster_functions(basis: ClusterInput, centres: np.ndarray, antiperiodic: bool) -> Gaussians:
@@ -142,7 +173,7 @@ def write_shells(shells: Sequence[Shell]) -> list[list]:
 
 def plain(basis: Any, nsites: int) -> Any:
     """A copy of an explicit basis that is made of Python's own lists and numbers."""
-    if isinstance(basis, HarmonicsInput | ClusterInput):
+    if isinstance(basis, HarmonicsInput | ClusterInput | Basis):
         return basis
     if isinstance(basis, Mapping):
         return dict(enumerate(map(write_shells, shells_by_site(basis, nsites))))

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..basis import polynomials
-from ..integrals.coulomb import zonal_peaks
-from ..integrals.spectral.transform import Grid, grid_shape
+from ..basis.zonal import zonal_peaks
+from ..integrals.spectral.transform import Grid, grid_size
 from . import checks
 
 FIRST_POINTS, MOST_POINTS = 20_000, 3_000_000
@@ -71,7 +71,7 @@ def _degrees(dim: int) -> Iterator[int]:
     """From a grid that sees narrow features, each with about four times the points of the last."""
     last = 0.0
     degrees = np.arange(1, HIGHEST_DEGREE.get(dim, 128) + 1)
-    points = np.array([np.prod(grid_shape(dim, int(n)), dtype=float) for n in degrees])
+    points = np.array([grid_size(dim, int(n)) for n in degrees])
     degrees = degrees[points <= MOST_POINTS]
     for degree, count in zip(degrees.tolist(), points):
         if count >= max(FIRST_POINTS / (20 if dim == 1 else 1), 4 * last) or degree == degrees[-1]:

@@ -9,9 +9,10 @@ from scipy.sparse.linalg import eigsh
 
 from ..basis import Basis
 from ..integrals.base import require_memory
+from ..integrals.engines import choose_engine
 from ..integrals.interaction import Coulomb, Interaction
 from ..integrals.potential import potential_matrix
-from ..integrals.provider import make_provider
+from ..integrals.spectral.gridded import Gridded
 from ..integrals.zonal.densities import Matrix
 from ..integrals.zonal.engine import Zonal
 from ..native.serial import serial_if_small
@@ -38,7 +39,7 @@ class Hamiltonian:
         self.external, self.max_memory = external, max_memory
         self.interaction: Interaction = Coulomb()
         self.functions, self.radius, self.size = functions, radius, functions.size
-        self.integrals = make_provider(functions, tolerance, max_memory)
+        self.integrals = choose_engine(functions, tolerance, max_memory)
         purpose = f"The matrices of {self.size:,} functions"
         self.integrals.reserve(3 * float(self.size) ** 2, purpose)
         self.compact_overlap: Matrix
@@ -48,7 +49,14 @@ class Hamiltonian:
         # Orthogonalising magnifies an integral's error by up to the square of 1 / eigenvalue.
         if self.smallest_kept < 1e-4:
             tighter = tolerance * (self.smallest_kept / 1e-4) ** 2
-            self.integrals = make_provider(functions, tighter, max_memory)
+            self.integrals = choose_engine(functions, tighter, max_memory)
+
+    @cached_property
+    def integrals_on_grid(self) -> Gridded:
+        """The engine that works from the values of the basis on a grid, which any basis has."""
+        if isinstance(self.integrals, Gridded):
+            return self.integrals
+        return Gridded(self.functions, self.integrals.tolerance, self.max_memory)
 
     def _sparse_overlap(self) -> tuple[csr_array, int, float] | None:
         """S of many s functions, its rank and its least eigenvalue, if that is safely above 0."""

@@ -4,7 +4,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from ..basis import Gaussians
+from ..basis import Gaussians, Harmonics
 from .hamiltonian import Hamiltonian
 
 
@@ -49,7 +49,9 @@ class Shells:
         functions = self._hamiltonian.functions
         if isinstance(functions, Gaussians):
             return functions.shells[bas_id].l
-        return functions.degrees[self.ao_loc[:-1][bas_id]].item()
+        if isinstance(functions, Harmonics):
+            return functions.degrees[self.ao_loc[:-1][bas_id]].item()
+        raise NotImplementedError("The shells of this kind of basis have no angular momentum")
 
     def bas_nctr(self, bas_id: int) -> int:
         self.bas_angular(bas_id)  # refuses a shell that there is not
@@ -83,5 +85,5 @@ class Shells:
     def _gaussians(self) -> Gaussians:
         functions = self._hamiltonian.functions
         if not isinstance(functions, Gaussians):
-            raise NotImplementedError("Harmonics on a sphere have no centres or exponents")
+            raise NotImplementedError("Only spherical gaussians have centres and exponents")
         return functions

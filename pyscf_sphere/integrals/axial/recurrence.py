@@ -8,8 +8,8 @@ The scales s go into the spectra, which leaves the cheapest recurrence in x = co
 import numpy as np
 from scipy.special import comb, roots_legendre
 
+from ...basis.zonal import coulomb_weights
 from ...native import library
-from ..coulomb import coulomb_weights
 
 
 def wigner(highest: int, terms: int) -> library.Struct:

@@ -13,8 +13,8 @@ import math
 import numpy as np
 
 from ...basis import polynomials
+from ...basis.zonal import coulomb_weights, zonal_peaks, zonal_polynomials
 from ...geometry.sphere import area, tangent_frames
-from ..coulomb import coulomb_weights, zonal_peaks
 from .expansion import Expansion
 from .rules import angular_rule
 
@@ -63,12 +63,8 @@ def _peak_derivatives(dim: int, lmax: int, highest: int) -> np.ndarray:
 
 def _gegenbauer(dim: int, lmax: int, highest: int, cos: np.ndarray) -> np.ndarray:
     """K_n^(s)(cos) / K_n^(s)(1), which is C_(n−s)^(λ+s) scaled to 1, as (s, point, n)."""
-    order = (dim - 1) / 2 + np.c_[: highest + 1]
-    table = np.ones((lmax + 2, highest + 1, len(cos)))
-    table[1] = cos
-    for k in range(1, lmax):
-        table[k + 1] = (2 * (k + order) * cos * table[k] - k * table[k - 1]) / (k + 2 * order)
-    return np.array([np.roll(table[: lmax + 1, s].T, s, axis=1) for s in range(highest + 1)])
+    tables = (zonal_polynomials(dim + 2 * s, lmax, cos) for s in range(highest + 1))
+    return np.array([np.roll(table.T, s, axis=1) for s, table in enumerate(tables)])
 
 
 def _taylor(poles: np.ndarray, points: np.ndarray, m: int) -> list[np.ndarray]:

@@ -9,7 +9,6 @@ from pyscf import lib
 
 from ...basis import Gaussians, polynomials
 from ..base import JK, Integrals, packed_index
-from ..coulomb import bandwidth
 from ..spectral.gridded import Gridded
 from ..zonal.engine import Zonal
 from ..zonal.pairs import significant
@@ -24,7 +23,7 @@ Product = tuple[Expansion, np.ndarray, np.ndarray]
 class Local(Integrals):
     def __init__(self, basis: Gaussians, tolerance: float, max_memory: float) -> None:
         super().__init__(basis, tolerance, max_memory)
-        self.basis, self.lmax = basis, bandwidth(basis.primitives, tolerance / 8)
+        self.basis, self.lmax = basis, basis.primitives.series_degree(tolerance / 8)
         self.highest = int(basis.primitives.l.max())
         self._reserve_fit(self.dim - 1, self.highest + 1)
 

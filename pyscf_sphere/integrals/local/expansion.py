@@ -14,7 +14,7 @@ import numpy as np
 
 from ...basis import polynomials
 from ...basis.gaussians import Primitives
-from ..coulomb import shell_bandwidth
+from ...basis.radial import shell_bandwidth
 from ..zonal.pairs import product_rule
 from .rules import angular_parts, angular_rule, polar_rule, reach, rings
 

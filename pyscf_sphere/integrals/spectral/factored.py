@@ -5,7 +5,7 @@ import abc
 import numpy as np
 
 from ..base import JK, Integrals
-from ..coulomb import coulomb_sign
+from ..interaction import coulomb_sign
 
 
 class Factored(Integrals):

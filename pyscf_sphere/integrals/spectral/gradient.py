@@ -8,6 +8,7 @@ import numpy as np
 
 from ...basis import Gaussians
 from ...basis.gaussians import Shell
+from ...basis.protocol import values_nearby
 from ...geometry.sphere import tangent_frames
 
 STEP = 1e-5  # of a width: the central difference of values is then good to 1e-10
@@ -28,11 +29,8 @@ def contract(
             np.sin(angle) * generator + (1 - np.cos(angle)) * generator @ generator
         )
         shell = Shell(int(p.l[k]), (exponent,))
-        values = Gaussians((shell,), centre[None], p.shells[:1], basis.antiperiodic).values(turned)
-        if basis.antiperiodic:  # a point that crosses φ = π must not change sign
-            values *= np.sign(
-                np.cos((np.arctan2(*turned.T[::-1]) - np.arctan2(*points.T[::-1])) / 2)
-            )
+        primitive = Gaussians((shell,), centre[None], p.shells[:1], basis.antiperiodic)
+        values = values_nearby(primitive, points, turned)
         return p.coefficients[k] * np.vdot(values, residuals[p.functions[k] :][: len(values)])
 
     for k, (alpha, frame) in enumerate(zip(p.exponents, tangent_frames(p.centres))):

@@ -5,21 +5,19 @@ from functools import cached_property
 
 import numpy as np
 
-from ...basis import Basis, Gaussians, Harmonics, polynomials
-from ..coulomb import bandwidth, coulomb_sign
+from ...basis import Basis, Gaussians, polynomials
+from ..interaction import coulomb_sign
 from ..zonal.engine import Zonal
 from . import gradient
 from .blocks import BLOCK, FactorBlock, store_products
 from .factored import Factored
 from .sampled import Sampled
-from .transform import grid_shape
+from .transform import grid_size
 
 
 def grid_degree(basis: Basis, tolerance: float) -> int:
-    if isinstance(basis, Harmonics):
-        return int(2 * basis.lmax) + 1
     # A grid that gives the repulsion to 1e-9 gives S and T to its square.
-    return bandwidth(basis.primitives, min(tolerance / 8, 1e-9)) + 1 + basis.antiperiodic
+    return basis.bandwidth(min(tolerance / 8, 1e-9) ** 0.5) + 1
 
 
 class Gridded(Factored):
@@ -29,7 +27,7 @@ class Gridded(Factored):
 
     def require_grid(self, lmax: int, further: int) -> None:
         """Refuse a grid that is too large for the basis and so many further functions."""
-        points = np.prod(grid_shape(self.dim, lmax), dtype=float)
+        points = grid_size(self.dim, lmax)
         tables = 4 * (self.dim - 1) * lmax**3
         self.reserve((1.5 * self.size + further + 20) * points + tables, "The basis on its grid")
 

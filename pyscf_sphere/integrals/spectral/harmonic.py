@@ -7,9 +7,10 @@ import numpy as np
 import scipy.sparse
 
 from ...basis import Harmonics, polynomials
+from ...basis.zonal import coulomb_weights
 from ...geometry.sphere import area
 from ..base import packed_index
-from ..coulomb import coulomb_sign, coulomb_weights
+from ..interaction import coulomb_sign
 from .factored import Factored
 from .gaunt import gaunt
 

@@ -11,7 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from ...basis import Basis, polynomials
-from ..coulomb import coulomb_sign, coulomb_weights
+from ...basis.zonal import coulomb_weights
+from ..interaction import coulomb_sign
 from .transform import Grid
 
 BATCH = 400_000  # values that are transformed at once, so that they stay in the cache

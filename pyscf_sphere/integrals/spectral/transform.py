@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 import scipy.fft
-from pyscf import lib
 from scipy.special import roots_gegenbauer
 
 from ...basis import polynomials
+from ...native import threads
 
 # For one polar angle: its functions (m, n, angle) with and without the weights, and `_places`.
 Level = tuple[np.ndarray, np.ndarray, list[tuple[slice, np.ndarray]]]
@@ -16,6 +16,11 @@ Level = tuple[np.ndarray, np.ndarray, list[tuple[slice, np.ndarray]]]
 
 def grid_shape(dim: int, lmax: int) -> tuple[int, ...]:
     return (lmax + 1,) * (dim - 1) + (scipy.fft.next_fast_len(2 * lmax + 1, real=True),)
+
+
+def grid_size(dim: int, lmax: int) -> float:
+    """Return the number of points of `Grid(dim, lmax)`, without making it."""
+    return float(math.prod(grid_shape(dim, lmax)))
 
 
 class Grid:
@@ -98,7 +103,7 @@ class Grid:
         """From (ring, φ) to (wave, ring)."""
         if self._fourier_matrix is not None:
             return self._fourier_matrix @ rings.T
-        waves = scipy.fft.rfft(rings, workers=lib.num_threads())[:, : self.lmax + 1]
+        waves = scipy.fft.rfft(rings, workers=threads.thread_count())[:, : self.lmax + 1]
         pairs = waves.conj().view(float)[:, 1:] * (2 * math.sqrt(math.pi) / self.shape[-1])
         pairs[:, 0] = waves[:, 0].real * math.sqrt(2 * math.pi) / self.shape[-1]
         return np.ascontiguousarray(pairs.T)

@@ -9,11 +9,10 @@ import scipy.sparse
 from scipy.spatial import cKDTree
 
 from ...basis import Gaussians, polynomials
+from ...basis.zonal import coulomb_weights
 from ...native import library, threads
 from ..base import JK, Integrals, packed_index
-from ..coulomb import bandwidth, contraction_gain, coulomb_weights
-from . import gradient, multipoles
-from . import reference as twins
+from . import gradient, multipoles, reference
 from .densities import Charges, Densities, Matrix
 from .pairs import Pairs, kinetic, make_pairs, position, to_matrix
 from .special import ratio_table, schwarz_factor
@@ -34,7 +33,7 @@ class Zonal(Integrals):
         self.schwarz = schwarz_factor(self.dim, 2 * self.primitives.exponents.max())
         # Diffuse functions on the ring hardly repel; their integrals keep their digits too.
         error = tolerance * min(1, max(self.schwarz**2, 1e-12)) / 2
-        self.lmax = bandwidth(self.primitives, error)
+        self.lmax = self.primitives.series_degree(error)
         self.cut = error / self.depth**4
 
     @cached_property
@@ -46,7 +45,7 @@ class Zonal(Integrals):
     @cached_property
     def repelling(self) -> Pairs:
         """Those that pass the pair cut-off."""
-        strongest = self.schwarz**2 * contraction_gain(self.primitives) ** 2
+        strongest = self.schwarz**2 * self.primitives.contraction_gain**2
         return self.pairs[np.abs(self.pairs.overlap) * max(strongest, 1e-6) > self.cut]
 
     def _matrix(self, pairs: Pairs, values: np.ndarray) -> scipy.sparse.csr_array:
@@ -92,7 +91,7 @@ class Zonal(Integrals):
                 arguments = tiles.for_c(), *task, self.cut, tiles.sign * scale, self.depth > 1
                 library.call("store_repulsion", *arguments, packed)
             else:
-                twins.store_repulsion(tiles, *task, tiles.sign * scale, packed)
+                reference.store_repulsion(tiles, *task, tiles.sign * scale, packed)
 
         threads.share(store, tiles.tasks(), threads.workers_for(tiles.cost()))
 
@@ -147,7 +146,7 @@ class Zonal(Integrals):
                 arguments = tiles.for_c(), *task, self.cut, densities.for_c()
                 library.call("add_coulomb_exchange", *arguments, sums[worker], halves)
             else:
-                twins.add_coulomb_exchange(tiles, *task, densities, sums[worker], halves)
+                reference.add_coulomb_exchange(tiles, *task, densities, sums[worker], halves)
             if for_k:
                 collect(densities.functions, halves)
 

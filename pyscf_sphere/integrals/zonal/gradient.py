@@ -11,7 +11,7 @@ import numpy as np
 from ...basis.gaussians import Primitives
 from ...basis.radial import reduced_ratio
 from ...native import library, threads
-from . import reference as twins
+from . import reference
 from .densities import Charges, Densities
 from .pairs import Pairs, angles
 from .special import gegenbauer
@@ -83,7 +83,7 @@ def _repulsion_moments(tiles: Tiles, densities: np.ndarray) -> np.ndarray:
                 "add_moments", tiles.for_c(), *task, tiles.cut, d.for_c(), *tables, moments
             )
         else:
-            twins.add_moments(tiles, *task, d, tables, moments)
+            reference.add_moments(tiles, *task, d, tables, moments)
 
     threads.share(add, tiles.tasks(), threads.workers_for(6 * tiles.cost()))
     return moments

@@ -2,7 +2,7 @@
 
     M_nK = Σ_cd D_cd B_nK,cd,    J_ab = Σ_nK B_nK,ab M_nK
 
-The series of twins.py is the twin of this kernel too.
+The series of reference.py is the twin of this kernel too.
 """
 
 import ctypes

@@ -12,7 +12,6 @@ from scipy.spatial import cKDTree
 from ...basis.gaussians import Primitives
 from ...basis.radial import mean_gaussian, reduced_ratio
 from ..base import packed_index
-from ..coulomb import contraction_gain
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +60,7 @@ def significant(primitives: Primitives, cut: float) -> tuple[np.ndarray, np.ndar
     p, dim = primitives, primitives.centres.shape[1] - 1
     a, b = np.nonzero(p.shells[:, None] >= p.shells)
     decay = product_rule(p.exponents[a], p.centres[a], p.exponents[b], p.centres[b])[2]
-    gain = (1 + p.exponents.max()) ** (1 + dim / 4) * contraction_gain(p) ** 4
+    gain = (1 + p.exponents.max()) ** (1 + dim / 4) * p.contraction_gain**4
     kept = decay * gain * 100.0 ** (1 + p.l[a] / 2 + p.l[b] / 2) > cut
     return a[kept], b[kept]
 

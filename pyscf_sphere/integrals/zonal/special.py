@@ -5,9 +5,9 @@ import math
 import numpy as np
 from scipy.special import gammaln, ive, logsumexp
 
-from ...basis.radial import mean_gaussian
+from ...basis.radial import mean_gaussian, shell_bandwidth
+from ...basis.zonal import coulomb_weights, zonal_peaks
 from ...native import library
-from ..coulomb import coulomb_weights, shell_bandwidth, zonal_peaks
 
 TILE = 16  # pairs that the kernels treat at once; series.h has the same
 

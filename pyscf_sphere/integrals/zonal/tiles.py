@@ -11,9 +11,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...basis.gaussians import Primitives
+from ...basis.zonal import coulomb_weights, zonal_peaks
 from ...native import library
 from ..base import packed_index
-from ..coulomb import coulomb_sign, coulomb_weights, zonal_peaks
+from ..interaction import coulomb_sign
 from .pairs import Pairs
 from .special import TILE, bessel_ratios, gegenbauer
 

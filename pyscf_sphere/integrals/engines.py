@@ -1,7 +1,5 @@
 """Choose the engine that serves a basis."""
 
-import numpy as np
-
 from ..basis import Basis, Gaussians, Harmonics, polynomials
 from ..native import library
 from .axial.engine import Axial
@@ -9,15 +7,15 @@ from .base import Integrals
 from .local.engine import Local
 from .spectral.gridded import Gridded, grid_degree
 from .spectral.harmonic import Harmonic
-from .spectral.transform import grid_shape
+from .spectral.transform import grid_size
 from .zonal.engine import Zonal
 
 
-def make_provider(basis: Basis, tolerance: float, max_memory: float) -> Integrals:
-    if isinstance(basis, Harmonics):
-        if basis.antiperiodic:
-            return Gridded(basis, tolerance, max_memory)
+def choose_engine(basis: Basis, tolerance: float, max_memory: float) -> Integrals:
+    if isinstance(basis, Harmonics) and not basis.antiperiodic:
         return Harmonic(basis, tolerance, max_memory)
+    if not isinstance(basis, Gaussians):
+        return Gridded(basis, tolerance, max_memory)
     if basis.is_zonal:
         return Zonal(basis, tolerance, max_memory)
     if basis.dim == 1 or _grid_seconds(basis, tolerance) < _local_seconds(basis):
@@ -29,7 +27,7 @@ def make_provider(basis: Basis, tolerance: float, max_memory: float) -> Integral
 def _grid_seconds(basis: Gaussians, tolerance: float) -> float:
     """A rough time for all repulsion integrals; only its ratio to the next one matters."""
     degree, pairs = grid_degree(basis, tolerance), basis.size**2 / 2
-    points = np.prod(grid_shape(basis.dim, degree), dtype=float)
+    points = grid_size(basis.dim, degree)
     factors = polynomials.count(basis.dim, degree)
     return float(points * (1.5e-8 * pairs + 2e-7 * basis.size) + 5e-12 * factors * pairs**2)
 
