@@ -12,7 +12,6 @@ from ..adapters.scf.mean_field import SphereSCF
 from ..adapters.spins import occupied_orbitals, spin_densities
 from ..basis import Gaussians
 from ..geometry.sphere import area, even_points
-from ..integrals.coulomb import coulomb_weights
 from ..native.progress import reporting
 
 
@@ -108,7 +107,7 @@ def analyze(mf: hf.SCF) -> Analysis:
         coulomb = float(np.vdot(both, mf.get_j(mol, both))) / 2
         exchange = repulsion - coulomb
         # The background attracts the electrons by twice what it repels itself.
-        uniform = coulomb_weights(mol.dim, 0)[0] / area(mol.dim) / mol.radius
+        uniform = mol._hamiltonian.interaction.weights(mol.dim, 0, mol.radius)[0] / area(mol.dim)
         with_background = total - uniform * mol.nelectron**2 / 2
     alpha, beta = _populations(mf, densities)
     energies = total, kinetic, repulsion, coulomb, exchange, with_background, _gap(mf)

@@ -47,7 +47,7 @@ def pair_correlation(solver: lib.StreamObject, angles: ArrayLike) -> np.ndarray:
         g, error = (np.reshape(x, angles.shape) for x in solver._pair_correlation(angles.ravel()))
         return lib.tag_array(g, error=error)
     roots = states(solver)
-    lmax = sampling.product_degree(mol._hamiltonian.functions, 1e-7)
+    lmax = mol._hamiltonian.functions.bandwidth(1e-7)
     multipoles, degrees = _multipoles(mol, lmax), polynomials.degrees(mol.dim, lmax)
     # g = (area / n²) Σ_n ⟨Σ_(i≠j) Σ_K Y_nK(r_i) Y_nK(r_j)⟩ C_n(cos θ) / C_n(1)
     moments = np.array([np.bincount(degrees, state.two_body(multipoles)) for state in roots])

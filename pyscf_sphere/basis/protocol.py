@@ -116,7 +116,7 @@ def values_nearby(basis: Basis, points: np.ndarray, moved: np.ndarray) -> np.nda
 def _geodesic_differences(
     basis: Basis, points: np.ndarray, stencil: dict[int, float], step: float
 ) -> np.ndarray:
-    """Apply a finite-difference stencil to the basis along each tangent axis: (D, size, npoints)."""
+    """Apply a finite-difference stencil along each tangent axis, giving (D, size, npoints)."""
     result = np.zeros((basis.dim, basis.size, len(points)))
     for difference, axis in zip(result, tangent_frames(points).swapaxes(0, 1)):
         for multiple, weight in stencil.items():

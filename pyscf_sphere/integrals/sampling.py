@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..basis import Basis
+from ..geometry.sphere import tangent_frames
 from .base import FREE_WORKSPACE, require_memory
 from .spectral.transform import Grid, grid_size
 
@@ -22,6 +23,16 @@ def affordable_grid(dim: int, degree: int, max_memory: float, purpose: str, rows
 def blocks(basis: Basis, count: int) -> Iterator[slice]:
     step = 1 + BLOCK // (basis.size * (basis.dim + 1))
     return (slice(start, start + step) for start in range(0, count, step))
+
+
+def product_degree(basis: Basis, error: float) -> int:
+    """Return `basis.bandwidth(error)`."""
+    return basis.bandwidth(error)
+
+
+def slopes(basis: Basis, points: np.ndarray) -> np.ndarray:
+    """Return the gradients along the axes of `tangent_frames(points)`, as (D, size, npoints)."""
+    return np.einsum("pkj,jap->kap", tangent_frames(points), basis.gradients(points))
 
 
 def with_gradients(

@@ -13,8 +13,6 @@ from ...adapters.scf.canonical import fock_matrices
 from ...adapters.scf.stability import FLAT
 from ...basis import Gaussians
 from ...basis.gaussians import Shell
-from ...integrals.coulomb import bandwidth
-from ...integrals.spectral.gridded import Gridded
 from ...system.hamiltonian import Hamiltonian
 from .descent import Landscape, Matrix, Point
 from .hessian import ModelHessian
@@ -39,9 +37,7 @@ class GridLandscape(Landscape):
         unit: float,
     ) -> None:
         """A gaussian of that exponent is near to each orbital, and `unit` is the energy scale."""
-        basis, engine = hamiltonian.functions, hamiltonian.integrals
-        if not isinstance(engine, Gridded):
-            engine = Gridded(basis, engine.tolerance, engine.max_memory)
+        basis, engine = hamiltonian.functions, hamiltonian.integrals_on_grid
         engine.require_grid(engine.lmax, 5 * len(sites))
         self.engine, self.radius, self.unit = engine, hamiltonian.radius, unit
         self.overlap, self.x = hamiltonian.overlap, hamiltonian.orthogonaliser
@@ -55,7 +51,7 @@ class GridLandscape(Landscape):
             return self.x.T @ self.rough.project(gaussians.values(self.rough.grid.points))
 
         if isinstance(basis, Gaussians):
-            self.rough = engine.sample(min(bandwidth(basis.primitives, ROUGH), engine.lmax))
+            self.rough = engine.sample(min(basis.primitives.series_degree(ROUGH), engine.lmax))
             owners = np.repeat(basis.owners, np.diff(basis.shell_offsets))
             local = [self.x.T @ self.overlap[:, owners == k] for k in range(len(sites))]
         else:
