@@ -10,6 +10,8 @@ from ...basis import Basis, Gaussians, Harmonics
 from ...basis.polynomials import count, degrees, solid_harmonics, solid_shell
 from ...geometry.sphere import area, even_points, tangent_frames
 from ...geometry.thomson import thomson
+from ...integrals.base import FREE_WORKSPACE
+from ...integrals.cross import expand_in_harmonics
 from .walk.determinants import Determinants, Orbitals
 from .walk.model import Model
 
@@ -41,11 +43,10 @@ def _flattening(basis: Basis, orbitals: np.ndarray) -> np.ndarray:
 def _determinants(basis: Basis, coefficients: list[np.ndarray]) -> Determinants:
     if isinstance(basis, Harmonics):
         return _of_harmonics(basis, coefficients)
-    if basis.antiperiodic:  # the kernels know such functions only as Fourier series
-        lmax = math.ceil(math.sqrt(60 * basis.primitives.exponents.max())) + 12.5
-        waves, points = Harmonics(1, lmax, True), even_points(1, int(4 * lmax))
-        expansion = waves.values(points) @ basis.values(points).T * (2 * np.pi / len(points))
-        return _of_harmonics(waves, [expansion @ c for c in coefficients])
+    if basis.antiperiodic or not isinstance(basis, Gaussians):
+        # The kernels know other functions only as sums of harmonics.
+        harmonics, expansion = expand_in_harmonics(basis, FREE_WORKSPACE)
+        return _of_harmonics(harmonics, [expansion @ c for c in coefficients])
     p = basis.primitives
     distinct, which = np.unique(np.c_[p.exponents, p.centres], axis=0, return_inverse=True)
     primitive, harmonic, expansion = _terms(basis)
