@@ -133,13 +133,13 @@ def test_a_very_dilute_pair_vibrates_about_the_poles():
 )
 def test_a_trial_does_not_win_by_its_noise(pilots, best):
     made = [Bunch(energy=e, error=error, start=Bunch(spread=s)) for e, error, s in pilots]
-    assert trials.winner(made) == best
+    assert trials.lowest_pilot(made) == best
 
 
 @pytest.mark.parametrize(("cost", "target", "best"), [(1, 5, 0), (1, 20, 1), (1e-6, 20, 0)])
 def test_a_costly_trial_must_gain_more_than_the_target(cost, target, best):
     made = [Bunch(energy=e, error=1, start=Bunch(spread=1)) for e in (0, 10)]
-    assert trials.worthwhile(made, [cost, 1e-6], target) == best
+    assert trials.preferred_pilot(made, [cost, 1e-6], target) == best
 
 
 def test_kohn_sham_orbitals_and_a_potential_serve():

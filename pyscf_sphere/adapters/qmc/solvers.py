@@ -300,7 +300,7 @@ class DMC(MonteCarlo):
             )
         if has_exact_nodes(model):
             return False
-        if reason := projector.obstacle(model):
+        if reason := projector.why_unavailable(model):
             raise NotImplementedError(
                 f"release_nodes cannot follow the sign here: {reason}. Set release_nodes=False "
                 "for the fixed-node upper bound."
@@ -322,7 +322,7 @@ class DMC(MonteCarlo):
                 )
             populations = first_populations(pilot, search.target, search.random)
             return Sampling(pilot.start.trial, best.name, best.bound, populations, search.random)
-        state, pilot = search.lowest_state(), search.nodeless
+        state, pilot = search.lowest_state(), search.nodeless()
         populations = first_populations(
             pilot, search.target, search.random, 0.3 * search.model.scale
         )

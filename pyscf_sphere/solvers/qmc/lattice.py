@@ -1,10 +1,12 @@
-"""A Wigner molecule that turns freely: one determinant, summed over orientations of its lattice.
+"""The trial function of a rotating Wigner molecule: one determinant, summed over orientations.
 
     Σ_k c_k det[exp(α (Ω_k A_a)·x_i)]
 
-The sum is made to equal a projector's f on the perfect lattice in every orientation, and so has
-its angular momentum and parity. That is interpolation, with the determinant as the kernel. Each
-new Ω_k goes where the misfit is largest, and adds one row to the kernel's Cholesky factor.
+This is a discrete form of the projection of a symmetry-broken determinant onto angular momentum
+(Peierls and Yoccoz, Proc. Phys. Soc. A 70, 381 (1957)). The sum is made to equal the rotor function
+f of projector.py on the perfect lattice in every orientation, and so has its L and parity. That is
+kernel interpolation, with the determinant as the kernel. It is greedy: each new Ω_k goes where the
+residual is largest, and adds one row to the kernel's Cholesky factor.
 """
 
 from collections.abc import Callable
@@ -13,7 +15,7 @@ import numpy as np
 import scipy
 
 from .orbitals import on_sites
-from .projector import patterns, spacing
+from .projector import gram_schmidt_axes, lattice_spacing, spin_patterns
 from .release import LowestSector
 from .walk import rows
 from .walk.determinants import Determinants
@@ -21,45 +23,50 @@ from .walk.kernels import Walk
 from .walk.model import Model
 from .walk.trial import Trial
 
-# α times the squared distance of neighbours. The Jastrow factor makes the lattice, so α can be
-# small. A larger one has better nodes, and needs more orientations.
-SOFTNESS = 1.4
-POOL, MOST = 2000, 320  # orientations to choose from, and to choose
-MISFIT, WORST_MISFIT = 1.5e-3, 0.1  # the first is for each electron
+# α times the squared lattice spacing. The Jastrow factor makes the lattice, so α can be small. A
+# larger one has better nodes, and needs more orientations.
+EXPONENT = 1.4
+POOL_SIZE, MAX_ORIENTATIONS = 2000, 320  # random orientations to choose from, and to choose
+# The relative residual to aim at, for each electron, and the largest that is of any use.
+TARGET_RESIDUAL, MAX_RESIDUAL = 1.5e-3, 0.1
+MIN_PIVOT = 1e-10  # an orientation with a smaller one is a combination of those already chosen
 
 
-def turning(
+def sum_over_orientations(
     model: Model, state: LowestSector, random: np.random.Generator, tick: Callable[[], None]
 ) -> Determinants | None:
-    """None if the sum would be too long."""
+    """Return the sum of determinants that has the L and parity of `state`.
+
+    It is None if that would take too many orientations. `tick` may raise to end the work.
+    """
     sites, dims = state.projector.sites, model.dim + 1
-    exponent = SOFTNESS / spacing(sites) ** 2
-    q, r = np.linalg.qr(random.normal(size=(POOL, dims, dims)))
-    frames = q * np.sign(np.diagonal(r, axis1=1, axis2=2))[:, None]  # evenly over O(D+1)
-    pool = sites[random.choice(patterns(len(sites), model.up), POOL)] @ frames.swapaxes(1, 2)
-    misfit = state.projector.in_frames(pool, frames)[0][:, 0] @ state.vector
-    misfit /= np.linalg.norm(misfit)
+    exponent = EXPONENT / lattice_spacing(sites) ** 2
+    frames = gram_schmidt_axes(random.normal(size=(POOL_SIZE, dims, dims)).swapaxes(1, 2))
+    patterns = random.choice(spin_patterns(len(sites), model.up), POOL_SIZE)
+    pool = sites[patterns] @ frames.swapaxes(1, 2)
+    residual = state.projector.in_frames(pool, frames)[0][:, 0] @ state.vector
+    residual /= np.linalg.norm(residual)
 
     def kernel(k: int) -> np.ndarray:
+        """Return the determinant of orientation k at each lattice of the pool, as 1 at its own."""
         one = on_sites(model.up, pool[k : k + 1], exponent, np.ones(1))
         values = Walk(Trial(model, one)).evaluate(pool)
         logs = values[:, rows.LOG] - values[k, rows.LOG]
         return np.nan_to_num(values[:, rows.SIGN] * np.exp(logs))
 
-    factor = np.zeros((MOST, POOL))
+    cholesky, amplitudes = np.zeros((MAX_ORIENTATIONS, POOL_SIZE)), np.zeros(MAX_ORIENTATIONS)
     chosen: list[int] = []
-    shares: list[float] = []
-    while len(chosen) < MOST and np.linalg.norm(misfit) > MISFIT * model.electrons:
+    for done in range(MAX_ORIENTATIONS):
         tick()
-        k, done = int(np.argmax(misfit**2)), len(chosen)
-        row = kernel(k) - factor[:done, k] @ factor[:done]
-        if row[k] < 1e-10:  # it adds nothing new
+        k = int(np.argmax(residual**2))
+        row = kernel(k) - cholesky[:done, k] @ cholesky[:done]
+        if row[k] < MIN_PIVOT or np.linalg.norm(residual) <= TARGET_RESIDUAL * model.electrons:
             break
-        factor[done] = row / np.sqrt(row[k])
         chosen.append(k)
-        shares.append(misfit[k] / factor[done, k])
-        misfit -= shares[-1] * factor[done]
-    if np.linalg.norm(misfit) > WORST_MISFIT:
+        cholesky[done], amplitudes[done] = row / np.sqrt(row[k]), residual[k] / np.sqrt(row[k])
+        residual -= amplitudes[done] * cholesky[done]
+    if np.linalg.norm(residual) > MAX_RESIDUAL:
         return None
-    weights = scipy.linalg.solve_triangular(factor[: len(chosen), chosen], shares)
+    used = slice(len(chosen))
+    weights = scipy.linalg.solve_triangular(cholesky[used, chosen], amplitudes[used])
     return on_sites(model.up, pool[chosen], exponent, weights)

@@ -1,10 +1,14 @@
-"""Antisymmetric functions of the electrons with a definite angular momentum and parity.
+"""Antisymmetric functions of a Wigner molecule with a definite angular momentum and parity.
 
     f_M(x) = Σ_Kp T_MK(Ω) a_p(x Ω) v_Kp
 
-Ω is the frame in which the electrons best fit the lattice, and T is its Wigner matrix. a_p is the
-product of the two spins' determinants of gaussians, when p are the sites of the spins up. v is any
-vector that the lattice's own symmetries leave as it is.
+These are rigid-rotor states. Ω is the body frame, in which the electrons best fit the lattice, and
+T is its Wigner matrix. A spin pattern p names the sites that hold the spins up, and a_p is the
+product of the two spins' determinants of gaussians on their sites. v is any vector that the point
+group of the lattice leaves unchanged, which is the rule of nuclear-spin statistics for molecules
+(Bunker and Jensen, Molecular Symmetry and Spectroscopy, 2nd ed. (1998), ch. 8).
+
+release.py follows f along a nodeless walk, and lattice.py fits a trial function to it.
 """
 
 import itertools
@@ -14,49 +18,56 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from ...geometry.symmetry import Symmetry, best_orthogonal_map
+from ...geometry.symmetry import Symmetry, _best_map
 from ...geometry.thomson import thomson
 from .rotor import MAX_SIZE, Representation, representations, wigner_matrices
 from .walk.frames import fit_frames
 from .walk.model import Model
 
-MAX_L = 6
+MAX_L = 6  # on the 2-sphere; the icosahedron's first excited rotational level has this
+MAX_CELLS = 4  # of a Young diagram, beyond the 2-sphere
 MAX_PATTERNS = 70  # ways to put the spins on the sites; 8 electrons in pairs have this many
-ANCHORS = 3
-SHARPNESS = 8.0  # the gaussians' exponent times the squared distance of neighbours
+ANCHOR_ELECTRONS = 3  # the fit of the body frame starts from axes on this many electrons
+NEIGHBOUR_RANGE = 1.45  # in lattice spacings; it takes in the diagonal of a square
+# The gaussians' exponent times the squared lattice spacing: in f, and to tell permutations exactly.
+EXPONENT, POINTLIKE_EXPONENT = 8.0, 100.0
 
 
 @dataclass(frozen=True, eq=False)
 class Sector:
-    """One angular momentum and parity."""
+    """The functions f of one angular momentum and parity."""
 
-    representation: int
-    pseudo: bool  # T has the further factor det Ω
-    vectors: np.ndarray  # v as (K, p, how many there are)
+    representation: int  # the index of T in the projector's representations
+    pseudo: bool  # whether T has the further factor det Ω, as a pseudotensor has
+    vectors: np.ndarray  # the allowed v, as (K, p, how many there are)
     L: int | tuple[int, ...]  # beyond the 2-sphere, the rows of the Young diagram
     parity: int
 
     def __str__(self) -> str:
+        """Return the quantum numbers in words, such as "L = 1, even"."""
         return f"L = {self.L}, {'even' if self.parity > 0 else 'odd'}"
 
 
 @dataclass(frozen=True, eq=False)
 class Projector:
-    sites: np.ndarray  # on their principal axes
-    up: int
-    starts: np.ndarray
+    """The functions f of several sectors, which project a nodeless walk onto fermion states."""
+
+    sites: np.ndarray  # the lattice (n, D+1), on its principal axes
+    up: int  # how many electrons have spin up
+    starts: np.ndarray  # the axes on the lattice from which the fit of the body frame starts
     representations: tuple[Representation, ...]
     sectors: tuple[Sector, ...]
 
     def __call__(self, points: np.ndarray) -> list[np.ndarray]:
-        """f as (count, M, vectors) for each species, at points (count, n, D+1)."""
-        frames = fit_frames(points, self.sites, _anchors(points), self.starts)
+        """Return f as (walkers, M, vectors) for each sector, at points (walkers, n, D+1)."""
+        frames = fit_frames(points, self.sites, _electron_axes(points), self.starts)
         return self.in_frames(points, frames)
 
     def in_frames(self, points: np.ndarray, frames: np.ndarray) -> list[np.ndarray]:
-        needed = max(species.representation for species in self.sectors) + 1
+        """Return f for each sector, given the walkers' body frames Ω (walkers, D+1, D+1)."""
+        needed = max(sector.representation for sector in self.sectors) + 1
         matrices = wigner_matrices(self.representations[:needed], frames)
-        a = amplitudes(points @ frames, self.sites, self.up, SHARPNESS)
+        a = pattern_amplitudes(points @ frames, self.sites, self.up, EXPONENT)
         signs = np.sign(np.linalg.det(frames))[:, None]
         return [
             matrices[s.representation] @ np.tensordot(a * signs**s.pseudo, s.vectors, (1, 1))
@@ -64,10 +75,10 @@ class Projector:
         ]
 
 
-def obstacle(model: Model) -> str | None:
-    """Why there is no projector for this system, if there is none."""
+def why_unavailable(model: Model) -> str | None:
+    """Return the reason why this system has no `Projector`, or None if it has one."""
     if not model.isotropic:
-        return "electrons in an external potential do not turn freely"
+        return "electrons in an external potential do not rotate freely"
     if model.dim > 2 and model.electrons > (most := min(model.dim + 2, 6)):
         return f"for dim={model.dim} it knows the symmetries of {most} electrons at most"
     if (count := math.comb(model.electrons, model.up)) > MAX_PATTERNS:
@@ -78,57 +89,83 @@ def obstacle(model: Model) -> str | None:
 
 
 def projector_for(model: Model) -> Projector:
-    """With every low species that the Thomson lattice allows."""
+    """Return the projector with every sector of low L that the Thomson lattice allows."""
     sites, dims = thomson(model.electrons, model.dim, verbose=0).sites, model.dim + 1
     sites = sites @ np.linalg.eigh(sites.T @ sites)[1][:, ::-1]
-    chain = representations(dims, MAX_L if dims == 3 else min(model.electrons, 4))
-    maps = _generators(sites)
-    seated = sites[patterns(len(sites), model.up)]
-    shuffles = [amplitudes(seated @ g, sites, model.up, 100.0).round() for g in maps]
-    species = []
-    for index, (step, matrices) in enumerate(zip(chain, wigner_matrices(chain, maps))):
-        if (size := matrices.shape[1]) > MAX_SIZE:
-            continue
-        for pseudo in (False, True)[: 1 if 2 * len(step.shape) == dims else 2]:
-            signs = np.sign(np.linalg.det(maps)) ** pseudo
-            mean = np.mean([s * np.kron(t, p) for s, t, p in zip(signs, matrices, shuffles)], 0)
-            values, vectors = np.linalg.eigh(mean + mean.T)
-            if (kept := values > 2 - 1e-6).any():
-                allowed = vectors[:, kept].reshape(size, len(seated), -1)
-                species.append(Sector(index, pseudo, allowed, *_name(step.shape, pseudo, dims)))
-    return Projector(sites, model.up, _starts(sites), chain, tuple(species))
+    irreps = representations(dims, MAX_L if dims == 3 else min(model.electrons, MAX_CELLS))
+    group = _point_group_generators(sites)
+    seated = sites[spin_patterns(len(sites), model.up)]
+    permutations = [
+        pattern_amplitudes(seated @ g, sites, model.up, POINTLIKE_EXPONENT).round() for g in group
+    ]
+    sectors = []
+    for index, (irrep, matrices) in enumerate(zip(irreps, wigner_matrices(irreps, group))):
+        # A diagram of dims / 2 rows is equivalent to itself times det Ω.
+        for pseudo in [False] if 2 * len(irrep.shape) == dims else [False, True]:
+            signs = np.sign(np.linalg.det(group))[:, None, None] ** pseudo
+            if (vectors := _invariant_vectors(signs * matrices, permutations)).size:
+                numbers = _quantum_numbers(irrep.shape, pseudo, dims)
+                sectors.append(Sector(index, pseudo, vectors, *numbers))
+    return Projector(sites, model.up, _lattice_axes(sites), irreps, tuple(sectors))
 
 
-def patterns(n: int, up: int) -> np.ndarray:
-    """For each way to seat the spins, the sites of those up and then of those down."""
+def _invariant_vectors(matrices: np.ndarray, permutations: list[np.ndarray]) -> np.ndarray:
+    """Return the v (K, p, how many) that each generator T ⊗ P of the point group leaves unchanged.
+
+    There are none for a representation that is too large to follow.
+    """
+    if matrices.shape[1] > MAX_SIZE:
+        return np.zeros(0)
+    mean = np.mean([np.kron(t, p) for t, p in zip(matrices, permutations)], axis=0)
+    values, vectors = np.linalg.eigh((mean + mean.T) / 2)
+    return vectors[:, np.isclose(values, 1, rtol=0, atol=5e-7)].reshape(
+        matrices.shape[1], len(permutations[0]), -1
+    )
+
+
+def spin_patterns(n: int, up: int) -> np.ndarray:
+    """Return each way to put `up` spins up on n sites, as a row: their sites, then the others."""
     chosen = itertools.combinations(range(n), up)
     return np.array([[*ups, *(a for a in range(n) if a not in ups)] for ups in chosen])
 
 
-def spacing(sites: np.ndarray) -> float:
-    """The mean distance to the nearest neighbour."""
+def lattice_spacing(sites: np.ndarray) -> float:
+    """Return the mean chord from a site to its nearest neighbour."""
     return float(scipy.spatial.KDTree(sites).query(sites, 2)[0][:, 1].mean())
 
 
-def amplitudes(points: np.ndarray, sites: np.ndarray, up: int, sharpness: float) -> np.ndarray:
-    """a_p as (count, p). It is near ±1 when each electron has its site, and near 0 when not."""
-    cosines = points @ sites.T
-    shares = np.exp(sharpness / spacing(sites) ** 2 * (cosines - cosines.max(-1, keepdims=True)))
-    shares /= np.linalg.norm(shares, axis=-1, keepdims=True)
-    seats = patterns(len(sites), up)
-    spins = shares[:, :up, seats[:, :up]], shares[:, up:, seats[:, up:]]
+def pattern_amplitudes(
+    points: np.ndarray, sites: np.ndarray, up: int, exponent: float
+) -> np.ndarray:
+    """Return the determinants a_p (walkers, patterns) at points (walkers, n, D+1).
+
+    a_p is near ±1 when each electron sits on a site of its spin in the pattern p, and else near 0.
+    The gaussians' `exponent` is in units of the inverse squared lattice spacing.
+    """
+    cosines, alpha = points @ sites.T, exponent / lattice_spacing(sites) ** 2
+    gaussians = np.exp(alpha * (cosines - cosines.max(axis=-1, keepdims=True)))
+    gaussians /= np.linalg.norm(gaussians, axis=-1, keepdims=True)
+    patterns = spin_patterns(len(sites), up)
+    spins = gaussians[:, :up, patterns[:, :up]], gaussians[:, up:, patterns[:, up:]]
     return np.prod([np.linalg.det(spin.swapaxes(1, 2)) for spin in spins], axis=0)
 
 
-def _name(shape: tuple[int, ...], pseudo: bool, dims: int) -> tuple[int | tuple[int, ...], int]:
+def _quantum_numbers(
+    shape: tuple[int, ...], pseudo: bool, dims: int
+) -> tuple[int | tuple[int, ...], int]:
+    """Return L and the parity of the representation of O(dims) with this Young diagram."""
     diagram = shape + (1,) * (dims - 2 * len(shape)) * pseudo
     return sum(shape) if dims == 3 else diagram, (-1) ** sum(diagram)
 
 
-def _generators(sites: np.ndarray) -> np.ndarray:
-    """Maps g with sites @ g the same lattice, which generate all such."""
+def _point_group_generators(sites: np.ndarray) -> np.ndarray:
+    """Return orthogonal matrices g that generate all those for which sites @ g is the lattice.
+
+    A lattice that spans only a subspace is unchanged by any reflection of the other axes, and a
+    few mirrors in general position stand for those.
+    """
     symmetry, dims = Symmetry(sites), sites.shape[1]
-    maps = [np.eye(dims), *(best_orthogonal_map(sites, sites[p]).T for p in symmetry.generators)]
+    maps = [np.eye(dims), *(_best_map(sites, sites[p]).T for p in symmetry.generators)]
     unused = dims - symmetry.rank
     for normal in np.random.default_rng(0).normal(size=(2 * unused, unused)):
         mirror = np.eye(unused) - 2 * np.outer(normal, normal) / (normal @ normal)
@@ -136,36 +173,39 @@ def _generators(sites: np.ndarray) -> np.ndarray:
     return np.array(maps)
 
 
-def _axes(corners: np.ndarray) -> np.ndarray:
-    """The orthogonal matrices whose first columns follow the rows of `corners`, by Gram-Schmidt."""
-    q, r = np.linalg.qr(corners.swapaxes(-1, -2), mode="complete")
+def gram_schmidt_axes(vectors: np.ndarray) -> np.ndarray:
+    """Return the orthogonal matrices whose first columns orthonormalise the rows of `vectors`."""
+    q, r = np.linalg.qr(vectors.swapaxes(-1, -2), mode="complete")
     diagonal = np.diagonal(r, axis1=-2, axis2=-1)
     q[..., : diagonal.shape[-1]] *= np.where(diagonal < 0, -1, 1)[..., None, :]
     return q
 
 
-def _anchors(points: np.ndarray) -> np.ndarray:
-    """Axes on the most crowded electrons and their neighbours. No relabelling changes them."""
+def _electron_axes(points: np.ndarray) -> np.ndarray:
+    """Return axes (walkers, k, D+1, D+1) through the k most crowded electrons and their neighbours.
+
+    They do not depend on the order of the electrons, so the body frame is a symmetric function.
+    """
     cosines, walker = points @ points.swapaxes(1, 2), np.arange(len(points))[:, None]
-    crowded = np.argsort(-np.sum((1 + cosines) ** 2 * (1 + cosines), axis=2))[:, :ANCHORS]
+    crowding = np.sum((1 + cosines) ** 2 * (1 + cosines), axis=2)  # a cube by pow() is far slower
+    crowded = np.argsort(-crowding)[:, :ANCHOR_ELECTRONS]
     nearest = np.argsort(-cosines[walker, crowded])[..., : points.shape[2] - 1]
-    return _axes(points[walker[..., None], nearest])
+    return gram_schmidt_axes(points[walker[..., None], nearest])
 
 
-def _starts(sites: np.ndarray) -> np.ndarray:
-    """The transposed axes on each site and each near neighbour, of both hands, each kind once."""
-    dims, reach = sites.shape[1], 1.45 * spacing(sites)
-    starts: list[np.ndarray] = []
-    marks: list[np.ndarray] = []
-    for site in sites:
-        distances = np.linalg.norm(sites - site, axis=1)
-        others = np.argsort(distances)[1:]
-        for neighbour in others[distances[others] < reach]:
-            corners = np.vstack([site, sites[neighbour], sites[others[others != neighbour]]])
-            for hand in (1, -1):
-                axes = _axes(corners[: dims - 1]) * np.r_[np.ones(dims - 1), hand]
-                mark = np.sort(sites @ axes @ np.exp(-np.arange(dims) / 3))
-                if not any(np.abs(mark - other).max() < 1e-4 for other in marks):
-                    starts.append(axes.T)
-                    marks.append(mark)
-    return np.array(starts)
+def _lattice_axes(sites: np.ndarray) -> np.ndarray:
+    """Return transposed axes (m, D+1, D+1) through each site and each of its near neighbours.
+
+    Both hands are included. Of axes that the point group maps onto each other, one is kept.
+    """
+    dims, distances = sites.shape[1], scipy.spatial.distance.cdist(sites, sites)
+    near = (distances > 0) & (distances < NEIGHBOUR_RANGE * lattice_spacing(sites))
+    direction = np.exp(-np.arange(dims) / 3)  # any that no symmetry singles out
+    kept: list[tuple[np.ndarray, np.ndarray]] = []
+    for (site, neighbour), hand in itertools.product(np.argwhere(near), (1, -1)):
+        corners = list(dict.fromkeys([site, neighbour, *np.argsort(distances[site])]))
+        axes = gram_schmidt_axes(sites[corners[: dims - 1]]) * np.r_[np.ones(dims - 1), hand]
+        fingerprint = np.sort(sites @ axes @ direction)
+        if not any(np.allclose(fingerprint, other, rtol=0, atol=1e-4) for _, other in kept):
+            kept.append((axes.T, fingerprint))
+    return np.array([axes for axes, _ in kept])

@@ -1,4 +1,16 @@
-"""Find which angular momentum and parity the lowest antisymmetric state has."""
+"""Node release: find the angular momentum and parity of the lowest fermion state.
+
+A walk without nodes samples the bosonic ground state. For an antisymmetric function f, the
+correlation between a walker and its ancestor decays at long times as
+
+    C(t) = ⟨f(0) f(t)⟩ ∝ exp(−(E_f − E_bosons) t),
+
+where E_f is the lowest energy with the symmetry of f. This is the released-node method of Ceperley
+and Alder, J. Chem. Phys. 81, 5833 (1984), in the form of a correlation function (Ceperley and
+Bernu, J. Chem. Phys. 89, 6316 (1988)). The signal dies at the same rate, which is the sign problem,
+so it serves only Wigner molecules, whose gap is far less than one vibration. Each sector of
+projector.py keeps its symmetry, so all are followed, and those that lie higher are dropped in turn.
+"""
 
 import dataclasses
 import functools
@@ -13,8 +25,13 @@ from .population import MARK, SWEEP, total
 from .projector import Projector, projector_for
 from .runner import Runner
 
-FAINTEST = 0.06  # the part of the sign that must be left when the vibrations have died away
-FIRST_GOAL, ROUNDS = 128, 5
+MIN_SIGNAL = 0.06  # C(t) / C(0) must exceed this when the vibrations have died away
+MIN_RELATIVE_SIGNAL = 0.4  # a sector with less, beside the strongest, is clearly not the lowest
+MIN_WALKERS, FIRST_BLOCKS, MAX_ROUNDS = 32, 128, 5  # each round doubles the blocks
+# A sector stays in the comparison while its gap is within this many errors of the lowest, plus the
+# bias of short times in units of ε.
+MARGIN_ERRORS, SHORT_TIME_BIAS = 3, 0.02
+MAX_WINDOW = 4  # lags over which the final gap is taken
 
 
 class SignError(RuntimeError):
@@ -23,60 +40,61 @@ class SignError(RuntimeError):
 
 @dataclass(frozen=True, eq=False)
 class LowestSector:
-    """The projector has the species that may be the lowest, with the likeliest first."""
+    """The outcome of comparing the sectors along a short nodeless walk."""
 
-    projector: Projector
-    vector: np.ndarray  # the best combination of that one's functions
-    window: Window
-    report: str
+    projector: Projector  # with the sectors that may be the lowest, the likeliest first
+    vector: np.ndarray  # the combination of the first one's functions that decays most slowly
+    window: Window  # the lags between which its gap is best measured
+    summary: str  # the rough gap of each sector, for the log
 
 
 def find_lowest_sector(
     nodeless: Pilot, precision: float, random: np.random.Generator, runner: Runner
 ) -> LowestSector:
-    """Walk on until one species is left, or the gaps are known to `precision`."""
+    """Return the sectors whose fermion state may be the lowest, from a nodeless walk.
+
+    The walk goes on until one sector is left, or the gaps are known to `precision` in hartree.
+    It raises SignError if no sector's signal lasts long enough.
+    """
     trial, pace = nodeless.start.trial, nodeless.pace
     projector = projector_for(trial.model)
     if not projector.sectors:
         raise SignError("The sign decays too fast: the lattice has no low antisymmetric state.")
-    size = max(32, nodeless.size(1, 0))
-    populations = [nodeless.population(pace, size, FIRST_GOAL, random) for _ in range(2)]
-    report = ""
-    for _ in range(ROUNDS):
+    size = max(MIN_WALKERS, nodeless.size(1, 0))
+    populations = [nodeless.population(pace, size, FIRST_BLOCKS, random) for _ in range(2)]
+    summary = ""
+    for _ in range(MAX_ROUNDS):
         runner.run(populations, trial, projector)
         batches = whole_batches(populations)
         correlations = [total(batches)[f"species{k}"][0] for k in range(len(projector.sectors))]
-        left = np.array([survivals(c, 0, SETTLED)[0][-1] for c in correlations])
-        if left.max() < FAINTEST:
-            raise too_fast(left.max(), trial.model.scale)
+        signals = np.array([survivals(c, 0, SETTLED)[0][-1] for c in correlations])
+        if signals.max() < MIN_SIGNAL:
+            raise SignError(
+                f"The sign decays too fast to release the nodes: {MIN_SIGNAL:.0%} of it must be "
+                f"left after {SETTLED * MARK * SWEEP / trial.model.scale:.3g} a.u., and "
+                f"{max(signals.max(), 0):.1%} is. Releasing suits Wigner molecules, at a large rs. "
+                "Set release_nodes=False for the fixed-node upper bound."
+            )
         # Short times are biased, but by much less than a step of L, and they are far less noisy.
-        near = np.flatnonzero(left > 0.4 * left.max())
+        near = np.flatnonzero(signals > MIN_RELATIVE_SIGNAL * signals.max())
         early = functools.partial(energies, pace=pace, window=(1, SETTLED))
         found = [jackknife(functools.partial(early, species=k), batches) for k in near]
         gaps, errors = np.nan_to_num([[part[GAP] for part in e] for e in found], nan=1e9).T
         order = np.argsort(gaps)
-        report = report or ", ".join(
+        summary = summary or ", ".join(
             f"{projector.sectors[near[k]]}: {gaps[k]:.2e} ± {errors[k]:.0e}" for k in order
         )
-        margins = 3 * np.hypot(errors, errors[order[0]]) + 0.02 * trial.model.scale
-        kept = near[order[(gaps - gaps.min() < margins)[order]]]
-        projector = dataclasses.replace(
-            projector, sectors=tuple(projector.sectors[k] for k in kept)
-        )
+        margins = MARGIN_ERRORS * np.hypot(errors, errors[order[0]])
+        close = gaps - gaps.min() < margins + SHORT_TIME_BIAS * trial.model.scale
+        kept = near[order[close[order]]]
+        sectors = tuple(projector.sectors[k] for k in kept)
+        projector = dataclasses.replace(projector, sectors=sectors)
         for population in populations:
             population.keep_species(kept)
             population.goal *= 2
         if len(kept) == 1 or errors[order[0]] < precision:
             break
-    # The gap is known best from a span of time in which the sign falls by about e.
-    span = int(np.clip(round(SETTLED / max(-math.log(left.max()), 0.1)), 1, 4))
+    # The gap is known best from a span of time in which the signal falls by about e.
+    span = int(np.clip(round(SETTLED / max(-math.log(signals.max()), 0.1)), 1, MAX_WINDOW))
     vector = slowest(correlations[kept[0]], (1, SETTLED))
-    return LowestSector(projector, vector, (SETTLED, SETTLED + span), report)
-
-
-def too_fast(left: float, scale: float) -> SignError:
-    return SignError(
-        f"The sign decays too fast to release the nodes: {FAINTEST:.0%} of it must be left after "
-        f"{SETTLED * MARK * SWEEP / scale:.3g} a.u., and {max(left, 0):.1%} is. Releasing suits "
-        "Wigner molecules, at a large rs. Set release_nodes=False for the fixed-node upper bound."
-    )
+    return LowestSector(projector, vector, (SETTLED, SETTLED + span), summary)
