@@ -1,6 +1,7 @@
-"""Determinants of a mean field, of the lowest harmonics, and of gaussians on sites."""
+"""Slater determinants in the form that the walk takes: of a mean field, of harmonics, on sites."""
 
 import dataclasses
+import itertools
 import math
 
 import numpy as np
@@ -15,75 +16,77 @@ from ...integrals.cross import expand_in_harmonics
 from .walk.determinants import Determinants, Orbitals
 from .walk.model import Model
 
-NEGLIGIBLE = 1e-10  # a term this much smaller than the largest is left out
+NEGLIGIBLE = 1e-10  # a term of the orbitals this much smaller than the largest is left out
+# The harmonics that resolve the density of a lattice: so many an electron, 50 more, and a limit.
+HARMONICS_PER_ELECTRON, MAX_HARMONICS = 12, 1000
+SMALL_CORRECTION = 0.02  # a density correction, or a share of it, below this is left out
+RIDGE = 1e-3  # regularises the least-squares fit of that correction
+RANK_TOLERANCE = 1e-4  # Thomson's sites are symmetric to far better than this
 
 
 def from_basis(basis: Basis, coefficients: list[np.ndarray]) -> Determinants:
-    """The determinants of the orbitals (nao, nocc) of each spin."""
-    flattening = _flattening(basis, np.hstack(coefficients))
-    return dataclasses.replace(_determinants(basis, coefficients), density_correction=flattening)
+    """Return the determinants of the occupied orbitals (nao, nocc) of each spin, in any basis."""
+    if isinstance(basis, Harmonics):
+        found = _from_harmonics(basis, coefficients)
+    elif isinstance(basis, Gaussians) and not basis.antiperiodic:
+        found = _from_gaussians(basis, coefficients)
+    else:  # the kernels know other functions only as series of harmonics
+        harmonics, expansion = expand_in_harmonics(basis, FREE_WORKSPACE)
+        found = _from_harmonics(harmonics, [expansion @ c for c in coefficients])
+    correction = _density_correction(basis, np.hstack(coefficients))
+    return dataclasses.replace(found, density_correction=correction)
 
 
-def _flattening(basis: Basis, orbitals: np.ndarray) -> np.ndarray:
-    """−½ log ρ in harmonics, up to about twice the degree of the lattice."""
-    most = min(12 * orbitals.shape[1] + 50, 1000)
-    lmax = max(l for l in range(most) if count(basis.dim, l) <= most)
-    points = even_points(basis.dim, 8 * most)
+def _density_correction(basis: Basis, orbitals: np.ndarray) -> np.ndarray:
+    """Return the harmonic coefficients of −½ log ρ, where ρ is the orbitals' (nao, n) density.
+
+    As a one-body Jastrow term it makes the density uniform (compare Fahy, Wang and Louie, Phys.
+    Rev. B 42, 3503 (1990)). It is empty if the density is nearly uniform already.
+    """
+    size = min(HARMONICS_PER_ELECTRON * orbitals.shape[1] + 50, MAX_HARMONICS)
+    lmax = max(l for l in range(size) if count(basis.dim, l) <= size)
+    points = even_points(basis.dim, 8 * size)  # enough that the fit cannot ring between them
     wanted = -np.log(np.sum((orbitals.T @ basis.values(points)) ** 2, axis=0) + 1e-30) / 2
-    if wanted.std() < 0.02:
+    if wanted.std() < SMALL_CORRECTION:
         return np.zeros(0)
     values = solid_harmonics(points, lmax) * math.sqrt(area(basis.dim))
-    chi = np.linalg.solve(
-        values @ values.T + 1e-3 * np.eye(len(values)), values @ (wanted - wanted.mean())
-    )
+    normal_matrix = values @ values.T + RIDGE * np.eye(len(values))
+    chi = np.linalg.solve(normal_matrix, values @ (wanted - wanted.mean()))
     l = degrees(basis.dim, lmax)
-    return chi[l <= l[np.abs(chi) >= 0.02 * np.abs(chi).max()].max()]
+    return chi[l <= l[np.abs(chi) >= SMALL_CORRECTION * np.abs(chi).max()].max()]
 
 
-def _determinants(basis: Basis, coefficients: list[np.ndarray]) -> Determinants:
-    if isinstance(basis, Harmonics):
-        return _of_harmonics(basis, coefficients)
-    if basis.antiperiodic or not isinstance(basis, Gaussians):
-        # The kernels know other functions only as sums of harmonics.
-        harmonics, expansion = expand_in_harmonics(basis, FREE_WORKSPACE)
-        return _of_harmonics(harmonics, [expansion @ c for c in coefficients])
-    p = basis.primitives
+def _from_gaussians(basis: Gaussians, coefficients: list[np.ndarray]) -> Determinants:
+    """Return the determinants of orbitals (nao, nocc) of each spin in spherical gaussians.
+
+    A shell's polynomial is harmonic in the whole space too, so each primitive is its gaussian times
+    a sum of the Y of its degree. That sum is found by fitting at points in general position.
+    """
+    p, dim, blocks = basis.primitives, basis.dim, []
+    harmonics = [np.arange(count(dim, l - 1), count(dim, l)) for l in p.l]
+    for k, (l, own) in enumerate(zip(p.l.tolist(), harmonics)):
+        points = np.random.default_rng(0).normal(size=(3 * len(own), dim + 1))
+        shell = solid_shell(points @ tangent_frames(p.centres[k]).T, l)
+        fit = np.linalg.lstsq(solid_shell(points, l).T, shell.T, rcond=None)[0]
+        blocks.append(p.weights[k] * fit @ np.eye(len(shell), basis.size, p.functions[k]))
+    expansion = np.vstack(blocks) / math.sqrt(area(dim))
     distinct, which = np.unique(np.c_[p.exponents, p.centres], axis=0, return_inverse=True)
-    primitive, harmonic, expansion = _terms(basis)
-    gaussians = distinct[:, 0], distinct[None, :, 1:], which.ravel()[primitive]
-    up, down = (_pruned(*gaussians, harmonic, expansion @ c) for c in coefficients)
+    gaussian = np.repeat(which.ravel(), [len(own) for own in harmonics])
+    terms = distinct[:, 0], distinct[None, :, 1:], gaussian, np.concatenate(harmonics)
+    up, down = (_pruned(*terms, expansion @ c) for c in coefficients)
     return Determinants(np.ones(1), up, down, int(p.l.max()))
 
 
-def _terms(basis: Gaussians) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A shell's polynomial is harmonic in space too, so it is a sum of the Y of its degree."""
-    p, dim = basis.primitives, basis.dim
-    primitive: list[int] = []
-    harmonic: list[int] = []
-    blocks = []
-    for k, l in enumerate(p.l.tolist()):
-        own = range(count(dim, l - 1), count(dim, l))
-        points = np.random.default_rng(0).normal(size=(3 * len(own), dim + 1))
-        points /= np.linalg.norm(points, axis=1, keepdims=True)
-        shell = solid_shell(points @ tangent_frames(p.centres[k]).T, l)
-        fit = np.linalg.lstsq(solid_shell(points, l).T, shell.T, rcond=None)[0]
-        blocks.append(np.zeros((len(own), basis.size)))
-        blocks[-1][:, p.functions[k] :][:, : len(shell)] = p.weights[k] * fit
-        primitive += [k] * len(own)
-        harmonic += own
-    return np.array(primitive), np.array(harmonic), np.vstack(blocks) / math.sqrt(area(dim))
-
-
-def _of_harmonics(basis: Harmonics, coefficients: list[np.ndarray]) -> Determinants:
+def _from_harmonics(basis: Harmonics, coefficients: list[np.ndarray]) -> Determinants:
+    """Return the determinants of orbitals (nao, nocc) of each spin in a basis of harmonics."""
     sizes = np.abs(np.hstack(coefficients)).max(axis=1)
     top = basis.degrees[sizes > NEGLIGIBLE * sizes.max()].max()
     size = int(np.count_nonzero(basis.degrees <= top))
-    flat = np.zeros(1), np.zeros((1, 1, basis.dim + 1)), np.zeros(size, np.int64)
+    constant = np.zeros(1), np.zeros((1, 1, basis.dim + 1)), np.zeros(size, np.int64)
     harmonic = np.arange(size) - size * basis.antiperiodic  # half waves end the table
-    up, down = (_pruned(*flat, harmonic, c[:size]) for c in coefficients)
-    if basis.antiperiodic:
-        return Determinants(np.ones(1), up, down, half_waves=size)
-    return Determinants(np.ones(1), up, down, int(top))
+    up, down = (_pruned(*constant, harmonic, c[:size]) for c in coefficients)
+    lmax, half_waves = (0, size) if basis.antiperiodic else (int(top), 0)
+    return Determinants(np.ones(1), up, down, lmax, half_waves)
 
 
 def _pruned(
@@ -93,46 +96,51 @@ def _pruned(
     harmonic: np.ndarray,
     coefficients: np.ndarray,
 ) -> Orbitals:
+    """Return the `Orbitals` with these fields, less the terms whose coefficients are negligible."""
     sizes = np.abs(coefficients).max(axis=1, initial=0)
     kept = sizes > NEGLIGIBLE * sizes.max()
     used, gaussian = np.unique(gaussian[kept], return_inverse=True)
     # As many s functions as orbitals give the same determinant however they are mixed.
-    plain = np.array_equal(np.sort(gaussian), range(coefficients.shape[1])) and not any(
-        harmonic[kept]
-    )
-    if plain:
-        return _gaussians(exponents[used], centres[:, used])
+    if np.array_equal(np.sort(gaussian), range(coefficients.shape[1])) and not any(harmonic[kept]):
+        return _s_functions(exponents[used], centres[:, used])
     return Orbitals(exponents[used], centres[:, used], gaussian, harmonic[kept], coefficients[kept])
 
 
-def _gaussians(exponents: np.ndarray, centres: np.ndarray) -> Orbitals:
+def _s_functions(exponents: np.ndarray, centres: np.ndarray) -> Orbitals:
+    """Return orbitals that are single s gaussians, on centres (determinants, orbitals, D+1)."""
     terms = np.arange(len(exponents))
-    return Orbitals(exponents, centres, terms, 0 * terms, None)
+    return Orbitals(exponents, centres, terms, np.zeros_like(terms), None)
 
 
-def on_sites(
-    up: int, arrangements: np.ndarray, exponent: float, weights: np.ndarray
-) -> Determinants:
-    """One gaussian on each site of each arrangement (k, n, D+1), whose first `up` have spin up."""
-    spins = np.split(arrangements, [up], axis=1)
-    a, b = (_gaussians(np.full(sites.shape[1], exponent), sites) for sites in spins)
+def on_sites(up: int, lattices: np.ndarray, exponent: float, weights: np.ndarray) -> Determinants:
+    """Return the weighted sum of determinants with one s gaussian on each site of each lattice.
+
+    The lattices are (determinants, n, D+1), and their first `up` sites hold the spins up.
+    """
+    spins = np.split(lattices, [up], axis=1)
+    a, b = (_s_functions(np.full(sites.shape[1], exponent), sites) for sites in spins)
     return Determinants(weights, a, b)
 
 
 def lowest_harmonics(model: Model, antiperiodic: bool) -> Determinants:
-    """What gaussians on a lattice tend to as their exponent goes to 0: the lowest shells."""
+    """Return the determinants that fill the lowest shells of harmonics with each spin.
+
+    In an open shell they are what gaussians on the Thomson lattice tend to as their exponent goes
+    to 0. `antiperiodic` is the boundary condition of a ring.
+    """
     if model.dim == 1:
         basis = Harmonics(1, model.electrons / 2 + 0.5 * antiperiodic, antiperiodic)
-        return _of_harmonics(basis, [np.eye(basis.size)[:, :n] for n in (model.up, model.down)])
-    lmax = 2
-    while count(model.dim, lmax - 2) < max(model.up, model.down):
-        lmax += 1
-    spins = [_filled(model.dim, n, lmax) for n in (model.up, model.down)]
-    return _of_harmonics(Harmonics(model.dim, lmax), spins)
+        return _from_harmonics(basis, [np.eye(basis.size)[:, :n] for n in (model.up, model.down)])
+    # A symmetric lattice may skip harmonics, and take some from the next two shells instead.
+    lmax = 2 + next(
+        l for l in itertools.count() if count(model.dim, l) >= max(model.up, model.down)
+    )
+    spins = [_lowest_orbitals(model.dim, n, lmax) for n in (model.up, model.down)]
+    return _from_harmonics(Harmonics(model.dim, lmax), spins)
 
 
-def _filled(dim: int, n: int, lmax: int) -> np.ndarray:
-    """From each shell in turn, what the lattice tells apart from the shells below it."""
+def _lowest_orbitals(dim: int, n: int, lmax: int) -> np.ndarray:
+    """Return the n combinations (harmonics, n) of lowest degree that are independent on n sites."""
     coefficients, l = np.zeros((count(dim, lmax), n)), degrees(dim, lmax)
     if n in (count(dim, full) for full in range(-1, lmax)):
         return np.eye(*coefficients.shape)
@@ -141,8 +149,7 @@ def _filled(dim: int, n: int, lmax: int) -> np.ndarray:
         if not rest.size:
             break
         left, sizes, right = scipy.linalg.svd(values[l == degree] @ rest)
-        rank = np.count_nonzero(sizes > 1e-4)
-        first = n - rest.shape[1]
+        rank, first = np.count_nonzero(sizes > RANK_TOLERANCE), n - rest.shape[1]
         coefficients[l == degree, first : first + rank] = left[:, :rank]
         rest = rest @ right[rank:].T
     return coefficients

@@ -18,7 +18,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from ...geometry.symmetry import Symmetry, _best_map
+from ...geometry.symmetry import Symmetry, best_orthogonal_map
 from ...geometry.thomson import thomson
 from .rotor import MAX_SIZE, Representation, representations, wigner_matrices
 from .walk.frames import fit_frames
@@ -78,7 +78,7 @@ class Projector:
 def why_unavailable(model: Model) -> str | None:
     """Return the reason why this system has no `Projector`, or None if it has one."""
     if not model.isotropic:
-        return "electrons in an external potential do not rotate freely"
+        return "electrons in an external potential do not turn freely"
     if model.dim > 2 and model.electrons > (most := min(model.dim + 2, 6)):
         return f"for dim={model.dim} it knows the symmetries of {most} electrons at most"
     if (count := math.comb(model.electrons, model.up)) > MAX_PATTERNS:
@@ -165,7 +165,7 @@ def _point_group_generators(sites: np.ndarray) -> np.ndarray:
     few mirrors in general position stand for those.
     """
     symmetry, dims = Symmetry(sites), sites.shape[1]
-    maps = [np.eye(dims), *(_best_map(sites, sites[p]).T for p in symmetry.generators)]
+    maps = [np.eye(dims), *(best_orthogonal_map(sites, sites[p]).T for p in symmetry.generators)]
     unused = dims - symmetry.rank
     for normal in np.random.default_rng(0).normal(size=(2 * unused, unused)):
         mirror = np.eye(unused) - 2 * np.outer(normal, normal) / (normal @ normal)

@@ -1,7 +1,12 @@
-/* Σ_k w_k D↑_k D↓_k. With A = T C, where T holds the terms at the electrons,
+/* A sum of Slater determinants, Σ_k c_k D↑_k D↓_k. determinants.py has the NumPy reference.
+ *
+ * With D = det A and A = T C, where T holds the terms at the electrons, Jacobi's formula gives
  *
  *     ∇_i D / D = Σ_t (C A⁻¹)_ti ∇T_it,    and likewise for ∇². */
 #include "trial.h"
+
+/* Threshold pivoting: rows are swapped only for a pivot that is this many times as large. */
+#define PIVOT_THRESHOLD 256
 
 /* In each lane, swap the line `k` of a matrix with the line that `other` names. */
 INLINE void swap_lines(vec *a, int64_t n, int64_t k, vec other, int64_t line, int64_t step)
@@ -20,11 +25,11 @@ INLINE void swap_lines(vec *a, int64_t n, int64_t k, vec other, int64_t line, in
     }
 }
 
-/* Return the inverse of the pivot. Swaps are costly, so column[k] stays unless it is far smaller
- * than one below it. */
+/* Choose the pivot of column k, swap its row into place, multiply the determinant by it, and return
+ * its inverse. Swaps are costly, so column[k] stays unless it is far smaller than one below it. */
 INLINE vec pivot(vec *a, vec *column, int64_t n, int64_t k, vec *rows, Product *determinant)
 {
-    vec best = column[k], row = splat(k), bar = magnitude(best) * 256;
+    vec best = column[k], row = splat(k), bar = magnitude(best) * PIVOT_THRESHOLD;
     mask beaten = {0};
     for (int64_t i = k + 1; i < n; i++) beaten |= magnitude(column[i]) > bar;
     if (any(beaten)) {
@@ -143,6 +148,7 @@ INLINE vec one_spin(const Trial *t, const Orbitals *o, const double *centres, co
     return laplacian;
 }
 
+/* Call one_spin, compiled for this kind of orbitals and this dimension. */
 static vec any_spin(const Trial *t, const Orbitals *o, const double *centres, const vec *x,
                     const vec *table, Product *determinant, vec *gradient, vec *scratch)
 {
@@ -151,6 +157,7 @@ static vec any_spin(const Trial *t, const Orbitals *o, const double *centres, co
     return WITH_DIMS(t->dims, one_spin, t, o, centres, x, table, determinant, gradient, scratch, 1);
 }
 
+/* The vectors of work space that qmc_determinants needs. */
 int64_t qmc_determinant_scratch(const Trial *t)
 {
     int64_t size = t->electrons * t->dims;
@@ -159,6 +166,7 @@ int64_t qmc_determinant_scratch(const Trial *t)
     return size;
 }
 
+/* Set the sums to log|ψ| of the determinants with its gradient and Laplacian, and return the sign. */
 vec qmc_determinants(const Trial *t, const vec *x, const vec *table, Sums *sums, vec *scratch)
 {
     const int64_t dims = t->dims, size = t->electrons * dims;

@@ -1,7 +1,9 @@
-/* Y_j = a_j x_axis Y_last − b_j r² Y_before and its gradient, by the table of recurrence.py. */
+/* The harmonics and their gradients, by Gegenbauer's recurrence in the table of recurrence.py:
+ *
+ *     Y_j = a_j x_axis Y_last − b_j r² Y_before */
 #include "trial.h"
 
-/* cos(φ/2) if `sine` is 0, and sin(φ/2) if it is 1, for φ in (−π, π]. */
+/* Set y to cos(φ/2), or to sin(φ/2) if `sine` is 1, and its gradient, for φ in (−π, π]. */
 INLINE void half_wave(const vec *x, int64_t sine, vec *y)
 {
     vec c = choose(x[0] > 0, 1 + x[0], magnitude(x[1]));
@@ -10,6 +12,7 @@ INLINE void half_wave(const vec *x, int64_t sine, vec *y)
     y[0] = (sine ? s : c) * scale, y[1] = -slope * x[1], y[2] = slope * x[0];
 }
 
+/* Fill the table (harmonics, 1 + dims) with each value and its gradient at one point x. */
 INLINE void recur(const Trial *t, const vec *x, vec *table, const int64_t dims)
 {
     vec squares[MAX_DIMS];
@@ -32,6 +35,7 @@ INLINE void recur(const Trial *t, const vec *x, vec *table, const int64_t dims)
     }
 }
 
+/* Fill the table (electrons, harmonics, 1 + dims) for all electrons. */
 void qmc_harmonics(const Trial *t, const vec *x, vec *table)
 {
     FOR(i, t->electrons)

@@ -1,4 +1,5 @@
-/* Elementary functions of a vector, each of whose lanes belongs to one walker. */
+/* Elementary functions of a SIMD vector. Each lane belongs to one walker, so the kernels are
+ * written as if for one walker, and treat LANES of them at once. */
 #ifndef SPHERE_LANES_H
 #define SPHERE_LANES_H
 
@@ -9,7 +10,7 @@
 #include "../../../native/simd.h"
 
 #define FOR(i, count) for (int64_t i = 0; i < (count); i++)
-#define MAX_DIMS 11
+#define MAX_DIMS 11 /* D + 1 for the largest D */
 #define LN2 0.6931471805599453
 
 /* Call an inline function whose last argument is D + 1, as a constant where that pays. */
@@ -21,10 +22,14 @@
 
 typedef uint64_t bits __attribute__((vector_size(8 * LANES)));
 
+/* In each lane, a where `yes` holds and b elsewhere. */
 INLINE vec choose(mask yes, vec a, vec b) { return (vec)((bits)b ^ ((bits)yes & ((bits)a ^ (bits)b))); }
+/* The absolute value. */
 INLINE vec magnitude(vec x) { return (vec)((bits)x & INT64_MAX); }
+/* −1 where x is negative, and +1 elsewhere. */
 INLINE vec signum(vec x) { return choose(x < 0, splat(-1), splat(1)); }
 
+/* Whether the condition holds in any lane. */
 INLINE int any(mask yes)
 {
     int64_t all = 0;
@@ -32,6 +37,7 @@ INLINE int any(mask yes)
     return all != 0;
 }
 
+/* x held within ±limit. */
 INLINE vec clip(vec x, double limit)
 {
 #if LANES == 4 /* compilers do not find these two instructions */
@@ -41,6 +47,7 @@ INLINE vec clip(vec x, double limit)
 #endif
 }
 
+/* The scalar product of two arrays of `dims` vectors. */
 INLINE vec dot(const vec *a, const vec *b, int64_t dims)
 {
     vec sum = a[0] * b[0];
@@ -48,6 +55,7 @@ INLINE vec dot(const vec *a, const vec *b, int64_t dims)
     return sum;
 }
 
+/* The scalar product of b with an array a that all lanes share. */
 INLINE vec along(const double *a, const vec *b, int64_t dims)
 {
     vec sum = a[0] * b[0];
@@ -62,7 +70,9 @@ INLINE void flatten(vec *v, const vec *x, int64_t dims)
     FOR(c, dims) v[c] -= normal * x[c];
 }
 
-/* exp(x) = 2^k exp(r), with x held within ±300 so that products stay in range. */
+/* exp(x) = 2^k exp(r), by Taylor's series for |r| ≤ ln 2 / 2. x is held within ±300 so that products
+ * stay in range. Adding 1.5 × 2^52 rounds to an integer, and ln 2 is split into two parts so that
+ * k ln 2 is exact (Cody and Waite, Software Manual for the Elementary Functions (1980)). */
 INLINE vec exponential(vec x)
 {
     x = clip(x, 300);
@@ -79,6 +89,7 @@ typedef struct {
     vec mantissa, exponent;
 } Product;
 
+/* Multiply a Product by a factor, and move the binary exponent of the result out of the mantissa. */
 INLINE void multiply(Product *product, vec factor)
 {
     const uint64_t field = 0x7ffULL << 52;
@@ -87,12 +98,14 @@ INLINE void multiply(Product *product, vec factor)
     product->mantissa = (vec)((raw & ~field) | (bits)splat(1));
 }
 
+/* The logarithm of the absolute value of a Product. */
 INLINE vec logarithm(Product product)
 {
     FOR(lane, LANES) product.mantissa[lane] = log(fabs(product.mantissa[lane]));
     return product.mantissa + LN2 * product.exponent;
 }
 
+/* Memory for that many vectors, aligned to a cache line; NULL if there is none. */
 INLINE vec *allocate(int64_t vectors) { return aligned_alloc(64, (vectors / 4 + 1) * 4 * sizeof(vec)); }
 
 /* Turn the rows from `first` on into lanes. Lanes past the last row repeat it. */
@@ -107,6 +120,7 @@ INLINE void load_rows(vec *lanes, const double *rows, int64_t first, int64_t cou
     }
 }
 
+/* Write lanes back to the rows from `first` on, as many as exist. */
 INLINE void store_rows(const vec *lanes, double *rows, int64_t first, int64_t count, int64_t width)
 {
     for (int64_t lane = 0; lane < LANES && first + lane < count; lane++)

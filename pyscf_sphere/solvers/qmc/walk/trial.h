@@ -10,6 +10,7 @@ typedef struct {
     double cusp, range, powers[DEGREE + 1];
 } Radial;
 
+/* The Orbitals of determinants.py, for `count` electrons of one spin. */
 typedef struct {
     int64_t count, gaussians, terms;
     const double *exponents, *centres; /* the centres of one determinant after another */
@@ -17,6 +18,7 @@ typedef struct {
     const double *coefficients; /* NULL if each term is an orbital */
 } Orbitals;
 
+/* The Hamiltonian and all factors. `dims` is D + 1; the other integers count what they name. */
 typedef struct {
     int64_t dims, electrons, up, antiperiodic, determinants, harmonics, external, sources;
     const double *radius, *weights;
