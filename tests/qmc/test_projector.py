@@ -24,9 +24,9 @@ def test_wigner_matrices_have_the_characters_of_the_rotation_group():
 
 
 def test_wigner_matrices_of_the_glome_multiply_as_their_frames():
-    chain, (a, b) = representations(4, 3), ortho_group.rvs(4, 2, random_state=0)
-    matrices = wigner_matrices(chain, np.array([a, b, a @ b]))
-    sizes = {step.shape: t.shape[1] for step, t in zip(chain, matrices)}
+    irreps, (a, b) = representations(4, 3), ortho_group.rvs(4, 2, random_state=0)
+    matrices = wigner_matrices(irreps, np.array([a, b, a @ b]))
+    sizes = {step.shape: t.shape[1] for step, t in zip(irreps, matrices)}
     assert sizes == {(): 1, (1,): 4, (2,): 9, (1, 1): 6, (3,): 16, (2, 1): 16}
     assert all(np.allclose(t[0] @ t[1], t[2]) for t in matrices)
 
@@ -52,8 +52,8 @@ def test_projectors_are_antisymmetric_and_have_their_l_and_parity(n, spin):
     turn = Rotation.from_rotvec([1.0, 2.0, -0.5]).as_matrix()
     matrices = wigner_matrices(projector.representations, turn[None])
     images = map(projector, (x, x[:, [1, 0, *range(2, n)]], -x, x @ turn.T))
-    for species, f, swapped, inverted, turned in zip(projector.sectors, *images):
-        assert np.abs(f).max() > 1e-2 and f.shape[1] == 2 * species.L + 1
+    for sector, f, swapped, inverted, turned in zip(projector.sectors, *images):
+        assert np.abs(f).max() > 1e-2 and f.shape[1] == 2 * sector.L + 1
         assert swapped == pytest.approx(-f, abs=1e-3)
-        assert inverted == pytest.approx(species.parity * f, abs=1e-3)
-        assert turned == pytest.approx(matrices[species.representation] @ f, abs=1e-3)
+        assert inverted == pytest.approx(sector.parity * f, abs=1e-3)
+        assert turned == pytest.approx(matrices[sector.representation] @ f, abs=1e-3)

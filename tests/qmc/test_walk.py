@@ -1,4 +1,4 @@
-"""The wave function and the walk: against calculus, the basis functions, and the NumPy twins."""
+"""The wave function and the walk, against calculus, the basis and the NumPy references."""
 
 import dataclasses
 import functools
@@ -14,7 +14,9 @@ from pyscf_sphere.solvers.qmc.jastrow import Jastrow
 from pyscf_sphere.solvers.qmc.model import model_of
 from pyscf_sphere.solvers.qmc.projector import projector_for
 from pyscf_sphere.solvers.qmc.walk import rows
+from pyscf_sphere.solvers.qmc.walk.factor import FactorValues
 from pyscf_sphere.solvers.qmc.walk.kernels import Walk
+from pyscf_sphere.solvers.qmc.walk.trial import Trial
 
 SHELLS = [[0, [3.0, 1.0], [6.0, 0.5]], [1, [2.0, 1.0]], [2, [3.0, 1.0]]]
 S, WAVES = [[0, [4.0, 1.0]]], sphere.harmonics(3)
@@ -32,8 +34,24 @@ CASES = {
     "potentials": {"nelectron": 4, "basis": WAVES, "charges": CHARGES, "field": [0.1, 0, 0.2]}
     | {"potential": lambda x: x[:, 0] ** 7},
     "glome": {"dim": 3, "nelectron": 5, "spin": 1, "basis": WAVES},
+    "added factor": {"nelectron": 3, "basis": WAVES},
     "D = 4": {"dim": 4, "nelectron": 4, "basis": SHELLS},
 }
+
+
+@dataclasses.dataclass(frozen=True)
+class Tilt:
+    """The factor exp(b·Σ x_i), written by the recipe of WaveFunction."""
+
+    parameters: np.ndarray
+
+    def evaluate(self, model, points):
+        heights = points @ self.parameters
+        drift, log = self.parameters - heights[..., None] * points, heights.sum(axis=1)
+        return FactorValues(np.ones(len(points)), log, drift, -model.dim * log)
+
+    def with_parameters(self, parameters):
+        return Tilt(parameters)
 
 
 def unit(points):
@@ -55,6 +73,8 @@ def case(name):
     trial = dataclasses.replace(
         trial, jastrow=dataclasses.replace(trial.jastrow, triples=(0.05, 0.6))
     )
+    if name == "added factor":
+        trial = dataclasses.replace(trial, extra_factors=(Tilt(np.array([0.3, -0.2, 0.5])),))
     return mol, spins, trial, unit(rng.normal(size=(11, mol.nelectron, mol.dim + 1)))
 
 
@@ -139,7 +159,7 @@ def test_cusps_keep_the_local_energy_finite(name, other):
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_kernels_match_their_twins(name, monkeypatch):
+def test_kernels_match_their_references(name, monkeypatch):
     _, _, trial, points = case(name)
     found = []
     for kernel in library.available():
@@ -151,12 +171,12 @@ def test_kernels_match_their_twins(name, monkeypatch):
             found[-1] += [walk.move(walkers, random, 2, step, 1.0, cut), walkers.copy()]
     assert len(found) > 1 and 0 < found[0][3][:, rows.ACCEPTED].mean() < 2
     for results in found[1:]:
-        for ours, twin in zip(results, found[0]):
-            np.testing.assert_allclose(ours, twin, rtol=1e-6, atol=1e-7)
+        for ours, reference in zip(results, found[0]):
+            np.testing.assert_allclose(ours, reference, rtol=1e-6, atol=1e-7)
 
 
 @pytest.mark.parametrize(("n", "dim"), [(2, 2), (7, 2), (4, 3), (3, 4)])
-def test_frames_match_their_twin(n, dim, monkeypatch):
+def test_frames_match_their_reference(n, dim, monkeypatch):
     mol = sphere.M(nelectron=n, spin=n, dim=dim, rs=100, basis=S, verbose=0)
     projector = projector_for(model_of(mol))
     points = unit(mol.sites + 0.1 * np.random.default_rng(0).normal(size=(11, n, dim + 1)))
@@ -165,3 +185,27 @@ def test_frames_match_their_twin(n, dim, monkeypatch):
         monkeypatch.setenv(library.KERNEL_VARIABLE, kernel)
         found.append(np.concatenate([f.ravel() for f in projector(points)]))
     np.testing.assert_allclose(found[1:], [found[0]] * (len(found) - 1), atol=1e-3)
+
+
+def test_each_factor_is_rebuilt_from_its_parameters():
+    _, _, trial, points = case("sum")
+    for factor, change in (trial.determinants, np.log(2)), (trial.jastrow, None):
+        none, once, twice = (
+            factor.with_parameters(k * factor.parameters) for k in (1e-300, 1.0, 2.0)
+        )
+        logs = [f.evaluate(trial.model, points).log for f in (factor, none, once, twice)]
+        assert logs[2] == pytest.approx(logs[0])
+        # The determinants are linear in their parameters, and so is the Jastrow factor's logarithm.
+        assert logs[3] - logs[2] == pytest.approx(change or logs[2] - logs[1])
+
+
+def test_the_walk_samples_an_added_factor():
+    """For one electron in exp(b z), ⟨z⟩ is Langevin's function of 2b."""
+    model = model_of(sphere.M(nelectron=1, radius=1.0, basis=WAVES, verbose=0))
+    walk = Walk(Trial(model, None, extra_factors=(Tilt(np.array([0, 0, 1.0])),)))
+    random = np.random.default_rng(0)
+    walkers = walk.evaluate(unit(random.normal(size=(4000, 1, 3))))
+    walk.move(walkers, random, 40, 0.3)
+    assert rows.points(walkers, model)[:, 0, 2].mean() == pytest.approx(
+        1 / np.tanh(2) - 0.5, abs=0.03
+    )
