@@ -16,6 +16,7 @@ from pyscf_sphere.solvers.qmc import orbitals
 from pyscf_sphere.solvers.qmc.jastrow import Jastrow
 from pyscf_sphere.solvers.qmc.model import model_of
 from pyscf_sphere.solvers.qmc.walk.kernels import Walk
+from pyscf_sphere.solvers.qmc.walk.step import StepParameters
 
 STEPS = 10
 
@@ -37,7 +38,8 @@ def our_step(n, walkers):
     jastrow = Jastrow(model, orbitals.on_sites(n, sites[None], 2.33 * n, np.ones(1)))
     walk = Walk(jastrow.trial(np.full(jastrow.size, 1e-3)))
     state = walk.evaluate(np.tile(sites, (walkers, 1, 1)))
-    return cpu_time(lambda: walk.move(state, random, STEPS, 50.0)) / (STEPS * walkers)
+    step = StepParameters(50.0, STEPS)
+    return cpu_time(lambda: walk.move(state, random, step)) / (STEPS * walkers)
 
 
 def their_step(n, walkers):

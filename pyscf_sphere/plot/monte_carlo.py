@@ -9,7 +9,7 @@ import numpy as np
 from ..adapters.qmc.solvers import MonteCarlo
 from ..solvers.qmc import estimates
 from ..solvers.qmc.estimates import ENERGY, GAP
-from ..solvers.qmc.population import LAGS, MARK
+from ..solvers.qmc.population import BLOCKS_PER_LAG, LAGS
 from ..solvers.qmc.sampling import Sampling
 from ..system import checks
 from . import canvas
@@ -30,7 +30,7 @@ def monte_carlo(solver: MonteCarlo, axes: "Sequence[Axes] | None" = None) -> "li
     if not isinstance(solver, MonteCarlo):
         raise TypeError(f"Expected a finished VMC or DMC, got {checks.brief(solver)}")
     sampling = solver._finished()
-    panels = [_trace, _fit, _gap][: 1 + (len(sampling.paces) > 1) + bool(sampling.projector)]
+    panels = [_trace, _fit, _gap][: 1 + (len(sampling.steps) > 1) + bool(sampling.projector)]
     if axes is None:
         from matplotlib import pyplot
 
@@ -47,17 +47,22 @@ def monte_carlo(solver: MonteCarlo, axes: "Sequence[Axes] | None" = None) -> "li
 
 
 def _trace(ax: "Axes", sampling: Sampling) -> None:
-    for k, pace in enumerate(sampling.paces):
+    for k, step in enumerate(sampling.steps):
         lines = []
-        for population in sampling.at(pace):
-            batches = estimates.whole_batches([population])
+        for population in sampling.at(step):
+            batches = estimates.complete_batches([population])
             sweeps = np.cumsum([b["counts"][0] for b in batches]) / len(population.walkers)
-            energies = np.array([estimates.mixed_energy(batch, pace) for batch in batches])
+            energies = np.array([estimates.mixed_energy(batch, step) for batch in batches])
             heights = 1e3 * (energies + sampling.trial.model.constant)
             lines += ax.plot(
-                sweeps * pace.steps * pace.step, heights, ".-", c=f"C{k}", lw=0.6, ms=3
+                sweeps * step.steps_per_block * step.time_step,
+                heights,
+                ".-",
+                c=f"C{k}",
+                lw=0.6,
+                ms=3,
             )
-        lines[0].set_label(rf"$\tau$ = {pace.step:.3g}")
+        lines[0].set_label(rf"$\tau$ = {step.time_step:.3g}")
     ax.set(xlabel="imaginary time / a.u.", ylabel=f"$E$ / {MILLI}")
     ax.set_title("Batches of the nodeless walk" if sampling.projector else "Batches")
     ax.margins(y=0.2)
@@ -68,8 +73,8 @@ def _fit(ax: "Axes", sampling: Sampling) -> None:
     species, result = sampling.ranking()[0]
     values, errors = (1e3 * part[:, ENERGY] for part in sampling.by_step(species))
     values += 1e3 * sampling.trial.model.constant
-    steps = np.array([pace.step for pace in sampling.paces])
-    (intercept, slope), error = sampling.line() @ values, 1e3 * result.error[ENERGY]
+    steps = np.array([step.time_step for step in sampling.steps])
+    (intercept, slope), error = sampling.linear_fit() @ values, 1e3 * result.error[ENERGY]
     ax.axline((0, intercept), slope=slope, color=canvas.GREY, lw=1)
     for k, point in enumerate(zip(steps, values, errors)):
         ax.errorbar(*point, fmt="o", color=f"C{k}", capsize=3)
@@ -81,9 +86,12 @@ def _fit(ax: "Axes", sampling: Sampling) -> None:
 
 def _gap(ax: "Axes", sampling: Sampling) -> None:
     assert sampling.projector is not None
-    (species, result), pace = sampling.ranking()[0], sampling.paces[0]
-    mark, lags = MARK * pace.steps * pace.step, np.arange(min(LAGS - 1, sampling.window[1] + 2))
-    measure = functools.partial(estimates.energies, species=species)
+    (species, result), step = sampling.ranking()[0], sampling.steps[0]
+    mark, lags = (
+        BLOCKS_PER_LAG * step.steps_per_block * step.time_step,
+        np.arange(min(LAGS - 1, sampling.window[1] + 2)),
+    )
+    measure = functools.partial(estimates.energies, sector=species)
     found = [sampling.extrapolated(functools.partial(measure, window=(k, k + 1))) for k in lags]
     gaps, errors = 1e3 * np.array(found)[..., GAP].T
     ax.errorbar((lags + 0.5) * mark, gaps, errors, fmt="o", color="black", capsize=3, ms=4)

@@ -11,6 +11,7 @@ import sys
 import types
 
 PACKAGE = __name__.partition(".")[0]
+MONTE_CARLO_RECORD = "storage.monte_carlo_1.Record"
 
 # Module in release c22d4ae: {name in that module: dotted name today}.
 MOVED = {
@@ -74,22 +75,13 @@ MOVED = {
     "fci.solver": {"SameSpinFCI": "adapters.same_spin_fci.solver.SameSpinFCI"},
     # Monte Carlo
     "qmc.solvers": {"DMC": "adapters.qmc.solvers.DMC", "VMC": "adapters.qmc.solvers.VMC"},
-    "qmc.population": {
-        "Pace": "solvers.qmc.population.Pace",
-        "Population": "solvers.qmc.population.Population",
-    },
-    "qmc.projector": {
-        "Projector": "storage.migrate_qmc.ReleasedProjector",
-        "Species": "storage.migrate_qmc.ReleasedSector",
-    },
-    "qmc.rotor": {"Representation": "solvers.qmc.rotor.Representation"},
-    "qmc.sampling": {"Sampling": "solvers.qmc.sampling.Sampling"},
-    "qmc.walk.trial": {
-        "Determinants": "storage.migrate_qmc.ReleasedDeterminants",
-        "Model": "solvers.qmc.walk.model.Model",
-        "Orbitals": "solvers.qmc.walk.determinants.Orbitals",
-        "Trial": "storage.migrate_qmc.ReleasedTrial",
-    },
+    "qmc.population": dict.fromkeys(["Pace", "Population"], MONTE_CARLO_RECORD),
+    "qmc.projector": dict.fromkeys(["Projector", "Species"], MONTE_CARLO_RECORD),
+    "qmc.rotor": {"Representation": MONTE_CARLO_RECORD},
+    "qmc.sampling": {"Sampling": MONTE_CARLO_RECORD},
+    "qmc.walk.trial": dict.fromkeys(
+        ["Determinants", "Model", "Orbitals", "Trial"], MONTE_CARLO_RECORD
+    ),
 }
 
 # The same for the first release, aac59bb, which kept all its solvers under `methods`.

@@ -1,20 +1,20 @@
-"""The chkfile: NumPy's zip of arrays, with a tree of JSON that says where each belongs.
+"""The Monte Carlo chkfile: NumPy's zip of arrays, with a tree of JSON that says where each belongs.
 
-The zip's checksums find damage. Only the classes below are made from it, and no code is run.
+`LAYOUT` lists the keys of the tree. The zip's checksums find damage, and no stored code is run.
 """
 
 import dataclasses
 import json
-import os
 import tokenize
 import zipfile
 import zlib
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
 
-from ..solvers.qmc.population import Pace, Population
+from ..solvers.qmc.population import Population
 from ..solvers.qmc.projector import Projector, Sector
 from ..solvers.qmc.rotor import Representation
 from ..solvers.qmc.sampling import Sampling
@@ -22,19 +22,21 @@ from ..solvers.qmc.walk import rows
 from ..solvers.qmc.walk.determinants import Determinants, Orbitals
 from ..solvers.qmc.walk.jastrow import JastrowFactor
 from ..solvers.qmc.walk.model import Model
+from ..solvers.qmc.walk.step import StepParameters
 from ..solvers.qmc.walk.trial import Trial
-from .migrate_qmc import renamed
+from . import files, monte_carlo_1
 
-VERSION_KEY, VERSION = "pyscf_sphere_monte_carlo_format", 1
+VERSION_KEY, VERSION = "pyscf_sphere_monte_carlo_format", 2
 DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, tokenize.TokenError, EOFError, OSError, RuntimeError),
     *(AttributeError, LookupError, SyntaxError, TypeError, ValueError),
 )
+ENERGY_AGREEMENT = 1e-5  # relative, between a stored local energy and the one computed again
 
 
 @dataclasses.dataclass(frozen=True)
 class Job:
-    """What a run must share with the file to go on from it, besides the Hamiltonian."""
+    """What a run must share with a chkfile to resume from it, besides the Hamiltonian."""
 
     method: str
     trial: str
@@ -43,19 +45,97 @@ class Job:
     mean_field_energy: float
 
 
-_STORED = Job, Sampling, Population, Pace, Projector, Sector, Representation
-CLASSES = {
-    kind.__name__: kind for kind in (*_STORED, Trial, JastrowFactor, Model, Determinants, Orbitals)
+# The keys of each record, with the type of the value, or of its items if it is a list. The keys are
+# the format: to rename or remove one, raise VERSION and add a migration.
+LAYOUT: dict[type, dict[str, type]] = {
+    Job: {
+        "method": str,
+        "trial": str,
+        "release_nodes": bool,
+        "seed": int,
+        "mean_field_energy": float,
+    },
+    Sampling: {
+        "trial": Trial,
+        "name": str,
+        "bound": str,
+        "populations": Population,
+        "random": np.random.Generator,
+        "projector": Projector,
+        "window": int,
+        "restarts": int,
+    },
+    Population: {
+        "step": StepParameters,
+        "walkers": np.ndarray,
+        "random": np.random.Generator,
+        "target_blocks": int,
+        "blocks": int,
+        "batch_length": int,
+        "batches": dict,
+        "log_growth": np.ndarray,
+        "ancestors": np.ndarray,
+        "recent_potential": np.ndarray,
+        "potential_history": np.ndarray,
+        "projections": np.ndarray,
+    },
+    StepParameters: {
+        "time_step": float,
+        "steps_per_block": int,
+        "reference_energy": float,
+        "energy_cutoff": float,
+        "branching": bool,
+    },
+    Trial: {"model": Model, "determinants": Determinants, "jastrow": JastrowFactor},
+    Model: {
+        "dim": int,
+        "up": int,
+        "down": int,
+        "radius": float,
+        "scale": float,
+        "antiperiodic": bool,
+        "charges": np.ndarray,
+        "positions": np.ndarray,
+        "potential": np.ndarray,
+        "constant": float,
+    },
+    JastrowFactor: {"radial": np.ndarray, "one_body": np.ndarray, "triples": float},
+    Determinants: {
+        "weights": np.ndarray,
+        "up": Orbitals,
+        "down": Orbitals,
+        "lmax": int,
+        "half_waves": int,
+        "density_correction": np.ndarray,
+    },
+    Orbitals: {
+        "exponents": np.ndarray,
+        "centres": np.ndarray,
+        "gaussian": np.ndarray,
+        "harmonic": np.ndarray,
+        "coefficients": np.ndarray,
+    },
+    Projector: {
+        "sites": np.ndarray,
+        "up": int,
+        "starts": np.ndarray,
+        "representations": Representation,
+        "sectors": Sector,
+    },
+    Representation: {"shape": int, "parent": int, "coupling": np.ndarray},
+    Sector: {"representation": int, "pseudo": bool, "vectors": np.ndarray, "L": int, "parity": int},
 }
-CLASSES["Species"] = Sector
 
 
-def save(path: Path, job: Job, sampling: Sampling) -> None:
-    """The old file stays until the new one is whole."""
+def save(path: Path | None, job: Job, sampling: Sampling) -> None:
+    """Write a run to its chkfile, if it has one. The old file stays until the new one is whole."""
+    if path is None:
+        return
     arrays: dict[str, list[np.ndarray]] = {"float64": [np.zeros(0)], "int64": [np.zeros(0, int)]}
     ends = dict.fromkeys(arrays, 0)
 
-    def plain(value: object) -> object:
+    def encoded(value: object) -> object:
+        """Return a value as JSON data, with each array moved to `arrays`."""
         if isinstance(value, np.ndarray):
             kind = value.dtype.name
             arrays[kind].append(value.ravel())
@@ -63,26 +143,23 @@ def save(path: Path, job: Job, sampling: Sampling) -> None:
             return {"array": [kind, ends[kind] - value.size, value.shape]}
         if isinstance(value, np.random.Generator):
             return {"random": value.bit_generator.state["state"]["state"].tolist()}
-        if type(value) in CLASSES.values():
-            return {"class": type(value).__name__} | {k: plain(v) for k, v in vars(value).items()}
+        if type(value) in LAYOUT:
+            return {key: encoded(getattr(value, key)) for key in LAYOUT[type(value)]}
         if isinstance(value, dict):
-            return {name: plain(item) for name, item in value.items()}
+            return {name: encoded(item) for name, item in value.items()}
         if isinstance(value, list | tuple):
-            items = [plain(item) for item in value]
+            items = [encoded(item) for item in value]
             return items if isinstance(value, list) else {"tuple": items}
         return value.item() if isinstance(value, np.generic) else value
 
-    tree = json.dumps({VERSION_KEY: VERSION, "job": plain(job), "sampling": plain(sampling)})
+    tree = json.dumps(encoded({VERSION_KEY: VERSION, "job": job, "sampling": sampling}))
     real, whole = map(np.concatenate, arrays.values())
-    partial = path.with_name(path.name + ".part")
-    with open(partial, "wb") as file:
+    with files.replacing(path) as file:
         np.savez(file, tree=np.frombuffer(tree.encode(), np.uint8), float64=real, int64=whole)
-        file.flush()
-        os.fsync(file.fileno())
-    os.replace(partial, path)
 
 
 def load(path: Path) -> tuple[Job, Sampling]:
+    """Read a chkfile of any released format. Raise ValueError if it is damaged or foreign."""
     advice = "It is left as it is; give chkfile another name, or remove the file."
     if h5py.is_hdf5(path):
         raise ValueError(
@@ -93,47 +170,54 @@ def load(path: Path) -> tuple[Job, Sampling]:
         with open(path, "rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as zipped:
             arrays = {name: zipped[name] for name in ("tree", "float64", "int64")}
         text = arrays["tree"].tobytes()
-        version = json.loads(text)[VERSION_KEY]
-        if version == VERSION:
-            tree = json.loads(text, object_hook=lambda node: _revive(node, arrays))
-            _verify(tree["sampling"])
-            return tree["job"], tree["sampling"]
+        if (version := json.loads(text)[VERSION_KEY]) in (1, VERSION):
+            tree = json.loads(text, object_hook=lambda node: _decoded(node, arrays))
+            run = monte_carlo_1.migrated(tree["sampling"]) if version == 1 else tree["sampling"]
+            return _built(Job, tree["job"]), _verified(_built(Sampling, run))
     except DAMAGE as error:
         raise ValueError(
             f"Expected a Monte Carlo chkfile of pyscf_sphere, but {path} is damaged or of another "
             f"kind ({error}). {advice}"
         ) from None
     raise ValueError(
-        f"{path} has format version {version}, and this release reads version {VERSION}. If the "
-        f"file is newer, upgrade pyscf_sphere. {advice}"
+        f"{path} has format version {version}, and this release reads versions up to {VERSION}. "
+        f"If the file is newer, upgrade pyscf_sphere. {advice}"
     )
 
 
-def _verify(sampling: Sampling) -> None:
-    """The C kernels trust the shapes, so let their twin find a stored energy again first."""
-    trial = sampling.trial
-    firsts = np.array([population.walkers[0] for population in sampling.populations])[:1]
-    again = trial.evaluate(rows.points(firsts, trial.model))
-    if not np.allclose(
-        again[:, rows.ENERGY], firsts[:, rows.ENERGY], 1e-5, 1e-5 * trial.model.scale
-    ):
-        raise ValueError("its walkers do not belong to its wave function")
+def unpickled(run: object) -> object:
+    """Return the run that a pickled solver holds, migrated if an earlier release wrote it."""
+    is_old = isinstance(run, monte_carlo_1.Record)
+    return _built(Sampling, monte_carlo_1.migrated(run)) if is_old else run
 
 
-def _revive(node: dict, arrays: dict[str, np.ndarray]) -> object:
+def _decoded(node: dict, arrays: dict[str, np.ndarray]) -> object:
+    """Return the array, generator or tuple that a JSON object stands for, or else the object."""
     if "array" in node:
         kind, start, shape = node["array"]
         return arrays[kind][start : start + int(np.prod(shape))].reshape(shape).copy()
-    if "class" in node:
-        return CLASSES[node.pop("class")](**renamed(node))
-    if "random" in node:
+    if "random" in node and len(node) == 1:
         # The spare half of a word is lost, but nothing draws one after the run is set up.
         bits, words = np.random.SFC64(0), np.array(node["random"], np.uint64)
-        bits.state = {
-            "bit_generator": "SFC64",
-            "state": {"state": words},
-            "has_uint32": 0,
-            "uinteger": 0,
-        }
+        bits.state = bits.state | {"state": {"state": words}}
         return np.random.Generator(bits)
     return tuple(node["tuple"]) if "tuple" in node else node
+
+
+def _built(kind: type, node: Any) -> Any:
+    """Return the object of a kind in `LAYOUT` that a record describes, or a list of such."""
+    if kind not in LAYOUT or node is None:
+        return node
+    if isinstance(node, list | tuple):
+        return type(node)(_built(kind, item) for item in node)
+    return kind(**{key: _built(of, node[key]) for key, of in LAYOUT[kind].items() if key in node})
+
+
+def _verified(sampling: Sampling) -> Sampling:
+    """Return the run if NumPy finds a stored local energy again. The C kernels check no shapes."""
+    trial, walker = sampling.trial, sampling.populations[0].walkers[:1]
+    stored, again = walker[0], trial.evaluate(rows.points(walker, trial.model))[0]
+    tolerances = ENERGY_AGREEMENT, ENERGY_AGREEMENT * trial.model.scale
+    if not np.isclose(again[rows.ENERGY], stored[rows.ENERGY], *tolerances):
+        raise ValueError("its walkers do not belong to its wave function")
+    return sampling

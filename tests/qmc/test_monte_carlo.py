@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import io
 import json
+import pickle
 import shutil
 from concurrent.futures import Executor, Future
 from pathlib import Path
@@ -19,6 +20,7 @@ import pyscf_sphere as sphere
 from pyscf_sphere.solvers.qmc import population, sampling, trials
 from pyscf_sphere.solvers.qmc.walk import rows
 from pyscf_sphere.solvers.qmc.walk.kernels import Walk
+from pyscf_sphere.storage import monte_carlo
 
 FIXTURE = Path(__file__).parent.parent / "data" / "monte_carlo_1.chk"
 WAVES = sphere.harmonics(2)
@@ -48,13 +50,13 @@ def released():
 
 
 class Interrupting(Executor):
-    """Runs one sweep of each task at once, and is interrupted after some have been counted."""
+    """Runs one block of each task at once, and is interrupted after some have been counted."""
 
     def __init__(self, after):
         self.after = after
 
     def submit(self, function, walkers, trial, projector, seconds):
-        if walkers.sweeps > self.after:
+        if walkers.blocks > self.after:
             raise KeyboardInterrupt
         future = Future()
         future.set_result(function(walkers, trial, projector, 0.0))
@@ -132,13 +134,13 @@ def test_a_very_dilute_pair_vibrates_about_the_poles():
     ],
 )
 def test_a_trial_does_not_win_by_its_noise(pilots, best):
-    made = [Bunch(energy=e, error=error, start=Bunch(spread=s)) for e, error, s in pilots]
+    made = [Bunch(energy=e, error=error, optimised=Bunch(energy_std=s)) for e, error, s in pilots]
     assert trials.lowest_pilot(made) == best
 
 
 @pytest.mark.parametrize(("cost", "target", "best"), [(1, 5, 0), (1, 20, 1), (1e-6, 20, 0)])
 def test_a_costly_trial_must_gain_more_than_the_target(cost, target, best):
-    made = [Bunch(energy=e, error=1, start=Bunch(spread=1)) for e in (0, 10)]
+    made = [Bunch(energy=e, error=1, optimised=Bunch(energy_std=1)) for e in (0, 10)]
     assert trials.preferred_pilot(made, [cost, 1e-6], target) == best
 
 
@@ -178,10 +180,15 @@ def test_a_seed_gives_the_same_bits_on_two_threads_and_after_an_interruption(tmp
     assert [path.name for path in tmp_path.iterdir()] == ["run.chk"]
 
 
-def test_a_long_run_is_announced_with_a_progress_line():
+def test_a_long_run_is_announced_with_a_progress_line(monkeypatch):
+    monkeypatch.setattr("pyscf_sphere.native.progress.QUIET_SECONDS", 0.002)
+    monkeypatch.setattr("pyscf_sphere.native.progress.LONGEST_SILENCE", 0.002)
+    monkeypatch.setattr("pyscf_sphere.solvers.qmc.progress.SECONDS_BETWEEN_SAVES", 0)
     vmc = sphere.VMC(same_spin(2, 1))
-    log = logged(vmc, target_error=1e-18, trial="nodeless", executor=Interrupting(after=20))
+    assert repr(vmc) == "<VMC of 2 electrons at rs = 1: no result>"
+    log = logged(vmc, target_error=1e-18, trial="nodeless", executor=Interrupting(after=200))
     assert "will take about" in log and "VMC: E = " in log and vmc.bound == "none"
+    assert f"E = {vmc.e_tot:.9g} ± " in repr(vmc) and "not converged" in repr(vmc)
 
 
 def test_no_energy_is_given_if_time_runs_out_before_the_sampling():
@@ -236,15 +243,15 @@ def made_up(energy):
     """A finished first round whose batches have energy(τ, batch), and a noise of 1e-6 in all."""
     done, rng = released()._sampling, np.random.default_rng(0)
     populations = [
-        dataclasses.replace(p, batches=[], sweeps=512, width=32) for p in done.populations
+        dataclasses.replace(p, batches=[], blocks=512, batch_length=32) for p in done.populations
     ]
     for p in populations:
         for k in range(16):
-            excess = energy(p.pace.step / done.paces[0].step, k) - p.pace.reference
+            excess = energy(p.step.time_step / done.steps[0].time_step, k) - p.step.reference_energy
             sums = {"energy": np.array([1, excess + 4e-6 * rng.normal(), 0])}
             sums |= {
                 "counts": np.array([1, 1, 0, 0, 0]),
-                "species0": np.ones((2, population.LAGS, 1, 1)),
+                "sector0": np.ones((2, population.LAGS, 1, 1)),
             }
             p.batches.append(sums)
     return sampling.Sampling(done.trial, "", "", populations, rng)
@@ -276,6 +283,26 @@ def test_a_file_of_format_1_goes_on(tmp_path):
     assert agrees(dmc, 1e-3 * DATA["low_density"]["n"]["2"]) and (dmc.L, dmc.parity) == (1, -1)
 
 
+@pytest.mark.parametrize("name", ["vmc_paired", "dmc_potential", "dmc_released"])
+def test_a_migrated_run_resumes_and_is_saved_in_format_2(name, tmp_path):
+    stored = FIXTURE.parent / "release_2" / name
+    run = pickle.loads(stored.with_suffix(".pickle").read_bytes())
+    path, before = shutil.copy(stored.with_suffix(".chk"), tmp_path), (run.e_tot, run.e_error)
+    assert "resumes" in logged(run, chkfile=path, target_error=0.9 * run.e_error)
+    assert agrees(run, *before) and run.e_error < before[1]
+    with np.load(path) as arrays:
+        text = arrays["tree"].tobytes().decode()
+    assert json.loads(text)[monte_carlo.VERSION_KEY] == 2
+    assert not any(f'"{kind.__name__}"' in text for kind in monte_carlo.LAYOUT)
+    assert (run.e_tot, run.e_error) == run.kernel()
+
+
+def test_the_chkfile_has_a_key_for_every_field():
+    for kind, keys in monte_carlo.LAYOUT.items():
+        fields = {field.name for field in dataclasses.fields(kind)}
+        assert fields - {"extra_factors"} == set(keys), kind
+
+
 def edited(change):
     with np.load(FIXTURE) as stored:
         arrays = dict(stored)
@@ -294,8 +321,8 @@ def edited(change):
         (lambda whole: whole[:-2000] + bytes([whole[-2000] ^ 1]) + whole[-1999:], "damaged"),
         (lambda whole: b"some notes\n", "another kind"),
         (lambda whole: FIXTURE.with_name("format_1.chk").read_bytes(), "another kind"),
-        (lambda whole: edited(lambda t: t.update(pyscf_sphere_monte_carlo_format=2)), "version 2"),
-        (lambda whole: edited(lambda t: t["job"].update({"class": "eval"})), "damaged"),
+        (lambda whole: edited(lambda t: t.update(pyscf_sphere_monte_carlo_format=3)), "version 3"),
+        (lambda whole: edited(lambda t: t["job"].pop("trial")), "damaged"),
         (lambda whole: edited(lambda t: t["sampling"]["trial"]["model"].update(up=3)), "damaged"),
         (lambda whole: edited(lambda t: t["job"].update(method="VMC")), "its method is 'VMC'"),
         (lambda whole: edited(lambda t: t["job"].update(seed=7)), "its seed is 7"),

@@ -16,6 +16,7 @@ from pyscf_sphere.solvers.qmc.projector import projector_for
 from pyscf_sphere.solvers.qmc.walk import rows
 from pyscf_sphere.solvers.qmc.walk.factor import FactorValues
 from pyscf_sphere.solvers.qmc.walk.kernels import Walk
+from pyscf_sphere.solvers.qmc.walk.step import StepParameters
 from pyscf_sphere.solvers.qmc.walk.trial import Trial
 
 SHELLS = [[0, [3.0, 1.0], [6.0, 0.5]], [1, [2.0, 1.0]], [2, [3.0, 1.0]]]
@@ -167,8 +168,9 @@ def test_kernels_match_their_references(name, monkeypatch):
         walk, random = Walk(trial), np.random.default_rng(2)
         walkers = walk.evaluate(points)
         found.append([walkers.copy()])
-        for step, cut in (0.3, 0.0), (0.3, 0.5), (60.0, 0.01):
-            found[-1] += [walk.move(walkers, random, 2, step, 1.0, cut), walkers.copy()]
+        for time_step, cutoff in (0.3, 0.0), (0.3, 0.5), (60.0, 0.01):
+            step = StepParameters(time_step, 2, 1.0, cutoff, branching=cutoff > 0)
+            found[-1] += [walk.move(walkers, random, step), walkers.copy()]
     assert len(found) > 1 and 0 < found[0][3][:, rows.ACCEPTED].mean() < 2
     for results in found[1:]:
         for ours, reference in zip(results, found[0]):
@@ -205,7 +207,7 @@ def test_the_walk_samples_an_added_factor():
     walk = Walk(Trial(model, None, extra_factors=(Tilt(np.array([0, 0, 1.0])),)))
     random = np.random.default_rng(0)
     walkers = walk.evaluate(unit(random.normal(size=(4000, 1, 3))))
-    walk.move(walkers, random, 40, 0.3)
+    walk.move(walkers, random, StepParameters(0.3, 40))
     assert rows.points(walkers, model)[:, 0, 2].mean() == pytest.approx(
         1 / np.tanh(2) - 0.5, abs=0.03
     )

@@ -1,24 +1,29 @@
-"""`VMC` and `DMC`: the settings, the order of the work, and the results."""
+"""`VMC` and `DMC`: their settings, the order of their work, and their results."""
 
 import dataclasses
 import difflib
+import functools
 import math
 import secrets
+import time
 from concurrent.futures import Executor, ThreadPoolExecutor
 from os import PathLike
+from pathlib import Path
 
 import numpy as np
 from pyscf import lib
 from pyscf.lib import logger
 from pyscf.scf import hf
 
+from ...native.progress import reporting
 from ...native.serial import serial_if_small
+from ...native.threads import thread_count
 from ...solvers.qmc import orbitals, pair_correlation, projector
 from ...solvers.qmc.estimates import GAP
 from ...solvers.qmc.model import model_of
-from ...solvers.qmc.optimise import stream
+from ...solvers.qmc.optimise import independent_generator
 from ...solvers.qmc.pilot import Pilot
-from ...solvers.qmc.progress import Progress, TimeUp
+from ...solvers.qmc.progress import Monitor, TimeUp
 from ...solvers.qmc.runner import Runner
 from ...solvers.qmc.sampling import Sampling, first_populations
 from ...solvers.qmc.trials import (
@@ -38,11 +43,25 @@ from ...system import checks
 from . import inputs
 
 DEFAULT_TARGET = 5e-4  # for each electron, in units of ε
-STRETCH = 0.5  # seconds that a population walks before it reports
+TASK_SECONDS = 0.5  # that a population is propagated for, before it is handed back
+TASKS_IN_MAX_TIME = 50  # at least, so that a run overshoots its time limit by little
+SIGN_NOISE = 0.3  # in units of ε: what releasing the nodes adds to the noise of one sample
+MISSPELLING = 0.75  # the similarity to a setting from which an attribute's name is refused
+REASONS = {EXACT: "the nodes are known", UPPER: "fixed nodes", LOWER: "no nodes"}  # of DMC's bound
 
 
 class MonteCarlo(lib.StreamObject):
-    """What VMC and DMC share."""
+    """The settings, the results and the driver that VMC and DMC share.
+
+    The whole state of a run is one `Sampling`, in `_sampling`. The results are computed from it.
+    """
+
+    target_error: float | None = None
+    max_time: float | None = None
+    seed: int | None = None
+    trial = "auto"
+    executor: Executor | None = None
+    chkfile: str | PathLike[str] | None = None
 
     _method: str
     _settings: tuple[str, ...] = (
@@ -57,18 +76,32 @@ class MonteCarlo(lib.StreamObject):
     )
 
     def __init__(self, mf: hf.SCF, **settings: object) -> None:
+        """Set up a run on the molecule of a mean field.
+
+        Args:
+            mf: An RHF, ROHF, UHF or Kohn-Sham mean field of electrons on a sphere.
+            **settings: Any of the settings that `DMC` lists.
+
+        Raises:
+            TypeError: If `mf` is of another kind, or a setting is unknown.
+        """
         inputs.require_sphere(mf, self._method)
         self._scf, self.mol, self.verbose, self.stdout = mf, mf.mol, mf.verbose, mf.stdout
-        self.target_error: float | None = None
-        self.max_time: float | None = None
-        self.seed: int | None = None
-        self.trial = "auto"
-        self.executor: Executor | None = None
-        self.chkfile: str | PathLike[str] | None = None
-        self._forget()
-        self.set(**settings)
+        self.set(**settings)._clear_results()
 
-    def _forget(self) -> None:
+    def __repr__(self) -> str:
+        """Return the method, the electrons and the result so far."""
+        result = f"E = {self.e_tot:.9g} ± {self.e_error:.1e}, {self.bound}" if self.bound else ""
+        status = "" if self.converged else "not converged" if self.bound else "no result"
+        system = f"{self._method} of {self.mol.nelectron} electrons at rs = {self.mol.rs:.6g}"
+        return f"<{system}: {', '.join(filter(None, [result, status]))}>"
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """Restore a pickled solver, and migrate the run of one from an earlier release."""
+        super().__setstate__(state | {"_sampling": checkpoint.unpickled(state["_sampling"])})
+
+    def _clear_results(self) -> None:
+        """Set the results to those of a solver that has not run."""
         self.e_tot = self.e_error = self.e_corr = math.nan
         self.e_kinetic = self.e_kinetic_error = math.nan
         self.e_potential = self.e_potential_error = math.nan
@@ -77,115 +110,143 @@ class MonteCarlo(lib.StreamObject):
         self._sampling: Sampling | None = None
 
     def set(self, **settings: object) -> "MonteCarlo":
-        """Change settings, and return the solver. A name that is not a setting is refused."""
-        for name in settings:
-            if name not in self._settings:
-                raise self._unknown(name)
+        """Change settings, and return the solver.
+
+        Raises:
+            TypeError: If a name is not that of a setting.
+        """
+        for name in settings.keys() - self._settings:
+            raise self._unknown_setting(name)
         return super().set(**settings)
 
-    def _unknown(self, name: str) -> TypeError:
+    def _unknown_setting(self, name: str) -> TypeError:
+        """Return the error for a name that is not a setting, with the nearest one that is."""
         close = difflib.get_close_matches(name, self._settings, 1)
         hint = f"Did you mean {close[0]!r}?" if close else f"It takes {', '.join(self._settings)}."
         return TypeError(f"{self._method} has no setting {name!r}. {hint}")
 
     def kernel(self, **settings: object) -> tuple[float, float]:
-        """Sample until `target_error` is met, and return `e_tot` and `e_error`."""
-        self.set(**settings)._forget()
+        """Choose and optimise a trial wave function, and sample until `target_error` is met.
+
+        Args:
+            **settings: Settings to change first.
+
+        Returns:
+            `e_tot` and `e_error`, in hartree. Check `converged` too.
+
+        Raises:
+            TypeError: If a setting is unknown or of the wrong type.
+            ValueError: If a setting, the mean field or the chkfile does not suit this run.
+            NotImplementedError: If the mean field has a Hamiltonian of the user's own.
+            RuntimeError: If the mean field has not been run, or the walk breaks down.
+        """
+        self.set(**settings)._clear_results()
         spins = inputs.orbitals_of(self._scf, self._method)
         model, log = model_of(self._scf.mol), logger.new_logger(self)
-        target, max_time, job = self._checked(model)
-        path = None if self.chkfile is None else inputs.writable(self.chkfile)
-        sampling = search = None
-        if path and path.exists() and path.stat().st_size:
-            stored, sampling = checkpoint.load(path)
-            job = job if self.seed is not None else dataclasses.replace(job, seed=stored.seed)
-            inputs.require_same_run(path, (stored, sampling.trial.model), (job, model))
-            log.note("%s resumes from %s", self._method, path)
+        default = DEFAULT_TARGET * model.electrons * model.scale
+        target = inputs.positive("target_error", self.target_error, "hartree", default)
+        max_time = inputs.positive("max_time", self.max_time, "seconds")
+        path = inputs.chkfile_path(self.chkfile)
+        job, sampling = self._resumed(path, self._checked_job(model), model, log)
         log.info("%s: target_error = %g, seed = %d", self._method, target, job.seed)
 
-        def save() -> None:
-            if path and sampling:
-                checkpoint.save(path, job, sampling)
-
-        progress, workers = Progress(self._method, target, max_time, log), lib.num_threads()
-        # BLAS on one thread gives the same bits on any count of them.
-        with ThreadPoolExecutor(workers) as threads, serial_if_small(0):
-            stretch = min(STRETCH, max_time / 50)
-            runner = Runner(self.executor or threads, workers, stretch, progress.tick)
-            try:
-                if sampling is None:
-                    own = orbitals.from_basis(self._scf.mol._hamiltonian.functions, spins)
-                    random = stream(np.random.default_rng(job.seed))
-                    search = TrialSelection(model, own, target, random, runner, log)
-                    sampling = self._prepare(search, job)
-                    log.note("%s trial wave function: %s", self._method, sampling.name)
-                progress.follow(sampling, save)
-                trouble = self._sample(sampling, target, runner, log)
-            except TimeUp:
-                trouble = f"max_time = {max_time:g} s ran out"
-            except KeyboardInterrupt:
-                trouble = "it was interrupted"
-            except FloatingPointError as error:
-                raise RuntimeError(f"{self._method} failed: {error}. Use another trial.") from None
-            save()
-            if sampling is None or not sampling.has_samples():
-                sampling = self._sampling  # as it was before it started again
-            if sampling:
-                self._finish(sampling, trouble, log)
-            else:
-                self._finish_early(search.leader if search else None, trouble, log)
+        deadline, selection = time.monotonic() + max_time, None
+        save = functools.partial(checkpoint.save, path, job)
+        monitor = Monitor(self._method, target, deadline, log, save)
+        with (
+            ThreadPoolExecutor(thread_count()) as threads,
+            reporting(log, self._method, lambda: monitor.status),
+        ):
+            seconds = min(TASK_SECONDS, max_time / TASKS_IN_MAX_TIME)
+            runner = Runner(self.executor or threads, thread_count(), seconds, monitor.tick)
+            with serial_if_small(0):  # BLAS on one thread gives the same bits on any count of them
+                try:
+                    if sampling is None:
+                        own = orbitals.from_basis(self._scf.mol._hamiltonian.functions, spins)
+                        random = independent_generator(np.random.default_rng(job.seed))
+                        selection = TrialSelection(model, own, target, random, runner, log)
+                        sampling = self._prepare(selection, job)
+                        log.note("%s trial wave function: %s", self._method, sampling.name)
+                    monitor.follow(sampling)
+                    failure = self._sample(sampling, target, runner, log)
+                except TimeUp:
+                    failure = f"max_time = {max_time:g} s ran out"
+                except KeyboardInterrupt:
+                    failure = "it was interrupted"
+                except FloatingPointError as error:
+                    raise RuntimeError(
+                        f"{self._method} failed: {error}. Use another trial."
+                    ) from None
+                if sampling:
+                    save(sampling)
+                # Populations that have just started again leave the results of the round before.
+                if latest := sampling if sampling and sampling.has_samples() else self._sampling:
+                    self._set_results(latest, failure, log)
+                else:
+                    self._set_pilot_results(selection.leader if selection else None, failure, log)
         return self.e_tot, self.e_error
 
-    def _checked(self, model: Model) -> tuple[float, float, Job]:
-        for name in vars(self).keys() - self._settings:
-            if not name.startswith(("_", "e_")) and difflib.get_close_matches(
-                name, DMC._settings, 1, 0.75
-            ):
-                raise self._unknown(name)
-        target, max_time = DEFAULT_TARGET * model.electrons * model.scale, math.inf
-        if self.target_error is not None:
-            target = inputs.positive("target_error", self.target_error, "hartree")
-        if self.max_time is not None:
-            max_time = inputs.positive("max_time", self.max_time, "seconds")
-        seed = secrets.randbits(32) if self.seed is None else self.seed
+    def _checked_job(self, model: Model) -> Job:
+        """Check the settings that define the calculation, and return them."""
+        for name in frozenset(dir(self)).difference(dir(type(self))):  # the instance's own
+            misspelt = difflib.get_close_matches(name, DMC._settings, 1, MISSPELLING)
+            if misspelt and not name.startswith(("_", "e_")):
+                raise self._unknown_setting(name)
         inputs.require_executor(self.executor)
         trial = checks.choice("trial", self.trial, KINDS)
         if trial == "lattice" and not model.isotropic:
             raise ValueError(
-                "trial='lattice' is for electrons that turn freely, but this molecule has an "
-                "external potential. Use trial='auto' or 'orbitals'."
+                "trial='lattice' is for a Wigner molecule that rotates freely, but this one is in "
+                "an external potential. Use trial='auto' or 'orbitals'."
             )
-        seed = checks.integer("seed", seed, 0, 2**128)
-        release = self._releases(model, trial)
-        return target, max_time, Job(self._method, trial, release, seed, float(self._scf.e_tot))
+        seed = secrets.randbits(32) if self.seed is None else self.seed
+        seed, releases = checks.integer("seed", seed, 0, 2**128), self._releases(model, trial)
+        return Job(self._method, trial, releases, seed, float(self._scf.e_tot))
+
+    def _resumed(
+        self, path: Path | None, job: Job, model: Model, log: logger.Logger
+    ) -> tuple[Job, Sampling | None]:
+        """Return the job and the run that the chkfile holds, or this job and None without one."""
+        if not (path and path.exists() and path.stat().st_size):
+            return job, None
+        stored, sampling = checkpoint.load(path)
+        job = job if self.seed is not None else dataclasses.replace(job, seed=stored.seed)
+        inputs.require_same_run(path, (stored, sampling.trial.model), (job, model))
+        log.note("%s resumes from %s", self._method, path)
+        return job, sampling
 
     def _releases(self, model: Model, trial: str) -> bool:
+        """Return whether this run releases the nodes."""
         return False
 
-    def _prepare(self, search: TrialSelection, job: Job) -> Sampling:
-        raise NotImplementedError
+    def _prepare(self, selection: TrialSelection, job: Job) -> Sampling:
+        """Choose and optimise the trial wave function, and return a run that is ready to start."""
+        best, pilot = selection.best(job.trial, diffuse=self._method == "DMC")
+        populations = first_populations(pilot, selection.target, selection.random)
+        trial = pilot.optimised.trial
+        return Sampling(trial, best.name, self._bound(best), populations, selection.random)
 
     def _sample(
         self, sampling: Sampling, target: float, runner: Runner, log: logger.Logger
     ) -> str | None:
-        """Returns what went wrong, if anything did."""
+        """Sample in rounds until the target is met. Return the reason if the run fails instead."""
         while True:
             runner.run(sampling.populations, sampling.trial, sampling.projector)
             self._sampling = dataclasses.replace(sampling, populations=list(sampling.populations))
-            if (fault := sampling.fault()) or not (plan := sampling.plan(target)):
-                return fault
+            if (failure := sampling.failure()) or not (plan := sampling.plan(target)):
+                return failure
             log.info("%s", plan)
 
-    def _finish_early(
-        self, leader: tuple[Candidate, Pilot] | None, trouble: str | None, log: logger.Logger
+    def _set_pilot_results(
+        self, leader: tuple[Candidate, Pilot] | None, failure: str | None, log: logger.Logger
     ) -> None:
-        """Before the long walk, all that there is comes from the short ones that choose a trial."""
+        """Set the results of a run that ended before its production, from the best pilot run."""
         advice = "Nothing was saved, since no trial was chosen yet. Allow it more time."
-        if leader is None or bool(leader[1].pace.cut) != (self._method == "DMC"):
-            log.warn("%s has no energy yet: %s. %s", self._method, trouble, advice)
+        if leader is None or leader[1].step.branching != (self._method == "DMC"):
+            log.warn("%s has no energy yet: %s. %s", self._method, failure, advice)
             return
         candidate, pilot = leader
-        self.e_tot, self.e_error = pilot.energy + pilot.start.trial.model.constant, pilot.error
+        self.e_tot, self.e_error = pilot.energy + pilot.optimised.trial.model.constant, pilot.error
         self.e_corr, self.bound = self.e_tot - float(self._scf.e_tot), self._bound(candidate)
         if candidate.bound == LOWER and self.trial.lower() != "nodeless":
             # The state that was asked for lies anywhere from here up to the mean field.
@@ -193,158 +254,151 @@ class MonteCarlo(lib.StreamObject):
         log.warn(
             "%s is not converged: %s. E = %.9g ± %.1e is only that of a short walk at one time "
             "step (trial: %s; bound: %s). %s",
-            *(self._method, trouble, self.e_tot, self.e_error, candidate.name, self.bound, advice),
+            *(self._method, failure, self.e_tot, self.e_error, candidate.name, self.bound, advice),
         )
 
     def _bound(self, candidate: Candidate) -> str:
+        """Return how this method's energy with a trial function relates to the ground state's."""
         return candidate.bound
 
-    def _finish(self, sampling: Sampling, trouble: str | None, log: logger.Logger) -> None:
-        self._sampling, self.bound, self.converged = sampling, sampling.bound, trouble is None
+    def _set_results(self, sampling: Sampling, failure: str | None, log: logger.Logger) -> None:
+        """Set the energies, their errors and `converged` from the samples, and log them."""
+        self._sampling, self.bound, self.converged = sampling, sampling.bound, failure is None
         (value, error), constant = sampling.ranking()[0][1], sampling.trial.model.constant
-        self.e_tot, self.e_kinetic, self.e_potential = (
-            value[:GAP] + [constant, 0, constant]
-        ).tolist()
+        totals = value[:GAP] + [constant, 0, constant]
+        self.e_tot, self.e_kinetic, self.e_potential = totals.tolist()
         self.e_error, self.e_kinetic_error, self.e_potential_error = error[:GAP].tolist()
         self.e_corr = self.e_tot - float(self._scf.e_tot)
-        if trouble:
-            log.warn("%s is not converged: %s.", self._method, trouble)
+        if failure:
+            log.warn("%s is not converged: %s.", self._method, failure)
         log.info("Kinetic energy   %.9g ± %.1e", self.e_kinetic, self.e_kinetic_error)
         log.info("Potential energy %.9g ± %.1e", self.e_potential, self.e_potential_error)
-        log.note(
-            "E(%s) = %.9g ± %.1e (%s)",
-            self._method,
-            self.e_tot,
-            self.e_error,
-            self._meaning(sampling, log),
-        )
+        meaning = self._interpret(sampling, log)
+        log.note("E(%s) = %.9g ± %.1e (%s)", self._method, self.e_tot, self.e_error, meaning)
 
-    def _meaning(self, sampling: Sampling, log: logger.Logger) -> str:
-        return sampling.bound
+    def _interpret(self, sampling: Sampling, log: logger.Logger) -> str:
+        """Return, for the log, what kind of bound the energy is and why."""
+        return UPPER if sampling.bound == UPPER else "no bound, since the trial has no nodes"
 
     def _finished(self) -> Sampling:
+        """Return the state of the last run, or raise RuntimeError if it took no samples."""
         if self._sampling is None:
             raise RuntimeError(f"This {self._method} has no samples yet. Call its run() first.")
         return self._sampling
 
     def _pair_correlation(self, angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """g(θ) and its error. For DMC it is 2 DMC − VMC, whose bias is of second order."""
+        """Return g(θ) and its error. For DMC it is 2 DMC − VMC, whose bias is of second order."""
         return pair_correlation.at(self._finished(), angles)
 
 
 class VMC(MonteCarlo):
-    """Variational Monte Carlo with an optimised Slater-Jastrow function, from RHF, ROHF or UHF.
+    """Variational Monte Carlo with an optimised Slater-Jastrow wave function.
 
     The settings and results are those of `DMC`, but for the released nodes. The energy is an upper
-    bound. With trial="nodeless" it bounds only the nodeless energy, and `bound` is "none" unless
-    that is the ground state's.
+    bound. With trial="nodeless" it bounds only the energy of bosons, and `bound` is "none" unless
+    that is also the electrons'.
     """
 
     _method = "VMC"
 
-    def _prepare(self, search: TrialSelection, job: Job) -> Sampling:
-        best, pilot = search.best(job.trial, diffuse=False)
-        populations = first_populations(pilot, search.target, search.random)
-        return Sampling(pilot.start.trial, best.name, self._bound(best), populations, search.random)
-
     def _bound(self, candidate: Candidate) -> str:
+        """Return "upper bound", or "none" if the trial function is not antisymmetric."""
         return "none" if candidate.bound == LOWER else UPPER
-
-    def _meaning(self, sampling: Sampling, log: logger.Logger) -> str:
-        return UPPER if sampling.bound == UPPER else "no bound, since the trial has no nodes"
 
 
 class DMC(MonteCarlo):
-    """Diffusion Monte Carlo at zero time step, from RHF, ROHF or UHF.
+    """Diffusion Monte Carlo, extrapolated to zero time step.
 
-    Settings:
-        target_error: the standard error to reach, in hartree. By default 5e-4 of the energy scale
-            rs⁻² + rs⁻¹·⁵ for each electron.
-        max_time: seconds. On reaching it, or on Ctrl-C, the results so far are kept with
-            `converged` False. Early on they come from a short walk at one time step, or are NaN.
-        seed: the same seed, settings and processor give the same bits on any count of workers,
-            and however often the run is resumed. By default a fresh one, which verbose=4 logs.
-        trial: "auto", "orbitals", "lattice" or "nodeless".
-        release_nodes: True removes the fixed-node error of a Wigner molecule. It needs
+    Give settings as attributes, or as keywords of the constructor, `set`, `run` or `kernel`.
+
+    Attributes:
+        target_error: Setting: the standard error to reach, in hartree. By default 5e-4 of the
+            energy scale rs⁻² + rs⁻¹·⁵ for each electron.
+        max_time: Setting, in seconds. On reaching it, or on Ctrl-C, the results so far are kept
+            with `converged` False. Early on they come from a short walk, or are NaN.
+        seed: Setting: the same seed, settings and processor give the same bits on any count of
+            workers, however often the run is resumed. By default a fresh one, which verbose=4 logs.
+        trial: Setting: "auto", "orbitals", "lattice" or "nodeless".
+        release_nodes: Setting: True removes the fixed-node error of a Wigner molecule. It needs
             trial="auto" or "lattice", and raises RuntimeError if the sign decays too fast.
-        executor: any `concurrent.futures.Executor`. By default `lib.num_threads()` threads.
-        chkfile: where the run is kept. If the file exists the run goes on from it, with any target.
-
-    Results:
-        e_tot, e_error, e_corr, converged; e_kinetic and e_potential, which are free of the trial's
-        bias, with e_kinetic_error and e_potential_error.
+        executor: Setting: any `concurrent.futures.Executor`. By default, threads.
+        chkfile: Setting: where the run is saved. If the file exists the run resumes from it, with
+            any target.
+        e_tot: The energy in hartree, with the standard error `e_error`.
+        e_corr: `e_tot` less the energy of the mean field.
+        e_kinetic: The kinetic energy, free of the trial's bias, with `e_kinetic_error`.
+        e_potential: The potential energy, likewise, with `e_potential_error`.
+        converged: Whether the target was met, and the samples passed every check.
         bound: "exact", "upper bound" or "lower bound", of the ground state with the molecule's S_z.
-        L, parity: of the released state, or None. Beyond the 2-sphere L is a Young diagram's rows.
+        L: The angular momentum of the released state, or None. Beyond the 2-sphere it is the rows
+            of a Young diagram.
+        parity: The parity of the released state, or None.
     """
+
+    release_nodes = False
 
     _method = "DMC"
     _settings = (*MonteCarlo._settings, "release_nodes")
-    release_nodes = False
 
-    def _forget(self) -> None:
-        super()._forget()
+    def _clear_results(self) -> None:
+        """Set the results to those of a solver that has not run."""
+        super()._clear_results()
         self.L: int | tuple[int, ...] | None = None
         self.parity: int | None = None
 
     def _releases(self, model: Model, trial: str) -> bool:
+        """Return whether the nodes are released. Raise if that is asked for and impossible."""
         if not isinstance(self.release_nodes, bool | np.bool_):
             raise TypeError(
                 f"release_nodes must be True or False, got {checks.brief(self.release_nodes)}"
             )
-        if not self.release_nodes:
-            return False
-        if trial in ("orbitals", "nodeless"):
+        if self.release_nodes and trial in ("orbitals", "nodeless"):
             raise ValueError(
                 "release_nodes finds the state's symmetry from the lattice, so it needs "
                 f"trial='auto' or 'lattice', got {trial!r}"
             )
-        if has_exact_nodes(model):
-            return False
-        if reason := projector.why_unavailable(model):
+        releases = bool(self.release_nodes) and not has_exact_nodes(model)
+        if releases and (reason := projector.why_unavailable(model)):
             raise NotImplementedError(
                 f"release_nodes cannot follow the sign here: {reason}. Set release_nodes=False "
                 "for the fixed-node upper bound."
             )
-        return True
+        return releases
 
-    def _prepare(self, search: TrialSelection, job: Job) -> Sampling:
-        if not job.release_nodes:
-            best, pilot = search.best(job.trial, diffuse=True)
-            if (
-                best.determinants
-                and len(best.determinants.density_correction)
-                and search.model.isotropic
-                and search.model.scale < LOW_DENSITY
-            ):
-                search.log.warn(
-                    "These orbitals pin a molecule that turns freely. DMC nears their fixed-node "
-                    "energy slowly and from above, by more than its error may show."
-                )
-            populations = first_populations(pilot, search.target, search.random)
-            return Sampling(pilot.start.trial, best.name, best.bound, populations, search.random)
-        state, pilot = search.lowest_state(), search.nodeless()
-        populations = first_populations(
-            pilot, search.target, search.random, 0.3 * search.model.scale
-        )
-        trial, name = pilot.start.trial, "nodeless, with the sign followed along the walk"
-        return Sampling(
-            trial, name, EXACT, populations, search.random, state.projector, state.window
-        )
+    def _prepare(self, selection: TrialSelection, job: Job) -> Sampling:
+        """Return a run that is ready to start, with fixed nodes or with none to release them."""
+        model, random = selection.model, selection.random
+        if job.release_nodes:
+            state, pilot = selection.lowest_state(), selection.nodeless()
+            populations = first_populations(
+                pilot, selection.target, random, SIGN_NOISE * model.scale
+            )
+            trial, name = pilot.optimised.trial, "nodeless, with the sign followed along the walk"
+            return Sampling(trial, name, EXACT, populations, random, state.projector, state.window)
+        sampling = super()._prepare(selection, job)
+        slater = sampling.trial.determinants
+        if (
+            slater
+            and len(slater.density_correction)
+            and model.isotropic
+            and model.scale < LOW_DENSITY
+        ):
+            selection.log.warn(
+                "These orbitals fix the orientation of a Wigner molecule that rotates freely. DMC "
+                "nears their fixed-node energy slowly and from above, by more than its error shows."
+            )
+        return sampling
 
-    def _meaning(self, sampling: Sampling, log: logger.Logger) -> str:
+    def _interpret(self, sampling: Sampling, log: logger.Logger) -> str:
+        """Return what kind of bound the energy is and why. Set L and parity of a released state."""
         if sampling.projector is None:
-            cause = {EXACT: "the nodes are known", UPPER: "fixed nodes", LOWER: "no nodes"}
-            return f"{sampling.bound}: {cause[sampling.bound]}"
+            return f"{sampling.bound}: {REASONS[sampling.bound]}"
         ranking = [(sampling.projector.sectors[k], e) for k, e in sampling.ranking()]
-        species, best = ranking[0]
-        self.L, self.parity = species.L, species.parity
+        lowest, best = ranking[0]
+        self.L, self.parity = lowest.L, lowest.parity
         for other, (value, error) in ranking:
             log.info("%s lies %.4g ± %.1e above the nodeless state", other, value[GAP], error[GAP])
             noise = 2 * math.hypot(error[GAP], best.error[GAP])
-            if other is not species and value[GAP] - best.value[GAP] < noise:
-                log.warn(
-                    "The state with %s is as low as that with %s, within the errors.",
-                    other,
-                    species,
-                )
-        return f"exact: released nodes, {species}"
+            if other is not lowest and value[GAP] - best.value[GAP] < noise:
+                log.warn("The states with %s and with %s tie within the errors.", lowest, other)
+        return f"exact: released nodes, {lowest}"

@@ -1,8 +1,10 @@
-"""From the batches of one time step to energies, with errors by the jackknife.
+"""Energies from the batches of one time step, with errors by the jackknife.
 
-Between a walker and its ancestor, C(t) = ⟨f(0) f(t)⟩ decays as exp(−gap × t), where the gap is
-from the walk's own state up to the lowest one with the symmetry of f. The same sum times ∫V dt
-grows as ⟨V⟩ t in that state. With f = 1 there is no gap, and this is forward walking.
+The correlation between a walker and its ancestor, C(t) = ⟨f(0) f(t)⟩, decays as exp(−gap × t),
+where the gap is from the sampled state up to the lowest one with the symmetry of f. For several
+functions f, the generalised eigenproblem of C(t) isolates that state (Ceperley and Bernu,
+J. Chem. Phys. 89, 6316 (1988)). The same sum times ∫V dt grows as ⟨V⟩ t in that state. With f = 1
+there is no gap, and this is forward walking.
 """
 
 from collections.abc import Callable
@@ -10,25 +12,40 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .population import MARK, Pace, Population, Sums, total
+from .population import BLOCKS_PER_LAG, Population, Sums, total
+from .walk.step import StepParameters
 
-SETTLED = 3  # the marks after which the vibrations have died away
-ROUNDING = 1e-14  # all the error that an exact trial has
-ENERGY, KINETIC, POTENTIAL, GAP = range(4)
+SETTLED_LAG = 3  # the lag by which the vibrational excitations have decayed
+ROUNDING = 1e-14  # relative; all the error that an exact trial function has
+NULL_SPACE = 1e-6  # of the largest eigenvalue of C; below it, functions are linearly dependent
+SLOW_MARGIN = 0.3  # functions whose decay factor is further below the largest add only noise
+ENERGY, KINETIC, POTENTIAL, GAP = range(4)  # the entries of `energies`
 
-Window = tuple[int, int]
+Window = tuple[int, int]  # the two lags between which the decay of C is read
 
 
 class Estimate(NamedTuple):
+    """A mean and its standard error, of the same shape."""
+
     value: np.ndarray
     error: np.ndarray
 
 
-def whole_batches(populations: list[Population]) -> list[Sums]:
-    """A batch that has only begun joins the one before it."""
+def stacked(estimates: list[Estimate]) -> Estimate:
+    """Return several estimates as one, along a new first axis."""
+    return Estimate(*map(np.array, zip(*estimates)))
+
+
+def combined(weights: np.ndarray, parts: Estimate) -> Estimate:
+    """Return the weighted sum of independent estimates, which lie along the first axis."""
+    return Estimate(weights @ parts.value, np.sqrt(weights**2 @ parts.error**2))
+
+
+def complete_batches(populations: list[Population]) -> list[Sums]:
+    """Return the batches of all the populations. One that has only begun joins the one before."""
     batches = []
     for p in populations:
-        if not 0 < p.sweeps % p.width < max(MARK, p.width / 2):
+        if not 0 < p.blocks % p.batch_length < max(BLOCKS_PER_LAG, p.batch_length / 2):
             batches += p.batches
         elif len(p.batches) > 1:
             *earlier, last, begun = p.batches
@@ -37,7 +54,10 @@ def whole_batches(populations: list[Population]) -> list[Sums]:
 
 
 def jackknife(function: Callable[[Sums], np.ndarray], batches: list[Sums]) -> Estimate:
-    """The error includes the bias that a function of noisy sums has."""
+    """Return a function of the total sums, with its error from leaving out each batch in turn.
+
+    The error includes the bias that a nonlinear function of noisy sums has.
+    """
     whole = total(batches)
     value = function(whole)
     without = ({name: whole[name] - batch[name] for name in whole} for batch in batches)
@@ -47,39 +67,47 @@ def jackknife(function: Callable[[Sums], np.ndarray], batches: list[Sums]) -> Es
     return Estimate(value, np.sqrt((1 - shares) @ shifts**2 + bias**2 + (ROUNDING * value) ** 2))
 
 
-def mixed_energy(sums: Sums, pace: Pace) -> np.ndarray:
-    return pace.reference + sums["energy"][1] / sums["energy"][0]
+def mixed_energy(sums: Sums, step: StepParameters) -> np.ndarray:
+    """Return the weighted mean of the local energy, which in DMC is the mixed estimator."""
+    return step.reference_energy + sums["energy"][1] / sums["energy"][0]
 
 
-def energies(sums: Sums, pace: Pace, species: int, window: Window) -> np.ndarray:
-    """E, T, V and the gap. They are NaN if the sign is lost in the noise."""
-    correlations = sums[f"species{species}"]
-    v = slowest(correlations[0], window)
+def energies(sums: Sums, step: StepParameters, sector: int, window: Window) -> np.ndarray:
+    """Return E, T, V and the gap of the lowest state of a symmetry sector.
+
+    All four are NaN if the correlation function is lost in the noise.
+    """
+    correlations = sums[f"sector{sector}"]
+    v = slowest_combination(correlations[0], window)
     (early, late), potentials = correlations[:, window] @ v @ v
     if not (early > 0 and late > 0):
         return np.full(4, np.nan)
-    marks = window[1] - window[0]
-    accepted = sums["counts"][1] / sums["counts"][0]  # no time passes in a rejected step
-    gap = np.log(early / late) / (marks * MARK * pace.steps * pace.step * accepted)
-    potential = (potentials[1] / late - potentials[0] / early) / marks
-    energy = mixed_energy(sums, pace) + gap
+    lags = window[1] - window[0]
+    acceptance = sums["counts"][1] / sums["counts"][0]  # no time passes in a rejected step
+    elapsed = lags * BLOCKS_PER_LAG * step.steps_per_block * step.time_step * acceptance
+    gap = np.log(early / late) / elapsed
+    potential = (potentials[1] / late - potentials[0] / early) / lags
+    energy = mixed_energy(sums, step) + gap
     return np.array([energy, energy - potential, potential, gap])
 
 
-def survivals(correlations: np.ndarray, start: int, end: int) -> tuple[np.ndarray, np.ndarray]:
-    """The eigenvalues, ascending, and the vectors of C(end) v = λ C(start) v."""
+def decay_factors(correlations: np.ndarray, start: int, end: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the eigenvalues λ, ascending, and the vectors of C(end) v = λ C(start) v.
+
+    `correlations` is C as (lag, function, function).
+    """
     first, second = ((c + c.T) / 2 for c in correlations[[start, end]])
     sizes, axes = np.linalg.eigh(first)
-    kept = sizes >= 1e-6 * abs(sizes[-1]) if sizes[-1] > 0 else sizes == sizes[-1]
+    kept = sizes >= NULL_SPACE * abs(sizes[-1]) if sizes[-1] > 0 else sizes == sizes[-1]
     axes = axes[:, kept] / np.sqrt(np.abs(sizes[kept]) + 1e-300)
     values, vectors = np.linalg.eigh(axes.T @ second @ axes)
     return values, axes @ vectors
 
 
-def slowest(correlations: np.ndarray, window: Window) -> np.ndarray:
-    """The combination of a species' functions that decays most slowly."""
+def slowest_combination(correlations: np.ndarray, window: Window) -> np.ndarray:
+    """Return the combination of functions whose C (lag, function, function) decays most slowly."""
     if correlations.shape[-1] == 1:
         return np.ones(1)
-    values, vectors = survivals(correlations, 0, window[0])
-    alive = vectors[:, values >= values[-1] - 0.3 * abs(values[-1])]  # the rest would be noise
-    return alive @ survivals(alive.T @ correlations @ alive, *window)[1][:, -1]
+    values, vectors = decay_factors(correlations, 0, window[0])
+    slow = vectors[:, values >= values[-1] - SLOW_MARGIN * abs(values[-1])]
+    return slow @ decay_factors(slow.T @ correlations @ slow, *window)[1][:, -1]

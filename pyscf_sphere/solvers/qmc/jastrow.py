@@ -1,12 +1,14 @@
-"""The Jastrow factor's parameters θ, and the θ that makes the local energy vary least.
+"""The free parameters θ of the Jastrow factor, and the θ that minimises the variance of E_L.
 
 log ψ is linear in θ. So at fixed points, with g its gradient and G_p and L_p the gradient and
 Laplacian that each parameter adds,
 
     E_L(θ + δ) = E_L(θ) − [Σ δ_p (L_p + 2 g·G_p) + |Σ δ_p G_p|²] / 2R².
+
+This is the unreweighted variance minimisation of Drummond and Needs, Phys. Rev. B 72, 085124
+(2005). The cusps are those of Kato, Commun. Pure Appl. Math. 10, 151 (1957).
 """
 
-import dataclasses
 import itertools
 import math
 
@@ -24,8 +26,9 @@ from .walk.kernels import Walk
 from .walk.model import Model
 from .walk.trial import Trial
 
-# Sums of Bernstein's polynomials: each rises from 0 to 1 in its own part of [0, 1], from no slope.
-RISES = np.array(
+# The radial basis, as coefficients of the powers of s: integrals of Bernstein polynomials. Each is
+# a smooth step from 0 to 1 in its own part of [0, 1], and has no slope at 0.
+SMOOTH_STEPS = np.array(
     [
         (
             DEGREE
@@ -38,115 +41,133 @@ RISES = np.array(
         for k in range(1, DEGREE)
     ]
 )
-CRYSTALLINE = 0.1  # below this ε in hartree, the three-body term repays its cost
-ITERATIONS = 8
-SHORT = 3  # this many rises lie where pairs are rare
+SHORT_RANGE_STEPS = 3  # this many of them lie at distances where pairs are rare
+CHARGE_RANGE = 6  # of the radial function around a charge, in decay lengths of its bound state
+TRIPLES_BELOW = 0.1  # ε in hartree, below which the three-body term repays its cost
+TRIPLES_WIDTH = 0.3  # its w, over the squared distance of neighbours
+EXACT_STD = 1e-11  # in units of ε: with no more variation than this, the trial function is exact
+ITERATIONS, DAMPING = 8, 0.7  # of the Gauss-Newton method
+OUTLIER = 3  # standard deviations, past which a sample next to a node loses weight
+# Penalties on a step, for the variance that it gives log ψ and for its length. A step that changes
+# |ψ|² by much goes beyond what the samples can tell.
+REWEIGHTING_PENALTY, RIDGE_PENALTY = 0.01, 1e-5
+SMALLEST_SHELL = 0.01  # the share of a one-body function below which a shell of it is left out
 
 
 class Jastrow:
-    """θ holds the rises of each radial function, the weights of the one-body terms, and λ."""
+    """The family of Jastrow factors for a model and its determinants.
+
+    θ holds the weights of the smooth steps in each radial function, those of the one-body
+    functions, and the strength λ of the three-body term.
+    """
 
     def __init__(self, model: Model, determinants: Determinants | None) -> None:
+        """Fix the cusps, the ranges and the one-body functions."""
         self.model, self.determinants = model, determinants
         dim, spacing = model.dim, min(2.0, 2 * seitz_ratio(model.dim, model.electrons))
-        # Kato's cusps. With no determinant, equal spins meet as opposite ones do.
         opposite = 1 / (dim - 1) if dim > 1 else 0.0
-        equal = 1 / (dim + 1) if determinants else opposite
+        equal = 1 / (dim + 1) if determinants else opposite  # without one, no node lies between
         lengths = np.linalg.norm(model.positions, axis=1)
-        pulls = 2 * model.charges * opposite * model.radius
-        near = np.abs(lengths - 1) * np.abs(pulls) < 0.5  # well within its Bohr radius
-        self.cusps = np.r_[equal * model.radius, opposite * model.radius, -pulls * near]
-        self.ranges = np.r_[spacing, spacing, 1 / (1 / spacing + np.abs(self.cusps[2:]) / 6)]
+        decays = 2 * model.charges * opposite * model.radius
+        near = np.abs(lengths - 1) * np.abs(decays) < 0.5  # well within its Bohr radius
+        self.cusps = np.r_[equal * model.radius, opposite * model.radius, -decays * near]
+        inverse_ranges = 1 / spacing + np.abs(self.cusps[2:]) / CHARGE_RANGE
+        self.ranges = np.r_[spacing, spacing, 1 / inverse_ranges]
         farthest = np.r_[2, 2, 1 + lengths]
-        self.ends = farthest / (farthest + self.ranges)  # the largest s
-        self.shapes = _one_body_shapes(
-            model, determinants.density_correction if determinants else np.zeros(0)
-        )
-        self.triples = model.electrons > 3 and model.scale < CRYSTALLINE
-        self.size = len(self.cusps) * len(RISES) + len(self.shapes) + self.triples
+        self.largest_s = farthest / (farthest + self.ranges)
+        correction = determinants.density_correction if determinants else np.zeros(0)
+        self.one_body = _one_body_functions(model, correction)
+        has_triples = model.electrons > 3 and model.scale < TRIPLES_BELOW
+        self.size = len(self.cusps) * len(SMOOTH_STEPS) + len(self.one_body) + has_triples
 
-    def trial(self, theta: np.ndarray) -> Trial:
-        rises, weights, rest = np.split(
-            theta, np.cumsum([self.cusps.size * len(RISES), len(self.shapes)])
-        )
-        powers = rises.reshape(-1, len(RISES)) @ RISES / self.ends[:, None] ** np.arange(DEGREE + 1)
-        radial = np.column_stack([self.cusps, self.ranges, powers])
-        spacing = float(self.ranges[0])
-        triples = float(rest.sum()) * spacing**6, 0.3 * spacing**2
-        factor = JastrowFactor(radial, weights @ self.shapes, triples)
-        return Trial(self.model, self.determinants, factor)
+    def factor(self, parameters: np.ndarray) -> JastrowFactor:
+        """Return the Jastrow factor with the parameters θ."""
+        ends = np.cumsum([self.cusps.size * len(SMOOTH_STEPS), len(self.one_body)])
+        heights, weights, strength = np.split(parameters, ends)
+        powers = heights.reshape(-1, len(SMOOTH_STEPS)) @ SMOOTH_STEPS
+        powers /= self.largest_s[:, None] ** np.arange(DEGREE + 1)
+        radial, spacing = np.column_stack([self.cusps, self.ranges, powers]), float(self.ranges[0])
+        triples = float(strength.sum()) * spacing**6, TRIPLES_WIDTH * spacing**2
+        return JastrowFactor(radial, weights @ self.one_body, triples)
 
-    def lowest(self) -> np.ndarray:
-        """Bounds that keep u rising at short range, where no sample would object to a well."""
-        s = self.ends[0] * np.arange(1.5, SHORT + 2) / DEGREE
+    def trial(self, parameters: np.ndarray) -> Trial:
+        """Return the determinants times the Jastrow factor with the parameters θ."""
+        return Trial(self.model, self.determinants, self.factor(parameters))
+
+    def lower_bounds(self) -> np.ndarray:
+        """Return the least θ that keeps u rising at short range, where samples are too rare."""
+        s = self.largest_s[0] * np.arange(1.5, SHORT_RANGE_STEPS + 2) / DEGREE
         bounds = np.full(self.size, -np.inf)
         for row, cusp in enumerate(self.cusps[:2]):
             logs = np.log1p(cusp * self.ranges[row] * s / (1 - s))
-            bounds[row * len(RISES) :][:SHORT] = -np.diff(logs) - 1e-9
+            bounds[row * len(SMOOTH_STEPS) :][:SHORT_RANGE_STEPS] = -np.diff(logs) - 1e-9
         return bounds
 
-    def improved(self, theta: np.ndarray, walkers: np.ndarray) -> np.ndarray:
-        """The best θ on walkers that were drawn from the trial of `theta`."""
+    def improved(self, parameters: np.ndarray, walkers: np.ndarray) -> np.ndarray:
+        """Return the θ with the least variance of E_L on walkers drawn with these `parameters`."""
         model, unit = self.model, 2 * self.model.radius**2
-        points, gradient = rows.points(walkers, model), rows.gradients(walkers, model)
-        base, *others = (self._alone(t, points) for t in np.eye(self.size + 1, self.size, -1))
-        logs, slopes, laplacians = (
-            np.stack([other[k] - base[k] for other in others], axis=1) for k in range(3)
-        )
         energies = walkers[:, rows.ENERGY] - np.median(walkers[:, rows.ENERGY])
-        if _spread(energies) < 1e-11 * model.scale:  # exact already
-            return theta
-        linear = (laplacians + 2 * (slopes @ gradient.reshape(len(walkers), -1, 1))[..., 0]) / unit
-        quadratic = slopes @ slopes.transpose(0, 2, 1) / unit
-        # A step that changes the samples' weights by much is past what they can tell.
-        leash = 0.01 * np.cov(logs.T) + 1e-5 * np.eye(self.size)
-        room, delta = np.minimum(self.lowest() - theta, 0), np.zeros(self.size)
-        for _ in range(ITERATIONS):  # of Gauss and Newton
-            bend = quadratic @ delta
-            misfit, slope = energies - (linear + bend) @ delta, linear + 2 * bend
-            misfit -= np.median(misfit)
-            spread = _spread(misfit)
-            weights = 1 / np.hypot(1, misfit / (3 * spread))  # a few next to a node must not decide
+        if _robust_std(energies) < EXACT_STD * model.scale:
+            return parameters
+        logs, gradients, laplacians = self._derivatives(rows.points(walkers, model))
+        drift = rows.gradients(walkers, model).reshape(len(walkers), -1, 1)
+        linear = (laplacians + 2 * (gradients @ drift)[..., 0]) / unit
+        quadratic = gradients @ gradients.transpose(0, 2, 1) / unit
+        penalty = REWEIGHTING_PENALTY * np.cov(logs.T) + RIDGE_PENALTY * np.eye(self.size)
+        least, delta = np.minimum(self.lower_bounds() - parameters, 0), np.zeros(self.size)
+        for _ in range(ITERATIONS):
+            curvature = quadratic @ delta
+            residuals, jacobian = energies - (linear + curvature) @ delta, linear + 2 * curvature
+            residuals -= np.median(residuals)
+            sigma = _robust_std(residuals)
+            weights = 1 / np.hypot(1, residuals / (OUTLIER * sigma))
             weights /= weights.sum()
-            slope -= weights @ slope
-            springs = spread**2 * leash
-            matrix, pull = (
-                slope.T * weights @ slope + springs,
-                weights * misfit @ slope - springs @ delta,
-            )
-            delta += 0.7 * _bounded_step(matrix, pull, room - delta)
-        return theta + delta
+            jacobian -= weights @ jacobian
+            matrix = jacobian.T * weights @ jacobian + sigma**2 * penalty
+            downhill = weights * residuals @ jacobian - sigma**2 * penalty @ delta
+            delta += DAMPING * _bounded_minimum(matrix, downhill, least - delta)
+        return parameters + delta
 
-    def _alone(self, theta: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, ...]:
-        """The logarithm of the factor, with its gradient and Laplacian."""
-        walkers = Walk(dataclasses.replace(self.trial(theta), determinants=None)).evaluate(points)
+    def _derivatives(self, points: np.ndarray) -> list[np.ndarray]:
+        """Return ∂/∂θ of log ψ, its gradient and its Laplacian, each as (walkers, θ, ...)."""
+        base, *others = (self._log_terms(t, points) for t in np.eye(self.size + 1, self.size, -1))
+        return [np.stack([other[k] - base[k] for other in others], axis=1) for k in range(3)]
+
+    def _log_terms(self, parameters: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Return the logarithm of the Jastrow factor, its gradient and its Laplacian, from C."""
+        walkers = Walk(Trial(self.model, None, self.factor(parameters))).evaluate(points)
         gradient = rows.gradients(walkers, self.model).reshape(len(points), -1)
         kinetic = walkers[:, rows.ENERGY] - walkers[:, rows.POTENTIAL]
         laplacian = -2 * self.model.radius**2 * kinetic - np.sum(gradient**2, axis=1)
         return walkers[:, rows.LOG], gradient, laplacian
 
 
-def _bounded_step(matrix: np.ndarray, pull: np.ndarray, least: np.ndarray) -> np.ndarray:
-    """The x ≥ least with the lowest xᵀ matrix x / 2 − pull·x."""
+def _bounded_minimum(matrix: np.ndarray, vector: np.ndarray, least: np.ndarray) -> np.ndarray:
+    """Return the x ≥ least that minimises xᵀ matrix x / 2 − vector·x."""
     values, vectors = np.linalg.eigh(matrix / matrix.max())
     roots = np.sqrt(np.maximum(values, 1e-14))
-    wanted = pull @ vectors / (roots * matrix.max())
+    wanted = vector @ vectors / (roots * matrix.max())
     return scipy.optimize.lsq_linear((vectors * roots).T, wanted, (least, np.inf), "bvls", 1e-14).x
 
 
-def _spread(deviations: np.ndarray) -> float:
+def _robust_std(deviations: np.ndarray) -> float:
+    """Return a standard deviation that ignores outliers, from the median absolute deviation."""
     return float(1.5 * np.median(np.abs(deviations)))
 
 
-def _one_body_shapes(model: Model, flattening: np.ndarray) -> np.ndarray:
-    """Each low harmonic if there is a potential, then each shell of it and the flattening."""
-    size, dim = max(len(model.potential), len(flattening)), model.dim
+def _one_body_functions(model: Model, density_correction: np.ndarray) -> np.ndarray:
+    """Return the one-body functions that θ weighs, as rows of coefficients of the harmonics.
+
+    In a potential each low harmonic is one. Each higher shell of the potential, and each shell of
+    the correction that evens out the orbitals' density, is another.
+    """
+    size, dim = max(len(model.potential), len(density_correction)), model.dim
     l = degrees(dim, next(top for top in itertools.count() if count(dim, top) >= size))[:size]
     free = 0 if model.isotropic else free_degree(dim)
-    shapes = list(np.eye(count(dim, free), size)[1:])
-    for function in flattening, model.potential:
-        function = np.pad(function, (0, size - len(function)))
-        for part in (function * (l == degree) for degree in np.unique(l[l > free])):
-            if np.linalg.norm(part) > 0.01 * np.linalg.norm(function):
-                shapes.append(part / np.linalg.norm(part))
-    return np.reshape(shapes, (len(shapes), size))
+    functions = list(np.eye(count(dim, free), size)[1:])
+    for whole in density_correction, model.potential:
+        whole = np.pad(whole, (0, size - len(whole)))
+        for shell in (whole * (l == degree) for degree in np.unique(l[l > free])):
+            if np.linalg.norm(shell) > SMALLEST_SHELL * np.linalg.norm(whole):
+                functions.append(shell / np.linalg.norm(shell))
+    return np.reshape(functions, (len(functions), size))

@@ -1,4 +1,4 @@
-"""From a molecule to the plain data that the walk needs."""
+"""Describe a molecule's Hamiltonian by the plain data that the walk needs."""
 
 import numpy as np
 
@@ -12,6 +12,7 @@ FREE_HARMONICS = 30  # in a potential, the Jastrow factor varies up to this many
 
 
 def model_of(mol: SphereMole) -> Model:
+    """Return the electrons, the sphere and the external potential of a molecule as a `Model`."""
     dim, external = mol.dim, mol._hamiltonian.external
     charges, positions, potential = np.zeros(0), np.zeros((0, dim + 1)), np.zeros(0)
     if external is not None:
@@ -33,4 +34,5 @@ def model_of(mol: SphereMole) -> Model:
 
 
 def free_degree(dim: int) -> int:
+    """Return the highest degree whose harmonics the Jastrow factor varies one by one."""
     return max(l for l in range(1, 7) if count(dim, l) <= FREE_HARMONICS)

@@ -11,9 +11,9 @@ import numpy as np
 import scipy
 
 from .estimates import Estimate
-from .optimise import stream
-from .population import ANGLES, MARK, Pace, Population, advance
-from .sampling import FIRST_GOAL, Sampling, combined
+from .optimise import independent_generator
+from .population import ANGLES, BLOCKS_PER_LAG, Population, StepParameters, advance
+from .sampling import FIRST_BLOCKS, Sampling, combined
 
 LEAST_PAIRS = 1e5  # a good trial meets its target for the energy long before it has counted these
 EDGES = np.linspace(0, np.pi, ANGLES + 1)
@@ -34,7 +34,7 @@ def at(sampling: Sampling, angles: np.ndarray) -> Estimate:
     def mean(weights: np.ndarray) -> Estimate:
         """Of a function of the angle, over the pairs."""
         found = [
-            walk.extrapolated(lambda sums, pace: weights @ sums["angles"] / sums["angles"].sum())
+            walk.extrapolated(lambda sums, step: weights @ sums["angles"] / sums["angles"].sum())
             for walk in walks
         ]
         factors = np.array([2, -1] if len(walks) == 2 else [1])
@@ -62,19 +62,24 @@ def _walks(sampling: Sampling) -> list[Sampling]:
     """The run, or a wider one if it has too few pairs. DMC is followed by VMC with its trial."""
     random = np.random.default_rng(sampling.random.bit_generator.state["state"]["state"])
 
-    def again(parent: Population, pace: Pace, copies: int, goal: int) -> Population:
-        start = Population(pace, np.tile(parent.walkers, (copies, 1)), stream(random), goal)
+    def again(parent: Population, step: StepParameters, copies: int, goal: int) -> Population:
+        start = Population(
+            step, np.tile(parent.walkers, (copies, 1)), independent_generator(random), goal
+        )
         return advance(start, sampling.trial, None, np.inf)
 
     populations, pairs = sampling.populations, math.comb(sampling.trial.model.electrons, 2)
-    if pairs * sum(len(p.walkers) * max(p.sweeps, 0) / MARK for p in populations) < LEAST_PAIRS:
-        once = pairs * sum(len(p.walkers) for p in populations) * FIRST_GOAL / MARK
+    if (
+        pairs * sum(len(p.walkers) * max(p.blocks, 0) / BLOCKS_PER_LAG for p in populations)
+        < LEAST_PAIRS
+    ):
+        once = pairs * sum(len(p.walkers) for p in populations) * FIRST_BLOCKS / BLOCKS_PER_LAG
         copies = math.ceil(LEAST_PAIRS / once)
         # The time step's bias is a small part of DMC − VMC, so one step serves at this precision.
-        populations = [again(p, sampling.paces[0], copies, FIRST_GOAL) for p in populations]
+        populations = [again(p, sampling.steps[0], copies, FIRST_BLOCKS) for p in populations]
     own = dataclasses.replace(sampling, populations=populations)
-    if not (longest := own.paces[0]).cut:
+    if not (longest := own.steps[0]).branching:
         return [own]
-    pace = dataclasses.replace(longest, cut=0.0)
-    variational = [again(p, pace, 1, max(p.sweeps, FIRST_GOAL)) for p in own.at(longest)]
+    step = dataclasses.replace(longest, branching=False)
+    variational = [again(p, step, 1, max(p.blocks, FIRST_BLOCKS)) for p in own.at(longest)]
     return [own, dataclasses.replace(own, populations=variational)]

@@ -1,4 +1,4 @@
-"""Short walks that set up the long one: its time step, its reference energy and its size."""
+"""Short pilot runs, which set the time step, reference energy and size of the production run."""
 
 import dataclasses
 import math
@@ -6,79 +6,107 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .estimates import jackknife, mixed_energy, whole_batches
-from .optimise import Optimised, longest_step, stream
-from .population import SWEEP, Pace, Population
+from .estimates import complete_batches, jackknife, mixed_energy
+from .optimise import Optimised, independent_generator, longest_time_step
+from .population import BLOCK_TIME, Population
 from .runner import Runner
 from .walk import rows
 from .walk.kernels import Walk
+from .walk.step import StepParameters
 
-ACCEPTANCE = 0.88  # the least, at the longest time step of DMC
-SWEEPS = 64
-MOST_WALKERS = 256
+MIN_ACCEPTANCE = 0.88  # at the longest time step of DMC
+PILOT_BLOCKS, PILOT_SECONDS = 64, 0.1
+MIN_WALKERS, MAX_WALKERS = 16, 256
+LANES = 8  # the widest vector of the C kernels holds this many walkers
+# Walkers for each unit of Var(E_L) / ε². With fewer, the weights that undo population control vary
+# by more than sampling.MAX_GROWTH_VARIANCE. The figure is empirical.
+WALKERS_PER_VARIANCE = 130
+CUTOFF_DEVIATIONS = 4  # a tighter cutoff would hide the rare places where the trial is too small
+LOW_TAIL = 0.003  # the quantile of the local energy that shows those places
+MAX_TAIL_GROWTH = 0.1  # the logarithm of the weight that a walker may gain there in one step
+TEST_WALKERS, TEST_STEPS = 128, 4  # with which the acceptance ratio of a time step is measured
+STEP_COUNTS = np.unique(np.round(2 ** np.arange(1, 14, 0.5))).astype(int).tolist()  # in a block
 
 
 @dataclass(frozen=True, eq=False)
 class Pilot:
-    """The energy is at one time step, and its error is rough."""
+    """The outcome of a short run at one time step.
 
-    start: Optimised
-    pace: Pace
+    Attributes:
+        optimised: The trial wave function, with its variational samples.
+        step: The longest time step that suits it.
+        walkers: The equilibrated walkers.
+        energy: The energy at that time step, without the model's constant.
+        error: A rough standard error of the energy.
+    """
+
+    optimised: Optimised
+    step: StepParameters
     walkers: np.ndarray
     energy: float
     error: float
 
     def population(
-        self, pace: Pace, size: int, goal: int, random: np.random.Generator
+        self, step: StepParameters, size: int, blocks: int, random: np.random.Generator
     ) -> Population:
+        """Return a new population of `size` walkers, drawn from this run's, to run for `blocks`."""
         chosen = np.resize(random.permutation(len(self.walkers)), size)
-        return Population(pace, self.walkers[chosen], stream(random), goal)
+        return Population(step, self.walkers[chosen], independent_generator(random), blocks)
 
-    def size(self, steps: float, seconds: float) -> int:
-        """As many walkers as can take that many steps in about that time, within reason."""
-        model = self.start.trial.model
-        # With fewer, the weights that undo the population's control would vary too much.
-        least = max(16, 130 * (self.start.spread / model.scale) ** 2)
-        affordable = seconds / (steps * Walk(self.start.trial).cost)
-        return 8 * math.ceil(min(max(least, affordable), MOST_WALKERS) / 8)
+    def affordable_walkers(self, steps: float, seconds: float) -> int:
+        """Return how many walkers can each take that many steps in about that many seconds.
 
-
-def variational(start: Optimised) -> Pilot:
-    steps = max(4, round(SWEEP / (start.trial.model.scale * start.step)))
-    pace = Pace(start.step, steps, start.energy, 0.0)
-    error = 2 * start.spread / math.sqrt(len(start.walkers))  # snapshots are correlated
-    return Pilot(start, pace, start.walkers, start.energy, error)
+        It is never so few that the correction of the population-control bias fails.
+        """
+        variance = (self.optimised.energy_std / self.optimised.trial.model.scale) ** 2
+        affordable = seconds / (steps * Walk(self.optimised.trial).cost)
+        wanted = max(MIN_WALKERS, WALKERS_PER_VARIANCE * variance, affordable)
+        return whole_vectors(min(wanted, MAX_WALKERS))
 
 
-def diffusive(start: Optimised, random: np.random.Generator, runner: Runner) -> Pilot:
-    pilot = dataclasses.replace(variational(start), pace=_longest_pace(start, random))
-    size = pilot.size(4 * SWEEPS * pilot.pace.steps, 0.1)
-    populations = [pilot.population(pilot.pace, size, SWEEPS, random) for _ in range(2)]
-    runner.run(populations, start.trial, None)
-    energy, error = map(
-        float, jackknife(lambda sums: mixed_energy(sums, pilot.pace), whole_batches(populations))
-    )
-    pace = dataclasses.replace(pilot.pace, reference=energy)
+def whole_vectors(walkers: float) -> int:
+    """Return a number of walkers, rounded up to fill the vectors of the C kernels."""
+    return LANES * math.ceil(walkers / LANES)
+
+
+def variational(optimised: Optimised) -> Pilot:
+    """Return the pilot run of VMC, for which the last samples of the optimisation serve."""
+    steps = max(4, round(BLOCK_TIME / (optimised.trial.model.scale * optimised.time_step)))
+    step = StepParameters(optimised.time_step, steps, optimised.energy)
+    error = 2 * optimised.energy_std / math.sqrt(len(optimised.walkers))  # they are correlated
+    return Pilot(optimised, step, optimised.walkers, optimised.energy, error)
+
+
+def diffusive(optimised: Optimised, random: np.random.Generator, runner: Runner) -> Pilot:
+    """Run two small populations of DMC at the longest suitable time step, and return the result."""
+    step = _longest_step(optimised, random)
+    pilot = dataclasses.replace(variational(optimised), step=step)
+    size = pilot.affordable_walkers(4 * PILOT_BLOCKS * step.steps_per_block, PILOT_SECONDS)
+    populations = [pilot.population(step, size, PILOT_BLOCKS, random) for _ in range(2)]
+    runner.run(populations, optimised.trial, None)
+    batches = complete_batches(populations)
+    energy, error = map(float, jackknife(lambda sums: mixed_energy(sums, step), batches))
     walkers = np.vstack([population.walkers for population in populations])
-    return Pilot(start, pace, walkers, energy, error)
+    step = dataclasses.replace(step, reference_energy=energy)
+    return Pilot(optimised, step, walkers, energy, error)
 
 
-def _longest_pace(start: Optimised, random: np.random.Generator) -> Pace:
-    model, walk = start.trial.model, Walk(start.trial)
-    # A tight cut would hide the rare places where the trial is too small, and so raise the energy.
-    cut = max(4 * start.spread, 2 * model.scale / SWEEP)
-    reference = start.energy - start.spread**2 / (2 * model.scale)  # by second order
-    # Where the trial is far too small the local energy has wells, and long steps breed in them.
-    well = start.energy - np.quantile(start.walkers[:, rows.ENERGY], 0.003) - 4 * start.spread
-    for steps in np.unique(np.round(2 ** np.arange(1, 14, 0.5))).astype(int).tolist():
-        pace = Pace(SWEEP / model.scale, 1, reference, cut).finer(steps)
-        if pace.step < longest_step(model) / 2 and pace.step * well < 0.1:
-            tally = walk.move(
-                start.walkers[-128:].copy(), random, 4, pace.step, reference, pace.cut
-            )
-            if tally[:, rows.ACCEPTED].mean() > 4 * ACCEPTANCE:
-                return pace
+def _longest_step(optimised: Optimised, random: np.random.Generator) -> StepParameters:
+    """Return DMC's parameters for the longest time step with a high acceptance and tame weights."""
+    model, walk, sigma = optimised.trial.model, Walk(optimised.trial), optimised.energy_std
+    cutoff = max(CUTOFF_DEVIATIONS * sigma, 2 * model.scale / BLOCK_TIME)
+    reference = optimised.energy - sigma**2 / (2 * model.scale)  # by perturbation theory
+    whole_block = StepParameters(BLOCK_TIME / model.scale, 1, reference, cutoff, branching=True)
+    lowest = np.quantile(optimised.walkers[:, rows.ENERGY], LOW_TAIL)
+    tail = optimised.energy - lowest - CUTOFF_DEVIATIONS * sigma
+    for step in map(whole_block.finer, STEP_COUNTS):
+        tau = step.time_step
+        if tau < longest_time_step(model) / 2 and tau * tail < MAX_TAIL_GROWTH:
+            test = dataclasses.replace(step, steps_per_block=TEST_STEPS)
+            tally = walk.move(optimised.walkers[-TEST_WALKERS:].copy(), random, test)
+            if tally[:, rows.ACCEPTED].mean() > TEST_STEPS * MIN_ACCEPTANCE:
+                return step
     raise RuntimeError(
-        f"DMC needs {ACCEPTANCE:.0%} of its moves accepted, and no time step down to "
-        f"{pace.step:.1e} gives that. Use a better basis, or another trial."
+        f"DMC needs {MIN_ACCEPTANCE:.0%} of its moves accepted, and no time step down to "
+        f"{tau:.1e} gives that. Use a better basis, or another trial."
     )

@@ -1,8 +1,12 @@
-"""A population of walkers: a fixed number, combed after each sweep, and the sums that it gathers.
+"""A population with a fixed number of walkers, and the sums that it accumulates.
 
-Holding the number fixed biases the energy. To undo that, each sample is weighed by what the
-population would have grown by over the last MEMORY sweeps (Umrigar, Nightingale and Runge,
-J. Chem. Phys. 99, 2865). Every few sweeps a walker leaves a mark, which its descendants inherit.
+After each block of DMC steps the walkers are resampled by their weights (stochastic
+reconfiguration). Holding their number fixed biases the energy. To remove this population-control
+bias, each sample is weighted by the factor by which the population would have grown over the last
+blocks (Umrigar, Nightingale and Runge, J. Chem. Phys. 99, 2865 (1993)).
+
+Each walker also keeps the values that its ancestors had at the last few measurements. Forward
+walking and the release of the nodes need their correlation with its present value.
 """
 
 import copy
@@ -17,147 +21,164 @@ from ...native.serial import serial_if_small
 from .projector import Projector
 from .walk import rows
 from .walk.kernels import Walk
+from .walk.step import StepParameters
 from .walk.trial import Trial
 
-SWEEP = 0.5  # its imaginary time, in units of 1/ε
-WARM_UP, MEMORY = 60, 48  # sweeps
-MARK, LAGS = 4, 12  # the sweeps from one mark to the next, and how many marks are kept
-FIRST_BATCH, MAX_BATCHES = 4, 16
+BLOCK_TIME = 0.5  # the imaginary time of a block, in units of 1/ε
+EQUILIBRATION_BLOCKS = 60
+GROWTH_BLOCKS = 48  # how far back the correction of the population-control bias reaches
+BLOCKS_PER_LAG = 4  # from one measurement to the next
+LAGS = 12  # how many measurements of its ancestors a walker keeps
+MAX_BATCHES = 16
 ANGLES = 120  # bins of the pair correlation
+COLLAPSE = 4  # a block has collapsed if its effective number of walkers is this many times too low
+LARGEST_LOG_WEIGHT = 300  # so that sums of products stay finite
 
-# "energy": Σ w (1, δ, δ²), with δ the local energy less the reference.
-# "counts": Σ (1, acceptance, collapsed or not, log w, log² w) over the walkers, with w the growth.
-# "angles": the histogram of the pairs.
-# "species0", …: Σ w f(then) f(now), as (times 1 or ∫V, lag, vector, vector).
+# The sums over a batch of consecutive blocks, by name. With w a walker's weight:
+# "energy": Σ w (1, δ, δ²), where δ is the local energy less the reference energy.
+# "counts": Σ (1, acceptance ratio, collapsed or not, log G, log² G), where G is the growth factor.
+# "angles": the histogram of the angles between electrons.
+# "sector0", …: Σ w f(ancestor) f(walker), as (times 1 or ∫V dt, lag, function, function).
 Sums = dict[str, np.ndarray]
-
-
-@dataclass(frozen=True)
-class Pace:
-    """A sweep is `steps` steps of the time `step`. With a `cut` of 0 the walk is VMC."""
-
-    step: float
-    steps: int
-    reference: float
-    cut: float
-
-    def finer(self, times: int) -> "Pace":
-        return Pace(self.step / times, self.steps * times, self.reference, self.cut * times)
 
 
 @dataclass(eq=False)
 class Population:
-    pace: Pace
+    """Walkers that are propagated together, independently of every other population.
+
+    Attributes:
+        step: How the walkers move.
+        walkers: One row for each, with the columns of walk/rows.py.
+        random: The population's own random numbers.
+        target_blocks: How many blocks are to be accumulated.
+        blocks: How many have been. It is negative during equilibration.
+        batch_length: The blocks in a batch.
+        batches: The sums of each batch. Batches are nearly independent, and so give the errors.
+        log_growth: The logarithm of the mean weight in each of the last blocks, the newest first.
+        ancestors: For each walker, the index of its ancestor at the last measurement.
+        recent_potential: For each walker, its mean V summed over the blocks since then.
+        potential_history: (lag, walker): V summed over the measurements since that lag.
+        projections: For each symmetry sector, the ancestors' f as (lag, walker, M, function).
+    """
+
+    step: StepParameters
     walkers: np.ndarray
     random: np.random.Generator
-    goal: int  # how many sweeps are to be counted
-    sweeps: int = -WARM_UP  # how many have been
-    width: int = FIRST_BATCH  # the sweeps in a batch
+    target_blocks: int
+    blocks: int = -EQUILIBRATION_BLOCKS
+    batch_length: int = BLOCKS_PER_LAG
     batches: list[Sums] = field(default_factory=list)
-    growth: np.ndarray = field(default_factory=lambda: np.zeros(MEMORY))  # logarithms, newest first
-    # Each walker's row in the marks, and its mean V summed over the sweeps since the last mark.
+    log_growth: np.ndarray = field(default_factory=lambda: np.zeros(GROWTH_BLOCKS))
     ancestors: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
-    recent: np.ndarray = field(default_factory=lambda: np.zeros(0))
-    # By lag and walker: V summed over the marks since then, and f of each species at that time.
-    potentials: np.ndarray = field(default_factory=lambda: np.zeros(0))
-    marks: list[np.ndarray] = field(default_factory=list)
+    recent_potential: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    potential_history: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    projections: list[np.ndarray] = field(default_factory=list)
 
     @property
-    def sweep_size(self) -> int:
-        """The walker-steps in a sweep."""
-        return self.pace.steps * len(self.walkers)
+    def block_size(self) -> int:
+        """The number of walker-steps in one block."""
+        return self.step.steps_per_block * len(self.walkers)
 
     @property
     def remaining(self) -> int:
-        return max(0, self.goal - self.sweeps) * self.sweep_size
+        """The number of walker-steps that are needed to reach `target_blocks`."""
+        return max(0, self.target_blocks - self.blocks) * self.block_size
 
-    def afresh(self) -> "Population":
-        """The same, with all so far as its warm-up."""
-        return dataclasses.replace(self, sweeps=0, width=FIRST_BATCH, batches=[])
+    @property
+    def growth_factor(self) -> float:
+        """The factor by which the population would have grown lately, had its size been free."""
+        return math.exp(min(max(self.log_growth.sum(), -LARGEST_LOG_WEIGHT), LARGEST_LOG_WEIGHT))
 
-    def keep_species(self, kept: np.ndarray) -> None:
-        self.marks = [self.marks[k] for k in kept]
+    def without_samples(self) -> "Population":
+        """Return this population with its sums discarded, so that its past is equilibration."""
+        return dataclasses.replace(self, blocks=0, batch_length=BLOCKS_PER_LAG, batches=[])
+
+    def keep_sectors(self, kept: np.ndarray) -> None:
+        """Drop the history and the sums of all symmetry sectors but those with these indices."""
+        self.projections = [self.projections[k] for k in kept]
         self.batches = [
-            {name: value for name, value in batch.items() if not name.startswith("species")}
-            | {f"species{new}": batch[f"species{old}"] for new, old in enumerate(kept)}
+            {name: value for name, value in batch.items() if not name.startswith("sector")}
+            | {f"sector{new}": batch[f"sector{old}"] for new, old in enumerate(kept)}
             for batch in self.batches
         ]
 
-    def sweep(self, walk: Walk, projector: Projector | None) -> None:
-        pace, count = self.pace, len(self.walkers)
-        if self.sweeps == -WARM_UP:
-            self.ancestors, self.recent = np.arange(count), np.zeros(count)
-        tally = walk.move(
-            self.walkers, self.random, pace.steps, pace.step, pace.reference, pace.cut
-        )
+    def run_block(self, walk: Walk, projector: Projector | None) -> None:
+        """Propagate the walkers through one block, resample them, and accumulate the sums."""
+        steps, count = self.step.steps_per_block, len(self.walkers)
+        if not self.ancestors.size:
+            self.ancestors, self.recent_potential = np.arange(count), np.zeros(count)
+        tally = walk.move(self.walkers, self.random, self.step)
         weights, totals = tally[:, rows.WEIGHT], tally.sum(axis=0)
         if not (np.isfinite(totals).all() and totals[rows.WEIGHT] > 0):
             raise FloatingPointError("the walkers' weights or energies are no longer finite")
-        energies = totals[[rows.WEIGHTS, rows.EXCESS, rows.SQUARES]] / pace.steps
-        collapsed = count * np.sum((weights / totals[rows.WEIGHT]) ** 2) > 4
-        growth, accepted = self.growth.sum(), totals[rows.ACCEPTED] / (count * pace.steps)
-        counts = count * np.array([1, accepted, collapsed, growth, growth**2])
-        sums = {"energy": _weight(growth) * energies, "counts": counts}
-        self.recent += tally[:, rows.POTENTIALS] / pace.steps
-        if pace.cut:
-            self._comb(weights)
-        if (self.sweeps + 1) % MARK == 0:
-            sums |= self._mark(rows.points(self.walkers, walk.model), projector)
-        if self.sweeps >= 0:
-            self._count(sums)
-        self.sweeps += 1
+        energies = totals[[rows.WEIGHTS, rows.EXCESS, rows.SQUARES]] / steps
+        collapsed = count * np.sum((weights / totals[rows.WEIGHT]) ** 2) > COLLAPSE
+        log_growth, acceptance = self.log_growth.sum(), totals[rows.ACCEPTED] / self.block_size
+        counts = count * np.array([1, acceptance, collapsed, log_growth, log_growth**2])
+        sums = {"energy": self.growth_factor * energies, "counts": counts}
+        self.recent_potential += tally[:, rows.POTENTIALS] / steps
+        if self.step.branching:
+            self._resample(weights)
+        if (self.blocks + 1) % BLOCKS_PER_LAG == 0:
+            sums |= self._measure(rows.points(self.walkers, walk.model), projector)
+        if self.blocks >= 0:
+            self._accumulate(sums)
+        self.blocks += 1
 
-    def _comb(self, weights: np.ndarray) -> None:
-        """Copy each walker as often as evenly spaced teeth fall on its weight."""
+    def _resample(self, weights: np.ndarray) -> None:
+        """Copy each walker in proportion to its weight, by systematic resampling."""
         edges, count = np.cumsum(weights), len(weights)
-        teeth = (np.arange(count) + self.random.random()) * (edges[-1] / count)
-        kept = np.searchsorted(edges[:-1], teeth)
+        levels = (np.arange(count) + self.random.random()) * (edges[-1] / count)
+        kept = np.searchsorted(edges[:-1], levels)
         self.walkers, self.ancestors = self.walkers[kept], self.ancestors[kept]
-        self.recent = self.recent[kept]
-        self.growth = np.concatenate([[np.log(edges[-1] / count)], self.growth[:-1]])
+        self.recent_potential = self.recent_potential[kept]
+        self.log_growth = np.concatenate([[np.log(edges[-1] / count)], self.log_growth[:-1]])
 
-    def _mark(self, points: np.ndarray, projector: Projector | None) -> Sums:
-        """Sum f(then) f(now) for each lag, plain and times the V in between."""
-        count, weight = len(points), _weight(self.growth.sum())
+    def _measure(self, points: np.ndarray, projector: Projector | None) -> Sums:
+        """Add the walkers' f to their history, and return its correlation with their ancestors'.
+
+        `points` is (walkers, n, D+1). Without a projector f is 1, which gives forward walking.
+        """
+        count, weight = len(points), self.growth_factor
         newest = projector(points) if projector else [np.ones((count, 1, 1))]
-        if not self.marks:
-            self.marks = [np.zeros((LAGS, *f.shape)) for f in newest]
-            self.potentials = np.zeros((LAGS, count))
-        line = self.ancestors
-        self.marks = [np.concatenate([[f], old[:-1, line]]) for f, old in zip(newest, self.marks)]
-        self.potentials[1:] = self.potentials[:-1, line] + self.recent / MARK
-        self.ancestors, self.recent = np.arange(count), np.zeros(count)
-        if self.sweeps < 0:
+        if not self.projections:
+            self.projections = [np.zeros((LAGS, *f.shape)) for f in newest]
+            self.potential_history = np.zeros((LAGS, count))
+        self.projections = [
+            np.concatenate([[f], older[:-1, self.ancestors]])
+            for f, older in zip(newest, self.projections)
+        ]
+        self.potential_history[1:] = (
+            self.potential_history[:-1, self.ancestors] + self.recent_potential / BLOCKS_PER_LAG
+        )
+        self.ancestors, self.recent_potential = np.arange(count), np.zeros(count)
+        if self.blocks < 0:
             return {}
         sums = {} if projector else {"angles": weight * _angles(points)}
-        for k, (f, then) in enumerate(zip(newest, self.marks)):
-            both = np.array([then, then * self.potentials[..., None, None]])
+        for k, (f, history) in enumerate(zip(newest, self.projections)):
+            both = np.array([history, history * self.potential_history[..., None, None]])
             now = f.reshape(-1, f.shape[-1])
-            sums[f"species{k}"] = weight * now.T @ both.reshape(2, LAGS, *now.shape)
+            sums[f"sector{k}"] = weight * now.T @ both.reshape(2, LAGS, *now.shape)
         return sums
 
-    def _count(self, sums: Sums) -> None:
-        """Add to the last batch. When there are too many, neighbours join."""
-        if self.sweeps == self.width * MAX_BATCHES:
+    def _accumulate(self, sums: Sums) -> None:
+        """Add a block's sums to the last batch. When batches are too many, neighbours merge."""
+        if self.blocks == self.batch_length * MAX_BATCHES:
             self.batches = [total(self.batches[k : k + 2]) for k in range(0, MAX_BATCHES, 2)]
-            self.width *= 2
-        if self.sweeps % self.width == 0:
+            self.batch_length *= 2
+        if self.blocks % self.batch_length == 0:
             self.batches.append({})
-        last = self.batches[-1]
         for name, value in sums.items():
-            last[name] = last.get(name, 0) + value
-
-
-def _weight(growth: float) -> float:
-    return math.exp(min(max(growth, -300), 300))
+            self.batches[-1][name] = self.batches[-1].get(name, 0) + value
 
 
 def total(batches: list[Sums]) -> Sums:
+    """Return the sums of several batches added together."""
     return {name: np.sum([batch[name] for batch in batches], axis=0) for name in batches[0]}
 
 
 def _angles(points: np.ndarray) -> np.ndarray:
-    """How many pairs have their angle in each bin."""
+    """Return the histogram of the angles between electrons, over walkers (count, n, D+1)."""
     n = points.shape[1]
     cosines = (points @ points.swapaxes(1, 2))[:, np.tri(n, k=-1, dtype=bool)]
     bins = np.arccos(np.clip(cosines, -1 + 1e-12, 1)) * (ANGLES / np.pi)
@@ -167,12 +188,15 @@ def _angles(points: np.ndarray) -> np.ndarray:
 def advance(
     population: Population, trial: Trial, projector: Projector | None, seconds: float
 ) -> Population:
-    """A copy that is nearer its goal. Where it pauses has no bearing on what it finds."""
+    """Return a copy of a population, propagated to its target or for about that many seconds.
+
+    The results do not depend on where it pauses.
+    """
     population, walk = copy.deepcopy(population), Walk(trial)
-    end = time.monotonic() + seconds
+    deadline = time.monotonic() + seconds
     with serial_if_small(0):
         while population.remaining:
-            population.sweep(walk, projector)
-            if time.monotonic() > end:
+            population.run_block(walk, projector)
+            if time.monotonic() > deadline:
                 break
     return population

@@ -19,9 +19,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .estimates import GAP, SETTLED, Window, energies, jackknife, slowest, survivals, whole_batches
+from .estimates import (
+    GAP,
+    SETTLED_LAG,
+    Window,
+    complete_batches,
+    decay_factors,
+    energies,
+    jackknife,
+    slowest_combination,
+)
 from .pilot import Pilot
-from .population import MARK, SWEEP, total
+from .population import BLOCK_TIME, BLOCKS_PER_LAG, total
 from .projector import Projector, projector_for
 from .runner import Runner
 
@@ -56,29 +65,30 @@ def find_lowest_sector(
     The walk goes on until one sector is left, or the gaps are known to `precision` in hartree.
     It raises SignError if no sector's signal lasts long enough.
     """
-    trial, pace = nodeless.start.trial, nodeless.pace
+    trial, step = nodeless.optimised.trial, nodeless.step
     projector = projector_for(trial.model)
     if not projector.sectors:
         raise SignError("The sign decays too fast: the lattice has no low antisymmetric state.")
-    size = max(MIN_WALKERS, nodeless.size(1, 0))
-    populations = [nodeless.population(pace, size, FIRST_BLOCKS, random) for _ in range(2)]
+    size = max(MIN_WALKERS, nodeless.affordable_walkers(1, 0))
+    populations = [nodeless.population(step, size, FIRST_BLOCKS, random) for _ in range(2)]
     summary = ""
     for _ in range(MAX_ROUNDS):
         runner.run(populations, trial, projector)
-        batches = whole_batches(populations)
-        correlations = [total(batches)[f"species{k}"][0] for k in range(len(projector.sectors))]
-        signals = np.array([survivals(c, 0, SETTLED)[0][-1] for c in correlations])
+        batches = complete_batches(populations)
+        correlations = [total(batches)[f"sector{k}"][0] for k in range(len(projector.sectors))]
+        signals = np.array([decay_factors(c, 0, SETTLED_LAG)[0][-1] for c in correlations])
         if signals.max() < MIN_SIGNAL:
+            settled = SETTLED_LAG * BLOCKS_PER_LAG * BLOCK_TIME / trial.model.scale
             raise SignError(
                 f"The sign decays too fast to release the nodes: {MIN_SIGNAL:.0%} of it must be "
-                f"left after {SETTLED * MARK * SWEEP / trial.model.scale:.3g} a.u., and "
+                f"left after {settled:.3g} a.u., and "
                 f"{max(signals.max(), 0):.1%} is. Releasing suits Wigner molecules, at a large rs. "
                 "Set release_nodes=False for the fixed-node upper bound."
             )
         # Short times are biased, but by much less than a step of L, and they are far less noisy.
         near = np.flatnonzero(signals > MIN_RELATIVE_SIGNAL * signals.max())
-        early = functools.partial(energies, pace=pace, window=(1, SETTLED))
-        found = [jackknife(functools.partial(early, species=k), batches) for k in near]
+        early = functools.partial(energies, step=step, window=(1, SETTLED_LAG))
+        found = [jackknife(functools.partial(early, sector=k), batches) for k in near]
         gaps, errors = np.nan_to_num([[part[GAP] for part in e] for e in found], nan=1e9).T
         order = np.argsort(gaps)
         summary = summary or ", ".join(
@@ -90,11 +100,11 @@ def find_lowest_sector(
         sectors = tuple(projector.sectors[k] for k in kept)
         projector = dataclasses.replace(projector, sectors=sectors)
         for population in populations:
-            population.keep_species(kept)
-            population.goal *= 2
+            population.keep_sectors(kept)
+            population.target_blocks *= 2
         if len(kept) == 1 or errors[order[0]] < precision:
             break
     # The gap is known best from a span of time in which the signal falls by about e.
-    span = int(np.clip(round(SETTLED / max(-math.log(signals.max()), 0.1)), 1, MAX_WINDOW))
-    vector = slowest(correlations[kept[0]], (1, SETTLED))
-    return LowestSector(projector, vector, (SETTLED, SETTLED + span), summary)
+    span = int(np.clip(round(SETTLED_LAG / max(-math.log(signals.max()), 0.1)), 1, MAX_WINDOW))
+    vector = slowest_combination(correlations[kept[0]], (1, SETTLED_LAG))
+    return LowestSector(projector, vector, (SETTLED_LAG, SETTLED_LAG + span), summary)

@@ -1,8 +1,7 @@
-"""Take populations to their goals on an executor, a short stretch at a time."""
+"""Propagate populations on an executor, in tasks that are short enough to stop and save between."""
 
-import queue
 from collections.abc import Callable
-from concurrent.futures import Executor, Future
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from dataclasses import dataclass
 
 from .population import Population, advance
@@ -12,32 +11,42 @@ from .walk.trial import Trial
 
 @dataclass(frozen=True)
 class Runner:
+    """Where the work of a run is done.
+
+    Attributes:
+        executor: Runs the populations.
+        workers: The threads in this process, for the work that does not go to the executor.
+        task_seconds: How long a population is propagated before it is handed back.
+        tick: Is called between tasks, and may raise to end the work.
+    """
+
     executor: Executor
-    workers: int  # threads here, for the work that does not go to the executor
-    stretch: float  # seconds
-    tick: Callable[[], None]  # is called after each stretch, and may raise to end the work
+    workers: int
+    task_seconds: float
+    tick: Callable[[], None]
 
     def run(self, populations: list[Population], trial: Trial, projector: Projector | None) -> None:
-        """Each entry is replaced as it advances, so the list is whole at any moment."""
+        """Propagate each population to its target number of blocks.
+
+        Each entry of the list is replaced as it advances, so the list can be saved at any moment.
+        """
         pending: dict[Future[Population], int] = {}
-        done: queue.SimpleQueue[Future[Population]] = queue.SimpleQueue()
 
         def submit(k: int) -> None:
+            """Start the next task of population k, if it has work left."""
             if populations[k].remaining:
-                future = self.executor.submit(
-                    advance, populations[k], trial, projector, self.stretch
-                )
-                pending[future] = k
-                future.add_done_callback(done.put)
+                task = populations[k], trial, projector, self.task_seconds
+                pending[self.executor.submit(advance, *task)] = k
 
         try:
             for k in sorted(range(len(populations)), key=lambda k: -populations[k].remaining):
                 submit(k)
             while pending:
-                future = done.get()
-                k = pending.pop(future)
-                populations[k] = future.result()
-                submit(k)
+                wait(pending, self.task_seconds, FIRST_COMPLETED)
+                for future in [future for future in pending if future.done()]:
+                    k = pending.pop(future)
+                    populations[k] = future.result()
+                    submit(k)
                 self.tick()
         finally:
             for future in pending:

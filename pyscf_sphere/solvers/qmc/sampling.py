@@ -1,7 +1,7 @@
-"""The long walk: its populations at each time step, what they give, and what to do next.
+"""The production run: its populations at each time step, their results, and what to do next.
 
-DMC walks at τ, τ/2 and τ/4, and a straight line takes its results to τ = 0. VMC needs one step.
-All decisions rest on the samples alone, so that a seed fixes the outcome.
+DMC runs at the time steps τ, τ/2 and τ/4, and a straight line extrapolates its results to τ = 0.
+VMC needs one time step. All decisions rest on the samples alone, so that a seed fixes the outcome.
 """
 
 import functools
@@ -14,128 +14,154 @@ import numpy as np
 from .estimates import (
     ENERGY,
     GAP,
-    SETTLED,
+    SETTLED_LAG,
     Estimate,
     Window,
+    combined,
+    complete_batches,
     energies,
     jackknife,
     mixed_energy,
-    whole_batches,
+    stacked,
 )
-from .optimise import stream
-from .pilot import Pilot
-from .population import LAGS, WARM_UP, Pace, Population, Sums, total
+from .optimise import independent_generator
+from .pilot import Pilot, whole_vectors
+from .population import BLOCKS_PER_LAG, EQUILIBRATION_BLOCKS, LAGS, Population, Sums, total
 from .projector import Projector
 from .release import SignError
+from .walk.step import StepParameters
 from .walk.trial import Trial
 
-FIRST_GOAL = 320  # sweeps. By then a batch is many times as long as the walk's memory
-LONG, MOST_POPULATIONS = 1500, 128  # past that many sweeps, new populations take the new work
-LARGEST_SHIFT = 6  # targets, from the longest time step to none. Beyond, the line may bend
-SIGNIFICANT = 3.5  # errors
-LARGEST_SWING, MOST_WALKERS = 0.5, 8192
-MOST_RESTARTS = 10
+FIRST_BLOCKS = 320  # by then a batch is many autocorrelation times long
+FIRST_SECONDS = 0.05, 4.0  # the least and the most work that the first blocks are worth
+SAMPLE_FACTOR = 3  # the samples that the extrapolation needs, over those of one time step
+LONG_POPULATION = 1500  # blocks, past which new populations take the new work
+MAX_POPULATIONS, MAX_WALKERS, MAX_RESTARTS = 128, 8192, 10
+EXTENSION_LIMITS = 1.15, 3  # of the factor by which a run is extended at a time
+MAX_TIME_STEP_BIAS = 6  # target errors, at the longest time step. Beyond, the line may bend
+SIGNIFICANT = 3.5  # standard errors
+MAX_GROWTH_VARIANCE = 0.5  # of log G. Beyond, a few blocks carry all the weight
+MIN_ACCEPTANCE, MAX_COLLAPSED = 0.3, 0.01  # the fractions of the moves, and of the blocks
+EXACT_NOISE = 1e-10  # in units of ε: the rounding errors of an exact trial function
 
-Measure = Callable[..., np.ndarray]  # of `sums` and `pace`
+Measure = Callable[..., np.ndarray]  # a function of `sums` and `step`
 
 
 @dataclass(eq=False)
 class Sampling:
+    """The whole state of a VMC or DMC run, which is also what its chkfile holds.
+
+    Attributes:
+        trial: The trial wave function.
+        name: A description of it, for the log.
+        bound: How the energy relates to that of the ground state.
+        populations: The independent populations, at all time steps.
+        random: The source of new populations' random numbers.
+        projector: The antisymmetric functions whose decay is followed, if nodes are released.
+        window: The lags between which that decay, and the potential energy, are read.
+        restarts: How often a check of the samples has failed.
+    """
+
     trial: Trial
-    name: str  # of the trial
-    bound: str  # how the energy relates to the ground state's
+    name: str
+    bound: str
     populations: list[Population]
     random: np.random.Generator
-    projector: Projector | None = None  # if the nodes are released
-    window: Window = (SETTLED, SETTLED + 4)
+    projector: Projector | None = None
+    window: Window = (SETTLED_LAG, SETTLED_LAG + 4)
     restarts: int = 0
 
     @property
-    def paces(self) -> list[Pace]:
-        """From the longest time step to the shortest."""
-        return sorted({p.pace for p in self.populations}, key=lambda pace: -pace.step)
+    def steps(self) -> list[StepParameters]:
+        """The distinct step parameters of the populations, from the longest time step down."""
+        return sorted({p.step for p in self.populations}, key=lambda step: -step.time_step)
 
-    def at(self, pace: Pace) -> list[Population]:
-        return [p for p in self.populations if p.pace == pace]
+    def at(self, step: StepParameters) -> list[Population]:
+        """Return the populations that run at this time step."""
+        return [p for p in self.populations if p.step == step]
 
     def has_samples(self) -> bool:
-        return all(len(whole_batches(self.at(pace))) >= 4 for pace in self.paces)
+        """Return whether each time step has enough batches for an error estimate."""
+        return all(len(complete_batches(self.at(step))) >= 4 for step in self.steps)
 
     # Results
 
-    def by_step(self, species: int = 0) -> Estimate:
-        """Rows of `energies`, one for each time step."""
-        return self._each(lambda sums, pace: energies(sums, pace, species, self.window))
+    def by_step(self, sector: int = 0) -> Estimate:
+        """Return E, T, V and the gap of a symmetry sector, with a row for each time step."""
+        return self._at_each_step(functools.partial(energies, sector=sector, window=self.window))
 
-    def _each(self, function: Measure) -> Estimate:
-        found = [
-            jackknife(functools.partial(function, pace=pace), whole_batches(self.at(pace)))
-            for pace in self.paces
-        ]
-        return Estimate(*map(np.array, zip(*found)))
+    def _at_each_step(self, function: Measure) -> Estimate:
+        """Return a function of the sums and its jackknife error, with a row for each time step."""
+        return stacked(
+            [
+                jackknife(functools.partial(function, step=step), complete_batches(self.at(step)))
+                for step in self.steps
+            ]
+        )
 
     def _counts(self) -> np.ndarray:
-        """A row of the sums' "counts" for each time step."""
-        return np.array([total(whole_batches(self.at(pace)))["counts"] for pace in self.paces])
+        """Return the total of the sums named "counts", with a row for each time step."""
+        return np.array([total(complete_batches(self.at(step)))["counts"] for step in self.steps])
 
-    def _sizes(self) -> np.ndarray:
+    def _shares(self) -> np.ndarray:
+        """Return the fraction of all samples that each time step has."""
         samples = self._counts()[:, 0]
         return samples / samples.sum()
 
-    def line(self) -> np.ndarray:
-        """The matrix from the values at each time step to the intercept and the slope.
+    def linear_fit(self) -> np.ndarray:
+        """Return the matrix (2, time steps) that maps values to their intercept and slope in τ.
 
         The fit is weighted by the samples, since weights from noisy errors would bias it.
         """
-        steps, roots = np.array([pace.step for pace in self.paces]), np.sqrt(self._sizes())
-        if len(steps) == 1:
+        taus, roots = np.array([step.time_step for step in self.steps]), np.sqrt(self._shares())
+        if len(taus) == 1:
             return np.array([[1.0], [0.0]])
-        design = np.c_[np.ones_like(steps), steps / steps[0]] * roots[:, None]
-        return np.linalg.pinv(design) * roots / [[1], [steps[0]]]
+        design = np.c_[np.ones_like(taus), taus / taus[0]] * roots[:, None]
+        return np.linalg.pinv(design) * roots / [[1], [taus[0]]]
 
     def extrapolated(self, function: Measure) -> Estimate:
-        return combined(self.line()[0], self._each(function))
+        """Return a function of the sums, extrapolated to zero time step."""
+        return combined(self.linear_fit()[0], self._at_each_step(function))
 
     def ranking(self) -> list[tuple[int, Estimate]]:
-        """Each species with its `energies` at zero time step, the lowest first."""
+        """Return each symmetry sector's index and `energies` at zero time step, lowest first."""
         count = len(self.projector.sectors) if self.projector else 1
-        found = [(k, combined(self.line()[0], self.by_step(k))) for k in range(count)]
-        # One whose sign is all but lost must not win by its noise.
+        found = [(k, combined(self.linear_fit()[0], self.by_step(k))) for k in range(count)]
+        # One whose signal is all but lost must not win by its noise.
         return sorted(
             found, key=lambda f: np.nan_to_num(f[1].value + f[1].error, nan=np.inf)[ENERGY]
         )
 
-    def fault(self) -> str | None:
-        """Why the populations cannot be trusted, if so."""
-        if self.restarts > MOST_RESTARTS:
+    def failure(self) -> str | None:
+        """Return the reason why the populations cannot be trusted, or None if they can."""
+        if self.restarts > MAX_RESTARTS:
             return "the energy does not settle"
-        counts = self._counts()
-        if any(accepted < 0.3 * count for count, accepted, *_ in counts):
+        samples, accepted, collapsed = self._counts()[:, :3].T
+        if np.any(accepted < MIN_ACCEPTANCE * samples):
             return "the walkers are stuck"
-        collapsed = any(collapses > 0.01 * count for count, _, collapses, *_ in counts)
-        if collapsed or (self._swing() > LARGEST_SWING and self._size() >= MOST_WALKERS):
+        largest = len(self.populations[0].walkers) >= MAX_WALKERS
+        if np.any(collapsed > MAX_COLLAPSED * samples) or (
+            largest and self._growth_variance() > MAX_GROWTH_VARIANCE
+        ):
             return "a few walkers take over, so a population left to itself would explode or die"
         return None
 
-    def _swing(self) -> float:
-        """The variance of the logarithm of the weights that undo the populations' control."""
+    def _growth_variance(self) -> float:
+        """Return the variance of log G, where G is the weight that undoes population control."""
         counts = self._counts()
         mean, square = (counts[:, 3:] / counts[:, :1]).T
-        return float(self._sizes() @ (square - mean**2))
-
-    def _size(self) -> int:
-        return len(self.populations[0].walkers)
+        return float(self._shares() @ (square - mean**2))
 
     # Plans
 
     def plan(self, target: float) -> str | None:
-        """Set new goals and say why, or return None if the target is met."""
-        species, result = self.ranking()[0]
+        """Give the populations more work and return why, or None if the target error is met."""
+        sector, result = self.ranking()[0]
         if (
-            remedy := self._enlarge()
-            or self._equilibrate()
-            or self._wait_longer(species)
-            or self._shorten(species, target)
+            remedy := self._enlarge_populations()
+            or self._discard_drift()
+            or self._delay_window(sector)
+            or self._halve_time_steps(sector, target)
         ):
             self.restarts += 1
             return remedy
@@ -144,62 +170,70 @@ class Sampling:
             return None
         if np.isnan(error):
             self.restarts += 2
-        self._grow(float(np.clip(np.nan_to_num(1.05 * (error / target) ** 2, nan=2), 1.15, 3)))
+        needed = np.nan_to_num(1.05 * (error / target) ** 2, nan=2)  # with 5% to spare
+        self._extend(float(np.clip(needed, *EXTENSION_LIMITS)))
         return "More samples"
 
-    def _grow(self, factor: float) -> None:
+    def _extend(self, factor: float) -> None:
+        """Multiply the samples to be taken by `factor`, with more populations if they are long."""
         old = self.populations
-        if factor >= 2 and old[0].goal >= LONG and 2 * len(old) <= MOST_POPULATIONS:
-            self.populations = old + [self._offspring(p, p.pace) for p in old]
+        long = old[0].target_blocks >= LONG_POPULATION
+        if factor >= 2 and long and 2 * len(old) <= MAX_POPULATIONS:
+            self.populations = old + [self._branched_from(p, p.step) for p in old]
             factor /= 2
-        for population in self.populations:
-            population.goal = 4 * math.ceil(factor * population.goal / 4)
+        for p in self.populations:
+            p.target_blocks = BLOCKS_PER_LAG * math.ceil(factor * p.target_blocks / BLOCKS_PER_LAG)
 
-    def _offspring(self, parent: Population, pace: Pace) -> Population:
-        return Population(pace, parent.walkers.copy(), stream(self.random), parent.goal)
+    def _branched_from(self, parent: Population, step: StepParameters) -> Population:
+        """Return a new population that starts from another's walkers, with new random numbers."""
+        random = independent_generator(self.random)
+        return Population(step, parent.walkers.copy(), random, parent.target_blocks)
 
-    def _enlarge(self) -> str | None:
-        """Start again with more walkers if a few stretches of the walk have all the weight."""
-        if self._swing() <= LARGEST_SWING:
+    def _enlarge_populations(self) -> str | None:
+        """Start again with more walkers, and say so, if a few blocks carry all the weight."""
+        excess = self._growth_variance() / MAX_GROWTH_VARIANCE
+        if excess <= 1:
             return None
-        times = min(
-            8, math.ceil(2 * self._swing() / LARGEST_SWING), math.ceil(MOST_WALKERS / self._size())
-        )
+        factor = math.ceil(min(2 * excess, 8, MAX_WALKERS / len(self.populations[0].walkers)))
         self.populations = [
             Population(
-                p.pace, np.tile(p.walkers, (times, 1)), p.random, max(FIRST_GOAL, p.goal // times)
+                p.step,
+                np.tile(p.walkers, (factor, 1)),
+                p.random,
+                max(FIRST_BLOCKS, p.target_blocks // factor),
             )
             for p in self.populations
         ]
         return "The populations were too small for this trial, so they start again larger"
 
-    def _equilibrate(self) -> str | None:
-        """Start the count again if the first quarter of the walk differs from the rest."""
+    def _discard_drift(self) -> str | None:
+        """Discard the samples, and say so, if the energy of the first quarter is not the rest's."""
         shifts = []
-        for pace in self.paces:
-            lists = [whole_batches([p]) for p in self.at(pace)]
+        for step in self.steps:
+            lists = [complete_batches([p]) for p in self.at(step)]
             early = [b for batches in lists for b in batches[: len(batches) // 4]]
             late = [b for batches in lists for b in batches[len(batches) // 4 :]]
-            value, error = jackknife(functools.partial(mixed_energy, pace=pace), late)
-            shift = mixed_energy(total(early), pace) - value
-            shifts.append((shift, error * math.sqrt(1 + len(late) / len(early))))
-        if not self._differs(combined(self._sizes(), Estimate(*np.array(shifts).T))):
+            value, error = jackknife(functools.partial(mixed_energy, step=step), late)
+            shift = mixed_energy(total(early), step) - value
+            shifts.append(Estimate(shift, error * math.sqrt(1 + len(late) / len(early))))
+        if not self._is_significant(combined(self._shares(), stacked(shifts))):
             return None
-        self.populations = [population.afresh() for population in self.populations]
-        return "The energy was still drifting, so the count starts again"
+        self.populations = [population.without_samples() for population in self.populations]
+        return "The energy was still drifting, so the samples so far count as equilibration"
 
-    def _wait_longer(self, species: int) -> str | None:
-        """Move the window on if the gap is different at later times."""
-        start, end = self.window
+    def _delay_window(self, sector: int) -> str | None:
+        """Move the window to later lags, and say so, if the released gap is different there."""
         if self.projector is None:
             return None
+        start, end = self.window
         later = (end, 2 * end - start) if 2 * end - start < LAGS else ((start + end) // 2, end)
 
-        def change(sums: Sums, pace: Pace) -> np.ndarray:
-            now, then = (energies(sums, pace, species, w)[GAP] for w in (self.window, later))
+        def change(sums: Sums, step: StepParameters) -> np.ndarray:
+            """Return the gap in the later window less that in the present one."""
+            now, then = (energies(sums, step, sector, w)[GAP] for w in (self.window, later))
             return then - now
 
-        if not self._differs(combined(self._sizes(), self._each(change))):
+        if not self._is_significant(combined(self._shares(), self._at_each_step(change))):
             return None
         if end + 2 >= LAGS:
             raise SignError(
@@ -209,36 +243,37 @@ class Sampling:
         self.window = start + 2, end + 2
         return "The gap had not settled, so it is taken at later times"
 
-    def _shorten(self, species: int, target: float) -> str | None:
-        """Halve the time steps if the line is steep or bent."""
-        paces = self.paces
-        if len(paces) == 1:
+    def _halve_time_steps(self, sector: int, target: float) -> str | None:
+        """Halve the time steps, and say so, if the energy is steep or curved as a function of τ."""
+        if len(steps := self.steps) == 1:
             return None
-        found = Estimate(*(part[:, ENERGY] for part in self.by_step(species)))
-        shift = combined(self.line()[1] * paces[0].step, found)
-        steep = abs(shift.value) - 2 * shift.error > LARGEST_SHIFT * target
-        if not (steep or self._differs(combined(np.array([1, -3, 2]), found))):
+        found = Estimate(*(part[:, ENERGY] for part in self.by_step(sector)))
+        bias = combined(self.linear_fit()[1] * steps[0].time_step, found)
+        steep = abs(bias.value) - 2 * bias.error > MAX_TIME_STEP_BIAS * target
+        curvature = combined(np.array([1, -3, 2]), found)  # 0 for a line through τ, τ/2 and τ/4
+        if not (steep or self._is_significant(curvature)):
             return None
-        finest = [self._offspring(p, p.pace.finer(2)) for p in self.at(paces[-1])]
-        self.populations = self.at(paces[1]) + self.at(paces[2]) + finest
+        finest = [self._branched_from(p, p.step.finer(2)) for p in self.at(steps[-1])]
+        self.populations = self.at(steps[1]) + self.at(steps[2]) + finest
         return "The time steps were too long for this target, so they are halved"
 
-    def _differs(self, difference: Estimate) -> bool:
-        rounding = 1e-10 * self.trial.model.scale  # an exact trial has no other noise
+    def _is_significant(self, difference: Estimate) -> bool:
+        """Return whether an energy difference is more than its noise can explain."""
+        rounding = EXACT_NOISE * self.trial.model.scale
         return bool(abs(difference.value) > SIGNIFICANT * difference.error + rounding)
-
-
-def combined(weights: np.ndarray, parts: Estimate) -> Estimate:
-    """A weighted sum of independent estimates."""
-    return Estimate(weights @ parts.value, np.sqrt(weights**2 @ parts.error**2))
 
 
 def first_populations(
     pilot: Pilot, target: float, random: np.random.Generator, sign_noise: float = 0.0
 ) -> list[Population]:
-    """The shortest time step has two, since it weighs most in the intercept."""
-    paces = [pilot.pace.finer(k) for k in (1, 2, 4, 4)] if pilot.pace.cut else [pilot.pace] * 4
-    steps = (WARM_UP + FIRST_GOAL) * sum(pace.steps for pace in paces)
-    needed = 3 * min((pilot.start.spread + sign_noise) / target, 1e3) ** 2 / FIRST_GOAL
-    size = min(pilot.size(steps, 4.0), max(pilot.size(steps, 0.05), 8 * math.ceil(needed / 8)))
-    return [pilot.population(pace, size, FIRST_GOAL, random) for pace in paces]
+    """Return the four populations with which a production run starts, sized for its target error.
+
+    In DMC the shortest time step has two, since it weighs most in the extrapolation. `sign_noise`
+    is what the release of the nodes adds to the standard deviation of the energy.
+    """
+    factors = (1, 2, 4, 4) if pilot.step.branching else (1, 1, 1, 1)
+    steps = (EQUILIBRATION_BLOCKS + FIRST_BLOCKS) * sum(factors) * pilot.step.steps_per_block
+    least, most = (pilot.affordable_walkers(steps, seconds) for seconds in FIRST_SECONDS)
+    ratio = min((pilot.optimised.energy_std + sign_noise) / target, MAX_WALKERS)
+    size = min(most, max(least, whole_vectors(SAMPLE_FACTOR * ratio**2 / FIRST_BLOCKS)))
+    return [pilot.population(pilot.step.finer(k), size, FIRST_BLOCKS, random) for k in factors]

@@ -62,8 +62,8 @@ def lowest_pilot(pilots: list[Pilot]) -> int:
 
     The list has the likeliest first, and a later one must be lower by a margin of errors.
     """
-    least = min(run.start.spread for run in pilots)
-    noisy = [run.start.spread > NOISY * least for run in pilots]
+    least = min(run.optimised.energy_std for run in pilots)
+    noisy = [run.optimised.energy_std > NOISY * least for run in pilots]
     best, *others = sorted(range(len(pilots)), key=noisy.__getitem__)
     for k in others:
         error = math.hypot(pilots[best].error, pilots[k].error)
@@ -115,11 +115,11 @@ class TrialSelection:
             self.log.info(
                 "Trial: %s. Short %s: E = %.9g ± %.1e; the local energy varies by %.1e",
                 *(candidate.name, "DMC" if diffuse else "VMC", run.energy + self.model.constant),
-                *(run.error, start.spread),
+                *(run.error, start.energy_std),
             )
             tried.append((candidate, run))
             pilots = [run for _, run in tried]
-            costs = [Walk(run.start.trial).cost for run in pilots]
+            costs = [Walk(run.optimised.trial).cost for run in pilots]
             self.leader = best = tried[preferred_pilot(pilots, costs, self.target)]
         return best
 
@@ -181,6 +181,6 @@ class TrialSelection:
         """Return the trial function of these determinants with its Jastrow factor optimised."""
         # A long sum is costly to sample, and its Jastrow factor is close to the nodeless one.
         long = determinants is not None and len(determinants.weights) > 1
-        theta = self.nodeless().start.theta if long else None
+        theta = self.nodeless().optimised.parameters if long else None
         workers, tick = self.runner.workers, self.runner.tick
         return optimise(self.model, determinants, self.random, workers, tick, theta)

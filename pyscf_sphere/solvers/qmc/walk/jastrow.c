@@ -1,13 +1,17 @@
-/* The Jastrow factor and the potential energy, which share their distances.
+/* The Jastrow factor and the potential energy, which share their distances. jastrow.py defines the
+ * factor, and is the NumPy reference.
  *
  * For u(r) with r = |x − p| and c = x·p:  ∇²u = (u″ − u′/r) (p² − c²) / r² + D c u′/r. */
 #include "trial.h"
 
+#define BATCH 16 /* pairs at a time; the product of their arguments stays within range */
+
 typedef struct {
     vec polynomial, argument; /* u = polynomial ± log(argument) */
-    vec inverse, slope, bend; /* 1/r, u′/r and u″ − u′/r */
+    vec inverse, slope, curvature; /* 1/r, u′/r and u″ − u′/r */
 } Values;
 
+/* Evaluate a radial function and its derivatives at the distance r. */
 INLINE Values radial(const Radial *u, vec r)
 {
     vec argument = 1 + fabs(u->cusp) * r, shifted = r + u->range;
@@ -24,14 +28,15 @@ INLINE Values radial(const Radial *u, vec r)
     return (Values){p, argument, inverse, slope, second - slope};
 }
 
+/* Add Σ u(r_ij), its gradient and Laplacian, and the repulsion, to the sums. */
 INLINE void add_pairs(const Trial *t, const vec *x, Sums *sums, const int64_t dims)
 {
     Product product = {splat(1), splat(0)};
     vec polynomial = {0}, laplacian = {0}, repulsion = {0}, *gradient = sums->gradient;
-    vec distances[16];
+    vec distances[BATCH];
     FOR(i, t->electrons)
-        for (int64_t first = 0; first < i; first += 16) {
-            const int64_t count = i - first < 16 ? i - first : 16;
+        for (int64_t first = 0; first < i; first += BATCH) {
+            const int64_t count = i - first < BATCH ? i - first : BATCH;
             FOR(k, count) { /* a loop of its own keeps the roots off the long chain below */
                 vec d[MAX_DIMS] = {{0}};
                 FOR(c, dims) d[c] = x[i * dims + c] - x[(first + k) * dims + c];
@@ -44,10 +49,10 @@ INLINE void add_pairs(const Trial *t, const vec *x, Sums *sums, const int64_t di
                 vec r = distances[k], quarter = r * r / 4;
                 Values u = radial(t->pairs + ((i < t->up) != (j < t->up)), r);
                 polynomial += u.polynomial, arguments *= u.argument, repulsion += u.inverse;
-                laplacian += u.bend * (1 - quarter) + (double)(dims - 1) * (1 - 2 * quarter) * u.slope;
+                laplacian += u.curvature * (1 - quarter) + (double)(dims - 1) * (1 - 2 * quarter) * u.slope;
                 FOR(c, dims) {
-                    vec push = u.slope * (x[i * dims + c] - x[j * dims + c]);
-                    own[c] += push, gradient[j * dims + c] -= push;
+                    vec term = u.slope * (x[i * dims + c] - x[j * dims + c]);
+                    own[c] += term, gradient[j * dims + c] -= term;
                 }
             }
             FOR(c, dims) gradient[i * dims + c] += own[c];
@@ -59,6 +64,7 @@ INLINE void add_pairs(const Trial *t, const vec *x, Sums *sums, const int64_t di
 
 void qmc_add_pairs(const Trial *t, const vec *x, Sums *sums) { WITH_DIMS(t->dims, add_pairs, t, x, sums); }
 
+/* Add the one-body terms of the Jastrow factor, and the external potential, to the sums. */
 void qmc_add_external(const Trial *t, const vec *x, const vec *table, Sums *sums)
 {
     const int64_t dims = t->dims;
@@ -82,7 +88,7 @@ void qmc_add_external(const Trial *t, const vec *x, const vec *table, Sums *sums
             sums->log += u.polynomial;
             if (t->around[m].cusp < 0) u.argument = 1 / u.argument;
             multiply(&product, u.argument);
-            sums->laplacian += u.bend * dot(d, d, dims) * u.inverse * u.inverse +
+            sums->laplacian += u.curvature * dot(d, d, dims) * u.inverse * u.inverse +
                                (double)(dims - 1) * along(p, x + i * dims, dims) * u.slope;
             FOR(c, dims) gradient[c] += u.slope * d[c];
         }

@@ -7,6 +7,7 @@ import numpy as np
 from ....native import library
 from . import metropolis, rows
 from .determinants import Orbitals
+from .step import StepParameters
 from .trial import Trial
 
 ORBITALS_WORDS = 8  # the members of the Orbitals of trial.h
@@ -73,26 +74,18 @@ class Walk:
         return walkers
 
     def move(
-        self,
-        walkers: np.ndarray,
-        random: np.random.Generator,
-        steps: int,
-        step: float,
-        reference: float = 0.0,
-        cut: float = 0.0,
+        self, walkers: np.ndarray, random: np.random.Generator, step: StepParameters
     ) -> np.ndarray:
-        """Take steps of imaginary time `step`, in place, and return a tally for each walker.
-
-        Weights grow with `reference` − E_L, held within ±cut. With no cut they stay 1 and nodes
-        may be crossed, which is VMC.
-        """
-        noise = random.standard_normal((steps, len(walkers), self.model.electrons, self.model.dim))
-        chances, pace = random.random((steps, len(walkers))), (step, reference, cut)
+        """Propagate walkers through one block, in place, and return the tallies of rows.py."""
+        shape = step.steps_per_block, len(walkers)
+        noise = random.standard_normal((*shape, self.model.electrons, self.model.dim))
+        uniform = random.random(shape)
         if not self.compiled:
-            return metropolis.move(self.trial, walkers, noise, chances, *pace)
-        arguments = noise, chances, *map(float, pace)
+            return metropolis.move(self.trial, walkers, noise, uniform, step)
+        numbers = map(float, (step.time_step, step.reference_energy, step.energy_cutoff))
         tallies = np.empty((len(walkers), rows.TALLIES))
-        call_kernel("qmc_walk", self._struct, walkers, len(walkers), steps, *arguments, tallies)
+        arguments = noise, uniform, *numbers, step.branching, tallies
+        call_kernel("qmc_walk", self._struct, walkers, *shape, *arguments)
         return tallies
 
 

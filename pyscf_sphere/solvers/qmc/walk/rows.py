@@ -8,16 +8,17 @@ from .model import Model
 NUMBERS = 4
 LOG, SIGN, ENERGY, POTENTIAL = range(-NUMBERS, 0)
 
-# The last weight w, then sums over the steps: w, w δ, w δ², V and the chance of acceptance,
-# where δ is the local energy less the reference.
+# A tally holds the last weight w, and then sums over the steps of a block: w, w δ, w δ², V and the
+# probability of acceptance, where δ is the local energy less the reference energy.
 TALLIES = 6
 WEIGHT, WEIGHTS, EXCESS, SQUARES, POTENTIALS, ACCEPTED = range(TALLIES)
 
 
 def points(walkers: np.ndarray, model: Model) -> np.ndarray:
-    """A view (count, electrons, D+1)."""
+    """Return the electrons' positions as a view (walkers, electrons, D+1)."""
     return walkers[:, :LOG].reshape(len(walkers), 2, model.electrons, -1)[:, 0]
 
 
 def gradients(walkers: np.ndarray, model: Model) -> np.ndarray:
+    """Return the gradient of log|ψ| as a view (walkers, electrons, D+1)."""
     return walkers[:, :LOG].reshape(len(walkers), 2, model.electrons, -1)[:, 1]

@@ -1,4 +1,5 @@
 /* The three-body term U = (λ/2) Σ_i |N_i|², where N_i = Σ_j ξ d, d = x_i − x_j and ξ = (w + d²)⁻².
+ * This is the squared-force form of Kwon, Ceperley and Martin, Phys. Rev. B 48, 12037 (1993).
  *
  * With T = ξ + 2ξ′ d dᵀ, S_i = Σ_j T, and P_i the projector on the tangents at x_i,
  *
@@ -6,6 +7,7 @@
  *     ∇_i² U = λ [Σ_j (N_i − N_j)·∇²(ξ d) + Σ_j |T P_i|² + |S_i P_i|²] */
 #include "trial.h"
 
+/* Add U, its gradient and its Laplacian to the sums. */
 INLINE void add_triples(const Trial *t, const vec *restrict x, Sums *sums, vec *restrict scratch,
                         const int64_t dims)
 {
@@ -35,8 +37,8 @@ INLINE void add_triples(const Trial *t, const vec *restrict x, Sums *sums, vec *
     inverse = inverses;
     FOR(i, n) {
         const vec *own = scratch + i * width;
-        vec pull[MAX_DIMS], change[MAX_DIMS] = {{0}};
-        FOR(c, dims) pull[c] = splat(0);
+        vec own_gradient[MAX_DIMS], change[MAX_DIMS] = {{0}};
+        FOR(c, dims) own_gradient[c] = splat(0);
         FOR(j, i) {
             FOR(c, dims) d[c] = x[i * dims + c] - x[j * dims + c], change[c] = own[c] - scratch[j * width + c];
             vec over = *inverse++, q = dot(d, d, dims), across = q * (1 - q / 4), shared = dot(change, d, dims);
@@ -44,8 +46,8 @@ INLINE void add_triples(const Trial *t, const vec *restrict x, Sums *sums, vec *
             laplacian += shared * (slope * ((2 - q) * dim + 4 - q - 12 * over * across) - dim * xi);
             laplacian += 2 * (dim * xi * xi + slope * (2 * xi + slope * q) * across);
             FOR(c, dims) {
-                vec push = strength * xi * change[c] + strength * slope * shared * d[c];
-                pull[c] += push, gradient[j * dims + c] -= push;
+                vec term = strength * xi * change[c] + strength * slope * shared * d[c];
+                own_gradient[c] += term, gradient[j * dims + c] -= term;
             }
         }
         squares += dot(own, own, dims);
@@ -55,12 +57,13 @@ INLINE void add_triples(const Trial *t, const vec *restrict x, Sums *sums, vec *
                 vec entry = own[e < c ? (c + 1) * dims + e : (e + 1) * dims + c];
                 laplacian += entry * entry, normal += entry * x[i * dims + e];
             }
-            laplacian -= normal * normal, gradient[i * dims + c] += pull[c];
+            laplacian -= normal * normal, gradient[i * dims + c] += own_gradient[c];
         }
     }
     sums->log += strength / 2 * squares, sums->laplacian += strength * laplacian;
 }
 
+/* The vectors of work space: N_i and S_i of each electron, and 1 / (w + d²) of each pair. */
 int64_t qmc_triples_scratch(const Trial *t) { return t->electrons * (t->dims * (1 + t->dims) + t->electrons / 2); }
 
 void qmc_add_triples(const Trial *t, const vec *x, Sums *sums, vec *scratch)

@@ -1,4 +1,13 @@
-/* Drift and diffuse all electrons along geodesics, accept or reject, and weigh. metropolis.py is the reference.
+/* The drift-diffusion step of VMC and DMC. All electrons move at once, along geodesics:
+ *
+ *     x′ = exp_x(τ̄ ∇log|ψ| + √τ η),    η normal in the tangent plane,  τ = time step / R²
+ *     acceptance = min(1, |ψ(x′)|² G(x′ → x) / |ψ(x)|² G(x → x′))
+ *     weight ×= exp(−time step × (mean E_L − E_T)),    if the move is accepted
+ *
+ * G is the gaussian density of a proposal; the Jacobian of the exponential map cancels. In DMC a move
+ * across a node is rejected. See Reynolds, Ceperley, Alder and Lester, J. Chem. Phys. 77, 5593 (1982),
+ * and for the limited drift Umrigar, Nightingale and Runge, J. Chem. Phys. 99, 2865 (1993).
+ * metropolis.py is the NumPy reference.
  *
  * A walker is a row: its points, the gradient of log|ψ|, and then the four numbers below. */
 #include "trial.h"
@@ -7,15 +16,18 @@ enum { LOG, SIGN, ENERGY, POTENTIAL, NUMBERS };
 enum { WEIGHT, WEIGHTS, EXCESS, SQUARES, POTENTIALS, ACCEPTED, TALLIES };
 
 #define LONGEST 4.0 /* the square of the longest arc, in radians */
+#define SERIES_ORDER 22 /* of cos and sin, which reaches rounding error at that arc */
 
+/* The vectors that hold the harmonics, with their gradients, at all electrons. */
 static int64_t table_size(const Trial *t) { return t->electrons * t->harmonics * (1 + t->dims); }
 
+/* The vectors of work space that `evaluate` needs. */
 static int64_t scratch_size(const Trial *t)
 {
     return table_size(t) + qmc_determinant_scratch(t) + qmc_triples_scratch(t);
 }
 
-/* Fill in a walker from its points. */
+/* Compute a walker's gradient, log|ψ|, sign, local energy and potential energy from its points. */
 static void evaluate(const Trial *t, vec *walker, vec *table)
 {
     const int64_t size = t->electrons * t->dims;
@@ -34,7 +46,7 @@ static void evaluate(const Trial *t, vec *walker, vec *table)
     numbers[ENERGY] = sums.potential - curvature / (2 * *t->radius * *t->radius);
 }
 
-/* The drift is this times the gradient. It tends to √(2τ) at a node, where the gradient diverges. */
+/* Return τ̄. The drift τ̄ ∇log|ψ| tends to the length √(2τ) at a node, where the gradient diverges. */
 INLINE vec drift_time(const vec *gradient, double tau, int64_t dims)
 {
     vec steep = dot(gradient, gradient, dims) * (tau / 2);
@@ -42,23 +54,23 @@ INLINE vec drift_time(const vec *gradient, double tau, int64_t dims)
 }
 
 /* Move `old` to `new`, and set `back` to the tangents that lead back. Returns the sign that ψ
- * takes on from the ring's seam, or 0 if an arc is too long. */
+ * takes on from an antiperiodic boundary, or 0 if an arc is too long. */
 INLINE vec propose(const Trial *t, const vec *old, const vec *noise, double tau, vec *new, vec *back,
                    const int64_t dims)
 {
     vec sign = splat(1);
     FOR(i, t->electrons) {
-        const vec *x = old + i * dims, *gradient = x + t->electrons * dims, *kick = noise + i * (dims - 1);
-        /* The mirror that takes the last axis to ∓x makes the kick tangent, as in tangent_frames. */
+        const vec *x = old + i * dims, *gradient = x + t->electrons * dims, *eta = noise + i * (dims - 1);
+        /* The reflection that takes the last axis to ∓x makes η tangent, as in tangent_frames. */
         vec v[MAX_DIMS], *y = new + i * dims, time = drift_time(gradient, tau, dims);
-        vec pole = x[dims - 1] + signum(x[dims - 1]), share = dot(kick, x, dims - 1) / magnitude(pole);
-        FOR(c, dims - 1) v[c] = sqrt(tau) * (kick[c] - share * x[c]) + time * gradient[c];
+        vec pole = x[dims - 1] + signum(x[dims - 1]), share = dot(eta, x, dims - 1) / magnitude(pole);
+        FOR(c, dims - 1) v[c] = sqrt(tau) * (eta[c] - share * x[c]) + time * gradient[c];
         v[dims - 1] = time * gradient[dims - 1] - sqrt(tau) * share * pole;
         vec square = dot(v, v, dims), cosine = splat(1), sinc = splat(1);
         sign = choose(square < LONGEST, sign, splat(0));
         square = choose(square < LONGEST, square, splat(0));
 #pragma GCC unroll 11
-        for (int k = 22; k > 0; k -= 2) {
+        for (int k = SERIES_ORDER; k > 0; k -= 2) {
             cosine = 1 - square * (1. / (k * (k - 1))) * cosine;
             sinc = 1 - square * (1. / (k * (k + 1))) * sinc;
         }
@@ -74,18 +86,19 @@ INLINE vec propose(const Trial *t, const vec *old, const vec *noise, double tau,
     return sign;
 }
 
-/* The squared kick that the move back would need. */
-INLINE vec kick_back(const Trial *t, const vec *gradient, const vec *back, double tau, const int64_t dims)
+/* Return |η|² of the proposal that would lead back. */
+INLINE vec reverse_noise(const Trial *t, const vec *gradient, const vec *back, double tau, const int64_t dims)
 {
     vec sum = {0};
     FOR(i, t->electrons) {
-        vec kick[MAX_DIMS], time = drift_time(gradient + i * dims, tau, dims);
-        FOR(c, dims) kick[c] = back[i * dims + c] - time * gradient[i * dims + c];
-        sum += dot(kick, kick, dims);
+        vec eta[MAX_DIMS], time = drift_time(gradient + i * dims, tau, dims);
+        FOR(c, dims) eta[c] = back[i * dims + c] - time * gradient[i * dims + c];
+        sum += dot(eta, eta, dims);
     }
     return sum / tau;
 }
 
+/* Fill in walkers (count, width) from their points. Returns 1 if there is no memory, and else 0. */
 int64_t qmc_evaluate(const Trial *t, double *walkers, int64_t count)
 {
     const int64_t width = 2 * t->electrons * t->dims + NUMBERS;
@@ -100,36 +113,38 @@ int64_t qmc_evaluate(const Trial *t, double *walkers, int64_t count)
     return 0;
 }
 
-/* `noise` is (steps, count, electrons × D) and `chances` is (steps, count). A `cut` of 0 is VMC. */
-int64_t qmc_walk(const Trial *t, double *walkers, int64_t count, int64_t steps, const double *noise,
-                 const double *chances, double step, double reference, double cut, double *tallies)
+/* Propagate walkers through a block of steps, and write their tallies, as rows.py lists them.
+ * `noise` is normal, (steps, count, electrons × D), and `uniform` is (steps, count). */
+int64_t qmc_walk(const Trial *t, double *walkers, int64_t steps, int64_t count, const double *noise,
+                 const double *uniform, double time_step, double reference, double cutoff,
+                 int64_t branching, double *tallies)
 {
-    const int64_t size = t->electrons * t->dims, width = 2 * size + NUMBERS, kicks = size - t->electrons;
-    const double tau = step / (*t->radius * *t->radius);
+    const int64_t size = t->electrons * t->dims, width = 2 * size + NUMBERS, normals = size - t->electrons;
+    const double tau = time_step / (*t->radius * *t->radius);
     vec *old = allocate(2 * width + 2 * size + scratch_size(t));
     if (!old) return 1;
-    vec *new = old + width, *back = new + width, *kick = back + size, *table = kick + size;
+    vec *new = old + width, *back = new + width, *eta = back + size, *table = eta + size;
     const vec *was = old + 2 * size, *is = new + 2 * size;
     for (int64_t first = 0; first < count; first += LANES) {
-        vec tally[TALLIES] = {splat(1)}, chance;
+        vec tally[TALLIES] = {splat(1)}, threshold;
         load_rows(old, walkers, first, count, width);
         FOR(k, steps) {
-            load_rows(kick, noise + k * count * kicks, first, count, kicks);
-            load_rows(&chance, chances + k * count, first, count, 1);
-            vec sign = WITH_DIMS(t->dims, propose, t, old, kick, tau, new, back);
+            load_rows(eta, noise + k * count * normals, first, count, normals);
+            load_rows(&threshold, uniform + k * count, first, count, 1);
+            vec sign = WITH_DIMS(t->dims, propose, t, old, eta, tau, new, back);
             evaluate(t, new, table);
-            vec reverse = WITH_DIMS(t->dims, kick_back, t, new + size, back, tau);
-            vec ratio = 2 * (is[LOG] - was[LOG]) + (dot(kick, kick, kicks) - reverse) / 2;
+            vec reverse = WITH_DIMS(t->dims, reverse_noise, t, new + size, back, tau);
+            vec ratio = 2 * (is[LOG] - was[LOG]) + (dot(eta, eta, normals) - reverse) / 2;
             sign *= is[SIGN] * was[SIGN];
-            if (!cut) sign = magnitude(sign);
+            if (!branching) sign = magnitude(sign);
             mask allowed = sign + 0 * (ratio + is[ENERGY]) > 0; /* not so unless both are finite */
             vec p = choose(allowed, exponential(choose(ratio < 0, ratio, splat(0))), splat(0));
-            vec mean = (clip(was[ENERGY] - reference, cut) + clip(is[ENERGY] - reference, cut)) / 2;
-            mask accept = chance < p;
+            vec mean = (clip(was[ENERGY] - reference, cutoff) + clip(is[ENERGY] - reference, cutoff)) / 2;
+            mask accept = threshold < p;
             FOR(c, width) old[c] = choose(accept, new[c], old[c]);
             /* No time passes for a walker that stays, so one that is stuck cannot multiply. */
-            vec weight = tally[WEIGHT] *= exponential(choose(accept, -step * mean, splat(0)));
-            vec excess = was[ENERGY] - reference;
+            if (branching) tally[WEIGHT] *= exponential(choose(accept, -time_step * mean, splat(0)));
+            vec weight = tally[WEIGHT], excess = was[ENERGY] - reference;
             tally[WEIGHTS] += weight, tally[EXCESS] += weight * excess;
             tally[SQUARES] += weight * excess * excess;
             tally[POTENTIALS] += was[POTENTIAL], tally[ACCEPTED] += p;

@@ -1,0 +1,51 @@
+"""The configurations from which the walkers start: places where the trial function is large."""
+
+import numpy as np
+import scipy
+
+from ...geometry.thomson import thomson
+from .walk.determinants import Determinants, Orbitals
+from .walk.model import Model
+from .walk.trial import Trial
+
+CANDIDATES, CANDIDATES_PER_ELECTRON = 500, 30  # random points, from which the best are chosen
+JITTER = 0.1  # of the distance between neighbours, so that the walkers differ
+
+
+def starting_points(
+    model: Model, slater: Determinants | None, count: int, random: np.random.Generator
+) -> np.ndarray:
+    """Return unit vectors (count, electrons, D+1) near the maxima of these determinants.
+
+    Without determinants they are the Thomson lattice, in random orientations.
+    """
+    n, dims = model.electrons, model.dim + 1
+    if slater is None:
+        rotations = np.linalg.qr(random.normal(size=(count, dims, dims)))[0]
+        points = random.permutation(thomson(n, model.dim, verbose=0).sites) @ rotations
+    elif slater.up.coefficients is None and slater.down.coefficients is None:
+        probabilities = slater.weights**2 / np.sum(slater.weights**2)
+        points = np.hstack([slater.up.centres, slater.down.centres])
+        points = points[random.choice(len(points), count, p=probabilities)]
+    else:
+        size = CANDIDATES + CANDIDATES_PER_ELECTRON * n
+        candidates = _unit(random.normal(size=(2, size, dims)))
+        harmonics = Trial(model, slater).harmonics.evaluate(candidates)[0]
+        spins = zip((slater.up, slater.down), candidates, harmonics)
+        points = np.tile(np.vstack([_best_points(*spin) for spin in spins]), (count, 1, 1))
+    return _unit(points + JITTER * n ** (-1 / model.dim) * random.normal(size=points.shape))
+
+
+def _best_points(o: Orbitals, candidates: np.ndarray, harmonics: np.ndarray) -> np.ndarray:
+    """Return the candidate points that make one spin's determinant largest, by pivoted QR."""
+    values = np.exp(o.exponents * (candidates @ o.centres[0].T - 1))[:, o.gaussian]
+    if o.coefficients is not None:
+        values = (values * harmonics[:, o.harmonic]) @ o.coefficients
+    if not values.size:
+        return candidates[:0]
+    return candidates[scipy.linalg.qr(values.T, mode="r", pivoting=True)[1][: values.shape[1]]]
+
+
+def _unit(points: np.ndarray) -> np.ndarray:
+    """Return vectors scaled to length 1 along the last axis."""
+    return points / np.linalg.norm(points, axis=-1, keepdims=True)

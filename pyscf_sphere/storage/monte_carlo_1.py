@@ -1,0 +1,46 @@
+"""The migration of a Monte Carlo run of release c22d4ae, from a chkfile of format 1 or a pickle.
+
+Both hold the fields of that release's classes under their old names.
+"""
+
+from typing import Any
+
+# Old key: new key. The sums of a batch named "species0", … became "sector0", ….
+RENAMED = {
+    "goal": "target_blocks",
+    "sweeps": "blocks",
+    "width": "batch_length",
+    "growth": "log_growth",
+    "recent": "recent_potential",
+    "potentials": "potential_history",
+    "marks": "projections",
+    "pace": "step",
+    "step": "time_step",
+    "steps": "steps_per_block",
+    "reference": "reference_energy",
+    "cut": "energy_cutoff",
+    "flattening": "density_correction",
+    "chain": "representations",
+    "twisted": "pseudo",
+    "species": "sectors",
+}
+
+
+class Record(dict):
+    """What an object of the old run is unpickled as: the dictionary of its fields."""
+
+    __setstate__ = dict.update
+
+
+def migrated(old: Any) -> Any:
+    """Return a record of format 1, and all that it holds, with the keys of format 2."""
+    if isinstance(old, list | tuple):
+        return type(old)(map(migrated, old))
+    if not isinstance(old, dict):
+        return old
+    new = {RENAMED.get(k, k.replace("species", "sector")): migrated(v) for k, v in old.items()}
+    if "cut" in old:  # a cutoff of 0 stood for VMC
+        new["branching"] = old["cut"] > 0
+    if "radial" in old:  # the trial function held the fields of its Jastrow factor
+        new["jastrow"] = {key: new.pop(key) for key in ("radial", "one_body", "triples")}
+    return new
