@@ -1,11 +1,12 @@
-"""Pictures of electrons on a sphere, and the arrays behind them. docs/plots.md is the manual.
+"""Pictures of electrons on a sphere, and the arrays behind them. docs/observables.md is the manual.
 
 Each picture draws on `ax`, or on a new figure, and returns the Axes. Only drawing needs matplotlib.
 """
 
-from .curves import pair_correlation, spectrum
+from .curves import pair_correlation
 from .fields import density, orbital, pair_density, spin_density
 from .lattices import lattice, mode, neighbours
+from .levels import spectrum
 from .monte_carlo import monte_carlo
 from .values import density_values, orbital_values, pair_density_values, spin_density_values
 

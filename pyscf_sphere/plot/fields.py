@@ -1,145 +1,198 @@
 """Pictures of functions on the sphere: a curve on the ring, and an image otherwise."""
 
 from collections.abc import Callable
-from typing import Any
+from fractions import Fraction
+from functools import partial
 
 import numpy as np
+from pyscf import lib
+from pyscf.scf import hf
 
+from ..analysis.density_matrices import Blocks
+from ..analysis.states import molecule_of
 from ..system import checks
+from ..system.molecule import SphereMole
 from . import canvas, values
-from .matrices import molecule_of
-from .views import Globe, Map, View, choose_view, pixels
+from .canvas import Axes
+from .views import Globe, Map, Place, Places, View, choose_view, direction, pixels
 
 MAX_PIXELS = 3000  # across; the points of the image then take about 1 GB
 MAX_RING_POINTS = 1_000_000
+NEGATIVE = -1e-3  # of the largest value. A function that falls below is drawn with both signs
 
-Field = Callable[[np.ndarray], np.ndarray]
+Field = Callable[[np.ndarray], np.ndarray]  # from unit vectors (count, D+1) to values (count,)
 
 
 def density(
-    mf: Any,
-    ax: Any = None,
+    mf: lib.StreamObject,
+    ax: Axes | None = None,
     *,
-    dm: Any = None,
+    dm: Blocks | None = None,
     ao_repr: bool | None = None,
     view: str = "globe",
-    through: Any = None,
+    through: Places | None = None,
     resolution: int | None = None,
-) -> Any:
-    """Draw `density_values`, in bohr^−D, and return the Axes.
+) -> Axes:
+    """Draw the electron density, in bohr^−D.
 
-    view: "globe" for the near half, or "map" for the whole sphere with true areas.
-    through: a list of site indices or directions (D+1,). The first is in the centre and the second
-        to its right. For D ≥ 3, three span the slice. The nearest sites make up for any left out.
-        By default the 2-sphere has z up, and a slice is centred on site 0.
-    resolution: the number of points across; by default enough for the sharpest basis function.
+    Args:
+        mf: A finished solver, as for `density_values`.
+        ax: The Axes to draw on. By default those of a new figure.
+        dm: A density matrix to draw in place of the mean field's, as for `density_values`.
+        ao_repr: Whether `dm` is over the basis functions (True) or the orbitals of `mf` (False).
+        view: "globe" for the near half, or "map" for the whole sphere with true areas.
+        through: A list of site indices or directions (D+1,). The first is in the centre and the
+            second to its right. For D ≥ 3, three span the slice. The nearest sites make up for any
+            left out. By default the 2-sphere has z up, and a slice is centred on site 0.
+        resolution: The number of points across. By default enough for the sharpest basis function.
+
+    Returns:
+        The Axes.
+
+    Raises:
+        ImportError: If matplotlib is not installed.
+        ValueError: If the view is impossible, and as `density_values` does.
     """
-    canvas.require_matplotlib(ax)
+    field = partial(values.density_values, mf, dm=dm, ao_repr=ao_repr)
     seen = choose_view(molecule_of(mf).sites, view, through)
-
-    def field(points: np.ndarray) -> np.ndarray:
-        return values.density_values(mf, points, dm=dm, ao_repr=ao_repr)
-
     return _draw(ax, mf.mol, seen, resolution, field, "Density", r"$\rho$")
 
 
 def spin_density(
-    mf: Any,
-    ax: Any = None,
+    mf: lib.StreamObject,
+    ax: Axes | None = None,
     *,
-    dm: Any = None,
+    dm: Blocks | None = None,
     ao_repr: bool | None = None,
     view: str = "globe",
-    through: Any = None,
+    through: Places | None = None,
     resolution: int | None = None,
-) -> Any:
-    """Draw `spin_density_values`, in bohr^−D, and return the Axes. The view is as in `density`."""
-    canvas.require_matplotlib(ax)
-    seen = choose_view(molecule_of(mf).sites, view, through)
+) -> Axes:
+    """Draw the spin density ρ_alpha − ρ_beta, in bohr^−D.
 
-    def field(points: np.ndarray) -> np.ndarray:
-        return values.spin_density_values(mf, points, dm=dm, ao_repr=ao_repr)
+    Args:
+        mf: A finished solver, as for `density_values`.
+        ax: The Axes to draw on. By default those of a new figure.
+        dm: An (alpha, beta) pair or GHF's matrix, to draw in place of the mean field's.
+        ao_repr: Whether `dm` is over the basis functions (True) or the orbitals of `mf` (False).
+        view: "globe" or "map".
+        through: The places that orient the view, as for `density`.
+        resolution: The number of points across.
 
-    symbol = r"$(\rho_\alpha - \rho_\beta)$"
+    Returns:
+        The Axes.
+
+    Raises:
+        ImportError: If matplotlib is not installed.
+        ValueError: If the view is impossible, and as `spin_density_values` does.
+    """
+    field = partial(values.spin_density_values, mf, dm=dm, ao_repr=ao_repr)
+    seen, symbol = (
+        choose_view(molecule_of(mf).sites, view, through),
+        r"$(\rho_\alpha - \rho_\beta)$",
+    )
     return _draw(ax, mf.mol, seen, resolution, field, "Spin density", symbol, signed=True)
 
 
 def orbital(
-    mf: Any,
+    mf: hf.SCF,
     index: int,
-    ax: Any = None,
+    ax: Axes | None = None,
     *,
     spin: str | None = None,
     view: str = "globe",
-    through: Any = None,
+    through: Places | None = None,
     resolution: int | None = None,
-) -> Any:
-    """Draw the real part of `orbital_values`, in bohr^(−D/2), and return the Axes.
+) -> Axes:
+    """Draw one orbital of a mean field, or its real part, in bohr^(−D/2).
 
-    The view is as in `density`, but centred by default on the site where the orbital is largest.
+    Args:
+        mf: A finished mean field.
+        index: The orbital, counted from 0.
+        ax: The Axes to draw on. By default those of a new figure.
+        spin: "alpha" or "beta", as for `orbital_values`.
+        view: "globe" or "map".
+        through: The places that orient the view, as for `density`. By default it is centred on the
+            site where the orbital is largest.
+        resolution: The number of points across.
+
+    Returns:
+        The Axes.
+
+    Raises:
+        ImportError: If matplotlib is not installed.
+        ValueError: If the view is impossible, and as `orbital_values` does.
     """
-    canvas.require_matplotlib(ax)
-    mol = molecule_of(mf)
     coefficients, spin = values.chosen_orbital(mf, index, spin)
-
-    def field(points: np.ndarray) -> np.ndarray:
-        return values.orbital_values(mf, points, index, spin=spin).real
-
-    shows_all = mol.dim == 2 and view == "map"
-    seen = choose_view(
-        mol.sites, view, through, None if shows_all else abs(field(mol.sites)).argmax()
-    )
+    mol, field = mf.mol, partial(values.orbital_values, mf, index=index, spin=spin)
+    centre = None if mol.dim == 2 and view == "map" else abs(field(mol.sites)).argmax()
+    seen = choose_view(mol.sites, view, through, centre)
     title = f"Orbital {index}" + (f", {spin}" if spin else "")
     symbol = r"Re $\psi$" if np.iscomplexobj(coefficients) else r"$\psi$"
-    return _draw(ax, mol, seen, resolution, field, title, symbol, signed=True, power=0.5)
+    return _draw(ax, mol, seen, resolution, field, title, symbol, signed=True, is_amplitude=True)
 
 
 def pair_density(
-    mf: Any,
-    fixed: Any = 0,
-    ax: Any = None,
+    mf: lib.StreamObject,
+    fixed: Place = 0,
+    ax: Axes | None = None,
     *,
-    dm2: Any = None,
+    dm2: Blocks | None = None,
     ao_repr: bool | None = None,
     view: str = "globe",
-    through: Any = None,
+    through: Places | None = None,
     resolution: int | None = None,
-) -> Any:
-    """Draw `pair_density_values`, in bohr^−D, with a cross on the fixed electron; return the Axes.
+) -> Axes:
+    """Draw the density of the other electrons, in bohr^−D, when one is fixed at a cross.
 
-    The view is as in `density`, but centred by default on the fixed electron.
+    Args:
+        mf: A finished solver, as for `density_values`.
+        fixed: The place of that electron, as the index of a site or as a direction (D+1,).
+        ax: The Axes to draw on. By default those of a new figure.
+        dm2: A two-particle density matrix, as for `pair_density_values`.
+        ao_repr: Whether `dm2` is over the basis functions (True) or the orbitals of `mf` (False).
+        view: "globe" or "map".
+        through: The places that orient the view, as for `density`. By default it is centred on the
+            fixed electron.
+        resolution: The number of points across.
+
+    Returns:
+        The Axes.
+
+    Raises:
+        ImportError: If matplotlib is not installed.
+        ValueError: If the view is impossible, and as `pair_density_values` does.
     """
-    canvas.require_matplotlib(ax)
     mol = molecule_of(mf)
-    place = values.direction("fixed", fixed, mol.sites)
-    seen = choose_view(mol.sites, view, through, place)
-
-    def field(points: np.ndarray) -> np.ndarray:
-        return values.pair_density_values(mf, points, place, dm2=dm2, ao_repr=ao_repr)
-
-    symbol = r"$\rho(\mathbf{r}\,|\,\mathbf{r}_0)$"
+    place = direction("fixed", fixed, mol.sites)
+    field = partial(values.pair_density_values, mf, fixed=place, dm2=dm2, ao_repr=ao_repr)
+    seen, symbol = (
+        choose_view(mol.sites, view, through, place),
+        r"$\rho(\mathbf{r}\,|\,\mathbf{r}_0)$",
+    )
     ax = _draw(ax, mol, seen, resolution, field, "Pair density round ×", symbol)
-    cross = {"marker": "x", "color": "tab:blue", "ms": 7, "mew": 1.8, "clip_on": False}
+    cross = partial(ax.plot, marker="x", color="tab:blue", ms=7, mew=1.8, clip_on=False)
     if mol.dim == 1:
-        ax.plot(np.arctan2(place[1], place[0]), 0, **cross)
+        cross(np.arctan2(place[1], place[0]), 0)
     elif seen.is_visible(place) and np.isclose(np.linalg.norm(seen.axes @ place), 1):
-        ax.plot(*mol.radius * seen.to_page(place), **cross)
+        cross(*mol.radius * seen.to_page(place))
     return ax
 
 
 def _draw(
-    ax: Any,
-    mol: Any,
+    ax: Axes | None,
+    mol: SphereMole,
     view: View,
     resolution: int | None,
     field: Field,
     title: str,
     symbol: str,
     signed: bool = False,
-    power: float = 1,
-) -> Any:
-    exponent = mol.dim * power
-    label = f"{symbol} / bohr$^{{-{f'{mol.dim}/2' if exponent % 1 else int(exponent)}}}$"
+    is_amplitude: bool = False,
+) -> Axes:
+    """Draw the real part of a density or an amplitude, as a curve on the ring or as an image."""
+    canvas.require_matplotlib(ax)
+    label = f"{symbol} / bohr$^{{-{Fraction(mol.dim, 2 if is_amplitude else 1)}}}$"
     count = _resolution(mol, view, resolution)
     if mol.dim == 1:
         ax = _curve(ax, field, count, label)
@@ -149,7 +202,8 @@ def _draw(
     return ax
 
 
-def _resolution(mol: Any, view: View, given: int | None) -> int:
+def _resolution(mol: SphereMole, view: View, given: int | None) -> int:
+    """Return the number of points across: the user's, or a few for each wave of the basis."""
     if given is not None:
         return checks.integer(
             "resolution", given, 8, MAX_RING_POINTS if mol.dim == 1 else MAX_PIXELS
@@ -160,9 +214,10 @@ def _resolution(mol: Any, view: View, given: int | None) -> int:
     return int(np.clip(4 * wave_number, 360, 1000) * (2 if isinstance(view, Map) else 1))
 
 
-def _curve(ax: Any, field: Field, count: int, label: str) -> Any:
+def _curve(ax: Axes | None, field: Field, count: int, label: str) -> Axes:
+    """Draw a function on the ring against the angle φ, at `count` points."""
     angles = np.linspace(-np.pi, np.pi, count)
-    heights = field(np.c_[np.cos(angles), np.sin(angles)])
+    heights = field(np.c_[np.cos(angles), np.sin(angles)]).real
     ax = canvas.axes_or_new(ax, (5.6, 3.2))
     ax.plot(angles, heights)
     ax.update_datalim([(0, 0)])  # or rounding noise on a uniform density would fill the picture
@@ -173,23 +228,26 @@ def _curve(ax: Any, field: Field, count: int, label: str) -> Any:
 
 
 def _image(
-    ax: Any, radius: float, view: View, field: Field, count: int, label: str, signed: bool
-) -> Any:
+    ax: Axes | None, radius: float, view: View, field: Field, count: int, label: str, signed: bool
+) -> Axes:
+    """Draw a function on the sphere as an image of `count` pixels across, with its colour bar."""
     inside, points = pixels(view, count)
     image = np.full(inside.shape, np.nan)
-    image[inside] = heights = field(points)
+    image[inside] = heights = field(points).real
     top = np.abs(heights).max() or 1.0
-    signed = signed or heights.min() < -1e-3 * top  # as a difference of densities is
+    signed = signed or heights.min() < NEGATIVE * top  # as a difference of densities is
     ax, outline = canvas.frame(ax, view, radius, "bohr")
     width, height = radius * view.half_size
-    colours = (
-        {"cmap": "RdBu_r", "vmin": -top} if signed else {"cmap": canvas.light_to_red(), "vmin": 0}
-    )
-    extent = -width, width, -height, height
     artist = ax.imshow(
-        image, origin="lower", extent=extent, interpolation="bilinear", vmax=top, **colours
+        image,
+        cmap="RdBu_r" if signed else canvas.light_to_red(),
+        vmin=-top if signed else 0,
+        vmax=top,
+        origin="lower",
+        extent=(-width, width, -height, height),
+        interpolation="bilinear",
+        clip_path=outline,
     )
-    artist.set_clip_path(outline)
     if isinstance(view, Globe):
         canvas.shade(ax, radius, outline)
         canvas.meridians_and_parallels(ax, view, radius)

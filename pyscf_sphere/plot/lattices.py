@@ -9,16 +9,28 @@ from ..geometry.vibrations import WignerMolecule, wigner
 from ..system import checks
 from ..system.molecule import SphereMole
 from . import canvas
-from .views import Globe, Map, View, choose_view
+from .canvas import Axes, ScalarMappable
+from .views import Globe, Map, Places, View, choose_view
 
 BORDER = 1e-3  # so that rounded coordinates do not join the diagonals of a square
 FAR_SIDE = 0.18  # the opacity of what lies behind
+NEAREST = 12  # sites that are tried first, since they rule out most pairs
+MANY_SITES = 200  # from here on the bonds are thinner, and drawn with fewer points
 
 
-def neighbours(source: Any) -> np.ndarray:
-    """The pairs i < j (npairs, 2) of neighbouring sites of a molecule or of `thomson(n)`.
+def neighbours(source: SphereMole | Lattice) -> np.ndarray:
+    """Return the pairs of neighbouring sites, which form the Gabriel graph.
 
     Two sites are neighbours if no other lies in or on the cap that has them as its diameter.
+
+    Args:
+        source: A molecule, or the result of `thomson(n)`.
+
+    Returns:
+        The indices i < j of each pair, as (npairs, 2).
+
+    Raises:
+        ValueError: If two sites coincide.
     """
     sites = _sites(source)
     squares = 2 - 2 * sites @ sites.T  # of the chords
@@ -28,22 +40,37 @@ def neighbours(source: Any) -> np.ndarray:
     pairs = []
     for i, row in enumerate(squares):
         others = np.arange(i + 1, len(sites))
-        for thirds in np.argsort(row)[:12], np.arange(len(sites)):  # the nearest rule out most
+        for thirds in np.argsort(row)[:NEAREST], np.arange(len(sites)):
             detours = row[thirds] + squares[np.ix_(others, thirds)]
             others = others[detours.min(axis=1) > (1 + BORDER) * row[others]]  # Thales
         pairs += [(i, j) for j in others]
     return np.array(pairs, dtype=int).reshape(-1, 2)
 
 
-def lattice(source: Any, ax: Any = None, *, view: str = "globe", through: Any = None) -> Any:
-    """Draw the sites of a molecule or of `thomson(n)`, joined to their `neighbours` and coloured by
-    their number. Returns the Axes.
+def lattice(
+    source: SphereMole | Lattice,
+    ax: Axes | None = None,
+    *,
+    view: str = "globe",
+    through: Places | None = None,
+) -> Axes:
+    """Draw the sites, joined to their `neighbours` and coloured by how many they have.
 
-    `view` and `through` are as in `density`. For D ≥ 3 all sites are projected on the page.
+    Args:
+        source: A molecule, or the result of `thomson(n)`.
+        ax: The Axes to draw on. By default those of a new figure.
+        view: "globe" or "map". For D ≥ 3 the globe shows all sites, projected on the page.
+        through: The places that orient the view, as for `density`.
+
+    Returns:
+        The Axes.
+
+    Raises:
+        ImportError: If matplotlib is not installed.
+        ValueError: If the view is impossible, as a map is for D ≠ 2.
     """
     canvas.require_matplotlib(ax)
-    from matplotlib import colormaps
-    from matplotlib.colors import ListedColormap
+    from matplotlib import colormaps, colors
 
     sites = _sites(source)
     radius, unit = (1.0, "$R$") if isinstance(source, Lattice) else (source.radius, "bohr")
@@ -51,21 +78,40 @@ def lattice(source: Any, ax: Any = None, *, view: str = "globe", through: Any = 
     ax = _bonds(ax, sites, pairs, seen, radius, unit, "0.3")
     counts = np.bincount(pairs.ravel(), minlength=len(sites))
     levels = np.arange(counts.min(), counts.max() + 1)
-    colours = ListedColormap(colormaps["viridis"](np.linspace(0.25, 0.85, len(levels))))
-    scale = {"cmap": colours, "vmin": levels[0] - 0.5, "vmax": levels[-1] + 0.5}
-    dots = _dots(ax, sites, seen, radius, c=counts, **scale)
+    colours = colors.ListedColormap(colormaps["viridis"](np.linspace(0.25, 0.85, len(levels))))
+    dots = _dots(
+        ax, sites, seen, radius, counts, cmap=colours, vmin=levels[0] - 0.5, vmax=levels[-1] + 0.5
+    )
     canvas.colour_bar(ax, dots, "number of neighbours", ticks=levels[:: 1 + len(levels) // 10])
     ax.set_title(f"Lattice of {len(sites)}{_projected(sites)}")
     return ax
 
 
 def mode(
-    source: Any, index: int, ax: Any = None, *, view: str = "globe", through: Any = None
-) -> Any:
-    """Draw `wigner(mol).modes[index]` as arrows on the lattice, and return the Axes.
+    source: SphereMole | WignerMolecule,
+    index: int,
+    ax: Axes | None = None,
+    *,
+    view: str = "globe",
+    through: Places | None = None,
+) -> Axes:
+    """Draw a normal mode of the Wigner molecule as arrows on its lattice.
 
-    `source` is the molecule or the result of `wigner`. The colours give each site's dimensionless
-    share of the unit mode vector. `view` and `through` are as in `lattice`.
+    The colours give the length of each site's part of the unit mode vector.
+
+    Args:
+        source: A molecule, or the result of `wigner(mol)`.
+        index: The mode, counted from 0 as in `wigner(mol).modes`.
+        ax: The Axes to draw on. By default those of a new figure.
+        view: "globe" or "map", as for `lattice`.
+        through: The places that orient the view, as for `density`.
+
+    Returns:
+        The Axes.
+
+    Raises:
+        ImportError: If matplotlib is not installed.
+        ValueError: If there is no such mode, or the view is impossible.
     """
     canvas.require_matplotlib(ax)
     result = source if isinstance(source, WignerMolecule) else wigner(source)
@@ -78,7 +124,7 @@ def mode(
     lengths = np.linalg.norm(shifts, axis=1)
     spacing = np.median(np.linalg.norm(sites[pairs[:, 0]] - sites[pairs[:, 1]], axis=1))
     _arrows(ax, sites, shifts * min(0.6 * spacing, 0.45) / lengths.max(), seen, radius)
-    dots = _dots(ax, sites, seen, radius, c=lengths, cmap="viridis", vmin=0)
+    dots = _dots(ax, sites, seen, radius, lengths, cmap="viridis", vmin=0, vmax=lengths.max())
     canvas.colour_bar(ax, dots, "displacement in the unit mode")
     labels = [level.label for level in result.levels for _ in range(level.degeneracy)]
     name = f"Mode {index}" + (f" ({labels[index]})" if labels[index] else "") + _projected(sites)
@@ -86,7 +132,8 @@ def mode(
     return ax
 
 
-def _sites(source: Any) -> np.ndarray:
+def _sites(source: SphereMole | Lattice) -> np.ndarray:
+    """Return the sites of a molecule or a lattice, as unit vectors (nsites, D+1)."""
     if isinstance(source, SphereMole):
         return source._ready().sites
     if not isinstance(source, Lattice):
@@ -94,7 +141,8 @@ def _sites(source: Any) -> np.ndarray:
     return source.sites
 
 
-def _view(sites: np.ndarray, name: str, through: Any) -> View:
+def _view(sites: np.ndarray, name: str, through: Places | None) -> View:
+    """Return the view for a picture of sites, which is oblique by default unless D = 2."""
     dim = sites.shape[1] - 1
     # Seen straight down an axis of symmetry, the near sites would hide the far ones.
     oblique = np.sqrt(np.arange(dim + 1) + 0.3) ** 3 if name == "globe" and dim != 2 else None
@@ -105,60 +153,82 @@ def _view(sites: np.ndarray, name: str, through: Any) -> View:
 
 
 def _projected(sites: np.ndarray) -> str:
+    """Return the words that a title needs if the sites are projected from D ≥ 3."""
     return f", {sites.shape[1] - 1}-sphere projected" if sites.shape[1] > 3 else ""
 
 
-def _opacity(points: np.ndarray, view: View) -> np.ndarray:
-    return np.where(view.is_visible(points), 1.0, FAR_SIDE)
-
-
 def _bonds(
-    ax: Any, sites: np.ndarray, pairs: np.ndarray, view: View, radius: float, unit: str, grey: str
-) -> Any:
-    """Frame the Axes, and join the pairs by arcs of great circles."""
+    ax: Axes | None,
+    sites: np.ndarray,
+    pairs: np.ndarray,
+    view: View,
+    radius: float,
+    unit: str,
+    grey: str,
+) -> Axes:
+    """Draw the sphere with an arc of a great circle for each pair of sites, and return the Axes."""
     ax, outline = canvas.frame(ax, view, radius, unit)
     if isinstance(view, Globe) and sites.shape[1] == 3:
         canvas.shade(ax, radius, outline)
-    steps = np.linspace(0, 1, 100 if len(sites) < 200 else 20)[:, None, None]
+    steps = np.linspace(0, 1, 100 if len(sites) < MANY_SITES else 20)[:, None, None]
     arcs = (1 - steps) * sites[pairs[:, 0]] + steps * sites[pairs[:, 1]]
     arcs = arcs[:, np.linalg.norm(arcs[0] + arcs[-1], axis=1) > 1e-6]  # opposite sites have none
     arcs /= np.linalg.norm(arcs, axis=2, keepdims=True)
     page, near = radius * view.to_page(arcs), view.is_visible(arcs)
-    if isinstance(view, Map):  # lift the pen where an arc jumps from one edge to the other
+    if isinstance(view, Map):  # break an arc where it jumps from one edge to the other
         jumps = (page[:-1, :, 0] * page[1:, :, 0] < 0) & (arcs[1:] @ view.axes[0] < 0)
         page[1:][jumps] = np.nan
     for side, opacity in (~near, FAR_SIDE), (near, 1.0):
         lines = np.full((len(page) + 1, *page.shape[1:]), np.nan)
         lines[:-1][side] = page[side]
-        width = 0.9 if len(sites) < 200 else 0.4
+        width = 0.9 if len(sites) < MANY_SITES else 0.4
         ax.plot(*lines.T.reshape(2, -1), color=grey, lw=width, alpha=opacity)
     return ax
 
 
-def _dots(ax: Any, sites: np.ndarray, view: View, radius: float, c: Any, **scale: Any) -> Any:
+def _dots(
+    ax: Axes, sites: np.ndarray, view: View, radius: float, values: np.ndarray, **scale: Any
+) -> ScalarMappable:
+    """Draw the sites as dots coloured by `values` on matplotlib's `scale`; return the near ones."""
     size = float(np.clip(9000 / len(sites), 6, 70)) / (2 if isinstance(view, Map) else 1)
-    near, page = view.is_visible(sites), radius * view.to_page(sites)
-    scale = {"vmax": c.max()} | scale
-    ax.scatter(*page[~near].T, size, c[~near], alpha=FAR_SIDE, lw=0, zorder=1.5, **scale)
-    return ax.scatter(*page[near].T, size, c[near], ec="0.15", lw=size / 150, zorder=4, **scale)
+    near, (x, y) = view.is_visible(sites), radius * view.to_page(sites).T
+    ax.scatter(
+        x[~near], y[~near], s=size, c=values[~near], alpha=FAR_SIDE, lw=0, zorder=1.5, **scale
+    )
+    return ax.scatter(
+        x[near], y[near], s=size, c=values[near], ec="0.15", lw=size / 150, zorder=4, **scale
+    )
 
 
-def _arrows(ax: Any, sites: np.ndarray, shifts: np.ndarray, view: View, radius: float) -> None:
-    tails = view.to_page(sites)
-    arrows = _map_arrows(sites, shifts, view) if isinstance(view, Map) else view.to_page(shifts)
-    colours = np.c_[np.tile([0.8, 0.15, 0.1], (len(sites), 1)), _opacity(sites, view)]
-    style = {"angles": "xy", "scale_units": "xy", "scale": 1, "minlength": 0, "zorder": 3}
+def _arrows(ax: Axes, sites: np.ndarray, shifts: np.ndarray, view: View, radius: float) -> None:
+    """Draw the tangent vectors `shifts` (nsites, D+1) as arrows from the sites."""
+    tails, arrows = view.to_page(sites), _on_page(sites, shifts, view)
+    colours = np.c_[
+        np.tile([0.8, 0.15, 0.1], (len(sites), 1)), np.where(view.is_visible(sites), 1, FAR_SIDE)
+    ]
     width = radius * min(0.02, 0.12 / np.sqrt(len(sites))) * view.half_size[1]
     ax.quiver(
-        *radius * tails.T, *radius * arrows.T, color=colours, units="xy", width=width, **style
+        *radius * tails.T,
+        *radius * arrows.T,
+        color=colours,
+        units="xy",
+        width=width,
+        angles="xy",
+        scale_units="xy",
+        scale=1,
+        minlength=0,
+        zorder=3,
     )
     ax.update_datalim(radius * np.r_[tails + arrows, [view.half_size, -view.half_size]])
     ax.margins(0.04)
     ax.autoscale()
 
 
-def _map_arrows(sites: np.ndarray, shifts: np.ndarray, view: Map) -> np.ndarray:
-    """Differences over a short step, forwards or backwards: whichever stays off the map's cut."""
+def _on_page(sites: np.ndarray, shifts: np.ndarray, view: View) -> np.ndarray:
+    """Return the images (nsites, 2) on the page of the tangent vectors `shifts`.
+
+    They are finite differences, forwards or backwards: whichever does not cross a map's edge.
+    """
     step, tails = 1e-4, view.to_page(sites)
     ahead, behind = ((view.to_page(sites + s * shifts) - tails) / s for s in (step, -step))
     is_shorter = np.linalg.norm(ahead, axis=1) <= np.linalg.norm(behind, axis=1)

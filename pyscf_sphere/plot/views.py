@@ -4,34 +4,42 @@ A view has three orthonormal axes (3, D+1): towards the reader, to the right, an
 they span the great 2-sphere that is shown.
 """
 
+import numbers
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
 from ..system import checks
-from .values import direction
 
 VIEWS = "globe", "map"
 FROM_ABOVE = Rotation.from_euler("ZY", [15, -35], degrees=True).as_matrix().T  # with z up
+NEW_DIRECTION = 1e-4  # the least part of a unit vector that must lie outside the axes so far
+
+Place = int | ArrayLike  # the index of a site, or a direction (D+1,)
+Places = Sequence[Place] | np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
 class Globe:
-    """The near half, seen from far away."""
+    """The orthographic projection: the near half of the sphere, seen from far away."""
 
     axes: np.ndarray
     half_size = np.array([1.0, 1.0])
 
     def to_page(self, points: np.ndarray) -> np.ndarray:
+        """Return the page coordinates (..., 2) of unit vectors (..., D+1)."""
         return points @ self.axes[1:].T
 
     def to_sphere(self, page: np.ndarray) -> np.ndarray:
+        """Return the unit vectors (..., D+1) on the near half at page coordinates (..., 2)."""
         front = np.sqrt(np.maximum(1 - np.sum(page**2, axis=-1, keepdims=True), 0))
         return np.concatenate([front, page], axis=-1) @ self.axes
 
     def is_visible(self, points: np.ndarray) -> np.ndarray:
+        """Return which unit vectors (..., D+1) lie on the near half or on its rim."""
         return points @ self.axes[0] > -1e-9
 
 
@@ -46,10 +54,12 @@ class Map:
     half_size = np.sqrt([8.0, 2.0])
 
     def to_page(self, points: np.ndarray) -> np.ndarray:
+        """Return the page coordinates (..., 2) of unit vectors (..., D+1)."""
         front, right, up = np.moveaxis(points @ self.axes.T, -1, 0)
         return hammer(np.arctan2(right, front), np.arctan2(up, np.hypot(front, right)))
 
     def to_sphere(self, page: np.ndarray) -> np.ndarray:
+        """Return the unit vectors (..., D+1) at page coordinates (..., 2) inside the outline."""
         x, y = np.moveaxis(page, -1, 0)
         z = np.sqrt(1 - (x / 4) ** 2 - (y / 2) ** 2)
         longitude, up = 2 * np.arctan2(z * x / 2, 2 * z**2 - 1), np.clip(z * y, -1, 1)
@@ -59,32 +69,48 @@ class Map:
         )
 
     def is_visible(self, points: np.ndarray) -> np.ndarray:
+        """Return True for each unit vector (..., D+1), since a map hides nothing."""
         return np.ones(points.shape[:-1], dtype=bool)
 
 
 View = Globe | Map
 
 
-def hammer(longitude: Any, latitude: Any) -> np.ndarray:
+def hammer(longitude: float | np.ndarray, latitude: float | np.ndarray) -> np.ndarray:
+    """Return the coordinates (..., 2) in Hammer's projection of these angles in radians."""
     scale = np.sqrt(2 / (1 + np.cos(latitude) * np.cos(longitude / 2)))
     x, y = 2 * np.cos(latitude) * np.sin(longitude / 2), np.sin(latitude)
     return np.stack([scale * x, scale * y], axis=-1)
 
 
-def choose_view(sites: np.ndarray, name: str, through: Any, focus: Any = None) -> View:
-    """`focus` is the place in the centre if `through` names none."""
+def direction(name: str, place: Place, sites: np.ndarray) -> np.ndarray:
+    """Return the unit vector for the argument `name`: the index of a site, or a direction."""
+    if isinstance(place, numbers.Number):
+        return sites[checks.integer(f"{name}: the index of a site", place, 0, len(sites) - 1)]
+    vector = np.asarray(place)
+    is_vector = vector.shape == sites.shape[1:] and vector.dtype.kind in "iuf"
+    if not (is_vector and 0 < np.linalg.norm(vector) < np.inf):
+        raise ValueError(
+            f"{name}: expected the index of a site, or {sites.shape[1]} finite coordinates that "
+            f"are not all 0, got {checks.brief(place)}"
+        )
+    return vector / np.linalg.norm(vector)
+
+
+def choose_view(
+    sites: np.ndarray, name: str, through: Places | None, centre: Place | None = None
+) -> View:
+    """Return the "globe" or "map" oriented by `through`, or if that is None by `centre`."""
     kind = Map if checks.choice("view", name, VIEWS) == "map" else Globe
     dim = sites.shape[1] - 1
     if dim == 1:
         if kind is Map or through is not None:
             raise ValueError("A ring (dim=1) has one view only. Leave out `view` and `through`.")
         return Globe(np.eye(3, 2, -1))
-    if through is None and focus is None and kind is Map and dim == 2:
-        return Map(np.eye(3))
-    if through is None and focus is None and dim == 2:
-        return Globe(FROM_ABOVE)
+    if through is None and centre is None and dim == 2:
+        return Map(np.eye(3)) if kind is Map else Globe(FROM_ABOVE)
     if through is None:
-        through = [0 if focus is None else focus]
+        through = [0 if centre is None else centre]
     most = min(dim, 3)
     if not (isinstance(through, list | tuple | np.ndarray) and 0 < len(through) <= most):
         raise ValueError(
@@ -95,12 +121,12 @@ def choose_view(sites: np.ndarray, name: str, through: Any, focus: Any = None) -
 
 
 def _axes(places: np.ndarray, sites: np.ndarray) -> np.ndarray:
-    """Orthonormalise the places, and go on with the nearest sites and then the coordinate axes."""
+    """Return a view's axes (3, D+1) by Gram-Schmidt: from the places, then the nearest sites."""
     axes = np.zeros((0, sites.shape[1]))
     nearest = sites[np.argsort(-(sites @ places[0]).round(9), kind="stable")]
     for count, vector in enumerate([*places, *nearest, *np.eye(sites.shape[1])]):
         rest = vector - (axes @ vector) @ axes
-        if np.linalg.norm(rest) > 1e-4:
+        if np.linalg.norm(rest) > NEW_DIRECTION:
             axes = np.vstack([axes, rest / np.linalg.norm(rest)])
         elif count < len(places):
             raise ValueError(f"through: place {count} adds no new direction to those before it")
@@ -112,7 +138,7 @@ def _axes(places: np.ndarray, sites: np.ndarray) -> np.ndarray:
 
 
 def pixels(view: View, across: int) -> tuple[np.ndarray, np.ndarray]:
-    """Which pixels (rows, across) touch the outline or lie inside, and their unit vectors."""
+    """Return which pixels (rows, across) lie inside or near the outline, and their unit vectors."""
     rows = round(across * view.half_size[1] / view.half_size[0])
     centres = [(2 * np.arange(count) + 1) / count - 1 for count in (across, rows)]
     disc = np.stack(np.meshgrid(*centres), axis=-1)

@@ -9,8 +9,8 @@ from scipy.special import roots_legendre
 from systems import kind, kinds, polarised, shells
 
 import pyscf_sphere as sphere
+from pyscf_sphere.analysis.states import states
 from pyscf_sphere.integrals.rotation import generators
-from pyscf_sphere.plot.matrices import one_particle
 
 
 def harmonic(n, spin, rs, lmax=2, **keywords):
@@ -141,7 +141,9 @@ def test_the_pair_correlation_counts_the_pairs_and_gives_the_repulsion(n, spin, 
         assert sphere.pair_correlation(solver, 0) == pytest.approx(0, abs=1e-9)
     points, areas = sphere_rule(dim, 16)
     assert areas @ sphere.plot.density_values(solver, points) * mol.radius**dim == pytest.approx(n)
-    kinetic = np.vdot(one_particle(solver, None, None).sum(axis=0), mol.intor("int1e_kin"))
+    kinetic = np.vdot(
+        states(solver, for_pairs=False)[0].densities().sum(axis=0), mol.intor("int1e_kin")
+    )
     repulsion = n**2 / 2 * weights @ (g / (2 * mol.radius * np.sin(theta / 2)))
     if name == "MP2":
         assert repulsion == pytest.approx(
