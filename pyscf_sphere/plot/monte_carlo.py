@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,18 +12,28 @@ from ..solvers.qmc.population import BLOCKS_PER_LAG, LAGS
 from ..solvers.qmc.sampling import Sampling
 from ..system import checks
 from . import canvas
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from .canvas import Axes
 
 MILLI = r"m$E_\mathrm{h}$"
 
 
-def monte_carlo(solver: MonteCarlo, axes: "Sequence[Axes] | None" = None) -> "list[Axes]":
-    """Draw a finished VMC or DMC on `axes`, or on a new figure, and return a list of the Axes.
+def monte_carlo(solver: MonteCarlo, axes: Sequence[Axes] | None = None) -> list[Axes]:
+    """Draw how a Monte Carlo run reached its energy, in one to three panels.
 
-    The first panel has the energy of each batch of each population. DMC adds the fit to zero time
-    step. Released nodes add the gap above the nodeless state, which is read where it is level.
+    The first has the energy of each batch of each population. DMC adds the extrapolation to zero
+    time step. Released nodes add the gap above the nodeless state against the projection time.
+
+    Args:
+        solver: A finished VMC or DMC.
+        axes: One Axes for each panel. By default those of a new figure.
+
+    Returns:
+        The list of the Axes.
+
+    Raises:
+        ImportError: If matplotlib is not installed.
+        RuntimeError: If the solver has no samples yet.
+        ValueError: If `axes` has the wrong length.
     """
     canvas.require_matplotlib(None)
     if not isinstance(solver, MonteCarlo):
@@ -46,16 +55,17 @@ def monte_carlo(solver: MonteCarlo, axes: "Sequence[Axes] | None" = None) -> "li
     return list(axes)
 
 
-def _trace(ax: "Axes", sampling: Sampling) -> None:
+def _trace(ax: Axes, sampling: Sampling) -> None:
+    """Draw the energy of each batch against imaginary time, with a colour for each time step."""
     for k, step in enumerate(sampling.steps):
         lines = []
         for population in sampling.at(step):
             batches = estimates.complete_batches([population])
-            sweeps = np.cumsum([b["counts"][0] for b in batches]) / len(population.walkers)
+            blocks = np.cumsum([b["counts"][0] for b in batches]) / len(population.walkers)
             energies = np.array([estimates.mixed_energy(batch, step) for batch in batches])
             heights = 1e3 * (energies + sampling.trial.model.constant)
             lines += ax.plot(
-                sweeps * step.steps_per_block * step.time_step,
+                blocks * step.steps_per_block * step.time_step,
                 heights,
                 ".-",
                 c=f"C{k}",
@@ -69,9 +79,10 @@ def _trace(ax: "Axes", sampling: Sampling) -> None:
     ax.legend(frameon=False, ncols=3, loc="upper center", columnspacing=0.8, handlelength=1)
 
 
-def _fit(ax: "Axes", sampling: Sampling) -> None:
-    species, result = sampling.ranking()[0]
-    values, errors = (1e3 * part[:, ENERGY] for part in sampling.by_step(species))
+def _fit(ax: Axes, sampling: Sampling) -> None:
+    """Draw the energy at each time step, with the straight line that extrapolates it to zero."""
+    sector, result = sampling.ranking()[0]
+    values, errors = (1e3 * part[:, ENERGY] for part in sampling.by_step(sector))
     values += 1e3 * sampling.trial.model.constant
     steps = np.array([step.time_step for step in sampling.steps])
     (intercept, slope), error = sampling.linear_fit() @ values, 1e3 * result.error[ENERGY]
@@ -84,20 +95,19 @@ def _fit(ax: "Axes", sampling: Sampling) -> None:
     ax.set_title(f"{intercept:.{digits}f} ± {error:.{digits}f} {MILLI}, {sampling.bound}")
 
 
-def _gap(ax: "Axes", sampling: Sampling) -> None:
+def _gap(ax: Axes, sampling: Sampling) -> None:
+    """Draw the gap that each lag of a release-node run gives, and the band of the value taken."""
     assert sampling.projector is not None
-    (species, result), step = sampling.ranking()[0], sampling.steps[0]
-    mark, lags = (
-        BLOCKS_PER_LAG * step.steps_per_block * step.time_step,
-        np.arange(min(LAGS - 1, sampling.window[1] + 2)),
-    )
-    measure = functools.partial(estimates.energies, sector=species)
+    (sector, result), step = sampling.ranking()[0], sampling.steps[0]
+    lag_time = BLOCKS_PER_LAG * step.steps_per_block * step.time_step
+    lags = np.arange(min(LAGS - 1, sampling.window[1] + 2))
+    measure = functools.partial(estimates.energies, sector=sector)
     found = [sampling.extrapolated(functools.partial(measure, window=(k, k + 1))) for k in lags]
     gaps, errors = 1e3 * np.array(found)[..., GAP].T
-    ax.errorbar((lags + 0.5) * mark, gaps, errors, fmt="o", color="black", capsize=3, ms=4)
+    ax.errorbar((lags + 0.5) * lag_time, gaps, errors, fmt="o", color="black", capsize=3, ms=4)
     band = 1e3 * (result.value[GAP] + result.error[GAP] * np.array([-1, 1]))
-    window = mark * np.array(sampling.window)
+    window = lag_time * np.array(sampling.window)
     ax.fill_between(window, *band, color="C3", alpha=0.3, lw=0, label="the value taken")
     ax.legend(frameon=False, loc="upper left")
     ax.set(xlabel="time since the ancestor / a.u.", ylabel=f"gap / {MILLI}", xlim=(0, None))
-    ax.set_title(f"Decay of the sign, {sampling.projector.sectors[species]}")
+    ax.set_title(f"Decay of the sign, {sampling.projector.sectors[sector]}")

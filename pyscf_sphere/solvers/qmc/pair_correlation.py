@@ -10,17 +10,19 @@ import math
 import numpy as np
 import scipy
 
-from .estimates import Estimate
+from .estimates import Estimate, combined, stacked
+from .estimators.pair_angles import BINS
 from .optimise import independent_generator
-from .population import ANGLES, BLOCKS_PER_LAG, Population, StepParameters, advance
-from .sampling import FIRST_BLOCKS, Sampling, combined
+from .population import BLOCKS_PER_LAG, Population, StepParameters, advance
+from .sampling import FIRST_BLOCKS, Sampling
 
 LEAST_PAIRS = 1e5  # a good trial meets its target for the energy long before it has counted these
-EDGES = np.linspace(0, np.pi, ANGLES + 1)
+EDGES = np.linspace(0, np.pi, BINS + 1)
 MIDDLES = (EDGES[1:] + EDGES[:-1]) / 2
 
 
 def at(sampling: Sampling, angles: np.ndarray) -> Estimate:
+    """Return g at the angles (count,), with its errors. That of DMC is 2 DMC − VMC."""
     if sampling.projector is not None:
         raise NotImplementedError(
             "A run with released nodes walks in the nodeless state, so it has no pair correlation "
@@ -32,13 +34,12 @@ def at(sampling: Sampling, angles: np.ndarray) -> Estimate:
     walks = _walks(sampling)
 
     def mean(weights: np.ndarray) -> Estimate:
-        """Of a function of the angle, over the pairs."""
+        """Return the means over the pairs of functions (k, bin) of the angle."""
         found = [
             walk.extrapolated(lambda sums, step: weights @ sums["angles"] / sums["angles"].sum())
             for walk in walks
         ]
-        factors = np.array([2, -1] if len(walks) == 2 else [1])
-        return combined(factors, Estimate(*map(np.array, zip(*found))))
+        return combined(np.array([2, -1] if len(walks) == 2 else [1]), stacked(found))
 
     waves = _orthonormal(model.dim, bool(model.up * model.down or not sampling.trial.determinants))
     moments = mean(waves)
@@ -49,20 +50,21 @@ def at(sampling: Sampling, angles: np.ndarray) -> Estimate:
 
 
 def _orthonormal(dim: int, cusp: bool) -> np.ndarray:
-    """The functions as (k, bin), with each bin weighed by its share of the sphere."""
-    below = scipy.special.betainc(dim / 2, dim / 2, np.sin(EDGES[: ANGLES // 2 + 1] / 2) ** 2)
+    """Return functions (k, bin) of the angle that are orthonormal over the sphere."""
+    below = scipy.special.betainc(dim / 2, dim / 2, np.sin(EDGES[: BINS // 2 + 1] / 2) ** 2)
     roots = np.sqrt(np.r_[np.diff(below), np.diff(below)[::-1]])
-    plain = np.cos(np.outer(MIDDLES, range(ANGLES)))
+    plain = np.cos(np.outer(MIDDLES, range(BINS)))
     if cusp:
         plain = np.insert(plain[:, :-1], 1, np.sin(MIDDLES / 2), axis=1)
     return np.linalg.qr(roots[:, None] * plain)[0].T / roots
 
 
 def _walks(sampling: Sampling) -> list[Sampling]:
-    """The run, or a wider one if it has too few pairs. DMC is followed by VMC with its trial."""
+    """Return the run, or a larger one if it has too few pairs, and for DMC also a VMC run."""
     random = np.random.default_rng(sampling.random.bit_generator.state["state"]["state"])
 
     def again(parent: Population, step: StepParameters, copies: int, goal: int) -> Population:
+        """Return a population that starts from copies of these walkers, after `goal` blocks."""
         start = Population(
             step, np.tile(parent.walkers, (copies, 1)), independent_generator(random), goal
         )

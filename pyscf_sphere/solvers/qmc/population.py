@@ -18,6 +18,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...native.serial import serial_if_small
+from .estimators.pair_angles import PairAngles
+from .estimators.protocol import Estimator
 from .projector import Projector
 from .walk import rows
 from .walk.kernels import Walk
@@ -30,7 +32,7 @@ GROWTH_BLOCKS = 48  # how far back the correction of the population-control bias
 BLOCKS_PER_LAG = 4  # from one measurement to the next
 LAGS = 12  # how many measurements of its ancestors a walker keeps
 MAX_BATCHES = 16
-ANGLES = 120  # bins of the pair correlation
+ESTIMATORS: tuple[Estimator, ...] = (PairAngles(),)
 COLLAPSE = 4  # a block has collapsed if its effective number of walkers is this many times too low
 LARGEST_LOG_WEIGHT = 300  # so that sums of products stay finite
 
@@ -154,7 +156,8 @@ class Population:
         self.ancestors, self.recent_potential = np.arange(count), np.zeros(count)
         if self.blocks < 0:
             return {}
-        sums = {} if projector else {"angles": weight * _angles(points)}
+        weights = np.full(count, weight)
+        sums = {e.name: e.weighted_sum(points, weights) for e in ESTIMATORS if not projector}
         for k, (f, history) in enumerate(zip(newest, self.projections)):
             both = np.array([history, history * self.potential_history[..., None, None]])
             now = f.reshape(-1, f.shape[-1])
@@ -175,14 +178,6 @@ class Population:
 def total(batches: list[Sums]) -> Sums:
     """Return the sums of several batches added together."""
     return {name: np.sum([batch[name] for batch in batches], axis=0) for name in batches[0]}
-
-
-def _angles(points: np.ndarray) -> np.ndarray:
-    """Return the histogram of the angles between electrons, over walkers (count, n, D+1)."""
-    n = points.shape[1]
-    cosines = (points @ points.swapaxes(1, 2))[:, np.tri(n, k=-1, dtype=bool)]
-    bins = np.arccos(np.clip(cosines, -1 + 1e-12, 1)) * (ANGLES / np.pi)
-    return np.bincount(bins.astype(np.int64).ravel(), minlength=ANGLES)
 
 
 def advance(

@@ -1,0 +1,1 @@
+"""Quantities that Monte Carlo averages over its walkers, beside the energy."""
