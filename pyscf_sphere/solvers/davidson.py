@@ -1,9 +1,15 @@
-"""The lowest eigenvalues of an operator, whatever their scale and symmetry, by Davidson's method.
+"""The lowest eigenvalues of a matrix-free operator, by Davidson's method.
+
+Each cycle diagonalises H in a subspace, and adds to it the preconditioned residuals
+
+    t = (H x − E x) / (max(H_ii − E, 0) + shift)
+
+of the Ritz pairs (E, x) that have not converged. E. R. Davidson, J. Comput. Phys. 17, 87 (1975).
 
 PySCF's solvers have thresholds in hartree. They also start from a few unit vectors, and so never
 leave the symmetries of those, which on a sphere loses roots. This one works in the problem's own
-unit and starts from seeded random vectors. A restart keeps spare vectors, since the rotational
-levels of a Wigner molecule lie too close to be resolved otherwise.
+unit and starts from seeded random vectors. A restart keeps spare Ritz vectors (a thick restart),
+since the rotational levels of a Wigner molecule lie too close to be resolved otherwise.
 """
 
 import dataclasses
@@ -19,19 +25,27 @@ from ..integrals.base import FREE_WORKSPACE, require_memory
 Operator = Callable[[np.ndarray], ArrayLike]  # acts on each row
 
 ROUNDING = 1e-13  # the smallest residual asked for, over the largest diagonal element
-SAFETY = 1e3  # a root counts as above the ceiling when it is so by this many residuals
+SMALLEST_SPACE = 6  # subspace vectors for one root
+SPACE_PER_ROOT = 8  # and for each further root
+ROWS_PER_CALL = 32  # of the operator, whose workspace grows with them
+GUESS_WEIGHT = 10  # of a guess, over that of the random vector added to it
 COMPLEX = "On a sphere this method needs real orbitals, got complex ones"
 
 
 class Roots(NamedTuple):
+    """Ascending eigenvalues, their eigenvectors as rows, and whether each has converged."""
+
     converged: np.ndarray
     values: np.ndarray
-    vectors: np.ndarray  # one to a row
+    vectors: np.ndarray
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class DavidsonSettings:
-    """Energies are in hartree. The names that PySCF has too mean what they do there."""
+    """The thresholds and limits of one search. Energies are in the operator's unit.
+
+    The names that PySCF has too mean what they do there.
+    """
 
     unit: float  # a typical gap
     residual: float  # the norm of Hx − Ex to reach
@@ -40,16 +54,19 @@ class DavidsonSettings:
     level_shift: float | None = None
     lindep: float = 1e-20
     max_memory: float = np.inf
-    dense_size: int = 60
+    dense_size: int = 60  # up to this size the whole matrix is diagonalised
     symmetric: bool = True
-    ceiling: float = np.inf  # roots above it are left approximate
+    ceiling: float = np.inf  # a root that is above it by `safety` residuals is left approximate
+    safety: float = 1e3
+    floor: float = -np.inf  # the search ends as soon as a Ritz value is below it
     callback: Callable[[dict], object] | None = None  # after each cycle
 
     def space(self, count: int) -> int:
-        """How many trial vectors are held in a search for `count` roots."""
-        return max(self.max_space, 12) + 8 * (count - 1)
+        """Return the size of the subspace in a search for `count` roots."""
+        return max(self.max_space, SMALLEST_SPACE) + SPACE_PER_ROOT * (count - 1)
 
     def is_dense(self, size: float, count: int) -> bool:
+        """Return whether the whole matrix is diagonalised: its cost is that of 15 cycles."""
         return size <= max(self.dense_size, 15 * count + 10)
 
 
@@ -61,40 +78,49 @@ def lowest_roots(
     *,
     start: ArrayLike | None = None,
     project: Operator | None = None,
+    precondition: Operator | None = None,
 ) -> Roots:
-    """The lowest `count` roots, or all if there are fewer; given `start`, those of its symmetry.
+    """Return the lowest `count` eigenpairs of a real operator, or all if there are fewer.
 
-    `project` confines them to a subspace that the operator keeps.
+    Args:
+        apply: Multiplies each row of an array (any, size) by the operator.
+        diagonal: The operator's diagonal (size,), or an approximation to it.
+        count: How many roots to find.
+        search: The thresholds and limits.
+        start: Rows to start from. The roots are then the lowest of their symmetry.
+        project: Projects rows on an invariant subspace, to which the roots are confined.
+        precondition: A positive approximation to the inverse, to use in place of the diagonal.
     """
     if count < 1:
         raise ValueError(f"The number of roots must be at least 1, got {count}")
     size = len(diagonal)
     if size == 0:
         return Roots(np.zeros(0, bool), np.zeros(0), np.zeros((0, 0)))
-    if np.iscomplexobj(diagonal):
-        raise NotImplementedError(COMPLEX)
-    count, tolerance = min(count, size), max(search.residual, ROUNDING * abs(diagonal).max())
+    tolerance = max(search.residual, ROUNDING * abs(_real(diagonal)).max())
+    count, search = min(count, size), dataclasses.replace(search, residual=tolerance)
     if start is None and not search.callback and search.is_dense(size, count):
-        _reserve(search, 4 * size**2)
-        if project is None:
-            values, vectors = _eigenpairs(_images(apply, np.eye(size)).T, search.symmetric)
-        else:
-            basis = scipy.linalg.orth(np.asarray(project(np.eye(size))), rcond=0.5).T
-            values, mixing = _eigenpairs(basis @ _images(apply, basis).T, search.symmetric)
-            vectors = mixing @ basis
-        roots = Roots(np.ones(len(values[:count]), bool), values[:count], vectors[:count])
+        roots = _dense_roots(apply, size, count, search, project)
     else:
-        first = random_start(diagonal, count, search.unit) if start is None else np.array(start)
-        precise = dataclasses.replace(search, residual=tolerance)
-        roots = _davidson(apply, diagonal, first, count, precise, project or np.asarray)
+        first = random_start(diagonal, count, search.unit) if start is None else np.asarray(start)
+        roots = _iterate(apply, diagonal, first, count, search, project or np.asarray, precondition)
     vectors = _real_rows(roots.values, roots.vectors)
     vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
     is_real = abs(roots.values.imag) <= 100 * tolerance
     return Roots(roots.converged & is_real, roots.values.real, vectors)
 
 
+def coupling_strength(apply: Operator, diagonal: np.ndarray) -> float:
+    """Estimate the rms norm of a row of the operator's off-diagonal part, as its energy unit."""
+    probe = np.random.default_rng(0).standard_normal((1, len(diagonal)))
+    coupling = np.linalg.norm(_images(apply, probe) - diagonal * probe) / np.linalg.norm(probe)
+    return float(max(coupling, ROUNDING * abs(diagonal).max())) or 1.0
+
+
 def random_start(diagonal: np.ndarray, count: int, unit: float) -> np.ndarray:
-    """Unit vectors with a part in every symmetry, mostly on the lowest diagonal elements."""
+    """Return `count` seeded random unit rows, whose weight is mostly on the lowest diagonal.
+
+    They have a part in every symmetry, so no root is missed.
+    """
     heights, rank = diagonal - diagonal.min(), min(count + 10, len(diagonal) - 1)
     noise = np.random.default_rng(count).standard_normal((count, len(diagonal)))
     noise /= (1 + heights / (np.partition(heights, rank)[rank] + unit)) ** 4
@@ -102,21 +128,36 @@ def random_start(diagonal: np.ndarray, count: int, unit: float) -> np.ndarray:
 
 
 def near(guesses: ArrayLike, diagonal: np.ndarray, count: int, unit: float) -> np.ndarray:
-    """A start that is mostly the guesses, but that still leads to the lowest roots."""
+    """Return at least `count` starting rows: the guesses with random noise, then random rows.
+
+    The noise lets the search reach the lowest roots from guesses of the wrong symmetry.
+    """
     rows = np.reshape(guesses, (-1, len(diagonal)))
     start = random_start(diagonal, max(count, len(rows)), unit)
-    start[: len(rows)] += 10 * rows / np.linalg.norm(rows, axis=1, keepdims=True)
+    start[: len(rows)] += GUESS_WEIGHT * rows / np.linalg.norm(rows, axis=1, keepdims=True)
     return start
 
 
-def _davidson(
+def _dense_roots(
+    apply: Operator, size: int, count: int, search: DavidsonSettings, project: Operator | None
+) -> Roots:
+    """Return the lowest roots of the whole matrix, which is built by applying the operator."""
+    _reserve(search, 4 * size**2)
+    basis = scipy.linalg.orth(project(np.eye(size)), rcond=0.5).T if project else np.eye(size)
+    values, mixing = _eigenpairs(basis @ _images(apply, basis).T, search.symmetric)
+    return Roots(np.ones(len(values[:count]), bool), values[:count], mixing[:count] @ basis)
+
+
+def _iterate(
     apply: Operator,
     diagonal: np.ndarray,
     start: np.ndarray,
     count: int,
     search: DavidsonSettings,
     project: Operator,
+    precondition: Operator | None,
 ) -> Roots:
+    """Run Davidson's cycles from the rows of `start`, and return the last Ritz pairs."""
     size, shift = len(diagonal), max(search.level_shift or search.unit / 10, search.unit / 1e4)
     affordable = max(search.max_memory, FREE_WORKSPACE) / 8e-6 / (4 * size)
     space = int(min(size, max(4 * len(start) + 2, min(affordable, search.space(count)))))
@@ -130,26 +171,28 @@ def _davidson(
         small[:used, added] = basis[:used] @ images[added].T
         small[added, :used] = small[:used, added].T if search.symmetric else new @ images[:used].T
         values, mixing = _eigenpairs(small[:used, :used], search.symmetric)
-        lowest, vectors = values[:count, None], mixing[:count] @ basis[:used]
-        residuals = mixing[:count] @ images[:used] - lowest * vectors
+        lowest, vectors = values[:count], mixing[:count] @ basis[:used]
+        residuals = mixing[:count] @ images[:used] - lowest[:, None] * vectors
         norms = np.linalg.norm(residuals, axis=1)
-        done = (norms <= search.residual) | (values[:count].real - SAFETY * norms > search.ceiling)
+        done = (norms <= search.residual) | (lowest.real - search.safety * norms > search.ceiling)
         if search.callback:
-            search.callback({"icyc": cycles, "e": values[:count], "x0": vectors, "conv": done})
+            search.callback({"icyc": cycles, "e": lowest, "x0": vectors, "conv": done})
         cycles += 1
-        if done.all() or cycles >= search.max_cycle:
-            return Roots(done, values[:count], vectors)
-        # A positive preconditioner always leads downhill, so no lower root is passed over.
-        steps = residuals / (np.maximum(diagonal - lowest.real, 0) + shift)
-        steps = np.asarray(project(_real_rows(lowest[:, 0], steps)[~done]))
-        new = _orthonormal(steps, basis[:used], search.lindep)[: size - used]
+        if done.all() or cycles >= search.max_cycle or lowest[0].real < search.floor:
+            return Roots(done, lowest, vectors)
+        steps = _real_rows(lowest, residuals)[~done]
+        if precondition:
+            steps = np.asarray(precondition(steps))
+        else:  # A positive preconditioner always leads downhill, so no lower root is passed over.
+            steps /= np.maximum(diagonal - lowest.real[~done, None], 0) + shift
+        new = _orthonormal(np.asarray(project(steps)), basis[:used], search.lindep)[: size - used]
         if not len(new):
-            return Roots(done, values[:count], vectors)
+            return Roots(done, lowest, vectors)
         best = _real_rows(values, mixing)
         if used + len(new) > space:
-            # The last cycle's vectors hold the direction of travel, as in conjugate gradients.
-            travel = np.pad(last, ((0, 0), (0, used - last.shape[1])))
-            rows = np.vstack([best[: max(count, (space - 2 * count) // 2)], travel])
+            # The last cycle's vectors hold the search direction, as in conjugate gradients.
+            previous = np.pad(last, ((0, 0), (0, used - last.shape[1])))
+            rows = np.vstack([best[: max(count, (space - 2 * count) // 2)], previous])
             kept = _orthonormal(rows, best[:0], 1e-28)[: space - len(new)]
             basis[: len(kept)] = kept @ basis[:used]
             images[: len(kept)] = kept @ images[:used]
@@ -159,6 +202,7 @@ def _davidson(
 
 
 def _eigenpairs(matrix: np.ndarray, symmetric: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Return the eigenvalues by ascending real part, and the right eigenvectors as rows."""
     values, vectors = (
         np.linalg.eigh((matrix + matrix.T) / 2) if symmetric else np.linalg.eig(matrix)
     )
@@ -167,12 +211,15 @@ def _eigenpairs(matrix: np.ndarray, symmetric: bool) -> tuple[np.ndarray, np.nda
 
 
 def _real_rows(values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    """The real and the imaginary part span what a complex pair of vectors does."""
+    """Return real rows with the span of `vectors`: a conjugate pair gives its two parts."""
     return np.where(values.imag[:, None] < 0, vectors.imag, vectors.real)
 
 
 def _orthonormal(rows: np.ndarray, basis: np.ndarray, lindep: float) -> np.ndarray:
-    """What `rows` add to the span of the orthonormal rows of `basis`."""
+    """Return orthonormal rows for what `rows` add to the span of the orthonormal `basis`.
+
+    A row is dropped if less than `lindep` of its squared norm is new.
+    """
     added = np.zeros((0, rows.shape[1]))
     for row in rows:
         square = row @ row
@@ -184,12 +231,19 @@ def _orthonormal(rows: np.ndarray, basis: np.ndarray, lindep: float) -> np.ndarr
 
 
 def _images(apply: Operator, rows: np.ndarray) -> np.ndarray:
-    images = np.vstack([apply(rows[i : i + 32]) for i in range(0, len(rows), 32)])
-    if np.iscomplexobj(images):
+    """Return the operator times each row, computed a few rows at a time."""
+    starts = range(0, len(rows), ROWS_PER_CALL)
+    return _real(np.vstack([apply(rows[i : i + ROWS_PER_CALL]) for i in starts]))
+
+
+def _real(array: np.ndarray) -> np.ndarray:
+    """Return the array, or raise NotImplementedError if it is complex."""
+    if np.iscomplexobj(array):
         raise NotImplementedError(COMPLEX)
-    return images
+    return array
 
 
 def _reserve(search: DavidsonSettings, doubles: float) -> None:
+    """Raise MemoryError if this many doubles pass the search's `max_memory`."""
     limit = max(search.max_memory, FREE_WORKSPACE)
     require_memory(doubles, limit, "The trial vectors", "Ask for fewer roots")

@@ -36,3 +36,18 @@ def test_a_projector_confines_the_roots(dense_size):
         lambda xs: xs @ matrix, matrix.diagonal(), 2, search, project=lambda xs: xs * first
     )
     assert roots.values == pytest.approx(np.linalg.eigvalsh(matrix[:200, :200])[:2], abs=1e-9)
+
+
+def test_a_preconditioner_replaces_the_diagonal_and_a_floor_ends_the_search():
+    matrix = hidden_blocks(1)
+    lowest = np.linalg.eigvalsh(matrix)[0]
+    inverse = np.linalg.inv(matrix - (lowest - 0.1) * np.eye(380))
+
+    def root(**settings):
+        search = DavidsonSettings(unit=1, residual=1e-7, max_cycle=10, **settings)
+        return lowest_roots(
+            lambda xs: xs @ matrix, np.zeros(380), 1, search, precondition=lambda xs: xs @ inverse
+        )
+
+    assert root().converged[0] and root().values[0] == pytest.approx(lowest, abs=1e-10)
+    assert lowest + 1e-6 < root(floor=lowest + 1).values[0] < lowest + 1
