@@ -8,12 +8,12 @@ import scipy.linalg
 import scipy.sparse
 from pyscf.lib import logger
 
-from ..adapters.same_spin_fci.solver import solve
 from ..basis import Harmonics
 from ..integrals.base import packed_index
 from ..integrals.rotation import generators
 from ..solvers.davidson import DavidsonSettings
-from ..solvers.exact import memory
+from ..solvers.exact.same_spin import memory
+from ..solvers.exact.same_spin.search import lowest_states
 from ..solvers.exact.strings import all_strings, removals
 from ..system import checks
 from ..system.molecule import SphereMole
@@ -109,15 +109,14 @@ class _Space:
 
     def lowest(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         kinetic = np.kron(np.eye(self.spins), self.mol.intor("int1e_kin"))
-        search, none = (
-            DavidsonSettings(unit=1.0, residual=1e-8, dense_size=1000),
-            np.zeros((0, len(self.strings))),
+        search = DavidsonSettings(
+            unit=1.0, residual=1e-8, dense_size=1000, max_memory=self.mol.max_memory
         )
-        problem = kinetic, self.repulsion, self.n, none, count, search, self.mol.max_memory
-        roots = solve(*problem, logger.new_logger(self.mol), self.wanted)
-        if not roots.converged:
+        problem = kinetic, self.repulsion, self.n, count, search, logger.new_logger(self.mol)
+        roots = lowest_states(*problem, guesses=np.zeros((0, len(self.wanted))), wanted=self.wanted)
+        if not roots.converged.all():
             raise RuntimeError("The search for these levels did not converge. Ask for fewer.")
-        return roots.energies, roots.vectors
+        return roots.values, roots.vectors
 
     def _square(self, operator: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         """⟨i|A†A|j⟩ for the sum A of a one-electron operator."""

@@ -15,8 +15,8 @@ from systems import slow
 
 import pyscf_sphere as sphere
 from pyscf_sphere import SameSpinFCI
-from pyscf_sphere.solvers.exact import memory
-from pyscf_sphere.solvers.exact.parity import orbital_labels
+from pyscf_sphere.solvers.exact.same_spin import memory
+from pyscf_sphere.solvers.exact.same_spin.reflections import orbital_labels
 
 
 def random_integrals(norb, labels=None, seed=0):
@@ -187,6 +187,12 @@ def test_a_mean_field_that_was_not_run_and_a_pickled_solver():
     solver = SameSpinFCI(scf.UHF(hydrogens()))
     assert solver.kernel()[0] == pytest.approx(quartet()[1], abs=1e-10)
     assert_same(pickle.loads(pickle.dumps(solver)).make_rdm1(), solver.make_rdm1())
+
+
+def test_the_repr_gives_the_size_and_the_energy():
+    solver = SameSpinFCI(quartet()[0])
+    assert "not run" in repr(solver)
+    assert f"3 electrons in 6 orbitals, e_tot={quartet()[1]:.10g} Eh>" in repr(solver.run())
 
 
 def test_fewer_orbitals_than_functions():

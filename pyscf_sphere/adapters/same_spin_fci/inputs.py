@@ -1,16 +1,20 @@
 """What the user or PySCF hands to the solver, checked and brought to one form."""
 
 import math
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pyscf import ao2mo, lib
+
+Vectors = np.ndarray | Sequence[np.ndarray]
+Guess = Vectors | Callable[[], Vectors] | None
 
 ASYMMETRY = 1e-3  # rounding nears this in the orbitals of an almost linearly dependent basis
 
 
-def electrons(nelec: Any, norb: float = math.inf) -> tuple[int, int]:
-    """From (n_alpha, n_beta): the number of electrons, and their spin (0 alpha, 1 beta)."""
+def electrons(nelec: Sequence[int], norb: float = math.inf) -> tuple[int, int]:
+    """Return the number of electrons and their spin (0 alpha, 1 beta), from (n_alpha, n_beta)."""
     alpha, beta = nelec
     if alpha and beta:
         raise ValueError(
@@ -23,7 +27,8 @@ def electrons(nelec: Any, norb: float = math.inf) -> tuple[int, int]:
     return int(n), int(beta > 0)
 
 
-def real(array: Any, name: str) -> np.ndarray:
+def real(array: ArrayLike, name: str) -> np.ndarray:
+    """Return the input called `name` as an array of floats, refusing complex and infinite ones."""
     if np.iscomplexobj(array):
         raise NotImplementedError(f"SameSpinFCI works with real numbers, but {name} is complex")
     array = np.asarray(array, dtype=float)
@@ -32,8 +37,8 @@ def real(array: Any, name: str) -> np.ndarray:
     return array
 
 
-def vector(ci: Any, norb: int, n: int) -> np.ndarray:
-    """One CI vector, flat."""
+def vector(ci: ArrayLike, norb: int, n: int) -> np.ndarray:
+    """Return one CI vector of n electrons in norb orbitals as a flat array, checking its size."""
     ci = real(ci, "the CI vector").ravel()
     if ci.size != math.comb(norb, n):
         raise ValueError(
@@ -43,8 +48,8 @@ def vector(ci: Any, norb: int, n: int) -> np.ndarray:
     return ci
 
 
-def guesses(ci0: Any, norb: int, n: int) -> np.ndarray:
-    """None, one vector, several, or a function that returns them, as normalised rows."""
+def guesses(ci0: Guess, norb: int, n: int) -> np.ndarray:
+    """Return the user's starting vectors as normalised rows (any, ndet); None gives no rows."""
     ci0 = ci0() if callable(ci0) else ci0
     if ci0 is None:
         ci0 = []
@@ -54,10 +59,12 @@ def guesses(ci0: Any, norb: int, n: int) -> np.ndarray:
     return np.reshape([x / lib.norm(x) for x in rows if x.any()], (-1, math.comb(norb, n)))
 
 
-def integrals(h1e: Any, eri: Any, norb: int, spin: int = 0) -> tuple[np.ndarray, np.ndarray]:
-    """h1e (norb, norb) and eri in any packing, or UCASCI's (a, b) and (aa, ab, bb).
+def integrals(
+    h1e: np.ndarray, eri: np.ndarray, norb: int, spin: int = 0
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the checked h1e (norb, norb) and eightfold packed eri of one spin.
 
-    Returns h1e and the eightfold packed eri of one spin.
+    They may come in any packing, or as UCASCI's (a, b) and (aa, ab, bb).
     """
     if np.ndim(h1e) == 3:
         h1e, eri = h1e[spin], eri[2 * spin]
@@ -73,17 +80,17 @@ def integrals(h1e: Any, eri: Any, norb: int, spin: int = 0) -> tuple[np.ndarray,
 
 
 def _check_symmetry(h1e: np.ndarray, eri: np.ndarray) -> None:
-    """Packing drops the upper triangles, so they must repeat the lower ones."""
+    """Raise ValueError unless the integrals have the symmetry that packing them assumes."""
     norb = len(h1e)
-    twins = [(h1e, h1e.T)]
+    copies = [(h1e, h1e.T)]
     for side in (norb**2, math.comb(norb + 1, 2)):
         if eri.size == side**2:
             square, probe = eri.reshape(side, side), np.random.default_rng(0).random(side)
             image = square @ probe
-            twins.append((image, probe @ square))
+            copies.append((image, probe @ square))
             if side == norb**2:
-                twins.append((image, image.reshape(norb, norb).T.ravel()))
-    if any(abs(a - b).max() > ASYMMETRY * abs(a).max() for a, b in twins):
+                copies.append((image, image.reshape(norb, norb).T.ravel()))
+    if any(abs(a - b).max() > ASYMMETRY * abs(a).max() for a, b in copies):
         raise ValueError(
             "SameSpinFCI needs the integrals of real orbitals in chemists' order: "
             "h_pq = h_qp and (pq|rs) = (qp|rs) = (rs|pq). Those given lack this symmetry."
@@ -91,4 +98,5 @@ def _check_symmetry(h1e: np.ndarray, eri: np.ndarray) -> None:
 
 
 def is_identity(matrix: np.ndarray, tolerance: float) -> bool:
+    """Return whether no element differs from the identity matrix's by `tolerance` or more."""
     return bool(abs(matrix - np.eye(len(matrix))).max() < tolerance)

@@ -1,11 +1,9 @@
 """The electrons, orbitals and integrals of a polarised mean-field object."""
 
-from typing import Any
-
 import numpy as np
 from pyscf import ao2mo, scf
 
-from ...solvers.exact import memory
+from ...solvers.exact.same_spin import memory
 from .. import hamiltonian
 from ..changes import has_foreign_orbitals
 from ..mixin import Mixin
@@ -15,7 +13,7 @@ MINORITY = 1e-3  # electrons of the other spin, beyond which a GHF state is not 
 
 
 def nelec(mf: scf.hf.SCF) -> tuple[int, int]:
-    """(n_alpha, n_beta), of which one is 0. GHF electrons count as alpha along their own axis."""
+    """Return a polarised mean field's (n_alpha, n_beta). GHF electrons count as alpha."""
     if not isinstance(mf, scf.hf.RHF | scf.uhf.UHF | scf.ghf.GHF):
         raise TypeError(
             f"SameSpinFCI takes a UHF, ROHF or GHF object, got {type(mf).__name__}. "
@@ -30,7 +28,7 @@ def nelec(mf: scf.hf.SCF) -> tuple[int, int]:
 
 
 def orbitals(mf: scf.hf.SCF, spin: int) -> np.ndarray:
-    """The orthonormal orbitals (nao, norb) of one spin. Runs the mean field if it has none."""
+    """Return the orbitals (nao, norb) of one spin, running the mean field if it has none."""
     if mf.mo_coeff is None:
         mf.run()
     if isinstance(mf, Mixin):
@@ -43,13 +41,14 @@ def orbitals(mf: scf.hf.SCF, spin: int) -> np.ndarray:
 def integrals(
     mf: scf.hf.SCF, mo: np.ndarray, n: int, spin: int, max_memory: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-    """h1e and packed eri in the orbitals best to work in, and the rotation from those to `mo`.
+    """Return h1e and packed eri in the working orbitals, and the rotation from those to `mo`.
 
-    Harmonics are orthonormal as they are, and have the reflections that HF orbitals break.
+    The working orbitals are `mo` itself (the rotation is then None), or else the basis functions if
+    they are orthonormal: harmonics have the reflections that HF orbitals break.
     """
     nao, norb = mo.shape
-    as_they_are = nao == norb and inputs.is_identity(mo.T @ mo, 1e-11)
-    memory.require(memory.integrals(nao, transformed=not as_they_are), max_memory, norb, n)
+    is_orthonormal = nao == norb and inputs.is_identity(mo.T @ mo, 1e-11)
+    memory.require(memory.integrals(nao, transformed=not is_orthonormal), max_memory, norb, n)
     h1e = inputs.real(mf.get_hcore(), "mf.get_hcore()")
     if h1e.ndim == 3:
         h1e = h1e[spin]
@@ -59,12 +58,13 @@ def integrals(
         h1e = h1e[:nao, :nao]
     eri = mf._eri
     h1e, eri = inputs.integrals(h1e, mf.mol.intor("int2e", aosym="s8") if eri is None else eri, nao)
-    if as_they_are:
+    if is_orthonormal:
         return h1e, eri, mo
     return mo.T @ h1e @ mo, ao2mo.restore(8, ao2mo.incore.full(eri, mo), norb).ravel(), None
 
 
-def _orthonormal(mo: Any, mf: scf.hf.SCF) -> np.ndarray:
+def _orthonormal(mo: np.ndarray, mf: scf.hf.SCF) -> np.ndarray:
+    """Return `mo` as real orbitals, or raise ValueError unless they are orthonormal for `mf`."""
     mo, overlap = inputs.real(mo, "mf.mo_coeff"), mf.get_ovlp()
     is_old = isinstance(mf, Mixin) and has_foreign_orbitals(mf)
     if is_old or len(mo) != len(overlap) or not inputs.is_identity(mo.T @ overlap @ mo, 1e-6):
@@ -76,7 +76,7 @@ def _orthonormal(mo: Any, mf: scf.hf.SCF) -> np.ndarray:
 
 
 def _polarised_orbitals(mf: scf.hf.SCF) -> np.ndarray:
-    """The canonical spatial orbitals of the spin that the electrons of a GHF state share."""
+    """Return the canonical spatial orbitals of the spin that all electrons of a GHF state have."""
     parts = np.array(np.split(_orthonormal(mf.mo_coeff, mf), 2))  # alpha and beta
     overlap = mf.get_ovlp()[: parts.shape[1], : parts.shape[1]]
     populations, axes = np.linalg.eigh(np.einsum("spi,tpi,i", parts, overlap @ parts, mf.mo_occ))

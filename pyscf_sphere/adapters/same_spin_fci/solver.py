@@ -4,16 +4,14 @@ import math
 from typing import Any
 
 import numpy as np
-from pyscf import gto, lib
+from pyscf import gto, lib, scf
 
 from ...solvers.davidson import DavidsonSettings
-from ...solvers.exact import memory
-from ...solvers.exact.hamiltonian import Hamiltonian
-from ...solvers.exact.parity import orbital_labels
-from ...solvers.exact.rotation import rotate
-from ...solvers.exact.spectrum import LEFT_OUT, Roots, lowest_states
+from ...solvers.exact.same_spin import memory
+from ...solvers.exact.same_spin.rotation import rotate
+from ...solvers.exact.same_spin.search import lowest_states
 from . import inputs, mean_field
-from .interface import VectorMethods, as_pyscf
+from .interface import Electrons, VectorMethods, as_pyscf
 
 # PySCF passes these to any solver. They tune its own algorithm and do not change the answer.
 UNUSED_OPTIONS = {"lindep", "orbsym", "link_index"}
@@ -38,9 +36,7 @@ class SameSpinFCI(VectorMethods):
         max_cycle, max_space: Davidson's cycles and trial vectors, for each symmetry sector.
         pspace_size: sectors of up to this many determinants are diagonalised whole.
         max_memory: in MB. A problem that needs more raises MemoryError before it starts.
-
-    Results, as arrays or lists over the roots when nroots > 1:
-        e_tot: the total energy in hartree.
+        e_tot: the total energy in hartree. With nroots > 1, this and the next two hold all roots.
         ci: the vector over the determinants in PySCF's order, its largest element positive;
             shape (ndet, 1) for alpha electrons and (1, ndet) for beta.
         converged: whether the search was finished in every sector.
@@ -48,79 +44,117 @@ class SameSpinFCI(VectorMethods):
             field's for the electrons' spin. None if `kernel` was given the integrals.
     """
 
-    ci: Any
-    converged: Any
+    ci: np.ndarray | list[np.ndarray]
+    converged: bool | np.ndarray
     conv_tol = 1e-12
     conv_tol_residual = 1e-8
     max_cycle = 5000
     max_space = 32
     _keys = {"conv_tol_residual", "mo_coeff"}
 
-    def __init__(self, mf: Any = None) -> None:
+    def __init__(self, mf: scf.hf.SCF | gto.MoleBase | None = None) -> None:
+        """Make a solver for a polarised mean field, or for integrals that `kernel` is given.
+
+        Args:
+            mf: A UHF, ROHF or GHF object with electrons of one spin, a molecule, or None.
+        """
         self.mo_coeff: np.ndarray | None = None
         if mf is None or isinstance(mf, gto.MoleBase):
             super().__init__(mf)
-            self._scf: Any = None
+            self._scf: scf.hf.SCF | None = None
         else:
             mean_field.nelec(mf)
             super().__init__(mf.mol)
             self._scf = mf
             self.verbose, self.stdout, self.max_memory = mf.verbose, mf.stdout, mf.max_memory
 
+    def __repr__(self) -> str:
+        """Return the size of the last problem and its energies, or that there was none."""
+        if self.eci is None:
+            return f"<SameSpinFCI: nroots={self.nroots}, not run>"
+        energies = ", ".join(f"{energy:.10g}" for energy in np.atleast_1d(self.eci))
+        return (
+            f"<SameSpinFCI: {np.sum(self.nelec)} electrons in {self.norb} orbitals, "
+            f"e_tot={energies} Eh{'' if np.all(self.converged) else ', not converged'}>"
+        )
+
     def kernel(
         self,
-        h1e: Any = None,
-        eri: Any = None,
+        h1e: np.ndarray | None = None,
+        eri: np.ndarray | None = None,
         norb: int | None = None,
-        nelec: Any = None,
-        ci0: Any = None,
+        nelec: Electrons | None = None,
+        ci0: inputs.Guess = None,
         *,
         ecore: float | None = None,
         max_memory: float | None = None,
-        verbose: Any = None,
+        verbose: int | lib.logger.Logger | None = None,
         **options: Any,
-    ) -> tuple[Any, Any]:
-        """Find the lowest states, and return (e_tot, ci).
+    ) -> tuple[float | np.ndarray, np.ndarray | list[np.ndarray]]:
+        """Find the lowest states.
 
-        Without h1e (norb, norb) and eri (chemists' order, any packing) the Hamiltonian is that of
-        the mean-field object. `ci0` only shortens the search: the lowest states are found whatever
-        it is. `nroots`, `tol`, `max_cycle`, `max_space`, `pspace_size` and `davidson_only` override
-        the attributes for this call.
+        Args:
+            h1e: The one-electron integrals (norb, norb). By default the mean field's.
+            eri: The repulsion integrals in chemists' order, in any packing. Give both or neither.
+            norb: The number of orbitals.
+            nelec: The number of electrons, or (n_alpha, n_beta) of which one is 0.
+            ci0: Starting vectors. They only shorten the search, which finds the lowest states.
+            ecore: A constant to add to the energies, in hartree.
+            max_memory: In MB, for this call.
+            verbose: The print level, for this call.
+            **options: `nroots`, `tol`, `max_cycle`, `max_space`, `pspace_size` and
+                `davidson_only` override the attributes for this call.
+
+        Returns:
+            (e_tot, ci).
+
+        Raises:
+            ValueError: If the electrons have both spins, or the integrals the wrong shape.
+            MemoryError: If the problem needs more than `max_memory`.
         """
         log = lib.logger.new_logger(self, verbose)
-        if self.verbose >= lib.logger.WARN:
-            self.check_sanity()
-        nroots, settings = self._settings(options)
+        self.check_sanity()
         max_memory = self.max_memory if max_memory is None else max_memory
+        nroots, settings = self._settings(options, max_memory)
         mo, norb, nelec = self._problem(h1e, eri, norb, nelec)
         n, spin = self._electrons(norb, nelec)
         words = memory.integrals(norb) + memory.states(norb, n, nroots)
         memory.require(words, max_memory, norb, n)
         guesses = inputs.guesses(ci0, norb, n)
 
-        if mo is None:
+        if h1e is not None and eri is not None:
             (h1e, eri), to_mo = inputs.integrals(h1e, eri, norb, spin), None
         else:
+            assert self._scf is not None and mo is not None
             h1e, eri, to_mo = mean_field.integrals(self._scf, mo, n, spin, max_memory)
             ecore = self._scf.energy_nuc() if ecore is None else ecore
         if to_mo is not None and len(guesses):
             guesses = rotate(guesses, n, to_mo.T)
-        roots = solve(h1e, eri, n, guesses, nroots, settings, max_memory, log)
+        roots = lowest_states(h1e, eri, n, nroots, settings, log, guesses=guesses)
+        if not roots.converged.all():
+            log.warn(
+                "SameSpinFCI did not converge in %d cycles; raise max_cycle.", settings.max_cycle
+            )
         vectors = roots.vectors if to_mo is None else rotate(roots.vectors, n, to_mo)
 
-        energies = roots.energies + (ecore or 0.0)
+        energies = roots.values + (ecore or 0.0)
         states = [as_pyscf(x * np.sign(x[abs(x).argmax()]), spin) for x in vectors]
         self.mo_coeff, self.norb, self.nelec = mo, norb, (0, n) if spin else (n, 0)
         if nroots == 1:
-            self.eci, self.ci, self.converged = energies[0], states[0], roots.converged
+            self.eci, self.ci, self.converged = energies[0], states[0], bool(roots.converged[0])
         else:
-            self.eci, self.ci = energies, states
-            self.converged = np.full(len(states), roots.converged)
+            self.eci, self.ci, self.converged = energies, states, roots.converged
         log.info("SameSpinFCI energy = %s", self.eci)
         return self.eci, self.ci
 
-    def _problem(self, h1e: Any, eri: Any, norb: Any, nelec: Any) -> tuple[Any, int, Any]:
-        """The mean field's orbitals if its integrals are to be used, else None; norb; nelec."""
+    def _problem(
+        self,
+        h1e: np.ndarray | None,
+        eri: np.ndarray | None,
+        norb: int | None,
+        nelec: Electrons | None,
+    ) -> tuple[np.ndarray | None, int, Electrons]:
+        """Return the mean field's orbitals (None if integrals were given), norb and nelec."""
         if (h1e is None) != (eri is None):
             raise TypeError("Pass both h1e and eri, or neither for those of the mean field")
         if self._scf is None and (h1e is None or nelec is None):
@@ -139,7 +173,8 @@ class SameSpinFCI(VectorMethods):
             )
         return mo, mo.shape[1], nelec
 
-    def _settings(self, options: dict[str, Any]) -> tuple[int, DavidsonSettings]:
+    def _settings(self, options: dict[str, Any], max_memory: float) -> tuple[int, DavidsonSettings]:
+        """Return the number of roots and Davidson's settings, from the attributes and options."""
         given = {k: v for k, v in options.items() if v is not None and k not in UNUSED_OPTIONS}
         if given.pop("wfnsym", self.wfnsym) is not None:
             raise NotImplementedError(
@@ -159,34 +194,5 @@ class SameSpinFCI(VectorMethods):
         residual = min(self.conv_tol_residual or math.inf, math.sqrt(conv_tol))
         nroots, dense_size = values.pop("nroots"), values.pop("pspace_size")
         return nroots, DavidsonSettings(
-            unit=1.0, residual=residual, dense_size=dense_size, **values
+            unit=1.0, residual=residual, dense_size=dense_size, max_memory=max_memory, **values
         )
-
-
-def solve(
-    h1e: np.ndarray,
-    eri: np.ndarray,
-    n: int,
-    guesses: np.ndarray,
-    nroots: int,
-    settings: DavidsonSettings,
-    max_memory: float,
-    log: lib.logger.Logger,
-    wanted: np.ndarray | None = None,
-) -> Roots:
-    """Find the symmetry, check the memory that it leaves needed, and search every sector.
-
-    `wanted` marks the determinants of a subspace that H keeps.
-    """
-    norb = len(h1e)
-    labels = orbital_labels(h1e, eri)
-    words = guesses.size + memory.search(labels, n, nroots, settings)
-    memory.require(words, max_memory, norb, n)
-    log.info("%d determinants; the search needs about %.0f MB", math.comb(norb, n), words * 8e-6)
-    hamiltonian = Hamiltonian(h1e, eri, n, labels)
-    if wanted is not None:
-        hamiltonian.labels[~wanted] = LEFT_OUT
-    roots = lowest_states(hamiltonian, nroots, settings, log, guesses=guesses)
-    if not roots.converged:
-        log.warn("SameSpinFCI did not converge in %d cycles; raise max_cycle.", settings.max_cycle)
-    return roots

@@ -10,7 +10,7 @@ import numpy as np
 
 
 def all_strings(norb: int, n: int) -> np.ndarray:
-    """Every choice of n among norb orbitals, shape (C(norb, n), n), by ascending address."""
+    """Return every choice of n among norb orbitals, as (C(norb, n), n), by ascending address."""
     strings = np.zeros((1, 0), dtype=np.int16)
     for k in range(n):
         # The strings whose orbitals all lie below `top` are the first C(top, k).
@@ -24,23 +24,23 @@ def all_strings(norb: int, n: int) -> np.ndarray:
 def removals(
     strings: np.ndarray, norb: int, rank: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The ways to split each string as |I> = sign |P K>, where P holds `rank` electrons.
+    """Return the ways to split each string as |I> = sign |P K>, where P holds `rank` electrons.
 
-    Returns the signs (ways,), and the addresses of P and of K, each (ways, strings).
+    They are the signs (ways,), and the addresses of P and of K, each (ways, strings).
     """
     n = strings.shape[1]
     ways = [list(way) for way in itertools.combinations(range(n), rank)]
     signs = np.array([(-1.0) ** (sum(way) - sum(range(rank))) for way in ways])
     taken, rest = np.empty((2, len(ways), len(strings)), dtype=np.int64)
-    taken_terms, rest_terms = _address_terms(norb, rank), _address_terms(norb, n - rank)
+    taken_terms, rest_terms = address_terms(norb, rank), address_terms(norb, n - rank)
     for i, way in enumerate(ways):
         taken[i] = taken_terms[np.arange(rank), strings[:, way]].sum(axis=1)
         rest[i] = rest_terms[np.arange(n - rank), np.delete(strings, way, axis=1)].sum(axis=1)
     return signs, taken, rest
 
 
-def _address_terms(norb: int, n: int) -> np.ndarray:
-    """The string p_1 < ... < p_n has the address sum_k C(p_k, k); these are its terms."""
+def address_terms(norb: int, n: int) -> np.ndarray:
+    """Return the table C(p, k + 1) at [k, p], whose sum over a string's orbitals is its address."""
     table = np.zeros((n, norb), dtype=np.int64)
     for k in range(n):
         table[k, : norb - n + k + 1] = [math.comb(p, k + 1) for p in range(norb - n + k + 1)]

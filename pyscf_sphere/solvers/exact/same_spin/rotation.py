@@ -1,22 +1,24 @@
 """CI vectors in other orbitals."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 from scipy.linalg.blas import drot
 
-from .strings import all_strings
+from ..strings import all_strings
 
 
 def rotate(vectors: np.ndarray, n: int, u: np.ndarray) -> np.ndarray:
-    """The same states (rows) in the orbitals q' = sum_p p u[p, q], for an orthogonal u.
+    """Return the same states (rows) in the orbitals q' = sum_p p u[p, q], for an orthogonal u.
 
     u is taken apart into rotations of neighbouring orbitals m and m + 1. Each of them mixes the
     determinants that hold only m with those that hold only m + 1, in order and without signs.
     """
     rotations, signs = _neighbour_rotations(u)
     strings = np.asfortranarray(all_strings(len(u), n))
-    partners = _partners(strings, len(u))
+    holds = [(strings == m).any(axis=1) for m in range(len(u))]
+    partners = [(np.flatnonzero(a & ~b), np.flatnonzero(b & ~a)) for a, b in pairwise(holds)]
     vectors = np.array(vectors, dtype=float)
     for vector in vectors:
         for m, cos, sin in rotations:
@@ -31,7 +33,7 @@ def rotate(vectors: np.ndarray, n: int, u: np.ndarray) -> np.ndarray:
 
 
 def _neighbour_rotations(u: np.ndarray) -> tuple[list[tuple[int, float, float]], np.ndarray]:
-    """The Givens rotations (m, cos, sin) that make u diagonal, and the signs left there."""
+    """Return the Givens rotations (m, cos, sin) that make u diagonal, and its signs then."""
     u = np.array(u, dtype=float)
     rotations = []
     for column in range(len(u)):
@@ -42,14 +44,3 @@ def _neighbour_rotations(u: np.ndarray) -> tuple[list[tuple[int, float, float]],
                 u[m : m + 2] = np.array([[cos, sin], [-sin, cos]]) @ u[m : m + 2]
                 rotations.append((m, cos, sin))
     return rotations, np.sign(u.diagonal())
-
-
-def _partners(strings: np.ndarray, norb: int) -> list[tuple[np.ndarray, np.ndarray]]:
-    """For each m, the addresses of the strings with m but not m + 1, and of the converse."""
-    partners = []
-    low = (strings == 0).any(axis=1)
-    for m in range(1, norb):
-        high = (strings == m).any(axis=1)
-        partners.append((np.flatnonzero(low & ~high), np.flatnonzero(high & ~low)))
-        low = high
-    return partners

@@ -5,8 +5,8 @@ With pairs P = (p < q) and Q = (r < s), and the one-electron part shared among t
     H = sum_PQ W_PQ a+_p a+_q a_s a_r,
     W_PQ = (pr|qs) + (h_pr d_qs + d_pr h_qs) / (n - 1) - [the same with r and s swapped].
 
-So H c is one matrix product: spread c into D_KQ = <Q K|c> over the strings K of the other n - 2
-electrons, form D W, and collect. Reflections make W, and with it the product, block diagonal.
+So H c is one matrix product: gather c into D_KQ = <Q K|c> over the strings K of the other n - 2
+electrons, form D W, and scatter. Reflections make W, and with it the product, block diagonal.
 Past half filling D would be mostly zeros, and the holes are the particles instead.
 """
 
@@ -16,16 +16,18 @@ import numpy as np
 import scipy.sparse
 from pyscf import scf
 
-from .parity import label_count, string_labels
-from .strings import all_strings, removals
+from ....integrals.base import packed_index
+from ..strings import all_strings, removals
+from .reflections import label_count, string_labels
 
 ROWS_AT_ONCE = 64  # of W; bounds the index arrays
 
 
 class Hamiltonian:
-    """W in blocks, from h1e (norb, norb), eightfold packed eri, and the orbitals' labels."""
+    """The determinants of n electrons of one spin, and the pair matrix W in its symmetry blocks."""
 
     def __init__(self, h1e: np.ndarray, eri: np.ndarray, n: int, labels: np.ndarray) -> None:
+        """Build W from h1e (norb, norb), eightfold packed eri, and the orbitals' labels."""
         self.norb = norb = len(h1e)
         self.constant, self.phases = 0.0, np.ones(math.comb(norb, n), dtype=np.int8)
         if 2 * n <= norb:
@@ -48,40 +50,41 @@ class Hamiltonian:
 
 
 class Sector:
-    """The Hamiltonian among the determinants of one label, which lie at `addresses`."""
+    """The Hamiltonian among determinants of one label, with its `diagonal`."""
 
-    def __init__(self, h: Hamiltonian, label: int) -> None:
-        self.addresses = np.flatnonzero(h.labels == label)
-        self.size = len(self.addresses)
-        self._constant = h.constant
-        self.diagonal = np.full(self.size, h.constant)
+    def __init__(self, h: Hamiltonian, addresses: np.ndarray) -> None:
+        """Tabulate the gathers for the determinants at these addresses."""
+        size, label = len(addresses), h.labels[addresses[0]]
+        self._constant, self.diagonal = h.constant, np.full(size, h.constant)
         self._terms = []  # each block of W, with the sparse matrix that takes c to its block of D
 
-        signs, pairs, others = removals(h.strings[self.addresses], h.norb, h.rank)
-        pair_labels, phases = h.pairs.labels[pairs], h.phases[self.addresses]
+        signs, pairs, others = removals(h.strings[addresses], h.norb, h.rank)
+        pair_labels, phases = h.pairs.labels[pairs], h.phases[addresses]
         for pair_label, block in enumerate(h.blocks):
             way, determinant = where = np.nonzero(pair_labels == pair_label)
             if way.size:
                 pair, other = h.pairs.positions[pairs[where]], h.others.positions[others[where]]
-                spread = scipy.sparse.csr_array(
+                gather = scipy.sparse.csr_array(
                     (signs[way] * phases[determinant], (other * len(block) + pair, determinant)),
-                    shape=(h.others.counts[pair_label ^ label] * len(block), self.size),
+                    shape=(h.others.counts[pair_label ^ label] * len(block), size),
                 )
-                self._terms.append((block, spread, spread.T))
-                self.diagonal += np.bincount(determinant, block[pair, pair], self.size)
+                self._terms.append((block, gather, gather.T))
+                self.diagonal += np.bincount(determinant, block[pair, pair], size)
 
-    def apply(self, vector: np.ndarray) -> np.ndarray:
-        """H c."""
-        result = self._constant * vector
-        for block, spread, collect in self._terms:
-            result += collect @ ((spread @ vector).reshape(-1, len(block)) @ block).ravel()
-        return result
+    def apply(self, vectors: np.ndarray) -> np.ndarray:
+        """Return H c for each row c of `vectors`."""
+        images = self._constant * vectors
+        for vector, image in zip(vectors, images):
+            for block, gather, scatter in self._terms:
+                image += scatter @ ((gather @ vector).reshape(-1, len(block)) @ block).ravel()
+        return images
 
 
 class _Groups:
     """Strings grouped by label: each one's label and position in its group, and the group sizes."""
 
     def __init__(self, strings: np.ndarray, orbital_labels: np.ndarray) -> None:
+        """Group the strings (count, electrons) by the labels of their orbitals."""
         self.labels = string_labels(strings, orbital_labels)
         self.counts = np.bincount(self.labels, minlength=label_count(orbital_labels))
         self.positions = np.empty(len(strings), dtype=np.int64)
@@ -90,14 +93,15 @@ class _Groups:
 
 
 def _pair_matrix(h1e: np.ndarray, eri: np.ndarray, n: int, pairs: np.ndarray) -> np.ndarray:
-    """W among the given pairs."""
+    """Return the matrix W of this module's equation, among the given pairs (count, 2)."""
     if n < 2:
         return h1e[np.ix_(pairs[:, 0], pairs[:, 0])] if n else np.zeros((len(pairs), len(pairs)))
     shared = h1e / (n - 1)
-    packed = _triangular(*np.indices(h1e.shape))
+    packed = packed_index(*np.indices(h1e.shape))
 
     def direct(p: np.ndarray, q: np.ndarray, r: np.ndarray, s: np.ndarray) -> np.ndarray:
-        repulsion = eri[_triangular(packed[p][:, r], packed[q][:, s])]
+        """Return the part of W without exchange, for rows (p, q) and columns (r, s)."""
+        repulsion = eri[packed_index(packed[p][:, r], packed[q][:, s])]
         return repulsion + shared[p][:, r] * (q[:, None] == s) + shared[q][:, s] * (p[:, None] == r)
 
     matrix = np.empty((len(pairs), len(pairs)))
@@ -106,9 +110,3 @@ def _pair_matrix(h1e: np.ndarray, eri: np.ndarray, n: int, pairs: np.ndarray) ->
         rows = slice(start, start + ROWS_AT_ONCE)
         matrix[rows] = direct(r[rows], s[rows], r, s) - direct(r[rows], s[rows], s, r)
     return matrix
-
-
-def _triangular(i: np.ndarray, j: np.ndarray) -> np.ndarray:
-    """The place of [i, j] in a packed symmetric matrix."""
-    high = np.maximum(i, j)
-    return high * (high + 1) // 2 + np.minimum(i, j)

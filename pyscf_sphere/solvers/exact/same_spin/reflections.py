@@ -11,10 +11,11 @@ MAX_REFLECTIONS = 6  # more would only make many small matrix products
 
 
 def orbital_labels(h1e: np.ndarray, eri: np.ndarray) -> np.ndarray:
-    """Labels (norb,) with p^q = 0 for each nonzero h_pq, and p^q^r^s = 0 for each (pq|rs).
+    """Return a reflection label for each orbital, shape (norb,), from the zeros of the integrals.
 
-    This is Gaussian elimination modulo 2: each orbital starts with a reflection of its own, and
-    each integral that breaks a reflection removes one. `eri` is packed eightfold.
+    The labels have p^q = 0 for each nonzero h_pq, and p^q^r^s = 0 for each nonzero (pq|rs). This
+    is Gaussian elimination modulo 2: each orbital starts with a reflection of its own, and each
+    integral that breaks a reflection removes one. `eri` is packed eightfold.
     """
     labels = np.array([0] + [1 << p for p in range(len(h1e) - 1)], dtype=object)
     for i, j in np.argwhere(np.tril(abs(h1e) > NEGLIGIBLE * abs(h1e).max(), -1)):
@@ -34,20 +35,20 @@ def orbital_labels(h1e: np.ndarray, eri: np.ndarray) -> np.ndarray:
 
 
 def _eliminate(labels: np.ndarray, broken: int) -> np.ndarray:
-    """Relabel so that the label `broken` becomes 0."""
+    """Return the labels with one reflection removed, such that the label `broken` becomes 0."""
     pivot = broken & -broken
     return np.array([x ^ broken if x & pivot else x for x in labels], dtype=object)
 
 
 def _pair_kinds(labels: np.ndarray) -> np.ndarray:
-    """A small integer for each pair p >= q, equal where the pairs' labels are."""
+    """Return a small integer for each pair p >= q, equal where the pairs' labels are."""
     seen: dict[int, int] = {}
     p, q = np.tril_indices(len(labels))
     return np.array([seen.setdefault(x, len(seen)) for x in labels[p] ^ labels[q]])
 
 
 def _compact(labels: np.ndarray) -> np.ndarray:
-    """Renumber the bits still in use from 0."""
+    """Return the labels as bytes, with the bits that are still in use renumbered from 0."""
     used = np.bitwise_or.reduce(labels)
     bits = [bit for bit in range(len(labels)) if used >> bit & 1][:MAX_REFLECTIONS]
     packed = [sum((x >> bit & 1) << k for k, bit in enumerate(bits)) for x in labels]
@@ -55,17 +56,17 @@ def _compact(labels: np.ndarray) -> np.ndarray:
 
 
 def label_count(labels: np.ndarray) -> int:
-    """How many labels a string can have: a power of 2."""
+    """Return how many labels a string of these orbitals can have: a power of 2."""
     return 1 << int(labels.max()).bit_length()
 
 
 def string_labels(strings: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """The label of each string."""
+    """Return the label of each string (count, electrons), from those of the orbitals."""
     return np.bitwise_xor.reduce(labels[strings], axis=1)
 
 
 def strings_by_label(labels: np.ndarray, n: int) -> np.ndarray:
-    """How many n-electron strings have each label, counted without listing them."""
+    """Return how many n-electron strings have each label, counted without listing them."""
     every = np.arange(label_count(labels))
     counts = np.zeros((n + 1, len(every)))
     counts[0, 0] = 1

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from ..davidson import DavidsonSettings
+from ...davidson import DavidsonSettings
 from .hamiltonian import ROWS_AT_ONCE
-from .parity import strings_by_label
+from .reflections import strings_by_label
 
 
 def require(words: float, max_memory: float, norb: int, n: int) -> None:
-    """Raise MemoryError if `words` exceed `max_memory` (MB)."""
+    """Raise MemoryError if `words` of 8 bytes, for n electrons, exceed `max_memory` in MB."""
     megabytes = -(-int(words) * 8 // 10**6)
     if megabytes > max_memory:
         raise MemoryError(
@@ -21,19 +21,19 @@ def require(words: float, max_memory: float, norb: int, n: int) -> None:
 
 
 def integrals(nao: int, *, transformed: bool = False) -> int:
-    """The packed repulsion integrals, and the two fourfold arrays of their transformation."""
+    """Return the words of the packed repulsion integrals, and of their transformation if any."""
     return math.comb(nao + 1, 2) ** 2 * (5 if transformed else 1) // 2
 
 
 def states(norb: int, n: int, nroots: int) -> int:
-    """The strings and the finished vectors, and the tables that rotate them."""
+    """Return the words of the strings, the finished vectors, and the tables that rotate them."""
     ndet = math.comb(norb, n)
     moves = 2 * (norb - 1) * math.comb(norb - 2, n - 1) if 0 < n < norb else 0
-    return ndet * (n // 2 + 2 + 3 * min(nroots, ndet)) + moves
+    return ndet * (n // 2 + norb // 8 + 3 + 3 * min(nroots, ndet)) + moves
 
 
 def hamiltonian(labels: np.ndarray, n: int) -> float:
-    """The integrals, W, the strings, and the tables and one product of the largest sector."""
+    """Return the words of the integrals, W, the strings, and the largest sector's tables."""
     norb = len(labels)
     sizes = strings_by_label(labels, n)
     n = min(n, norb - n)
@@ -42,12 +42,12 @@ def hamiltonian(labels: np.ndarray, n: int) -> float:
     strings = (sizes.sum() + others.sum()) * (n / 2 + 1)
     sector = sizes.max() * (math.comb(n, rank) * (6 + 7 / len(pairs)) + 2 * n + 4)
     blocks = pairs @ pairs + 6 * ROWS_AT_ONCE * pairs.max()
-    spread = (pairs.sum() + 2 * pairs.max()) * others.max()  # row pointers; a block of D and of D W
-    return integrals(norb) + blocks + strings + sector + spread
+    gathered = (pairs.sum() + 2 * pairs.max()) * others.max()  # row pointers, D and D W
+    return integrals(norb) + blocks + strings + sector + gathered
 
 
 def search(labels: np.ndarray, n: int, nroots: int, settings: DavidsonSettings) -> float:
-    """The Hamiltonian, the trial vectors of the largest sector, and the roots found so far."""
+    """Return the words of a whole search: the Hamiltonian, Davidson's subspace and the roots."""
     sizes = strings_by_label(labels, n)
     size = int(sizes.max())
     count = min(nroots, size)
@@ -57,8 +57,8 @@ def search(labels: np.ndarray, n: int, nroots: int, settings: DavidsonSettings) 
 
 
 def density(norb: int, n: int, rank: int) -> int:
-    """A (transition) density matrix of `rank` particles, and the vectors spread for it."""
+    """Return the words of a density matrix of `rank` particles, and of its intermediates."""
     taken = math.comb(norb, rank)
-    spread = taken * math.comb(norb, n - rank) if n >= rank else 0
+    gathered = taken * math.comb(norb, n - rank) if n >= rank else 0
     tables = math.comb(norb, n) * (3 * math.comb(n, rank) + 2 * n)
-    return norb ** (2 * rank) + taken**2 + 2 * spread + tables
+    return norb ** (2 * rank) + taken**2 + 2 * gathered + tables

@@ -1,0 +1,1 @@
+"""Full CI of electrons of one spin, for any integrals of real orbitals."""
