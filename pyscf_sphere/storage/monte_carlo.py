@@ -18,12 +18,15 @@ from ..solvers.qmc.population import Population
 from ..solvers.qmc.projector import Projector, Sector
 from ..solvers.qmc.rotor import Representation
 from ..solvers.qmc.sampling import Sampling
-from ..solvers.qmc.walk import rows
-from ..solvers.qmc.walk.determinants import Determinants, Orbitals
-from ..solvers.qmc.walk.jastrow import JastrowFactor
-from ..solvers.qmc.walk.model import Model
-from ..solvers.qmc.walk.step import StepParameters
-from ..solvers.qmc.walk.trial import Trial
+from ..solvers.qmc.walk import (
+    Determinants,
+    JastrowFactor,
+    Model,
+    Orbitals,
+    StepParameters,
+    Trial,
+    rows,
+)
 from . import files, monte_carlo_1
 
 VERSION_KEY, VERSION = "pyscf_sphere_monte_carlo_format", 2

@@ -2,13 +2,12 @@
 
 import math
 import os
-from concurrent.futures import Executor
 from pathlib import Path
 
 import numpy as np
 from pyscf.scf import ghf, hf, uhf
 
-from ...solvers.qmc.walk.model import Model
+from ...solvers.qmc.walk import Model
 from ...storage import files
 from ...storage.monte_carlo import LAYOUT, Job
 from ...system import checks
@@ -67,15 +66,6 @@ def positive(name: str, value: object, unit: str, default: float = math.inf) -> 
         raise type(error)(
             f"{name} must be a positive number of {unit}, or None, got {checks.brief(value)}"
         ) from None
-
-
-def require_executor(executor: object) -> None:
-    """Raise TypeError unless the setting is a `concurrent.futures.Executor` or None."""
-    if not isinstance(executor, Executor | None):
-        raise TypeError(
-            f"executor must be a concurrent.futures.Executor, got {checks.brief(executor)}. "
-            "For dask, pass client.get_executor(pure=False)."
-        )
 
 
 def chkfile_path(chkfile: object) -> Path | None:

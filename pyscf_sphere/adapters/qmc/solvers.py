@@ -36,7 +36,7 @@ from ...solvers.qmc.trials import (
     TrialSelection,
     has_exact_nodes,
 )
-from ...solvers.qmc.walk.model import Model
+from ...solvers.qmc.walk import Model
 from ...storage import monte_carlo as checkpoint
 from ...storage.monte_carlo import Job
 from ...system import checks
@@ -150,40 +150,38 @@ class MonteCarlo(lib.StreamObject):
         job, sampling = self._resumed(path, self._checked_job(model), model, log)
         log.info("%s: target_error = %g, seed = %d", self._method, target, job.seed)
 
-        deadline, selection = time.monotonic() + max_time, None
+        workers, selection = thread_count(), None
         save = functools.partial(checkpoint.save, path, job)
-        monitor = Monitor(self._method, target, deadline, log, save)
+        monitor = Monitor(self._method, target, time.monotonic() + max_time, log, save)
         with (
-            ThreadPoolExecutor(thread_count()) as threads,
+            ThreadPoolExecutor(workers) as threads,
             reporting(log, self._method, lambda: monitor.status),
+            serial_if_small(0),  # BLAS on one thread gives the same bits on any count of them
         ):
             seconds = min(TASK_SECONDS, max_time / TASKS_IN_MAX_TIME)
-            runner = Runner(self.executor or threads, thread_count(), seconds, monitor.tick)
-            with serial_if_small(0):  # BLAS on one thread gives the same bits on any count of them
-                try:
-                    if sampling is None:
-                        own = orbitals.from_basis(self._scf.mol._hamiltonian.functions, spins)
-                        random = independent_generator(np.random.default_rng(job.seed))
-                        selection = TrialSelection(model, own, target, random, runner, log)
-                        sampling = self._prepare(selection, job)
-                        log.note("%s trial wave function: %s", self._method, sampling.name)
-                    monitor.follow(sampling)
-                    failure = self._sample(sampling, target, runner, log)
-                except TimeUp:
-                    failure = f"max_time = {max_time:g} s ran out"
-                except KeyboardInterrupt:
-                    failure = "it was interrupted"
-                except FloatingPointError as error:
-                    raise RuntimeError(
-                        f"{self._method} failed: {error}. Use another trial."
-                    ) from None
-                if sampling:
-                    save(sampling)
-                # Populations that have just started again leave the results of the round before.
-                if latest := sampling if sampling and sampling.has_samples() else self._sampling:
-                    self._set_results(latest, failure, log)
-                else:
-                    self._set_pilot_results(selection.leader if selection else None, failure, log)
+            runner = Runner(self.executor or threads, workers, seconds, monitor.tick)
+            try:
+                if sampling is None:
+                    own = orbitals.from_basis(self._scf.mol._hamiltonian.functions, spins)
+                    random = independent_generator(np.random.default_rng(job.seed))
+                    selection = TrialSelection(model, own, target, random, runner, log)
+                    sampling = self._prepare(selection, job)
+                    log.note("%s trial wave function: %s", self._method, sampling.name)
+                monitor.follow(sampling)
+                failure = self._sample(sampling, target, runner, log)
+            except TimeUp:
+                failure = f"max_time = {max_time:g} s ran out"
+            except KeyboardInterrupt:
+                failure = "it was interrupted"
+            except FloatingPointError as error:
+                raise RuntimeError(f"{self._method} failed: {error}. Use another trial.") from None
+            if sampling:
+                save(sampling)
+            # Populations that have just started again leave the results of the round before.
+            if latest := sampling if sampling and sampling.has_samples() else self._sampling:
+                self._set_results(latest, failure, log)
+            else:
+                self._set_pilot_results(selection.leader if selection else None, failure, log)
         return self.e_tot, self.e_error
 
     def _checked_job(self, model: Model) -> Job:
@@ -192,7 +190,11 @@ class MonteCarlo(lib.StreamObject):
             misspelt = difflib.get_close_matches(name, DMC._settings, 1, MISSPELLING)
             if misspelt and not name.startswith(("_", "e_")):
                 raise self._unknown_setting(name)
-        inputs.require_executor(self.executor)
+        if not isinstance(self.executor, Executor | None):
+            raise TypeError(
+                "executor must be a concurrent.futures.Executor, got "
+                f"{checks.brief(self.executor)}. For dask, pass client.get_executor(pure=False)."
+            )
         trial = checks.choice("trial", self.trial, KINDS)
         if trial == "lattice" and not model.isotropic:
             raise ValueError(

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .population import BLOCKS_PER_LAG, Population, Sums, total
-from .walk.step import StepParameters
+from .walk import StepParameters
 
 SETTLED_LAG = 3  # the lag by which the vibrational excitations have decayed
 ROUNDING = 1e-14  # relative; all the error that an exact trial function has

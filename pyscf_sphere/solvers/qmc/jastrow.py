@@ -19,12 +19,8 @@ from numpy.polynomial import Polynomial
 from ...basis.polynomials import count, degrees
 from ...geometry.sphere import seitz_ratio
 from .model import free_degree
-from .walk import rows
-from .walk.determinants import Determinants
-from .walk.jastrow import DEGREE, JastrowFactor
-from .walk.kernels import Walk
-from .walk.model import Model
-from .walk.trial import Trial
+from .walk import Determinants, JastrowFactor, Model, Trial, Walk, rows
+from .walk.jastrow import DEGREE
 
 # The radial basis, as coefficients of the powers of s: integrals of Bernstein polynomials. Each is
 # a smooth step from 0 to 1 in its own part of [0, 1], and has no slope at 0.
@@ -80,19 +76,16 @@ class Jastrow:
         has_triples = model.electrons > 3 and model.scale < TRIPLES_BELOW
         self.size = len(self.cusps) * len(SMOOTH_STEPS) + len(self.one_body) + has_triples
 
-    def factor(self, parameters: np.ndarray) -> JastrowFactor:
-        """Return the Jastrow factor with the parameters θ."""
+    def trial(self, parameters: np.ndarray) -> Trial:
+        """Return the determinants times the Jastrow factor with the parameters θ."""
         ends = np.cumsum([self.cusps.size * len(SMOOTH_STEPS), len(self.one_body)])
         heights, weights, strength = np.split(parameters, ends)
         powers = heights.reshape(-1, len(SMOOTH_STEPS)) @ SMOOTH_STEPS
         powers /= self.largest_s[:, None] ** np.arange(DEGREE + 1)
         radial, spacing = np.column_stack([self.cusps, self.ranges, powers]), float(self.ranges[0])
         triples = float(strength.sum()) * spacing**6, TRIPLES_WIDTH * spacing**2
-        return JastrowFactor(radial, weights @ self.one_body, triples)
-
-    def trial(self, parameters: np.ndarray) -> Trial:
-        """Return the determinants times the Jastrow factor with the parameters θ."""
-        return Trial(self.model, self.determinants, self.factor(parameters))
+        factor = JastrowFactor(radial, weights @ self.one_body, triples)
+        return Trial(self.model, self.determinants, factor)
 
     def lower_bounds(self) -> np.ndarray:
         """Return the least θ that keeps u rising at short range, where samples are too rare."""
@@ -135,7 +128,7 @@ class Jastrow:
 
     def _log_terms(self, parameters: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, ...]:
         """Return the logarithm of the Jastrow factor, its gradient and its Laplacian, from C."""
-        walkers = Walk(Trial(self.model, None, self.factor(parameters))).evaluate(points)
+        walkers = Walk(Trial(self.model, None, self.trial(parameters).jastrow)).evaluate(points)
         gradient = rows.gradients(walkers, self.model).reshape(len(points), -1)
         kinetic = walkers[:, rows.ENERGY] - walkers[:, rows.POTENTIAL]
         laplacian = -2 * self.model.radius**2 * kinetic - np.sum(gradient**2, axis=1)

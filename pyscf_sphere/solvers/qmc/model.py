@@ -6,7 +6,7 @@ from ...basis.polynomials import count
 from ...geometry.sphere import area
 from ...system.molecule import SphereMole
 from ...system.scale import energy_scale
-from .walk.model import Model
+from .walk import Model
 
 FREE_HARMONICS = 30  # in a potential, the Jastrow factor varies up to this many one by one
 

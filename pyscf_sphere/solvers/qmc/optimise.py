@@ -8,12 +8,7 @@ import numpy as np
 from ...native import threads
 from .jastrow import EXACT_STD, Jastrow
 from .starting_points import starting_points
-from .walk import rows
-from .walk.determinants import Determinants
-from .walk.kernels import Walk
-from .walk.model import Model
-from .walk.step import StepParameters
-from .walk.trial import Trial
+from .walk import Determinants, Model, StepParameters, Trial, Walk, rows
 
 GROUPS, WALKERS = 4, 32  # groups of walkers, each with its own random numbers
 SNAPSHOTS, STRIDE = 8, 4  # the least number of samples of each walker, and the steps between them

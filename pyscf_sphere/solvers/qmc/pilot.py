@@ -10,9 +10,7 @@ from .estimates import complete_batches, jackknife, mixed_energy
 from .optimise import Optimised, independent_generator, longest_time_step
 from .population import BLOCK_TIME, Population
 from .runner import Runner
-from .walk import rows
-from .walk.kernels import Walk
-from .walk.step import StepParameters
+from .walk import StepParameters, Walk, rows
 
 MIN_ACCEPTANCE = 0.88  # at the longest time step of DMC
 PILOT_BLOCKS, PILOT_SECONDS = 64, 0.1

@@ -21,10 +21,7 @@ from ...native.serial import serial_if_small
 from .estimators.pair_angles import PairAngles
 from .estimators.protocol import Estimator
 from .projector import Projector
-from .walk import rows
-from .walk.kernels import Walk
-from .walk.step import StepParameters
-from .walk.trial import Trial
+from .walk import StepParameters, Trial, Walk, rows
 
 BLOCK_TIME = 0.5  # the imaginary time of a block, in units of 1/ε
 EQUILIBRATION_BLOCKS = 60

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from .population import Population, advance
 from .projector import Projector
-from .walk.trial import Trial
+from .walk import Trial
 
 
 @dataclass(frozen=True)

@@ -29,8 +29,7 @@ from .pilot import Pilot, whole_vectors
 from .population import BLOCKS_PER_LAG, EQUILIBRATION_BLOCKS, LAGS, Population, Sums, total
 from .projector import Projector
 from .release import SignError
-from .walk.step import StepParameters
-from .walk.trial import Trial
+from .walk import StepParameters, Trial
 
 FIRST_BLOCKS = 320  # by then a batch is many autocorrelation times long
 FIRST_SECONDS = 0.05, 4.0  # the least and the most work that the first blocks are worth

@@ -4,9 +4,7 @@ import numpy as np
 import scipy
 
 from ...geometry.thomson import thomson
-from .walk.determinants import Determinants, Orbitals
-from .walk.model import Model
-from .walk.trial import Trial
+from .walk import Determinants, Model, Orbitals, Trial
 
 CANDIDATES, CANDIDATES_PER_ELECTRON = 500, 30  # random points, from which the best are chosen
 JITTER = 0.1  # of the distance between neighbours, so that the walkers differ
