@@ -1,8 +1,10 @@
 """The long checks: published and exact energies, honest errors, clusters, and a killed run."""
 
+import re
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -84,6 +86,31 @@ def test_released(n, state):
     solver = dmc(mean_field(n, rs=100), 4e-6, release_nodes=True)
     check(solver, *1e-3 * np.array(DATA["released"]["n"][str(n)]))
     assert (solver.L, solver.parity) == state
+
+
+@pytest.mark.parametrize(("n", "target", "state"), [(8, 4e-6, (2, -1)), (24, 1.2e-5, (0, -1))])
+def test_the_exact_energies_in_the_readme(n, target, state):
+    readme = (Path(__file__).parents[2] / "README.md").read_text()
+    value, digit = re.search(
+        {8: r"(144\.\d{3})\((\d)\)", 24: r"(930\.\d{3})\((\d)\)"}[n], readme
+    ).groups()
+    solver = dmc(mean_field(n, rs=100), target, release_nodes=True)
+    check(solver, 1e-3 * float(value), 1e-6 * int(digit))
+    assert (solver.L, solver.parity) == state
+
+
+def test_released_node_check():
+    """The short check that CI runs: three electrons against full CI."""
+    solver = dmc(mean_field(3, rs=100), 3e-6, release_nodes=True)
+    check(solver, 1e-3 * DATA["low_density"]["n"]["3"])
+    assert (solver.L, solver.parity, solver.bound) == (1, 1, "exact")
+
+
+@pytest.mark.parametrize("n", [2, 3, 4])
+def test_one_spin_at_high_density(n):
+    """The published energies have 6 decimals, and our nodes may cost as much again."""
+    mf = mean_field(n, rs=1, basis=sphere.harmonics(2))
+    check(dmc(mf, n * 3e-5), n * DATA["high_density"]["n"][str(n)], n * 1e-6)
 
 
 def test_released_mixed_spins_against_full_ci():
