@@ -1,7 +1,8 @@
-"""Spherical gaussian shells:  χ(r) = h_l(r⊥) Σ_k w_k exp(α_k (A·r − 1)).
+"""Shells of spherical gaussian functions:  χ(r) = h_l(r⊥) Σ_k w_k exp(α_k (A·r − 1)).
 
-h_l is a solid harmonic of the D coordinates tangent at the centre A. On the antiperiodic ring χ
-has the further factor cos((φ − φ_A)/2), with φ in (−π, π].
+For l = 0 this is Eq. (9) of Gill, Loos and Agboola, J. Chem. Phys. 141, 244102 (2014). h_l is a
+solid harmonic of the D coordinates tangent at the centre A. On the antiperiodic ring χ has the
+further factor cos((φ − φ_A)/2), with φ in (−π, π].
 """
 
 import functools
@@ -18,11 +19,13 @@ from .radial import mean_gaussian, reduced_ratio, shell_bandwidth
 
 LETTERS = "spdfghi"
 VANISHING = 100  # past this α (1 − A·r), a function is taken as 0
+SMALLEST_SQUARED_NORM = 1e-3  # of a contraction whose largest coefficient is 1
+WIDE = 0.3  # for a function that reaches this share of the points, picking them out does not pay
 
 
 @dataclass(frozen=True)
 class Shell:
-    """The coefficients multiply normalised primitives."""
+    """A contracted shell of angular momentum l. The coefficients multiply normalised primitives."""
 
     l: int
     exponents: tuple[float, ...]
@@ -31,7 +34,7 @@ class Shell:
 
 @dataclass(frozen=True, eq=False)
 class Primitives:
-    """One row for each primitive of each shell."""
+    """A table of primitive gaussians, with one row for each primitive of each shell."""
 
     l: np.ndarray
     exponents: np.ndarray
@@ -42,9 +45,11 @@ class Primitives:
     functions: np.ndarray  # the first function of the shell
 
     def __len__(self) -> int:
+        """Return the number of primitives."""
         return len(self.l)
 
     def __getitem__(self, rows: np.ndarray) -> "Primitives":
+        """Return the table of the selected rows."""
         return Primitives(*(getattr(self, column.name)[rows] for column in fields(self)))
 
     @property
@@ -66,7 +71,7 @@ class Primitives:
 
 @dataclass(frozen=True, eq=False)
 class Gaussians(Basis):
-    """Shells, each with its centre (D+1,) and the site that it belongs to."""
+    """A basis of gaussian shells, each with its centre (D+1,) and the index of its site."""
 
     shells: tuple[Shell, ...]
     centres: np.ndarray
@@ -75,23 +80,27 @@ class Gaussians(Basis):
 
     @functools.cached_property
     def dim(self) -> int:  # type: ignore[override]
+        """The dimension D of the sphere."""
         return self.centres.shape[1] - 1
 
     @functools.cached_property
     def size(self) -> int:  # type: ignore[override]
+        """The number of functions."""
         return int(self.shell_offsets[-1])
 
     @property
     def is_zonal(self) -> bool:
-        """Whether each function depends only on the distance from its centre."""
+        """Whether all are periodic s functions, which depend only on the angle from A."""
         return not self.antiperiodic and not any(shell.l for shell in self.shells)
 
     @functools.cached_property
     def shell_offsets(self) -> np.ndarray:
+        """The index of the first function of each shell, and then `size`."""
         return np.cumsum([0, *(degeneracy(self.dim - 1, shell.l) for shell in self.shells)])
 
     @functools.cached_property
     def primitives(self) -> Primitives:
+        """The table of all primitives, with the weights that normalise each shell."""
         contractions = {s: contraction(s, self.dim, self.antiperiodic) for s in set(self.shells)}
         coefficients, weights = np.hstack([contractions[shell] for shell in self.shells])
         index = np.repeat(np.arange(len(self.shells)), [len(s.exponents) for s in self.shells])
@@ -106,11 +115,11 @@ class Gaussians(Basis):
         )
 
     def values(self, points: np.ndarray) -> np.ndarray:
-        """(size, npoints) at unit vectors (npoints, D+1)."""
+        """Return the functions (size, npoints) at unit vectors (npoints, D+1)."""
         return self._evaluate(points, kinetic=False)
 
     def kinetic_values(self, points: np.ndarray) -> np.ndarray:
-        """−∇²χ/2, as `values`."""
+        """Return −∇²χ / 2 of each function χ, as (size, npoints)."""
         return self._evaluate(points, kinetic=True)
 
     def bandwidth(self, error: float = 1e-12) -> int:
@@ -118,24 +127,29 @@ class Gaussians(Basis):
         return self.primitives.series_degree(error**2) + self.antiperiodic
 
     def _evaluate(self, points: np.ndarray, kinetic: bool) -> np.ndarray:
+        """Return χ, or −∇²χ / 2 if `kinetic`, as (size, npoints), summed one centre at a time."""
         values, p = np.zeros((self.size, len(points))), self.primitives
         axes = np.ascontiguousarray(points.T)
         centres, sharing = np.unique(p.centres, axis=0, return_inverse=True)
         for k, centre in enumerate(centres):
             here = p[sharing.ravel() == k]
-            drop = sum(((axis - x) ** 2 for axis, x in zip(axes, centre)), np.zeros(1)) / 2
-            reached = here.exponents.min() * drop < VANISHING
-            near = slice(None) if reached.mean() > 0.3 else np.flatnonzero(reached)
-            shells = self._on_centre(here, axes[:, near], drop[near], kinetic)
+            versine = sum(((axis - x) ** 2 for axis, x in zip(axes, centre)), np.zeros(1)) / 2
+            reached = here.exponents.min() * versine < VANISHING
+            near = slice(None) if reached.mean() > WIDE else np.flatnonzero(reached)
+            shells = self._on_centre(here, axes[:, near], versine[near], kinetic)
             for first, (angular, radial) in zip(here.functions, shells):
                 for row, part in zip(values[first:], angular):
                     row[near] += part * radial
         return values
 
     def _on_centre(
-        self, p: Primitives, axes: np.ndarray, drop: np.ndarray, kinetic: bool
+        self, p: Primitives, axes: np.ndarray, versine: np.ndarray, kinetic: bool
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """The angular and radial parts of primitives that share a centre A; drop = 1 − A·r."""
+        """Yield the angular part (function, point) and the radial part (point,) of each primitive.
+
+        The primitives share a centre A. `axes` (D+1, point) holds the points, and `versine` is 1 −
+        A·r.
+        """
         centre = p.centres[0]
         frame = tangent_frames(centre)
         tangents = frame @ axes
@@ -145,19 +159,22 @@ class Gaussians(Basis):
             tangents = np.linalg.det([centre, frame[0]]) * np.sin(2 * half)[None]
         angular = solid_harmonics(tangents.T, int(p.l.max()))
         gaussians = {
-            alpha: np.exp(-np.minimum(alpha * drop, VANISHING)) * (alpha * drop < VANISHING)
+            alpha: np.exp(-np.minimum(alpha * versine, VANISHING)) * (alpha * versine < VANISHING)
             for alpha in set(p.exponents)
         }
         for l, alpha, weight in zip(p.l, p.exponents, p.weights):
-            factor = kinetic_factor(self.dim, l, alpha, drop) if kinetic else 1.0
+            factor = kinetic_factor(self.dim, l, alpha, versine) if kinetic else 1.0
             if self.antiperiodic:
                 if kinetic:  # −(fg)″/2 = −(f g″ + f″ g)/2 − f′g′, with f = cos(δ/2)
-                    factor += 1 / 8 - alpha * drop / 2 + l * (1 - drop) / (4 * np.cos(half) ** 2)
+                    factor += (
+                        1 / 8 - alpha * versine / 2 + l * (1 - versine) / (4 * np.cos(half) ** 2)
+                    )
                 factor = factor * np.cos(half)
             shell = angular[count(self.dim - 1, l - 1) : count(self.dim - 1, l)]
             yield shell, weight * factor * gaussians[alpha]
 
     def labels(self) -> list[Label]:
+        """Return the site, "X", shell (such as "3d") and component of each function."""
         seen: Counter[tuple[int, int]] = Counter()
         labels = []
         for shell, site, size in zip(self.shells, self.owners, np.diff(self.shell_offsets)):
@@ -168,16 +185,16 @@ class Gaussians(Basis):
 
 
 def kinetic_factor(
-    dim: int, l: int, alpha: np.ndarray | float, drop: np.ndarray | float
+    dim: int, l: int, alpha: np.ndarray | float, versine: np.ndarray | float
 ) -> np.ndarray:
-    """−∇²χ / 2χ for a periodic primitive, where drop = 1 − A·r."""
+    """Return −∇²χ / 2χ of a periodic primitive χ with centre A, where versine = 1 − A·r."""
     linear, square = (dim / 2 + l) * alpha, alpha**2 / 2
     constant = l * (l + dim - 1) / 2 + linear
-    return np.asarray(constant + drop * (square * drop - (linear + 2 * square)))
+    return np.asarray(constant + versine * (square * versine - (linear + 2 * square)))
 
 
 def contraction(shell: Shell, dim: int, antiperiodic: bool) -> np.ndarray:
-    """The coefficients that normalise the shell, and its weights w_k, as (2, nprimitives)."""
+    """Return the coefficients of the normalised shell and its weights w_k, as (2, nprimitives)."""
     # The factor h_l² turns the measure into that of the (D + 2l)-sphere.
     raised = dim + 2 * shell.l
     zeta = np.add.outer(shell.exponents, shell.exponents)
@@ -187,9 +204,10 @@ def contraction(shell: Shell, dim: int, antiperiodic: bool) -> np.ndarray:
     norms = np.sqrt(overlap.diagonal())
     given = np.divide(shell.coefficients, np.abs(shell.coefficients).max())
     square = (given / norms) @ overlap @ (given / norms)
-    if square < 1e-3:
+    if square < SMALLEST_SQUARED_NORM:
         raise ValueError(
             f"basis: the primitives of {shell} cancel, to a squared norm of {max(square, 0):.0e} "
-            "(at least 1e-3 keeps the integrals accurate). Move their exponents apart."
+            f"(at least {SMALLEST_SQUARED_NORM:g} keeps the integrals accurate). Move their "
+            "exponents apart."
         )
     return np.array([given, given / norms]) / np.sqrt(square)

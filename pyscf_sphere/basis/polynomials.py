@@ -12,47 +12,53 @@ from scipy.special import beta
 
 
 def degeneracy(dim: int, n: int) -> int:
-    """How many harmonics of degree n the D-sphere has."""
+    """Return the number of harmonics of degree n on the D-sphere."""
     return count(dim, n) - count(dim, n - 1)
 
 
 def count(dim: int, lmax: int) -> int:
-    """How many harmonics the D-sphere has up to degree lmax."""
+    """Return the number of harmonics up to degree lmax on the D-sphere; 0 for lmax = −1."""
     return math.comb(lmax + dim, dim) + math.comb(lmax + dim - 1, dim) if lmax > 0 else lmax + 1
 
 
 def degrees(dim: int, lmax: int) -> np.ndarray:
-    """The degree of each harmonic up to lmax."""
+    """Return the degree of each harmonic up to lmax, as (count(D, lmax),)."""
     return np.repeat(np.arange(lmax + 1), [degeneracy(dim, n) for n in range(lmax + 1)])
 
 
 def solid_harmonics(points: np.ndarray, lmax: int) -> np.ndarray:
-    """|x|^n Y_nK(x/|x|) at points (..., D+1), as (count(D, lmax), ...)."""
+    """Return the solid harmonics |x|^n Y_nK(x/|x|) at points (..., D+1), as (harmonic, ...)."""
     axes = list(np.moveaxis(points, -1, 0))
     axes[:2] = axes[1::-1]  # so that the ring has cos nφ and sin nφ
     values = np.stack([np.ones_like(axes[0]), axes[0]])[: lmax + 1] / math.sqrt(2)
     square = axes[0] ** 2
     for dim, height in enumerate(axes[1:], start=1):
         square = square + height**2
-        values = np.concatenate(_lift(values, degrees(dim - 1, lmax), height, square, dim, lmax))
+        values = np.concatenate(
+            _add_dimension(values, degrees(dim - 1, lmax), height, square, dim, lmax)
+        )
     return values
 
 
 def solid_shell(points: np.ndarray, l: int) -> np.ndarray:
-    """The solid harmonics of degree l alone."""
+    """Return the solid harmonics of degree l alone at points (..., D+1), as (harmonic, ...)."""
     return solid_harmonics(points, l)[count(points.shape[-1] - 1, l - 1) :]
 
 
 def polar_functions(dim: int, lmax: int, mmax: int, cos: np.ndarray, sin: np.ndarray) -> np.ndarray:
-    """p_nm(cos θ) sin^m θ as (m, n, angle), and zero where n < m."""
+    """Return the factors p_nm(cos θ) sin^m θ of the harmonics in their first polar angle.
+
+    The result is (m, n, angle), and zero where n < m. For D = 2 these are the normalised associated
+    Legendre functions.
+    """
     orders = np.arange(mmax + 1)
     table = np.zeros((mmax + 1, lmax + 1, len(cos)))
-    for n, rows in enumerate(_lift(sin ** orders[:, None], orders, cos, 1.0, dim, lmax)):
+    for n, rows in enumerate(_add_dimension(sin ** orders[:, None], orders, cos, 1.0, dim, lmax)):
         table[: len(rows), n] = rows
     return table
 
 
-def _lift(
+def _add_dimension(
     lower: np.ndarray,
     orders: np.ndarray,
     height: np.ndarray,
@@ -60,7 +66,11 @@ def _lift(
     dim: int,
     lmax: int,
 ) -> list[np.ndarray]:
-    """For each n, p_nm times each row of `lower`, by x p_k = b_(k+1) p_(k+1) + b_k r² p_(k−1)."""
+    """Return the harmonics of the D-sphere, one array for each degree n, from those of D − 1.
+
+    Each row of `lower`, whose degree m is in `orders`, is multiplied by p_nm(x), by the recurrence
+    x p_k = b_(k+1) p_(k+1) + b_k r² p_(k−1). `height` is the new coordinate x, and `square` is r².
+    """
     m = orders.reshape(-1, *[1] * height.ndim)
     nu = m + (dim - 1) / 2
     shells, b = [lower[:0], lower[:0]], m[:0]
@@ -78,5 +88,6 @@ def _lift(
 
 
 def _recurrence(k: np.ndarray, nu: np.ndarray) -> np.ndarray:
+    """Return b_k in the three-term recurrence of the orthonormal Gegenbauer polynomials C_k^ν."""
     ratio = np.where(k == 1, 2.0, (k + 2 * nu - 1) / np.maximum(k + nu - 1, 1))
     return np.sqrt(k * ratio / (4 * (k + nu)))

@@ -1,4 +1,8 @@
-"""Means of a gaussian over the sphere, scaled so that no exponent overflows them."""
+"""Bessel functions of a gaussian's exponent, scaled so that no exponent overflows them.
+
+Throughout, λ = (D − 1)/2, which is Eq. (10) of Gill, Loos and Agboola, J. Chem. Phys. 141, 244102
+(2014).
+"""
 
 import math
 
@@ -10,7 +14,7 @@ from .zonal import coulomb_weights, zonal_peaks
 
 
 def mean_gaussian(dim: int, zeta: np.ndarray) -> np.ndarray:
-    """The mean of exp(ζ (cos θ − 1)) on the D-sphere: Γ(λ+1) (2/ζ)^λ I_λ(ζ) e^−ζ."""
+    """Return the mean of exp(ζ (cos θ − 1)) on the D-sphere, Γ(λ+1) (2/ζ)^λ I_λ(ζ) e^−ζ."""
     order = (dim - 1) / 2
     large = np.maximum(zeta, 1.0)
     if dim == 2:
@@ -23,15 +27,17 @@ def mean_gaussian(dim: int, zeta: np.ndarray) -> np.ndarray:
 
 
 def reduced_ratio(dim: int, k: int, zeta: np.ndarray) -> np.ndarray:
-    """I_(λ+k)(ζ) / (ζ^k I_λ(ζ)), which is finite at ζ = 0."""
+    """Return the ratio of Bessel functions I_(λ+k)(ζ) / (ζ^k I_λ(ζ)), which is finite at ζ = 0."""
     rising = math.prod(range(dim + 1, dim + 2 * k, 2))
     return mean_gaussian(dim + 2 * k, zeta) / (rising * mean_gaussian(dim, zeta))
 
 
 def shell_bandwidth(dim: int, l: int, zeta: float, tolerance: float) -> int:
-    """The degree past which a normalised density h_l² exp(ζ P·r) repels itself by < tolerance.
+    """Return the harmonic degree at which the self-repulsion of a gaussian density may be cut.
 
-    Its spectrum is that of its steepest part, h_2l exp(ζ P·r); for l = 0 this is exact.
+    The density is h_l² exp(ζ P·r), normalised, and the rest of its Coulomb series is below
+    `tolerance`. Its spectrum is taken as that of its steepest part, h_2l exp(ζ P·r), which for l =
+    0 is exact.
     """
     zeta, order = max(zeta, 1e-3), (dim - 1) / 2
     depth = -math.log(tolerance) + 10 * l + 5 * dim + 20

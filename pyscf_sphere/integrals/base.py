@@ -1,4 +1,4 @@
-"""What every kind of basis must provide. All is for the unit sphere."""
+"""The interface of an integral engine, and the checks of memory that all engines share."""
 
 import abc
 from collections.abc import Iterator
@@ -12,73 +12,81 @@ JK = tuple[np.ndarray, np.ndarray]
 
 # Megabytes of work arrays that any call may take, however small max_memory is.
 FREE_WORKSPACE = 300
+BLOCK = 4_000_000  # numbers that a loop over blocks holds at a time
 
 
 class Integrals(abc.ABC):
-    """The integrals of one basis. `tolerance` bounds the error of each repulsion integral."""
+    """The integrals of one basis on the unit sphere.
+
+    `tolerance` bounds the error of each repulsion integral. A pair ab with a ≥ b is *packed* at the
+    index a (a + 1)/2 + b, and there are `npair` of them.
+    """
 
     # Whether `coulomb_exchange` is cheaper for a small change of density than for the density.
     incremental = False
 
     def __init__(self, basis: Basis, tolerance: float, max_memory: float) -> None:
+        """Note the sizes and the settings. No integral is computed before it is asked for."""
         self.dim, self.size = basis.dim, basis.size
         self.npair = basis.size * (basis.size + 1) // 2
         self.tolerance, self.max_memory = tolerance, max_memory
 
     @cached_property
+    @abc.abstractmethod
     def overlap(self) -> np.ndarray:
-        return self._overlap()
+        """The overlap matrix S, as (size, size)."""
 
     @cached_property
+    @abc.abstractmethod
     def kinetic(self) -> np.ndarray:
-        return self._kinetic()
-
-    @abc.abstractmethod
-    def _overlap(self) -> np.ndarray: ...
-
-    @abc.abstractmethod
-    def _kinetic(self) -> np.ndarray: ...
+        """The kinetic energy matrix T, as (size, size)."""
 
     @abc.abstractmethod
     def position(self) -> np.ndarray:
-        """(D+1, size, size)."""
+        """Return the matrices ⟨a|x_i|b⟩ of the Cartesian coordinates, as (D+1, size, size)."""
 
     @abc.abstractmethod
     def fill_repulsion(self, packed: np.ndarray, scale: float) -> None:
-        """Put scale × (ab|cd) in a zeroed 8-fold array."""
+        """Put scale × (ab|cd) in an array of zeros, in PySCF's 8-fold packing."""
 
     @abc.abstractmethod
     def coulomb_exchange(self, for_j: np.ndarray, for_k: np.ndarray, symmetric: bool) -> JK:
-        """Σ (ab|cd) D_cd and Σ (ac|db) D_cd for two stacks of real matrices, either one empty."""
+        """Return J_ab = Σ (ab|cd) D_cd and K_ab = Σ (ac|db) D_cd, without storing the integrals.
+
+        `for_j` and `for_k` are stacks (count, size, size) of real densities, and either may be
+        empty. `symmetric` says that each of `for_k` is.
+        """
 
     @abc.abstractmethod
     def prefers_direct(self) -> bool:
-        """Whether an SCF is quicker with `coulomb_exchange` than with stored integrals."""
+        """Return whether an SCF is quicker with `coulomb_exchange` than with stored integrals."""
 
     def energy_gradient(
         self, orbitals: list[np.ndarray], weighted: np.ndarray, radius: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        """dE/dα (nprimitives,) and the tangent dE/dA (nprimitives, D+1) of a Hartree-Fock energy.
+        """Return the derivatives of the HF energy by each primitive's exponent and centre.
 
-        `orbitals` are the occupied ones of each spin, and `weighted` is Σ_i ε_i c_i c_iᵀ over both.
+        They are dE/dα (nprimitives,) and the tangent dE/dA (nprimitives, D+1). `orbitals` are the
+        occupied ones of each spin, and `weighted` is Σ_i ε_i c_i c_iᵀ over both.
         """
         raise NotImplementedError("This basis has no exponents or centres to differentiate by")
 
     def factor_count(self) -> float:
-        """How many rows `factor_blocks` gives: infinity where there is no such route."""
+        """Return the number of rows that `factor_blocks` gives, or infinity if it has none."""
         return np.inf
 
     def factor_blocks(self, width: int) -> Iterator[np.ndarray]:
-        """B with (ab|cd) = Σ_K B_K,ab B_K,cd, for `width` packed pairs at a time."""
+        """Yield the factors B (K, pair) of (ab|cd) = Σ_K B_K,ab B_K,cd, `width` pairs at a time."""
         raise NotImplementedError(f"{type(self).__name__} has no factors in harmonics")
 
     def reserve(self, doubles: float, purpose: str) -> None:
-        """Refuse work arrays that are too large, before they are taken."""
+        """Raise MemoryError if work arrays of so many numbers would exceed `max_memory`."""
         if doubles * 8e-6 > FREE_WORKSPACE:
             require_memory(doubles, self.max_memory, purpose, "Use a smaller or softer basis")
 
 
 def require_memory(doubles: float, max_memory: float, purpose: str, remedy: str) -> None:
+    """Raise MemoryError, with a remedy, if so many numbers exceed `max_memory` MB."""
     if doubles * 8e-6 > max_memory:
         raise MemoryError(
             f"{purpose} would take {doubles * 8e-6:,.1f} MB, but max_memory is {max_memory:,g} MB. "
@@ -86,7 +94,12 @@ def require_memory(doubles: float, max_memory: float, purpose: str, remedy: str)
         )
 
 
+def slices(count: int, step: int) -> list[slice]:
+    """Return the slices that cut `count` items into runs of `step`."""
+    return [slice(start, min(start + step, count)) for start in range(0, count, step)]
+
+
 def packed_index(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """The place of an unordered pair in a packed lower triangle."""
+    """Return the index of each unordered pair in a packed lower triangle."""
     high = np.maximum(first, second)
     return high * (high + 1) // 2 + np.minimum(first, second)

@@ -14,7 +14,7 @@ TOLERANCE = 1e-9
 
 
 def cross_overlap(rows: Basis, columns: Basis, max_memory: float) -> np.ndarray:
-    """(rows.size, columns.size), for two bases with one D and boundary."""
+    """Return the overlap (rows.size, columns.size) of two bases with the same D and boundary."""
     if isinstance(rows, Harmonics) and isinstance(columns, Harmonics):
         return np.eye(rows.size, columns.size)
     if isinstance(rows, Gaussians) and isinstance(columns, Gaussians):
@@ -50,7 +50,10 @@ def expand_in_harmonics(basis: Basis, max_memory: float) -> tuple[Harmonics, np.
 
 
 def _funk_hecke(harmonics: Harmonics, gaussians: Gaussians) -> np.ndarray:
-    """⟨Y_nK| exp(α A·r)⟩ ∝ Y_nK(A) I_(n+λ)(α)."""
+    """Return the overlap (harmonic, function) of harmonics with s gaussians, in closed form.
+
+    By the Funk-Hecke theorem, ⟨Y_nK| exp(α A·r)⟩ ∝ Y_nK(A) I_(n+λ)(α).
+    """
     p, dim, lmax = gaussians.primitives, harmonics.dim, int(harmonics.lmax)
     charges = p.weights * mean_gaussian(dim, p.exponents) * area(dim) / np.sqrt(area(dim - 1))
     ratios = ratio_table(dim, p.exponents, lmax)[polynomials.degrees(dim, lmax)]

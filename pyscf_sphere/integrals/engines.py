@@ -1,4 +1,4 @@
-"""Choose the engine that serves a basis."""
+"""The choice of an integral engine for a basis."""
 
 from ..basis import Basis, Gaussians, Harmonics, polynomials
 from ..native import library
@@ -10,8 +10,11 @@ from .spectral.harmonic import Harmonic
 from .spectral.transform import grid_size
 from .zonal.engine import Zonal
 
+# The estimates of time below are fits to one-thread timings. Only their ratio matters.
+
 
 def choose_engine(basis: Basis, tolerance: float, max_memory: float) -> Integrals:
+    """Return the fastest integral engine for this basis. The grid is the one for any other kind."""
     if isinstance(basis, Harmonics) and not basis.antiperiodic:
         return Harmonic(basis, tolerance, max_memory)
     if not isinstance(basis, Gaussians):
@@ -25,7 +28,7 @@ def choose_engine(basis: Basis, tolerance: float, max_memory: float) -> Integral
 
 
 def _grid_seconds(basis: Gaussians, tolerance: float) -> float:
-    """A rough time for all repulsion integrals; only its ratio to the next one matters."""
+    """Estimate the seconds that all repulsion integrals take on a grid over the sphere."""
     degree, pairs = grid_degree(basis, tolerance), basis.size**2 / 2
     points = grid_size(basis.dim, degree)
     factors = polynomials.count(basis.dim, degree)
@@ -33,6 +36,7 @@ def _grid_seconds(basis: Gaussians, tolerance: float) -> float:
 
 
 def _local_seconds(basis: Gaussians) -> float:
+    """Estimate the seconds that all repulsion integrals take by local expansions."""
     pairs, highest = len(basis.primitives) ** 2 / 2, int(basis.primitives.l.max())
     width = polynomials.count(basis.dim, highest)
     return pairs * 2e-3 * (1 + highest) ** 2 + pairs**2 * (2e-5 + 5e-8 * width**2)

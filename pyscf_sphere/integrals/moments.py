@@ -2,24 +2,26 @@
 
 import numpy as np
 
-from ..basis import Basis, polynomials
+from ..basis import Basis
 from . import sampling
+from .local.rules import angular_rule
 from .potential import Sources, potential_matrix
 
 
 def second_moments(basis: Basis, max_memory: float) -> np.ndarray:
-    """⟨a| x_i x_j |b⟩, as ((D+1)², size, size). Each product is a potential of degree 2."""
-    points = np.random.default_rng(0).normal(size=(200, basis.dim + 1))
-    points /= np.linalg.norm(points, axis=1, keepdims=True)
-    products = np.einsum("pi,pj->pij", points, points).reshape(len(points), -1)
-    expansions = np.linalg.lstsq(polynomials.solid_harmonics(points, 2).T, products, None)[0]
+    """Return the matrices ⟨a| x_i x_j |b⟩ on the unit sphere, as ((D+1)², size, size).
+
+    Each product x_i x_j is treated as a potential of degree 2.
+    """
+    points, projection = angular_rule(basis.dim, 2)
+    expansions = projection @ np.einsum("pi,pj->pij", points, points).reshape(len(points), -1)
     no_charges = np.zeros(0), points[:0]
     sources = (Sources(2, coefficients, *no_charges) for coefficients in expansions.T)
     return np.array([potential_matrix(basis, each, max_memory) for each in sources])
 
 
 def velocity(basis: Basis, max_memory: float) -> np.ndarray:
-    """⟨a| [T, x_i] |b⟩ = (⟨∇a|b⟩ − ⟨a|∇b⟩) / 2, as (D+1, size, size)."""
+    """Return the matrices ⟨a| [T, x_i] |b⟩ = (⟨∇a|b⟩ − ⟨a|∇b⟩) / 2, as (D+1, size, size)."""
     half = np.zeros((basis.dim + 1, basis.size, basis.size))
     for points, weights, gradients in sampling.with_gradients(basis, max_memory, "the velocity"):
         half += gradients @ (basis.values(points) * weights).T

@@ -15,6 +15,7 @@ from ..basis import Basis, Gaussians, Harmonics, polynomials
 from ..basis.zonal import zonal_peaks, zonal_polynomials
 from ..geometry.sphere import area
 from . import sampling
+from .base import BLOCK, slices
 from .spectral import gradient
 from .spectral.gaunt import gaunt
 from .spectral.transform import Grid
@@ -24,7 +25,11 @@ from .zonal.special import ratio_table
 
 @dataclass(frozen=True, eq=False)
 class Sources:
-    """v up to the degree `lmax`, and the strengths q (m,) at the places C (m, D+1)."""
+    """An external potential about the unit sphere.
+
+    It has the coefficients v_nK up to the degree `lmax`, and point charges of strengths q (m,) at
+    the places C (m, D+1).
+    """
 
     lmax: int
     coefficients: np.ndarray
@@ -32,7 +37,7 @@ class Sources:
     places: np.ndarray
 
     def spectra(self, lmax: int) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Ĉ and q μ_n of each charge."""
+        """Return the direction Ĉ and the harmonic weights q μ_n (lmax + 1,) of each charge."""
         dim, distances = self.places.shape[1] - 1, np.linalg.norm(self.places, axis=1)
         return [
             (place / d if d else np.eye(dim + 1)[0], q * charge_spectrum(dim, d, lmax))
@@ -40,7 +45,7 @@ class Sources:
         ]
 
     def harmonics(self, lmax: int) -> np.ndarray:
-        """The coefficients of the whole potential up to that degree."""
+        """Return the coefficients of the whole potential, charges included, up to that degree."""
         dim = self.places.shape[1] - 1
         total = np.zeros(polynomials.count(dim, lmax))
         total[: len(self.coefficients)] = self.coefficients[: len(total)]
@@ -51,7 +56,9 @@ class Sources:
 
 
 def charge_spectrum(dim: int, distance: float, lmax: int) -> np.ndarray:
-    """μ_n ∝ tⁿ ∫₀¹ s^(n−½) [(1 − s)(1 − t² s)]^(D/2−1) ds, with t = min(|C|, 1/|C|).
+    """Return the harmonic weights μ_n of 1 / |r − C|, for C at this distance from the centre.
+
+        μ_n ∝ tⁿ ∫₀¹ s^(n−½) [(1 − s)(1 − t² s)]^(D/2−1) ds,    t = min(|C|, 1/|C|)
 
     This is Euler's integral for a hypergeometric function. In the logit of s, the trapezoid rule
     has it to rounding for any n and t.
@@ -66,17 +73,19 @@ def charge_spectrum(dim: int, distance: float, lmax: int) -> np.ndarray:
 
 
 def potential_matrix(basis: Basis, sources: Sources, max_memory: float) -> np.ndarray:
+    """Return the matrix ⟨a|V|b⟩ (size, size) of an external potential."""
     if isinstance(basis, Harmonics) and not basis.antiperiodic:
         (a, b, c), values = gaunt(basis.dim, int(basis.lmax))
         terms = values * sources.harmonics(2 * int(basis.lmax))[c]
         return np.bincount(a * basis.size + b, terms, basis.size**2).reshape(basis.size, -1)
     if isinstance(basis, Gaussians) and basis.is_zonal:
-        pairs, lmax = make_pairs(basis.primitives, 1e-19), basis.bandwidth()
-        step = 1 + sampling.BLOCK // (lmax + len(sources.coefficients))
+        pairs, lmax = make_pairs(basis.primitives), basis.bandwidth()
+        parts = slices(len(pairs), 1 + BLOCK // (lmax + len(sources.coefficients)))
         spectra = sources.spectra(lmax)
-        parts = (pairs[start : start + step] for start in range(0, len(pairs), step))
-        felt = np.concatenate([_felt(part, sources, spectra, lmax) for part in parts])
-        return to_matrix(basis.primitives, pairs, pairs.overlap * felt, basis.size).toarray()
+        averages = np.concatenate(
+            [_averaged_potential(pairs[part], sources, spectra, lmax) for part in parts]
+        )
+        return to_matrix(basis.primitives, pairs, pairs.overlap * averages, basis.size).toarray()
     grid, weighted = _on_grid(basis, sources, max_memory)
     matrix = np.zeros((basis.size, basis.size))
     for block in sampling.blocks(basis, len(weighted)):
@@ -88,31 +97,40 @@ def potential_matrix(basis: Basis, sources: Sources, max_memory: float) -> np.nd
 def potential_gradient(
     basis: Gaussians, sources: Sources, density: np.ndarray, max_memory: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The derivatives of Σ D_ab V_ab by each primitive's exponent and centre."""
+    """Return the derivatives of Σ D_ab V_ab by each primitive's exponent and centre."""
     grid, weighted = _on_grid(basis, sources, max_memory, rows=3 * basis.size)
-    return gradient.contract(basis, grid.points, density @ basis.values(grid.points) * weighted)
+    return gradient.primitive_derivatives(
+        basis, grid.points, density @ basis.values(grid.points) * weighted
+    )
 
 
-def _felt(
+def _averaged_potential(
     pairs: Pairs, sources: Sources, spectra: list[tuple[np.ndarray, np.ndarray]], lmax: int
 ) -> np.ndarray:
-    """V smoothed over each product, which damps degree n by I_(n+λ)(ζ) / I_λ(ζ)."""
+    """Return the mean of V over each product of two s primitives, as (npairs,).
+
+    Averaging over a gaussian damps the degree n of V by I_(n+λ)(ζ) / I_λ(ζ).
+    """
     dim, cut = pairs.centres.shape[1] - 1, min(lmax, sources.lmax)
-    damping, felt = ratio_table(dim, pairs.zeta, lmax), np.zeros(len(pairs))
+    damping, averages = ratio_table(dim, pairs.zeta, lmax), np.zeros(len(pairs))
     if len(sources.coefficients):
         at_centres = polynomials.solid_harmonics(pairs.centres, cut)
         damped = at_centres * damping[polynomials.degrees(dim, cut)]
-        felt += sources.coefficients[: len(damped)] @ damped
+        averages += sources.coefficients[: len(damped)] @ damped
     for axis, spectrum in spectra:
         zonal = zonal_polynomials(dim, lmax, pairs.centres @ axis)
-        felt += (spectrum * zonal_peaks(dim, lmax)) @ (damping * zonal)
-    return felt
+        averages += (spectrum * zonal_peaks(dim, lmax)) @ (damping * zonal)
+    return averages
 
 
 def _on_grid(
     basis: Basis, sources: Sources, max_memory: float, rows: int = 0
 ) -> tuple[Grid, np.ndarray]:
-    """The grid, and its weights times the part of V that the products feel."""
+    """Return a grid for the matrix of V, and its quadrature weights times V.
+
+    V is cut at the bandwidth of the basis, past which it has no matrix elements. The check of
+    memory leaves room for `rows` functions on the grid.
+    """
     products = basis.bandwidth() + 1
     degree = products if len(sources.strengths) else min(products, sources.lmax)
     exact_to = max((products + degree + 1) // 2, degree)

@@ -11,7 +11,7 @@ from .zonal import pairs as products
 
 
 def generators(basis: Basis, max_memory: float) -> np.ndarray:
-    """(D(D+1)/2, size, size), for i < j in order."""
+    """Return the matrices of the rotation generators G_ij for i < j, as (D(D+1)/2, size, size)."""
     if isinstance(basis, Harmonics):
         halves = _of_harmonics(basis, max_memory)
     elif isinstance(basis, Gaussians) and basis.is_zonal:
@@ -23,15 +23,21 @@ def generators(basis: Basis, max_memory: float) -> np.ndarray:
 
 
 def _of_harmonics(basis: Harmonics, max_memory: float) -> np.ndarray:
-    """G_ij = x_j T x_i − x_i T x_j, and a coordinate raises the degree by one at most."""
+    """Return matrices H (D+1, D+1, size, size) in harmonics, with G_ij = H_ij − H_ji.
+
+    G_ij = x_j T x_i − x_i T x_j, and a coordinate raises the degree by one at most.
+    """
     larger = dataclasses.replace(basis, lmax=basis.lmax + 1)
     x = choose_engine(larger, 1e-13, max_memory).position()[:, : basis.size]
     return -(x * larger.kinetic_energies)[:, None] @ x.swapaxes(1, 2)
 
 
 def _of_s_functions(basis: Gaussians) -> np.ndarray:
-    """x_i ∂_j exp(β B·r) = β B_j x_i exp(β B·r)."""
-    p, pairs = basis.primitives, products.make_pairs(basis.primitives, 1e-19)
+    """Return matrices H (D+1, D+1, size, size) in s gaussians, with G_ij = H_ij − H_ji.
+
+    They follow from x_i ∂_j exp(β B·r) = β B_j x_i exp(β B·r).
+    """
+    p, pairs = basis.primitives, products.make_pairs(basis.primitives)
     moments = (p.exponents[:, None] * p.centres)[pairs.b].T
     lower = np.tril(
         [
@@ -44,6 +50,7 @@ def _of_s_functions(basis: Gaussians) -> np.ndarray:
 
 
 def _on_grid(basis: Basis, max_memory: float) -> np.ndarray:
+    """Return matrices H (D+1, D+1, size, size) by quadrature, with G_ij = H_ij − H_ji."""
     halves = np.zeros((basis.dim + 1, basis.dim + 1, basis.size, basis.size))
     blocks = sampling.with_gradients(basis, max_memory, "the angular momentum")
     for points, weights, gradients in blocks:

@@ -1,4 +1,4 @@
-"""Each instruction set against the NumPy twins, and two threads against one."""
+"""Each instruction set against the NumPy references, and two threads against one."""
 
 import numpy as np
 import pytest

@@ -1,4 +1,4 @@
-"""The grid, with a compiled route to the stored repulsion. The grid's own route is its twin."""
+"""A compiled route to the stored repulsion of higher shells. `Gridded` is its NumPy reference."""
 
 import numpy as np
 
@@ -12,10 +12,16 @@ from .tiles import Tiles
 
 
 class Axial(Gridded):
+    """The integral engine for gaussians of any l on the 2-sphere. All but (ab|cd) use the grid."""
+
     basis: Gaussians
 
     def fill_repulsion(self, packed: np.ndarray, scale: float) -> None:
-        """Compute the rows of one pair of shells in each set of images, and turn them into all."""
+        """Put scale × (ab|cd) in an 8-fold packed array.
+
+        Of the pairs of shells that the point group of the sites relates, only one has its rows
+        computed. The others get them by symmetry.
+        """
         p, terms = self.basis.primitives, self.lmax + 1
         depth, highest = int(np.bincount(p.shells).max()), 2 * int(p.l.max())
         cut, workers = self.tolerance / (2 * depth**4), threads.workers_for(len(p) ** 4 * terms / 2)
@@ -24,8 +30,8 @@ class Axial(Gridded):
         tables = 5 * (highest + 1) * (terms + highest) ** 2
         self.reserve(spectra + tables + 32 * workers * self.npair, "The spectra of the products")
 
-        kets, leads = Tiles(p, pairs, terms), images.leads(p.shells[pairs])
-        bras = kets if leads.all() else Tiles(p, pairs[:, leads], terms)
+        kets, representative = Tiles(p, pairs, terms), images.is_representative(p.shells[pairs])
+        bras = kets if representative.all() else Tiles(p, pairs[:, representative], terms)
         rule, wigner = recurrence.rule(highest, terms), recurrence.wigner(highest, terms)
         groups = [(tiles, group) for tiles in {kets, bras} for group in tiles.groups()]
         threads.share(lambda task, worker: task[0].expand(task[1], rule), groups, workers)
@@ -35,6 +41,7 @@ class Axial(Gridded):
         work = library.aligned_empty((workers, 4 * (2 * self.size + self.npair + 1), bras.lanes))
 
         def store(group: slice, worker: int) -> None:
+            """Compute the rows of one group of bra tiles, and store them and their images."""
             tiles = bras.table[group], plans[group], group.stop - group.start, kets.table
             settings = images.group, wigner, cut, scale, output
             library.call("store_rows", *tiles, *settings, work[worker])
@@ -43,13 +50,14 @@ class Axial(Gridded):
         threads.share(store, bras.groups()[::-1], workers)
 
     def prefers_direct(self) -> bool:
+        """Return False, since the compiled stored integrals are quicker than the grid's J and K."""
         return False
 
 
 def _plans(bras: Tiles, kets: Tiles, images: Images) -> np.ndarray:
-    """The struct Plan of images.c for each tile of bras."""
+    """Return the struct Plan of images.c for each tile of bras, one to a row."""
     pairs = bras.shells.swapaxes(0, 1)
-    last = kets.chunk_of_shell[images.reach(pairs).max(axis=1)]
-    wanted = (images.wanted(pairs) & bras.used).swapaxes(0, 1)
+    last = kets.chunk_of_shell[images.last_needed_shell(pairs).max(axis=1)]
+    wanted = (images.distinct_operations(pairs) & bras.used).swapaxes(0, 1)
     rows = np.concatenate([bras.shells, wanted], axis=1).reshape(len(last), -1)
     return np.c_[np.searchsorted(kets.chunks, last, "right"), rows]

@@ -36,6 +36,7 @@ typedef struct {
     vec mixing[4][4]; /* T_aa' T_bb' */
 } Image;
 
+/* Set the pairs of functions that one operation takes a tile to, and the matrix that mixes them. */
 static void find_image(const Tile *bra, const Plan *plan, const Group *group, int64_t operation,
                        const int64_t *offsets, double scale, Image *image)
 {
@@ -58,13 +59,15 @@ static void find_image(const Tile *bra, const Plan *plan, const Group *group, in
     }
 }
 
+/* Return one function of a transformed shell: a row of T times the shell's one or two values. */
 INLINE vec turn(const double row[2], const int size, vec first, vec last)
 {
     if (size == 1) return first;
     return row[0] * first + row[1] * last;
 }
 
-/* The integrals of shells C and D, into lines[c][ab][d]. The counts are constants once inlined. */
+/* Transform the integrals with the ket shells C and D into lines[c][ab][d]. The counts are
+ * constants once inlined. */
 INLINE void turn_shells(const vec *rows, const Image *image, const Output *out, int64_t C, int64_t D,
                         const int height, const int cs, const int ds, vec *restrict lines)
 {
@@ -89,6 +92,7 @@ INLINE void turn_shells(const vec *rows, const Image *image, const Output *out, 
             }
 }
 
+/* Transform the integrals with the ket shell C and each shell D <= C. */
 INLINE void turn_lines(const vec *rows, const Image *image, const Output *out, int64_t C,
                        const int height, vec *lines)
 {
@@ -99,7 +103,8 @@ INLINE void turn_lines(const vec *rows, const Image *image, const Output *out, i
         else IS_S(D) ? TURN(2, 1) : TURN(2, 2);
 }
 
-/* The integrals of one c, for each ab >= cd. Only contracted shells add to what is there. */
+/* Store the integrals of one function c, for each ab >= cd. Only contracted shells add to what
+ * is there. */
 static void store_line(const vec *line, int height, const Image *image, const Output *out, int64_t c)
 {
     for (int f = 0; f < height; f++)
@@ -114,6 +119,7 @@ static void store_line(const vec *line, int height, const Image *image, const Ou
         }
 }
 
+/* Transform a tile's rows of integrals by one operation, and store them in the packed array. */
 static void store_image(const vec *rows, int height, const Image *image, const Output *out, vec *lines)
 {
     for (int64_t C = 0; out->offsets[C] <= image->highest; C++) {
@@ -125,7 +131,8 @@ static void store_image(const vec *rows, int height, const Image *image, const O
     }
 }
 
-/* `work` has 4 (2 size + pairs + 1) vectors. */
+/* Compute the rows of `count` bra tiles, and store each under every operation of the group.
+ * `work` has 4 (2 size + pairs + 1) vectors. */
 void store_rows(const Tile *bras, const int64_t *plans, int64_t count, const Tile *kets,
                 const Group *group, const Wigner *wigner, double cut, double scale,
                 const Output *out, vec *work)

@@ -13,12 +13,14 @@ ROUNDING = 1e-14  # sites that are further from symmetric do not count as such
 
 
 class Images:
-    """Under operation g, shell s goes to `shells[g, s]`. `group` is the struct of images.c.
+    """The point group of a gaussian basis on the 2-sphere, as it acts on shells and their pairs.
 
-    The methods take pairs of shells as (2, ...).
+    Under operation g, shell s goes to `shells[g, s]`. `group` is the struct Group of images.c. The
+    methods take pairs of shells as (2, ...).
     """
 
     def __init__(self, basis: Gaussians) -> None:
+        """Find the operations, and the 2 × 2 matrices by which they mix each shell's functions."""
         matrices, self.shells = _operations(basis)
         self._origins = np.argsort(self.shells, axis=1)
         # A shell is Re and Im of w^l, for w = (e₁ + i e₂)·r. An operation takes w to a phase times
@@ -30,35 +32,43 @@ class Images:
         is_direct = abs(direct) > 0.5
         phases = np.where(is_direct, direct, mirrored.conj()) ** l
         sines = np.where(is_direct, 1j, -1j) * phases
-        turns = np.stack([phases.real, sines.real, phases.imag, sines.imag], axis=-1)
-        tables = map(np.ascontiguousarray, (self.shells, self._origins, turns))
+        mixing = np.stack([phases.real, sines.real, phases.imag, sines.imag], axis=-1)
+        tables = map(np.ascontiguousarray, (self.shells, self._origins, mixing))
         self.group = library.Struct(*self.shells.shape, *tables)
 
-    def leads(self, pairs: np.ndarray) -> np.ndarray:
-        """Whether each pair is the last of its images."""
-        leads = self.shells.max(axis=0)[pairs].max(axis=0) == pairs.max(axis=0)  # rules out most
-        leads[leads] = self._of(pairs[:, leads]).max(axis=0) == packed_index(*pairs[:, leads])
-        return leads
+    def is_representative(self, pairs: np.ndarray) -> np.ndarray:
+        """Return whether each pair of shells has the highest packed index of all its images."""
+        is_representative = self.shells.max(axis=0)[pairs].max(axis=0) == pairs.max(
+            axis=0
+        )  # rules out most
+        is_representative[is_representative] = self._image_indices(pairs[:, is_representative]).max(
+            axis=0
+        ) == packed_index(*pairs[:, is_representative])
+        return is_representative
 
-    def wanted(self, pairs: np.ndarray) -> np.ndarray:
-        """(g, ...): true for one operation of those that give the same image."""
-        images = self._of(pairs)
-        order, wanted = np.argsort(images, axis=0, kind="stable"), np.empty(images.shape, bool)
+    def distinct_operations(self, pairs: np.ndarray) -> np.ndarray:
+        """Return a mask (operation, ...) that selects one operation for each image of each pair."""
+        images = self._image_indices(pairs)
+        order, distinct_operations = (
+            np.argsort(images, axis=0, kind="stable"),
+            np.empty(images.shape, bool),
+        )
         is_new = np.diff(np.take_along_axis(images, order, axis=0), axis=0, prepend=-1) > 0
-        np.put_along_axis(wanted, order, is_new, axis=0)
-        return wanted
+        np.put_along_axis(distinct_operations, order, is_new, axis=0)
+        return distinct_operations
 
-    def reach(self, pairs: np.ndarray) -> np.ndarray:
-        """The last shell whose integrals with each pair go into the rows of its images."""
+    def last_needed_shell(self, pairs: np.ndarray) -> np.ndarray:
+        """Return the last shell whose integrals with each pair go into the rows of its images."""
         needed = np.take_along_axis(np.maximum.accumulate(self._origins, axis=1), self.shells, 1)
         return needed.max(axis=0)[pairs].max(axis=0)
 
-    def _of(self, pairs: np.ndarray) -> np.ndarray:
+    def _image_indices(self, pairs: np.ndarray) -> np.ndarray:
+        """Return the packed index of each pair under each operation, as (operation, ...)."""
         return packed_index(self.shells[:, pairs[0]], self.shells[:, pairs[1]])
 
 
 def _operations(basis: Gaussians) -> tuple[np.ndarray, np.ndarray]:
-    """The matrices (order, 3, 3), and their permutations of the shells."""
+    """Return the basis's symmetry operations (order, 3, 3), and how they permute the shells."""
     identity = np.eye(3)[None], np.arange(len(basis.shells))[None]
     sites, site_of = np.unique(basis.centres, axis=0, return_inverse=True)
     if len(sites) < 3 or pdist(sites).min() < 1e-4:

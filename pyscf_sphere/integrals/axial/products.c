@@ -30,7 +30,8 @@ typedef struct {
 /* By the powers of w and conj(w); t makes up the degree. */
 typedef Complex Polynomial[MAX_L + 1][MAX_L + 1];
 
-/* The functions of a shell are the real and imaginary parts of the l-th power of its own w. */
+/* Set the polynomials of a shell's two functions in the frame at P. They are the real and
+ * imaginary parts of the l-th power of the shell's own w. */
 static void angular_parts(int l, vec weight, const Complex tangent[3], Polynomial parts[2])
 {
     Polynomial power;
@@ -51,6 +52,7 @@ static void angular_parts(int l, vec weight, const Complex tangent[3], Polynomia
         }
 }
 
+/* Return the coefficient of w^up conj(w)^down in the product of two polynomials. */
 static Complex product_term(const int64_t l[2], Polynomial left, Polynomial right, int up, int down)
 {
     Complex sum = {{0}, {0}};
@@ -60,6 +62,7 @@ static Complex product_term(const int64_t l[2], Polynomial left, Polynomial righ
     return sum;
 }
 
+/* Set the coefficients z_mj of each pair of functions in a tile. */
 static void set_coefficients(Tile *tile, const Source *source)
 {
     Polynomial parts[2][2];
@@ -74,6 +77,7 @@ static void set_coefficients(Tile *tile, const Source *source)
                                   source->decay * (m ? 2. : 1.));
 }
 
+/* Set the packed index of each pair of functions in a tile, or -1 where it is not needed. */
 static void set_places(Tile *tile, const Source *source)
 {
     vec first = source->shells[0].function, second = source->shells[1].function;
@@ -86,6 +90,8 @@ static void set_places(Tile *tile, const Source *source)
             }
 }
 
+/* Set spectrum[n] to the quadrature of values, from node `first` on, against each degree n of
+ * order m. */
 static void project(const Rule *rule, int m, const vec *values, int64_t first, vec *spectrum)
 {
     for (int64_t n = 0; n < rule->terms; n += 4) { /* four sums at once, as each waits on itself */
@@ -99,7 +105,8 @@ static void project(const Rule *rule, int m, const vec *values, int64_t first, v
     }
 }
 
-/* The bounds take the norm of z over the function pairs, so they hold for the images too. */
+/* Set the spectrum of each term of a tile, the bounds on its tails, and the orders that occur.
+ * The bounds take the norm of z over the function pairs, so they hold for the images too. */
 static void set_spectra(Tile *tile, const Source *source, const Rule *rule)
 {
     int degree = degree_of(tile), count = term_count(degree);
@@ -140,6 +147,7 @@ static void set_spectra(Tile *tile, const Source *source, const Rule *rule)
         EACH(lane) tile->orders |= (sizes[m][lane] > ROUNDING * bounds[0][lane]) << m;
 }
 
+/* Fill the arrays of `count` tiles from their sources. */
 void expand_products(Tile *tiles, const Source *sources, int64_t count, const Rule *rule)
 {
     for (int64_t k = 0; k < count; k++) {

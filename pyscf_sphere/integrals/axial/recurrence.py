@@ -13,12 +13,12 @@ from ...native import library
 
 
 def wigner(highest: int, terms: int) -> library.Struct:
-    """The struct Wigner of tile.h."""
+    """Return the struct Wigner of tile.h: the recurrence of d^n_mm′ for orders up to `highest`."""
     return library.Struct(highest + 1, terms, np.ascontiguousarray(_steps(highest, terms)))
 
 
 def rule(highest: int, terms: int) -> library.Struct:
-    """The struct Rule of products.c: Gauss-Legendre quadrature against each d^n_m0."""
+    """Return the struct Rule of products.c: Gauss-Legendre quadrature against each d^n_m0."""
     nodes = terms + highest + 1
     cos = roots_legendre(nodes)[0]
     sin = np.sqrt((1 - cos) * (1 + cos))
@@ -37,7 +37,7 @@ def rule(highest: int, terms: int) -> library.Struct:
 
 
 def _scales(highest: int, terms: int) -> np.ndarray:
-    """s as (m, n)."""
+    """Return the scale factors s_mn that simplify the recurrence of Wigner's d, as (m, n)."""
     m, n = np.ogrid[: highest + 1, :terms]
     roots = _roots(m, n)
     s = np.where(n > m + 1, np.roll(roots, 1, axis=1) / roots, 1)  # s_n / s_(n−2)
@@ -47,7 +47,7 @@ def _scales(highest: int, terms: int) -> np.ndarray:
 
 
 def _steps(highest: int, terms: int) -> np.ndarray:
-    """(m, m′, n, 3): A_n, B_n, and the first e, which is that of n = max(m, m′)."""
+    """Return the recurrence's A_n, B_n and first e, at n = max(m, m′), as (m, m′, n, 3)."""
     m, other, n = np.ogrid[: highest + 1, : highest + 1, :terms]
     s = _scales(highest, terms + 1)
     now, following = s[m, n] * s[other, n], s[m, n + 1] * s[other, n + 1]
@@ -57,4 +57,5 @@ def _steps(highest: int, terms: int) -> np.ndarray:
 
 
 def _roots(m: np.ndarray, n: np.ndarray) -> np.ndarray:
+    """Return √((n² − m²) / n), with both parts at least 1, for the recurrence of Wigner's d."""
     return np.sqrt(np.maximum(n**2 - m**2, 1) / np.maximum(n, 1))

@@ -17,17 +17,21 @@ typedef struct {
     Complex bra[MAX_DEGREE + 1][LANES], ket[MAX_DEGREE + 1][LANES]; /* the turns, by order */
 } Rotation;
 
+/* Return one lane of a vector in all lanes. */
 INLINE vec spread(const vec *v, int lane) { return splat(((const double *)v)[lane]); }
 
+/* Return one lane of a complex vector in all lanes. */
 INLINE Complex lane_of(const Complex *u, int lane)
 {
     return (Complex){spread(&u->re, lane), spread(&u->im, lane)};
 }
 
-/* Where the poles meet any great circle will do, but there must be one. */
+/* Return v moved off zero by 1e-20. Where two poles meet any great circle will do, but there
+ * must be one. */
 INLINE vec never_zero(vec v) { return v + (vec)(((mask)v & INT64_MIN) | (mask)splat(1e-20)); }
 
-/* By the Cayley-Klein parameters a and b of the rotation, so that no angle is needed. */
+/* Set the rotations between the frames of the bras and each ket. It uses the Cayley-Klein
+ * parameters a and b, so that no angle is needed. */
 static void relate_frames(Rotation *r, const Tile *bra, const Tile *ket)
 {
     Complex p2 = bra->spinors[0], q2 = bra->spinors[1], a[LANES], b[LANES];
@@ -54,7 +58,7 @@ static void relate_frames(Rotation *r, const Tile *bra, const Tile *ket)
         EACH(i) r->ket[m][i] = times(r->ket[m - 1][i], r->ket[1][i]);
 }
 
-/* The ket's z in its turned frame, as (function pair, mj). It is real for m = 0. */
+/* Set the ket's z in its rotated frame, as (function pair, mj). It is real for m = 0. */
 static void turn_ket(const Rotation *r, const Tile *ket, ComplexBlock *turned)
 {
     const Complex *z = ket->coefficients;
@@ -69,6 +73,7 @@ static void turn_ket(const Rotation *r, const Tile *ket, ComplexBlock *turned)
             }
 }
 
+/* Take one step down in n of Clenshaw's sum, which overwrites `next`. */
 INLINE void clenshaw_step(const double step[3], const int sign, const Block x, vec bra,
                           const vec *ket, const Block now, Block next)
 {
@@ -79,7 +84,8 @@ INLINE void clenshaw_step(const double step[3], const int sign, const Block x, v
     }
 }
 
-/* The sum of bra_n ket_n e_n / e_first (recurrence.py). The sign is that of B_n, which may be 0. */
+/* Set `even` to the sum of bra_n ket_n e_n / e_first (recurrence.py). The sign is that of B_n,
+ * which may be 0. */
 INLINE void sum_degrees(const double (*steps)[3], const int sign, const Block x, const vec *bra,
                         const vec *ket, int64_t first, int64_t length, Block even)
 {
@@ -96,7 +102,7 @@ INLINE void sum_degrees(const double (*steps)[3], const int sign, const Block x,
     }
 }
 
-/* S+ + S- and S+ - S- between one term of the bra, of order m, and each term of the ket. */
+/* Set S+ + S- and S+ - S- between one term of the bra, of order m, and each term of the ket. */
 static void couple(const Wigner *w, const Rotation *r, const vec *bra, int m, const Tile *ket,
                    int64_t length, ComplexBlock *coupling)
 {
@@ -124,7 +130,8 @@ static void couple(const Wigner *w, const Rotation *r, const vec *bra, int m, co
     }
 }
 
-/* What multiplies that term's z, back in the bra's own frame, for each function pair of the ket. */
+/* Sum the couplings of one term of the bra over the ket's z, for each function pair of the ket,
+ * and rotate the sums back to the bra's own frame. */
 static void contract_ket(const Rotation *r, int m, const Tile *ket, const ComplexBlock *z,
                          const ComplexBlock *coupling, ComplexBlock *half)
 {
@@ -144,6 +151,7 @@ static void contract_ket(const Rotation *r, int m, const Tile *ket, const Comple
     }
 }
 
+/* Sum the results of contract_ket over the bra's z, and add the integrals to rows[cd][ab]. */
 static void contract_bra(const Tile *bra, const Tile *ket, const ComplexBlock *half, vec *rows)
 {
     int64_t count = term_count(degree_of(bra)), real = radial_count(degree_of(bra), 0);
@@ -158,6 +166,7 @@ static void contract_bra(const Tile *bra, const Tile *ket, const ComplexBlock *h
         }
 }
 
+/* Add all the integrals between two tiles to rows[cd][ab], with `length` terms in each series. */
 static void add_quartets(const Wigner *w, Rotation *r, const Tile *bra, const Tile *ket,
                          int64_t length, vec *rows)
 {
@@ -174,7 +183,8 @@ static void add_quartets(const Wigner *w, Rotation *r, const Tile *bra, const Ti
     contract_bra(bra, ket, half, rows);
 }
 
-/* The kets outgrow the cache, and are read in runs too short for the processor to foresee. */
+/* Start loading a tile into the cache. The kets outgrow it, and are read in runs too short for
+ * the processor to foresee. */
 INLINE void prefetch(const Tile *tile, int64_t terms, int64_t length)
 {
     for (const vec *v = &tile->spinors->re; v < tile->spectra; v += 8 / LANES) __builtin_prefetch(v);
@@ -183,6 +193,7 @@ INLINE void prefetch(const Tile *tile, int64_t terms, int64_t length)
     __builtin_prefetch(tile->tails + length), __builtin_prefetch(tile->places);
 }
 
+/* Add the integrals of the bra tile with each ket tile that passes the cut-off; see tile.h. */
 int add_repulsions(const Wigner *w, const Tile *bra, const Tile *kets, int64_t count, double cut,
                    vec *rows)
 {

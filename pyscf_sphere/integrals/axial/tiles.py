@@ -15,14 +15,16 @@ CHUNK = 320  # products that are sorted by size together
 
 
 class Tiles:
-    """`table` has one struct Tile a row. `shells` is (tile, 2, lane), and `used` (tile, lane).
+    """Products of two primitives in groups that fill a SIMD vector, with room for their spectra.
 
-    The tiles are in the order of their `chunks`, each of which has the products whose later shell
-    lies in some range. A group, which starts at one of the `edges`, has one chunk's of one shape.
+    `table` has one struct Tile a row. `shells` is (tile, 2, lane), and `used` (tile, lane). The
+    tiles are in the order of their `chunks`, each of which has the products whose later shell lies
+    in some range. A group, which starts at one of the `edges`, has one chunk's products of one pair
+    of l.
     """
 
     def __init__(self, p: Primitives, pairs: np.ndarray, terms: int) -> None:
-        """`pairs` (2, product) are rows of `p`."""
+        """Sort the products of the rows `pairs` (2, product) of `p` into tiles."""
         self.lanes, self.terms = library.call("vector_lanes", returns=ctypes.c_int64), terms
         a, b = pairs = np.where(p.l[pairs[0]] >= p.l[pairs[1]], pairs, pairs[::-1])
         product = product_rule(p.exponents[a], p.centres[a], p.exponents[b], p.centres[b])
@@ -40,14 +42,19 @@ class Tiles:
         self._sources = sources.reshape(*slots.shape, -1).swapaxes(1, 2).copy()
 
     def groups(self) -> list[slice]:
+        """Return the slice of tiles of each group, which is one task for a thread."""
         return [slice(*ends) for ends in pairwise(self.edges)]
 
     def expand(self, group: slice, rule: library.Struct) -> None:
+        """Compute the coefficients and harmonic spectra of one group's products, in place."""
         tiles = self.table[group]
         library.call("expand_products", tiles, self._sources[group], len(tiles), rule)
 
     def _fill_lanes(self, groups: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-        """The product in each (tile, lane). Spare lanes repeat the group's smallest."""
+        """Return the product in each (tile, lane), by group and then by falling size.
+
+        Spare lanes repeat the group's smallest product.
+        """
         counts = np.unique(groups, return_counts=True)[1]
         self.edges = np.cumsum([0, *-(-counts // self.lanes)])
         group = np.repeat(np.arange(len(counts)), np.diff(self.edges))[:, None]
@@ -58,7 +65,7 @@ class Tiles:
         return np.lexsort((-sizes, groups))[places]
 
     def _allocate(self, l: np.ndarray) -> np.ndarray:
-        """The table, whose rows point to room for their arrays."""
+        """Allocate the arrays of tiles of these l (tile, 2), and return their structs as rows."""
         functions, count = np.prod(1 + (l > 0), axis=1), (l.sum(axis=1) + 2) ** 2 // 4
         tails = -(-self.terms // self.lanes)
         arrays = 4, 2 * functions * count, count * self.terms, tails, functions
@@ -71,7 +78,7 @@ class Tiles:
 def _sources(
     p: Primitives, pairs: np.ndarray, zeta: np.ndarray, centres: np.ndarray, decay: np.ndarray
 ) -> np.ndarray:
-    """The struct Source of products.c for each product, but for its last member."""
+    """Return the struct Source of products.c for each product, without its last member."""
     x, y, z = centres.T  # the spinor (u, v) has |u|² − |v|² = z and 2 ū v = x + iy
     u, v = np.where(z >= 0, [1 + z, x + 1j * y], [x - 1j * y, 1 - z]) / np.sqrt(2 + 2 * abs(z))
     axis = np.stack([u**2 - v**2, 1j * (u**2 + v**2), -2 * u * v], axis=1)  # w = axis·r

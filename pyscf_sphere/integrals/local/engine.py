@@ -8,40 +8,54 @@ import numpy as np
 from pyscf import lib
 
 from ...basis import Gaussians, polynomials
-from ..base import JK, Integrals, packed_index
+from ..base import BLOCK, JK, Integrals, packed_index, slices
 from ..spectral.gridded import Gridded
 from ..zonal.engine import Zonal
 from ..zonal.pairs import significant
-from . import one_electron
-from .coupling import repel
+from .coupling import repulsion_blocks
 from .expansion import Expansion, expand
+from .one_electron import kinetic_factors, operator_matrix
 
 # A product of primitives: its expansion, which of its rows have a ≥ b, and their packed places.
 Product = tuple[Expansion, np.ndarray, np.ndarray]
 
 
 class Local(Integrals):
+    """The integral engine that expands each product of two gaussians about its own centre."""
+
     def __init__(self, basis: Gaussians, tolerance: float, max_memory: float) -> None:
+        """Set the longest series, `lmax`, and check that the angular tables fit in memory."""
         super().__init__(basis, tolerance, max_memory)
         self.basis, self.lmax = basis, basis.primitives.series_degree(tolerance / 8)
         self.highest = int(basis.primitives.l.max())
         self._reserve_fit(self.dim - 1, self.highest + 1)
 
     def _reserve_fit(self, dim: int, degree: int) -> None:
+        """Raise MemoryError if `angular_rule(dim, degree)` would exceed `max_memory`."""
         self.reserve(8 * polynomials.count(dim, degree) ** 2, "The angular parts of these shells")
 
-    def _overlap(self) -> np.ndarray:
-        return one_electron.overlap(self.basis)
+    @cached_property
+    def overlap(self) -> np.ndarray:
+        """The overlap matrix S, as (size, size)."""
+        return operator_matrix(self.basis, lambda ket, points: [(1.0, 1.0)])
 
-    def _kinetic(self) -> np.ndarray:
-        return one_electron.kinetic(self.basis)
+    @cached_property
+    def kinetic(self) -> np.ndarray:
+        """The kinetic energy matrix T, as (size, size)."""
+        return operator_matrix(self.basis, kinetic_factors)
 
     def position(self) -> np.ndarray:
-        return np.array([one_electron.position(self.basis, i) for i in range(self.dim + 1)])
+        """Return the matrices of the Cartesian coordinates, as (D+1, size, size)."""
+
+        def coordinate(axis: int) -> np.ndarray:
+            """Return the matrix of one Cartesian coordinate."""
+            return operator_matrix(self.basis, lambda ket, points: [(1.0, points[..., axis])])
+
+        return np.array([coordinate(axis) for axis in range(self.dim + 1)])
 
     @cached_property
     def _products(self) -> dict[tuple[int, int], list[Product]]:
-        """By pair of shells, those that are not negligible."""
+        """The expanded products of primitives that are not negligible, by their pair of shells."""
         self._reserve_fit(self.dim, 2 * self.highest)
         p, sizes = self.basis.primitives, np.diff(self.basis.shell_offsets)
         products = defaultdict(list)
@@ -56,7 +70,10 @@ class Local(Integrals):
         return products
 
     def _rows(self, with_zonal: bool) -> Iterator[tuple[int, np.ndarray]]:
-        """Each packed pair ab with (ab|cd) for cd ≤ ab; all-s quartets only `with_zonal`."""
+        """Yield each packed pair ab with its integrals (ab|cd) for cd ≤ ab.
+
+        Quartets of four s functions are left out unless `with_zonal`.
+        """
         for (shell, _), bras in self._products.items():
             by_degree: dict[int, list[Product]] = defaultdict(list)
             for (other, _), kets in self._products.items():
@@ -68,20 +85,22 @@ class Local(Integrals):
             for bra, wanted, _ in bras:
                 for degree, kets in by_degree.items():
                     width = polynomials.count(self.dim, max(degree, len(bra.spectra) - 1))
-                    step = 1 + 4_000_000 // (width**2 + 20 * self.lmax)
-                    for batch in (kets[i : i + step] for i in range(0, len(kets), step)):
-                        blocks = repel(bra, [ket[0] for ket in batch])
+                    step = 1 + BLOCK // (width**2 + 20 * self.lmax)
+                    for batch in (kets[part] for part in slices(len(kets), step)):
+                        blocks = repulsion_blocks(bra, [ket[0] for ket in batch])
                         for block, (_, columns, places) in zip(blocks, batch):
                             rows[:, places] += block[wanted][:, columns]
             yield from ((ab, row[: ab + 1]) for ab, row in zip(bras[0][2], rows))
 
     def fill_repulsion(self, packed: np.ndarray, scale: float) -> None:
+        """Put scale × (ab|cd) in an 8-fold packed array. Four s functions use their own series."""
         if not self.basis.primitives.l.all():
             Zonal(self.basis, self.tolerance, self.max_memory).fill_repulsion(packed, scale)
         for ab, row in self._rows(with_zonal=False):
             packed[ab * (ab + 1) // 2 :][: ab + 1] += scale * row
 
     def coulomb_exchange(self, for_j: np.ndarray, for_k: np.ndarray, symmetric: bool) -> JK:
+        """Return J and K of two stacks of densities, from one row of integrals at a time."""
         coulomb, exchange = np.zeros_like(for_j), np.zeros_like(for_k)
         first, second = np.tril_indices(self.size)
         for ab, row in self._rows(with_zonal=True):
@@ -95,12 +114,16 @@ class Local(Integrals):
         return coulomb, exchange
 
     def prefers_direct(self) -> bool:
+        """Return False, since these integrals cost too much to compute in every cycle."""
         return False
 
     def energy_gradient(
         self, orbitals: list[np.ndarray], weighted: np.ndarray, radius: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        """This needs the grid after all, and raises MemoryError where that is too large."""
+        """Return dE/dα and the tangent dE/dA of each primitive, for a Hartree-Fock energy.
+
+        They come from a grid over the sphere, so this raises MemoryError where that is too large.
+        """
         try:
             grid = Gridded(self.basis, max(self.tolerance, 1e-10), min(self.max_memory, 1000))
             return grid.energy_gradient(orbitals, weighted, radius)

@@ -16,44 +16,49 @@ from ...basis import polynomials
 from ...basis.gaussians import Primitives
 from ...basis.radial import shell_bandwidth
 from ..zonal.pairs import product_rule
-from .rules import angular_parts, angular_rule, polar_rule, reach, rings
+from .rules import angular_parts, angular_rule, cutoff_versine, points_around, polar_rule
 
 
 @dataclass(frozen=True, eq=False)
 class Expansion:
+    """The products of the functions of two primitive shells, expanded about their centre P."""
+
     centre: np.ndarray
     coefficients: np.ndarray  # c as (function of a × function of b, mjμ)
     spectra: list[np.ndarray]  # for each m, the part of degree n of each L_mj, as (j, n)
 
 
 def expand(bra: Primitives, ket: Primitives, lmax: int, tolerance: float) -> Expansion:
-    """`bra` and `ket` hold one primitive each."""
+    """Return the expansion, up to harmonic degree lmax, of the product of two single primitives."""
     dim, degree = bra.centres.shape[1] - 1, int(bra.l[0] + ket.l[0])
     zeta, centres, decay = product_rule(bra.exponents, bra.centres, ket.exponents, ket.centres)
-    waves = min(lmax, shell_bandwidth(dim, math.ceil(degree / 2), zeta[0], 1e-4 * tolerance**2))
-    (drop,), (weights,) = polar_rule(dim, zeta, 2 * degree, waves)
-    sin = np.sqrt(drop * (2 - drop))
-    polar = polynomials.polar_functions(dim, waves, degree, 1 - drop, sin)
+    harmonic_degree = min(
+        lmax, shell_bandwidth(dim, math.ceil(degree / 2), zeta[0], 1e-4 * tolerance**2)
+    )
+    (versine,), (weights,) = polar_rule(dim, zeta, 2 * degree, harmonic_degree)
+    sin = np.sqrt(versine * (2 - versine))
+    polar = polynomials.polar_functions(dim, harmonic_degree, degree, 1 - versine, sin)
     directions, projection = angular_rule(dim - 1, degree)
     orders = polynomials.degrees(dim - 1, degree)
     coefficients, spectra = [], []
     for m in range(degree + 1):
         count = degree - m + 1
         nodes = (
-            reach(zeta, 4 + degree + dim)
+            cutoff_versine(zeta, 4 + degree + dim)
             * np.sin(np.pi * (np.arange(count) + 0.5) / count / 2) ** 2
         )
-        points = rings(centres, nodes[None], directions)
+        points = points_around(centres, nodes[None], directions)
         product = angular_parts(bra, points) * angular_parts(ket, points)[:, 0]
         values = product.reshape(-1, count, len(directions)) @ projection[orders == m].T
         values *= (decay / (nodes * (2 - nodes)) ** (m / 2))[:, None]
         coefficients.append(values.reshape(len(values), -1))
-        spectrum = (_lagrange(nodes, drop) * weights * sin**m) @ polar[m].T
-        spectra.append(np.pad(spectrum, ((0, 0), (0, lmax - waves))))
+        spectrum = (_lagrange(nodes, versine) * weights * sin**m) @ polar[m].T
+        spectra.append(np.pad(spectrum, ((0, 0), (0, lmax - harmonic_degree))))
     return Expansion(centres[0], np.hstack(coefficients), spectra)
 
 
 def _lagrange(nodes: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Return the Lagrange interpolating polynomials of the nodes at x, as (node, x)."""
     others = [np.delete(nodes, j)[:, None] for j in range(len(nodes))]
     return np.array(
         [np.prod((x - rest) / (node - rest), axis=0) for node, rest in zip(nodes, others)]

@@ -6,33 +6,27 @@ import numpy as np
 
 from ...basis import Gaussians, polynomials
 from ...basis.gaussians import Primitives
+from ..base import slices
 from ..zonal.pairs import neighbours, product_rule
-from .rules import angular_parts, angular_rule, polar_rule, rings
+from .rules import angular_parts, angular_rule, points_around, polar_rule
 
-# An operator is two factors, each of degree 0 or 1 in r, given the ket and the points.
+# An operator is a sum of products f g, each factor of degree 0 or 1 in r, given the ket and points.
 Factors = Callable[[Primitives, np.ndarray], list[tuple[np.ndarray | float, np.ndarray | float]]]
 
 
-def overlap(basis: Gaussians) -> np.ndarray:
-    return _integrate(basis, lambda ket, points: [(1.0, 1.0)])
+def kinetic_factors(ket: Primitives, points: np.ndarray) -> list:
+    """Return −∇²χ / 2χ of the ket at the points, as a list of terms (f, g) that sum to it.
+
+    This is `basis.gaussians.kinetic_factor`, with its quadratic part split into two linear factors.
+    """
+    l, alpha, dim = ket.l[0], ket.exponents[:, None, None], points.shape[-1] - 1
+    versine = np.sum((points - ket.centres[:, None, None]) ** 2, axis=-1) / 2
+    constant = l * (l + dim - 1) + (dim + 2 * l) * alpha
+    return [(1.0, constant / 2), (versine, -alpha * (dim + 2 * l + alpha * (2 - versine)) / 2)]
 
 
-def position(basis: Gaussians, axis: int) -> np.ndarray:
-    return _integrate(basis, lambda ket, points: [(1.0, points[..., axis])])
-
-
-def kinetic(basis: Gaussians) -> np.ndarray:
-    def factors(ket: Primitives, points: np.ndarray) -> list:
-        """`basis.gaussians.kinetic_factor`, with its quadratic term shared out."""
-        l, alpha, dim = ket.l[0], ket.exponents[:, None, None], basis.dim
-        drop = np.sum((points - ket.centres[:, None, None]) ** 2, axis=-1) / 2
-        constant = l * (l + dim - 1) + (dim + 2 * l) * alpha
-        return [(1.0, constant / 2), (drop, -alpha * (dim + 2 * l + alpha * (2 - drop)) / 2)]
-
-    return _integrate(basis, factors)
-
-
-def _integrate(basis: Gaussians, factors: Factors) -> np.ndarray:
+def operator_matrix(basis: Gaussians, factors: Factors) -> np.ndarray:
+    """Return the matrix (size, size) of the symmetric operator that multiplies a ket by Σ f g."""
     p, matrix = basis.primitives, np.zeros((basis.size, basis.size))
     a, b = neighbours(p, 1e-20 * 1e-2 ** p.l.max())
     # The operator acts on the softer function, where less cancels.
@@ -41,7 +35,7 @@ def _integrate(basis: Gaussians, factors: Factors) -> np.ndarray:
         members = np.flatnonzero((p.l[a] == la) & (p.l[b] == lb))
         degree = int(max(la, lb)) + 1
         step = 1 + 20_000 // polynomials.count(basis.dim - 1, degree) ** 2
-        for rows in np.split(members, range(step, len(members), step)):
+        for rows in (members[part] for part in slices(len(members), step)):
             bra, ket = p[a[rows]], p[b[rows]]
             blocks = _blocks(bra, ket, degree, factors)
             blocks[a[rows] == b[rows]] /= 2
@@ -52,15 +46,17 @@ def _integrate(basis: Gaussians, factors: Factors) -> np.ndarray:
 
 
 def _blocks(bra: Primitives, ket: Primitives, degree: int, factors: Factors) -> np.ndarray:
+    """Return the operator's block (pair, bra function, ket function) for each primitive pair."""
     dim = bra.centres.shape[1] - 1
     zeta, centres, decay = product_rule(bra.exponents, bra.centres, ket.exponents, ket.centres)
-    drop, weights = polar_rule(dim, zeta, 2 * degree)
+    versine, weights = polar_rule(dim, zeta, 2 * degree)
     directions, expand = angular_rule(dim - 1, degree)
-    points = rings(centres, drop, directions)
+    points = points_around(centres, versine, directions)
     left = angular_parts(bra, points) * (weights * decay[:, None])[:, :, None]
     right = angular_parts(ket, points)
 
     def expanded(values: np.ndarray) -> np.ndarray:
+        """Return the harmonic coefficients (pair, function, node × harmonic) on circles."""
         coefficients = values.reshape(-1, len(directions)) @ expand.T
         return coefficients.reshape(len(values), len(zeta), -1).transpose(1, 0, 2)
 

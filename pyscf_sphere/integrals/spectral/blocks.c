@@ -1,6 +1,8 @@
+/* Storing a block of repulsion integrals. blocks.py has the NumPy reference. */
 #include <stdint.h>
 
-/* Put a block into the packed triangle. Both indices ascend, and each pass writes along rows. */
+/* Put scale * values (rows, columns) in the packed triangle, at the pairs bra[i] and ket[j].
+ * Both indices ascend, and each pass writes along rows. */
 void store_block(const double *values, int64_t rows, int64_t columns, const int64_t *bra,
                  const int64_t *ket, double scale, double *packed)
 {

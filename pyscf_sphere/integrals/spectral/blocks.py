@@ -5,12 +5,14 @@ import numpy as np
 from ...native import library
 from ..base import packed_index
 
-BLOCK = 384
+PAIRS_PER_BLOCK = 384  # enough for a matrix product to run at full speed
 
 
 class FactorBlock:
+    """The factors B_K,ab of some pairs, with a bound on what each degree and those above add."""
+
     def __init__(self, index: np.ndarray, factors: np.ndarray, edges: np.ndarray) -> None:
-        """Factors (K, pair) of the packed pairs `index`; degree n starts at row edges[n]."""
+        """Keep the factors (K, pair) of the packed pairs `index`. Degree n starts at edges[n]."""
         self.index, self.factors, self.edges = index, factors, edges
         spectrum = [np.einsum("kp,kp->p", rows, rows) for rows in np.split(factors, edges[1:-1])]
         self.tails = np.sqrt(np.cumsum(spectrum[::-1], axis=0).max(axis=1))[::-1]
@@ -19,6 +21,7 @@ class FactorBlock:
 def store_products(
     bra: FactorBlock, ket: FactorBlock, cut: float, scale: float, packed: np.ndarray
 ) -> None:
+    """Put scale × (ab|cd) between two blocks in the 8-fold packed array, to within `cut`."""
     rows = bra.edges[np.count_nonzero(bra.tails * ket.tails > cut)]
     if rows == 0:
         return

@@ -9,20 +9,24 @@ from ..interaction import coulomb_sign
 
 
 class Factored(Integrals):
+    """An integral engine that builds J and K from factors in harmonics."""
+
     @abc.abstractmethod
     def _coulomb(self, density: np.ndarray) -> np.ndarray:
-        """Σ_K B_K,ab Σ_cd B_K,cd D_cd."""
+        """Return the Coulomb matrix J of one density matrix."""
 
     @abc.abstractmethod
     def _with_orbital(self, orbital: np.ndarray) -> np.ndarray:
-        """Σ_b B_K,ab c_b as (K, a)."""
+        """Return the factors (K, a) of each function's product with an orbital (size,)."""
 
     def coulomb_exchange(self, for_j: np.ndarray, for_k: np.ndarray, symmetric: bool) -> JK:
+        """Return J and K of two stacks of densities, without storing the integrals."""
         coulomb = np.reshape([self._coulomb(density) for density in for_j], for_j.shape)
         exchange = np.reshape([self._exchange(d, symmetric) for d in for_k], for_k.shape)
         return coulomb_sign(self.dim) * coulomb, coulomb_sign(self.dim) * exchange
 
     def _exchange(self, density: np.ndarray, symmetric: bool) -> np.ndarray:
+        """Return the exchange matrix K of one density matrix, summed over its natural orbitals."""
         if symmetric:
             weights, left = np.linalg.eigh(density)
         else:

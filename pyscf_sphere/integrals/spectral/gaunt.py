@@ -1,24 +1,31 @@
-"""The integrals ∫ Y_a Y_b Y_c, built one dimension at a time as the harmonics are."""
+"""The Gaunt coefficients ∫ Y_a Y_b Y_c, built one dimension at a time as the harmonics are.
+
+They are the c of Eq. (8) of Gill, Loos and Agboola, J. Chem. Phys. 141, 244102 (2014).
+"""
 
 import numpy as np
 from scipy.special import roots_chebyt, roots_gegenbauer
 
 from ...basis import polynomials
 
-Sparse = tuple[np.ndarray, np.ndarray]  # indices (3, n) and values (n,)
+SparseTensor = tuple[np.ndarray, np.ndarray]  # indices (3, n) and values (n,)
 
 
-def gaunt(dim: int, lmax: int) -> Sparse:
-    """Those that no selection rule forbids, for a and b up to lmax and c up to 2 lmax."""
+def gaunt(dim: int, lmax: int) -> SparseTensor:
+    """Return the indices (3, n) and values (n,) of the Gaunt coefficients that can be nonzero.
+
+    a and b go up to the degree lmax, and c up to 2 lmax.
+    """
     # On the two points of the 0-sphere, a product of three is even or it vanishes.
     indices = np.array([[0, 0, 1, 1], [0, 1, 0, 1], [0, 1, 1, 0]])[:, : 4 if lmax else 1]
     sparse = indices, np.full(indices.shape[1], 0.5**0.5)
     for level in range(1, dim + 1):
-        sparse = _lift(sparse, level, lmax)
+        sparse = _add_dimension(sparse, level, lmax)
     return sparse
 
 
-def _lift(lower: Sparse, dim: int, lmax: int) -> Sparse:
+def _add_dimension(lower: SparseTensor, dim: int, lmax: int) -> SparseTensor:
+    """Return the Gaunt coefficients of the D-sphere from those of the (D − 1)-sphere."""
     indices, values = lower
     nodes = 2 * lmax + 1
     cos, weights = roots_gegenbauer(nodes, (dim - 1) / 2) if dim > 1 else roots_chebyt(nodes)

@@ -14,15 +14,18 @@ from ...geometry.sphere import tangent_frames
 STEP = 1e-5  # of a width: the central difference of values is then good to 1e-10
 
 
-def contract(
+def primitive_derivatives(
     basis: Gaussians, points: np.ndarray, residuals: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """dE/dα and dE/dA of each primitive, from R (size, point) times the grid's weights."""
+    """Return dE/dα (nprimitives,) and dE/dA (nprimitives, D+1) by central differences.
+
+    `residuals` (size, point) is R on the grid, times the quadrature weights.
+    """
     p = basis.primitives
     slopes, forces = np.zeros(len(p)), np.zeros_like(p.centres)
 
     def overlap(k: int, exponent: float, axis: np.ndarray, angle: float) -> float:
-        """⟨χ|R⟩ for primitive k with that exponent, turned by the angle towards the axis."""
+        """Return ⟨χ|R⟩ for primitive k with that exponent, turned by the angle towards the axis."""
         centre = p.centres[k]
         generator = np.outer(axis, centre) - np.outer(centre, axis)
         turned = points + points @ (

@@ -6,45 +6,55 @@ from functools import cached_property
 import numpy as np
 
 from ...basis import Basis, Gaussians, polynomials
+from ..base import slices
 from ..interaction import coulomb_sign
 from ..zonal.engine import Zonal
 from . import gradient
-from .blocks import BLOCK, FactorBlock, store_products
+from .blocks import PAIRS_PER_BLOCK, FactorBlock, store_products
 from .factored import Factored
 from .sampled import Sampled
 from .transform import grid_size
 
 
 def grid_degree(basis: Basis, tolerance: float) -> int:
+    """Return the degree of the grid that gives a basis's repulsion integrals to `tolerance`."""
     # A grid that gives the repulsion to 1e-9 gives S and T to its square.
     return basis.bandwidth(min(tolerance / 8, 1e-9) ** 0.5) + 1
 
 
 class Gridded(Factored):
+    """The integral engine for any basis, by quadrature and transforms to harmonics."""
+
     def __init__(self, basis: Basis, tolerance: float, max_memory: float) -> None:
+        """Choose the degree `lmax` of the grid. The grid is made when it is first needed."""
         super().__init__(basis, tolerance, max_memory)
         self.basis, self.lmax = basis, grid_degree(basis, tolerance)
 
     def require_grid(self, lmax: int, further: int) -> None:
-        """Refuse a grid that is too large for the basis and so many further functions."""
-        points = grid_size(self.dim, lmax)
-        tables = 4 * (self.dim - 1) * lmax**3
-        self.reserve((1.5 * self.size + further + 20) * points + tables, "The basis on its grid")
+        """Raise MemoryError unless the basis and so many further functions fit on this grid."""
+        values = (1.5 * self.size + further + 20) * grid_size(self.dim, lmax)
+        self.reserve(values + 4 * (self.dim - 1) * lmax**3, "The basis on its grid")
 
     def sample(self, lmax: int) -> Sampled:
+        """Return the values of the basis on a new grid of degree lmax."""
         self.require_grid(lmax, 0)
         return Sampled(self.basis, lmax)
 
     @cached_property
     def sampled(self) -> Sampled:
+        """The values of the basis on the grid that meets the tolerance."""
         return self.sample(self.lmax)
 
-    def _overlap(self) -> np.ndarray:
+    @cached_property
+    def overlap(self) -> np.ndarray:
+        """The overlap matrix S, as (size, size)."""
         sampled, roots = self.sampled, np.sqrt(self.sampled.grid.weights)
         parts = (sampled.values[:, points] * roots[points] for points in sampled.patches())
         return sum((part @ part.T for part in parts), np.zeros(1))
 
-    def _kinetic(self) -> np.ndarray:
+    @cached_property
+    def kinetic(self) -> np.ndarray:
+        """The kinetic energy matrix T, as (size, size)."""
         sampled, matrix = self.sampled, np.zeros((self.size, self.size))
         for points in sampled.patches():
             kets = self.basis.kinetic_values(sampled.grid.points[points])
@@ -53,23 +63,31 @@ class Gridded(Factored):
         return (matrix + matrix.T) / 2
 
     def position(self) -> np.ndarray:
+        """Return the matrices of the Cartesian coordinates, as (D+1, size, size)."""
         return np.array([self.sampled.matrix(axis) for axis in self.sampled.grid.points.T])
 
-    def _pair_factors(self, pairs: np.ndarray) -> np.ndarray:
+    def _pair_factors(self, pairs: np.ndarray | slice) -> np.ndarray:
+        """Return the factors B (K, pair) of the selected packed pairs."""
         a, b = (index[pairs] for index in np.tril_indices(self.size))
         values = self.sampled.values
         return self.sampled.factors(len(a), lambda rows: values[a[rows]] * values[b[rows]])
 
     def _coulomb(self, density: np.ndarray) -> np.ndarray:
+        """Return the Coulomb matrix J of one density matrix, from its potential on the grid."""
         sampled = self.sampled
         parts = (sampled.values[:, points] for points in sampled.patches())
         charge = np.concatenate([np.einsum("ap,ap->p", part, density @ part) for part in parts])
         return sampled.matrix(sampled.sign * sampled.potentials(charge[None])[0])
 
     def _with_orbital(self, orbital: np.ndarray) -> np.ndarray:
+        """Return the factors (K, a) of each function's product with an orbital (size,)."""
         return self.sampled.with_orbital(orbital @ self.sampled.values)
 
     def fill_repulsion(self, packed: np.ndarray, scale: float) -> None:
+        """Put scale × (ab|cd) in an 8-fold packed array, from products of blocks of factors.
+
+        Quartets of s gaussians come from their series instead, which is quicker.
+        """
         a, b = np.tril_indices(self.size)
         self.require_grid(self.lmax, self.size)
         bounds = self.sampled.pair_sizes(self.sampled.values)[a, b]
@@ -86,8 +104,8 @@ class Gridded(Factored):
         edges = np.array([polynomials.count(self.dim, n - 1) for n in range(self.lmax + 2)])
 
         def blocks(pairs: np.ndarray) -> Iterator[FactorBlock]:
-            for start in range(0, len(pairs), BLOCK):
-                rows = np.sort(pairs[start : start + BLOCK])
+            """Yield the factors of these packed pairs, one block at a time."""
+            for rows in (np.sort(pairs[part]) for part in slices(len(pairs), PAIRS_PER_BLOCK)):
                 yield FactorBlock(rows, self._pair_factors(rows), edges)
 
         both_zonal = (is_zonal[a] & is_zonal[b])[kept]
@@ -98,11 +116,13 @@ class Gridded(Factored):
                 store_products(bra, ket, cut, scale, packed)
 
     def prefers_direct(self) -> bool:
+        """Return whether the basis is so large that direct J and K are quicker."""
         return self.size > 200
 
     def energy_gradient(
         self, orbitals: list[np.ndarray], weighted: np.ndarray, radius: float
     ) -> tuple[np.ndarray, np.ndarray]:
+        """Return dE/dα and the tangent dE/dA of each primitive, for a Hartree-Fock energy."""
         assert isinstance(self.basis, Gaussians)
         self.require_grid(self.lmax, 2 * self.size)
         sampled, c = self.sampled, np.hstack(orbitals)
@@ -111,11 +131,14 @@ class Gridded(Factored):
         kinetic = c.T @ self.basis.kinetic_values(sampled.grid.points) / radius**2
         repulsion = sampled.repulsion(c.T @ sampled.values, exchanging) / radius
         residuals = c @ (kinetic + repulsion) - weighted @ sampled.values
-        return gradient.contract(self.basis, sampled.grid.points, residuals * sampled.grid.weights)
+        return gradient.primitive_derivatives(
+            self.basis, sampled.grid.points, residuals * sampled.grid.weights
+        )
 
     def factor_count(self) -> float:
+        """Return the number of harmonics that the grid resolves."""
         return polynomials.count(self.dim, self.lmax)
 
     def factor_blocks(self, width: int) -> Iterator[np.ndarray]:
-        for start in range(0, self.npair, width):
-            yield self._pair_factors(np.arange(start, min(start + width, self.npair)))
+        """Yield the factors B (K, pair) of the repulsion, `width` packed pairs at a time."""
+        return (self._pair_factors(pairs) for pairs in slices(self.npair, width))

@@ -1,4 +1,7 @@
-"""The exact integrals of harmonics: a product of two is a finite sum of others."""
+"""The exact integrals of harmonics: a product of two is a finite sum of others.
+
+That is Eq. (8) of Gill, Loos and Agboola, J. Chem. Phys. 141, 244102 (2014).
+"""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -9,26 +12,33 @@ import scipy.sparse
 from ...basis import Harmonics, polynomials
 from ...basis.zonal import coulomb_weights
 from ...geometry.sphere import area
-from ..base import packed_index
+from ..base import BLOCK, packed_index, slices
 from ..interaction import coulomb_sign
 from .factored import Factored
 from .gaunt import gaunt
 
 
 class Harmonic(Factored):
+    """The integral engine for periodic harmonics, from sparse Gaunt coefficients."""
+
     def __init__(self, basis: Harmonics, tolerance: float, max_memory: float) -> None:
+        """Note the basis. The Gaunt coefficients are computed when they are first needed."""
         super().__init__(basis, tolerance, max_memory)
         self.basis, self.lmax = basis, int(basis.lmax)
 
-    def _overlap(self) -> np.ndarray:
+    @cached_property
+    def overlap(self) -> np.ndarray:
+        """The overlap matrix, which is the identity."""
         return np.eye(self.size)
 
-    def _kinetic(self) -> np.ndarray:
+    @cached_property
+    def kinetic(self) -> np.ndarray:
+        """The kinetic energy matrix, which is diagonal."""
         return np.diag(self.basis.kinetic_energies)
 
     @cached_property
     def _gaunt(self) -> scipy.sparse.csr_array:
-        """⟨Y_K|ab⟩ as (a × size + b, K)."""
+        """The Gaunt coefficients ⟨Y_K|ab⟩, as a sparse matrix (a × size + b, K)."""
         terms = 2 * (1 + self.lmax / 3) ** (self.dim - 1)  # in the average product, roughly
         self.reserve(10 * min(terms, self.size) * self.size**2, "The Gaunt coefficients")
         (a, b, c), values = gaunt(self.dim, self.lmax)
@@ -37,6 +47,7 @@ class Harmonic(Factored):
 
     @cached_property
     def _factors(self) -> scipy.sparse.csr_array:
+        """The factors B = √|w_n| ⟨Y_nK|ab⟩, as a sparse matrix (a × size + b, K)."""
         roots = np.sqrt(coulomb_weights(self.dim, 2 * self.lmax))
         factors = self._gaunt.copy()
         factors.data *= roots[polynomials.degrees(self.dim, 2 * self.lmax)][factors.indices]
@@ -44,12 +55,13 @@ class Harmonic(Factored):
 
     @cached_property
     def _packed_factors(self) -> scipy.sparse.csr_array:
+        """The factors B as a sparse matrix (packed pair, K)."""
         a, b = np.tril_indices(self.size)
         return self._factors[a * self.size + b]
 
     @cached_property
     def _factors_by_function(self) -> scipy.sparse.csr_array:
-        """B as (K × size + a, b)."""
+        """The factors B as a sparse matrix (K × size + a, b)."""
         entries = self._factors.tocoo()
         a, b = np.divmod(entries.row, self.size)
         places = entries.col.astype(np.int64) * self.size + a, b
@@ -57,6 +69,7 @@ class Harmonic(Factored):
         return scipy.sparse.csr_array((entries.data, places), shape=shape)
 
     def position(self) -> np.ndarray:
+        """Return the matrices of the Cartesian coordinates, as (D+1, size, size)."""
         if self.lmax == 0:
             return np.zeros((self.dim + 1, 1, 1))
         # Each coordinate is a harmonic of degree 1.
@@ -65,25 +78,29 @@ class Harmonic(Factored):
         return matrices.T.reshape(-1, self.size, self.size)
 
     def fill_repulsion(self, packed: np.ndarray, scale: float) -> None:
+        """Put scale × (ab|cd) in an 8-fold packed array, from sparse products of the factors."""
         factors = self._packed_factors
-        step = 1 + 2_000_000 // self.npair
-        for start in range(0, self.npair, step):
-            block = (factors[: start + step] @ factors[start : start + step].T).tocoo()
-            ab, cd = block.col.astype(np.int64) + start, block.row
+        for pairs in slices(self.npair, 1 + BLOCK // (2 * self.npair)):
+            block = (factors[: pairs.stop] @ factors[pairs].T).tocoo()
+            ab, cd = block.col.astype(np.int64) + pairs.start, block.row
             packed[packed_index(ab, cd)] = coulomb_sign(self.dim) * scale * block.data
 
     def _coulomb(self, density: np.ndarray) -> np.ndarray:
+        """Return the Coulomb matrix J of one density matrix."""
         return (self._factors @ (self._factors.T @ density.ravel())).reshape(density.shape)
 
     def _with_orbital(self, orbital: np.ndarray) -> np.ndarray:
+        """Return the factors (K, a) of each function's product with an orbital (size,)."""
         return (self._factors_by_function @ orbital).reshape(-1, self.size)
 
     def prefers_direct(self) -> bool:
+        """Return whether the basis is so large that direct J and K are quicker."""
         return self.size > 90
 
     def factor_count(self) -> float:
+        """Return the number of harmonics up to twice the degree of the basis."""
         return polynomials.count(self.dim, 2 * self.lmax)
 
     def factor_blocks(self, width: int) -> Iterator[np.ndarray]:
-        for start in range(0, self.npair, width):
-            yield self._packed_factors[start : start + width].T.toarray()
+        """Yield the factors B (K, pair) of the repulsion, `width` packed pairs at a time."""
+        return (self._packed_factors[pairs].T.toarray() for pairs in slices(self.npair, width))

@@ -12,15 +12,19 @@ import numpy as np
 
 from ...basis import Basis, polynomials
 from ...basis.zonal import coulomb_weights
+from ..base import slices
 from ..interaction import coulomb_sign
 from .transform import Grid
 
 BATCH = 400_000  # values that are transformed at once, so that they stay in the cache
-PATCH = 16_000
+PATCH = 16_000  # points whose values are multiplied at once
 
 
 class Sampled:
+    """The values (size, point) of a basis on a grid, with the repulsion of functions on it."""
+
     def __init__(self, basis: Basis, lmax: int) -> None:
+        """Make the grid of degree lmax, and evaluate the basis on it."""
         self.grid, self.sign = Grid(basis.dim, lmax), coulomb_sign(basis.dim)
         self.values = basis.values(self.grid.points)
         self._weights = coulomb_weights(basis.dim, lmax)
@@ -28,26 +32,29 @@ class Sampled:
 
     @cached_property
     def potentials(self) -> Callable[[np.ndarray], np.ndarray]:
-        """v[ρ] for charges (batch, point)."""
+        """The function that takes densities ρ (batch, point) to their potentials v[ρ]."""
         return self.grid.convolution(self.sign * self._weights)
 
     def batches(self, count: int) -> list[slice]:
-        step = max(2, BATCH // len(self.grid.points))
-        return [slice(start, start + step) for start in range(0, count, step)]
+        """Return slices of `count` functions on the grid, each few enough to stay in the cache."""
+        return slices(count, max(2, BATCH // len(self.grid.points)))
 
     def patches(self) -> list[slice]:
-        """Of the points, so that no second copy of all the values is needed."""
-        return [slice(start, start + PATCH) for start in range(0, len(self.grid.points), PATCH)]
+        """Return slices of the points, so that a loop needs no second copy of all the values."""
+        return slices(len(self.grid.points), PATCH)
 
     def factors(self, count: int, products: Callable[[slice], np.ndarray]) -> np.ndarray:
-        """B (K, count) of the densities that `products` gives on the grid, some rows at a time."""
+        """Return the factors B (K, count) of some densities on the grid.
+
+        `products(rows)` gives the values (row, point) of a slice of the densities.
+        """
         factors = np.empty((len(self.roots), count))
         for rows in self.batches(count):
             np.multiply(self.grid.analyse(products(rows)), self.roots, out=factors[:, rows])
         return factors
 
     def matrix(self, potential: np.ndarray) -> np.ndarray:
-        """⟨a|potential|b⟩."""
+        """Return the matrix ⟨a|V|b⟩ (size, size) of a potential V (point,) on the grid."""
         weights = potential * self.grid.weights
         matrix = np.zeros((len(self.values),) * 2)
         for points in self.patches():
@@ -55,18 +62,24 @@ class Sampled:
         return (matrix + matrix.T) / 2
 
     def pair_sizes(self, psi: np.ndarray) -> np.ndarray:
-        """Bounds on |(ij|ij)|^(1/2) from |(ij|ij)| ≤ max |w_n| ∫ (ψ_i ψ_j)²."""
+        """Return bounds (i, j) on the Schwarz factors |(ij|ij)|^(1/2) of functions (i, point).
+
+        They follow from |(ij|ij)| ≤ max |w_n| ∫ (ψ_i ψ_j)².
+        """
         squares = psi**2
         squares *= np.sqrt(self.grid.weights)
         return self.roots.max() * np.sqrt(squares @ squares.T)
 
     def fields(self, psi: np.ndarray) -> np.ndarray:
-        """The potential that each orbital feels from all the others, as (orbital, point)."""
+        """Return the Hartree potential (orbital, point) on each orbital from all the others."""
         own = np.vstack([self.potentials(psi[rows] ** 2) for rows in self.batches(len(psi))])
         return own.sum(axis=0) - own
 
     def repulsion(self, psi: np.ndarray, exchanging: np.ndarray) -> np.ndarray:
-        """(J − K) ψ_i on the grid, with exchange within those pairs (count, 2) of i < j."""
+        """Return (J − K) ψ_i on the grid, as (orbital, point).
+
+        Exchange is counted only within the pairs i < j that `exchanging` (count, 2) lists.
+        """
         result = self.fields(psi) * psi
         for rows in self.batches(len(exchanging)):
             pairs = exchanging[rows]
@@ -79,13 +92,13 @@ class Sampled:
         return result
 
     def with_orbital(self, psi: np.ndarray) -> np.ndarray:
-        """The factors (K, a) of its products with the basis."""
+        """Return the factors (K, a) of each basis function's product with an orbital (point,)."""
         return self.factors(len(self.values), lambda rows: psi * self.values[rows])
 
     def exchange(self, psi: np.ndarray) -> np.ndarray:
-        """The whole matrix K of orbitals (orbital, point)."""
+        """Return the exchange matrix K (size, size) of occupied orbitals (orbital, point)."""
         return self.sign * sum((half.T @ half for half in map(self.with_orbital, psi)), np.zeros(1))
 
     def project(self, functions: np.ndarray) -> np.ndarray:
-        """⟨a|f_i⟩ as (a, i), for values (i, point)."""
+        """Return the overlaps ⟨a|f_i⟩ (a, i) of the basis with functions (i, point) on the grid."""
         return self.values @ (functions * self.grid.weights).T

@@ -15,6 +15,7 @@ Level = tuple[np.ndarray, np.ndarray, list[tuple[slice, np.ndarray]]]
 
 
 def grid_shape(dim: int, lmax: int) -> tuple[int, ...]:
+    """Return the number of points along each angle of `Grid(dim, lmax)`, the azimuth last."""
     return (lmax + 1,) * (dim - 1) + (scipy.fft.next_fast_len(2 * lmax + 1, real=True),)
 
 
@@ -24,14 +25,19 @@ def grid_size(dim: int, lmax: int) -> float:
 
 
 class Grid:
-    """Exact up to degree 2 lmax. Its axes are the polar angles, the highest first, and then φ."""
+    """A Gauss product grid on the D-sphere that integrates polynomials up to degree 2 lmax.
+
+    `points` is (npoints, D+1) and `weights` (npoints,). Its axes are the polar angles, the highest
+    first, and then the azimuth φ.
+    """
 
     def __init__(self, dim: int, lmax: int) -> None:
+        """Make the points and weights, and the tables of the transform for each polar angle."""
         self.dim, self.lmax, self.shape = dim, lmax, grid_shape(dim, lmax)
-        turns = self.shape[-1]
-        phi = 2 * np.pi * np.arange(turns) / turns
+        nphi = self.shape[-1]
+        phi = 2 * np.pi * np.arange(nphi) / nphi
         points = np.stack([np.cos(phi), np.sin(phi)], axis=1)
-        weights = np.full(turns, 2 * np.pi / turns)
+        weights = np.full(nphi, 2 * np.pi / nphi)
         self._levels: list[Level] = []
         for level in range(2, dim + 1):
             cos = roots_gegenbauer(lmax + 1, (level - 1) / 2)[0]
@@ -45,27 +51,28 @@ class Grid:
             self._levels.append((table * polar_weights, table, _places(level, lmax)))
         self.points, self.weights = points, weights
         self._fourier_matrix: np.ndarray | None = None
-        if turns < 400:  # a matrix product then beats the FFT
-            self._fourier_matrix = self._waves(np.eye(turns))
+        if nphi < 400:  # a matrix product then beats the FFT
+            self._fourier_matrix = self._to_fourier(np.eye(nphi))
 
     def analyse(self, values: np.ndarray) -> np.ndarray:
-        """∫ Y_nK f as (harmonic, batch), for values (batch, point)."""
+        """Return the coefficients ∫ Y_nK f (harmonic, batch) of functions f (batch, point)."""
         return self._analyse(values, self._levels)
 
     def synthesise(self, coefficients: np.ndarray) -> np.ndarray:
-        """Σ c_nK Y_nK at the points, for one vector of coefficients."""
+        """Return the values Σ c_nK Y_nK (point,) on the grid of one vector of coefficients."""
         return self._synthesise(coefficients[:, None], self._levels).ravel()
 
     def convolution(self, eigenvalues: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-        """The map f ↦ Σ_nK eigenvalues_n Y_nK ∫ Y_nK f, of values (batch, point)."""
+        """Return the map f ↦ Σ_nK eigenvalues_n Y_nK ∫ Y_nK f, for values (batch, point)."""
         if self.dim == 1:
             scales = eigenvalues[polynomials.degrees(1, self.lmax), None]
-            return lambda values: self._rings(scales * self._waves(values))
+            return lambda values: self._from_fourier(scales * self._to_fourier(values))
         # There and back over the first polar angle is one matrix for each m.
         *lower, (weighted, table, places) = self._levels
         matrices = weighted.transpose(0, 2, 1) * eigenvalues @ table
 
         def convolve(values: np.ndarray) -> np.ndarray:
+            """Return the convolution (batch, point) of functions (batch, point)."""
             waves = self._analyse(values, lower)
             for matrix, (source, _) in zip(matrices, places):
                 rows = waves[source].reshape(-1, self.lmax + 1)
@@ -75,8 +82,11 @@ class Grid:
         return convolve
 
     def _analyse(self, values: np.ndarray, levels: list[Level]) -> np.ndarray:
-        """Each step sums over the last axis, and puts the harmonics so far on the first."""
-        result = self._waves(values.reshape(-1, self.shape[-1]))
+        """Transform values to harmonics over the azimuth, and then over the given polar angles.
+
+        Each step sums over the last axis, and puts the harmonics so far on the first.
+        """
+        result = self._to_fourier(values.reshape(-1, self.shape[-1]))
         for level, (weighted, _, places) in enumerate(levels, start=2):
             lower = result
             result = np.empty(
@@ -88,7 +98,7 @@ class Grid:
         return result
 
     def _synthesise(self, coefficients: np.ndarray, levels: list[Level]) -> np.ndarray:
-        """The steps of `_analyse`, backwards."""
+        """Transform coefficients back to values (circle, φ), reversing `_analyse`."""
         for _, table, places in reversed(levels):
             upper = coefficients
             coefficients = np.empty((places[-1][0].stop, upper.shape[1] * (self.lmax + 1)))
@@ -97,10 +107,10 @@ class Grid:
                 np.matmul(
                     block.T, table[m, m:], out=coefficients[source].reshape(-1, self.lmax + 1)
                 )
-        return self._rings(coefficients)
+        return self._from_fourier(coefficients)
 
-    def _waves(self, rings: np.ndarray) -> np.ndarray:
-        """From (ring, φ) to (wave, ring)."""
+    def _to_fourier(self, rings: np.ndarray) -> np.ndarray:
+        """Return the real Fourier coefficients (wave, circle) of values (circle, φ) on circles."""
         if self._fourier_matrix is not None:
             return self._fourier_matrix @ rings.T
         waves = scipy.fft.rfft(rings, workers=threads.thread_count())[:, : self.lmax + 1]
@@ -108,17 +118,21 @@ class Grid:
         pairs[:, 0] = waves[:, 0].real * math.sqrt(2 * math.pi) / self.shape[-1]
         return np.ascontiguousarray(pairs.T)
 
-    def _rings(self, waves: np.ndarray) -> np.ndarray:
-        """From (wave, ring) to (ring, φ)."""
-        turns = self.shape[-1]
+    def _from_fourier(self, waves: np.ndarray) -> np.ndarray:
+        """Return the values (circle, φ) on circles of real Fourier coefficients (wave, circle)."""
+        nphi = self.shape[-1]
         if self._fourier_matrix is not None:
-            return waves.T @ (self._fourier_matrix * (turns / (2 * math.pi)))
+            return waves.T @ (self._fourier_matrix * (nphi / (2 * math.pi)))
         series = np.c_[waves[0] * math.sqrt(2), (waves[1::2] - 1j * waves[2::2]).T]
-        return scipy.fft.irfft(series, turns) * (turns / (2 * math.sqrt(math.pi)))
+        return scipy.fft.irfft(series, nphi) * (nphi / (2 * math.sqrt(math.pi)))
 
 
 def _places(dim: int, lmax: int) -> list[tuple[slice, np.ndarray]]:
-    """For each m: the lower harmonics of that degree, and the harmonics made from them."""
+    """Return the rows that the transform over one polar angle reads and writes, for each m.
+
+    It reads the harmonics of degree m on the (D − 1)-sphere, and writes those of the D-sphere that
+    are built on them.
+    """
     starts = np.array([polynomials.count(dim, n - 1) for n in range(lmax + 1)])
     edges = [polynomials.count(dim - 1, m - 1) for m in range(lmax + 2)]
     return [

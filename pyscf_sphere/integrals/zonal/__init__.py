@@ -1,1 +1,1 @@
-"""s functions: the closed forms and the repulsion series of Gill, Loos and Agboola."""
+"""The integrals of s gaussians, which are zonal: each depends only on the angle from its centre."""

@@ -14,9 +14,13 @@ Matrix: TypeAlias = np.ndarray | scipy.sparse.csr_array
 
 
 class Charges:
-    """D_ab + D_ba, or D_aa, of each density, as `values` (density, slot)."""
+    """The density matrix elements that J needs, for each slot of the tiles.
+
+    `values` (density, slot) holds D_ab + D_ba, or D_aa, and `largest` (tile,) bounds them.
+    """
 
     def __init__(self, tiles: Tiles, densities: Sequence[Matrix]) -> None:
+        """Gather the elements of each density matrix in the order of the slots."""
         a, b = tiles.first, tiles.second
         weights = np.where(a == b, 0.5, 1) * tiles.used
         self.values = np.reshape([(d[a, b] + d[b, a]) * weights for d in densities], (-1, len(a)))
@@ -24,12 +28,12 @@ class Charges:
 
 
 class Densities:
-    """What one chunk of bra tiles needs: of each matrix, only the rows of its own functions."""
+    """The rows of the density matrices that K needs for one chunk of bra tiles, with bounds."""
 
     def __init__(
         self, tiles: Tiles, task: tuple[int, int], charges: Charges, matrices: Sequence[Matrix]
     ) -> None:
-        """Each of the matrices is symmetric or antisymmetric."""
+        """Gather the rows for the tiles task[0] to task[1] of (anti)symmetric matrices."""
         slots, size = slice(task[0] * TILE, task[1] * TILE), matrices[0].shape[1] if matrices else 0
         self.functions, rows = np.unique(
             [tiles.first[slots], tiles.second[slots]], return_inverse=True
@@ -44,11 +48,12 @@ class Densities:
             library.call("density_bounds", self.for_c(), self.rows.size, self.bounds)
 
     def for_c(self) -> library.Struct:
-        """The struct `Densities` of series.c."""
+        """Return the struct `Densities` of series.c."""
         arrays = self.rows, self.charges.values, self.matrices, self.charges.largest, self.bounds
         words = [len(self.charges.values), *self.matrices.shape, self.first_slot]
         return library.Struct(*words, *arrays)
 
 
 def dense(matrix: Matrix) -> np.ndarray:
+    """Return a dense or sparse matrix as a dense array."""
     return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()

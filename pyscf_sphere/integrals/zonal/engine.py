@@ -1,8 +1,13 @@
-"""The integrals of s functions."""
+"""The integrals of s gaussians, by the algorithm of Section IV of the paper.
+
+The paper is Gill, Loos and Agboola, J. Chem. Phys. 141, 244102 (2014). Pairs are screened by their
+overlap, and quartets by the Cauchy-Schwarz bound, Eq. (19).
+"""
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import scipy.sparse
@@ -14,19 +19,22 @@ from ...native import library, threads
 from ..base import JK, Integrals, packed_index
 from . import gradient, multipoles, reference
 from .densities import Charges, Densities, Matrix
-from .pairs import Pairs, kinetic, make_pairs, position, to_matrix
+from .pairs import NEGLIGIBLE_OVERLAP, Pairs, kinetic, make_pairs, position, to_matrix
 from .special import ratio_table, schwarz_factor
 from .tiles import CHUNK, Tiles
 
-NEGLIGIBLE_OVERLAP = 1e-19
-
 
 class Zonal(Integrals):
-    """In a basis that has higher shells too, this serves the s functions and leaves the rest 0."""
+    """The integral engine for s gaussians.
+
+    In a basis that has higher shells too, it gives the integrals of the s functions and leaves the
+    rest 0.
+    """
 
     incremental = True
 
     def __init__(self, basis: Gaussians, tolerance: float, max_memory: float) -> None:
+        """Set the longest series, `lmax`, and the error `cut` allowed for four primitives."""
         super().__init__(basis, tolerance, max_memory)
         self.primitives = basis.primitives[basis.primitives.l == 0]
         self.depth = int(np.bincount(self.primitives.shells).max())
@@ -38,55 +46,67 @@ class Zonal(Integrals):
 
     @cached_property
     def pairs(self) -> Pairs:
-        """Those that one-electron integrals need."""
+        """The products of primitives that count in the one-electron integrals."""
         self.reserve(self.size**2, "The one-electron integrals")
         return make_pairs(self.primitives, min(NEGLIGIBLE_OVERLAP, self.cut))
 
     @cached_property
-    def repelling(self) -> Pairs:
-        """Those that pass the pair cut-off."""
+    def screened_pairs(self) -> Pairs:
+        """The products of primitives that count in the repulsion integrals."""
         strongest = self.schwarz**2 * self.primitives.contraction_gain**2
         return self.pairs[np.abs(self.pairs.overlap) * max(strongest, 1e-6) > self.cut]
 
     def _matrix(self, pairs: Pairs, values: np.ndarray) -> scipy.sparse.csr_array:
+        """Return the sparse symmetric matrix over functions that sums one value for each pair."""
         return to_matrix(self.primitives, pairs, values, self.size)
 
     def sparse_overlap(self) -> scipy.sparse.csr_array:
+        """Return the overlap matrix S in sparse form."""
         return self._matrix(self.pairs, self.pairs.overlap)
 
     def sparse_kinetic(self) -> scipy.sparse.csr_array:
+        """Return the kinetic energy matrix T in sparse form."""
         return self._matrix(self.pairs, kinetic(self.primitives, self.pairs))
 
-    def _overlap(self) -> np.ndarray:
+    @cached_property
+    def overlap(self) -> np.ndarray:
+        """The overlap matrix S, as (size, size)."""
         return self.sparse_overlap().toarray()
 
-    def _kinetic(self) -> np.ndarray:
+    @cached_property
+    def kinetic(self) -> np.ndarray:
+        """The kinetic energy matrix T, as (size, size)."""
         return self.sparse_kinetic().toarray()
 
     def position(self) -> np.ndarray:
+        """Return the matrices of the Cartesian coordinates, as (D+1, size, size)."""
         return np.array([self._matrix(self.pairs, x).toarray() for x in position(self.pairs)])
 
     @cached_property
     def _index(self) -> np.ndarray:
+        """The packed index of the two functions of each screened pair, in ascending order."""
         functions = self.primitives.functions
-        return packed_index(functions[self.repelling.a], functions[self.repelling.b])
+        return packed_index(functions[self.screened_pairs.a], functions[self.screened_pairs.b])
 
     def _tile(self, pairs: Pairs, breaks: np.ndarray) -> Tiles:
+        """Return the kernels' table of these pairs, in chunks that start at `breaks`."""
         self.reserve(1.1 * len(pairs) * (self.lmax + 20), "The tables of the pairs")
         return Tiles(self.primitives, pairs, breaks, self.lmax, self.cut)
 
     @cached_property
     def compact_tiles(self) -> Tiles:
-        """Tiles of neighbours, between which the density matrix can screen."""
-        pairs = self.repelling[cKDTree(self.repelling.centres).indices]
+        """The table of pairs with neighbours in one tile, so that the density can screen tiles."""
+        pairs = self.screened_pairs[cKDTree(self.screened_pairs.centres).indices]
         return self._tile(pairs, np.arange(0, len(pairs), CHUNK))
 
     def fill_repulsion(self, packed: np.ndarray, scale: float) -> None:
+        """Put scale × (ab|cd) of the s functions in an 8-fold packed array, by Eq. (18)."""
         # No row of the array is split between chunks, so threads never meet.
         breaks = np.unique(np.searchsorted(self._index, self._index[::CHUNK]))
-        tiles = self._tile(self.repelling, breaks)
+        tiles = self._tile(self.screened_pairs, breaks)
 
         def store(task: tuple[int, int], worker: int) -> None:
+            """Store the rows of one chunk of bra tiles."""
             if library.compiled():
                 arguments = tiles.for_c(), *task, self.cut, tiles.sign * scale, self.depth > 1
                 library.call("store_repulsion", *arguments, packed)
@@ -96,11 +116,13 @@ class Zonal(Integrals):
         threads.share(store, tiles.tasks(), threads.workers_for(tiles.cost()))
 
     def coulomb_exchange(self, for_j: np.ndarray, for_k: np.ndarray, symmetric: bool) -> JK:
+        """Return J and K of two stacks of dense densities, without storing the integrals."""
         count, transposed = len(for_k), for_k.transpose(0, 2, 1)
         parts = [*for_k] if symmetric else [*(for_k + transposed) / 2, *(for_k - transposed) / 2]
         halves, lock = np.zeros((len(parts), self.size, self.size)), threading.Lock()
 
         def collect(functions: np.ndarray, rows: np.ndarray) -> None:
+            """Add one chunk's rows to the dense halves of K."""
             with lock:
                 halves[:, functions] += rows
 
@@ -113,10 +135,11 @@ class Zonal(Integrals):
     def sparse_coulomb_exchange(
         self, spins: list[scipy.sparse.csr_array]
     ) -> tuple[scipy.sparse.csr_array, list[scipy.sparse.csr_array]]:
-        """J of the sum of some symmetric densities, and K of each."""
+        """Return the sparse J of the sum of some symmetric densities, and the sparse K of each."""
         entries: list[tuple[np.ndarray, ...]] = []
 
         def collect(functions: np.ndarray, rows: np.ndarray) -> None:
+            """Keep the elements of one chunk's rows of K that are not negligible."""
             spin, a, b = places = np.nonzero(abs(rows) > self.cut / 100)
             entries.append((rows[places], spin * self.size + functions[a], b))
 
@@ -133,13 +156,18 @@ class Zonal(Integrals):
         for_k: Sequence[Matrix],
         collect: Callable[[np.ndarray, np.ndarray], None],
     ) -> list[scipy.sparse.csr_array]:
-        """Returns J, and hands `collect` some functions with their rows of half of each K."""
+        """Return J of each density in `for_j`, and pass the rows of K of `for_k` to `collect`.
+
+        `collect(functions, rows)` gets rows (density, function, size) of a matrix H, and K = H ±
+        Hᵀ.
+        """
         tiles = self.compact_tiles
         by_multipoles, workers = multipoles.are_faster(tiles), threads.workers_for(tiles.cost())
         charges = Charges(tiles, [] if by_multipoles else for_j)
         sums = np.zeros((workers, *charges.values.shape))
 
         def add(task: tuple[int, int], worker: int) -> None:
+            """Add the contributions to J and K of one chunk of bra tiles."""
             densities = Densities(tiles, task, charges, for_k)
             halves = np.zeros_like(densities.matrices)
             if library.compiled():
@@ -158,29 +186,31 @@ class Zonal(Integrals):
         return [self._matrix(tiles.pairs, tiles.sign * values) for values in potentials]
 
     def prefers_direct(self) -> bool:
-        return len(self.repelling) ** 2 * self.lmax < 12 * self.npair**2 and self.size > 60
+        """Return whether screening leaves so few quartets that direct J and K are quicker."""
+        return len(self.screened_pairs) ** 2 * self.lmax < 12 * self.npair**2 and self.size > 60
 
     def energy_gradient(
         self, orbitals: list[np.ndarray], weighted: np.ndarray, radius: float
     ) -> tuple[np.ndarray, np.ndarray]:
+        """Return dE/dα and the tangent dE/dA of each primitive, for a Hartree-Fock energy."""
         densities = np.array([c @ c.T for c in orbitals if c.size])
         parts = self.primitives, self.pairs, self.compact_tiles
         return gradient.energy_gradient(*parts, densities, weighted, radius)
 
     def factor_count(self) -> float:
+        """Return the number of harmonics up to the longest series."""
         return polynomials.count(self.dim, self.lmax)
 
     def factor_blocks(self, width: int) -> Iterator[np.ndarray]:
-        """B_nK = S √w_n Y_nK(P) I_(n+λ)(ζ) / I_λ(ζ)."""
+        """Yield the factors B_nK = S √w_n Y_nK(P) I_(n+λ)(ζ) / I_λ(ζ), `width` pairs at a time."""
         degrees = polynomials.degrees(self.dim, self.lmax)
         roots = np.sqrt(coulomb_weights(self.dim, self.lmax))[:, None]
-        for start in range(0, self.npair, width):
-            stop = min(start + width, self.npair)
+        for start, stop in pairwise([*range(0, self.npair, width), self.npair]):
             block = np.zeros((len(degrees), stop - start))
             low, high = np.searchsorted(self._index, [start, stop])
             for first in range(low, high, width):
                 rows = slice(first, min(first + width, high))
-                pairs = self.repelling[rows]
+                pairs = self.screened_pairs[rows]
                 factors = polynomials.solid_harmonics(pairs.centres, self.lmax)
                 factors *= (roots * ratio_table(self.dim, pairs.zeta, self.lmax))[degrees]
                 places = np.arange(len(pairs)), self._index[rows] - start

@@ -26,7 +26,10 @@ def energy_gradient(
     weighted: np.ndarray,
     radius: float,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """As `Integrals.energy_gradient`, from the density matrix of each spin."""
+    """Return dE/dα (nprimitives,) and the tangent dE/dA (nprimitives, D+1) of the HF energy.
+
+    `densities` has the density matrix of each spin, and `weighted` is the energy-weighted one.
+    """
     values, slopes, forces = np.zeros(len(p)), np.zeros(len(p)), np.zeros_like(p.centres)
 
     moments = tiles.sign * _repulsion_moments(tiles, densities) / radius
@@ -53,9 +56,9 @@ def energy_gradient(
 def _one_electron(
     primitives: Primitives, pairs: Pairs, alpha: np.ndarray, beta: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """S and T, each with its derivatives by α and by cos θ at fixed norms.
+    """Return S and T of each pair, each with its derivatives by α and by cos θ, as (3, npairs).
 
-    With q_k = I_(λ+k) / ζ^(λ+k), both follow from dq_k/dζ² = q_(k+1) / 2.
+    The norms are held fixed. With q_k = I_(λ+k) / ζ^(λ+k), both follow from dq_k/dζ² = q_(k+1) / 2.
     """
     dim, product = pairs.centres.shape[1] - 1, alpha * beta
     cos, sin2 = angles(primitives, pairs)
@@ -71,11 +74,12 @@ def _one_electron(
 
 
 def _repulsion_moments(tiles: Tiles, densities: np.ndarray) -> np.ndarray:
-    """(slot, 1 + D+1): the sums of (ab|cd) and (r ab|cd) over the two-particle density."""
+    """Return (ab|cd) and (r ab|cd) summed over the two-particle density, as (slot, 1 + D+1)."""
     charges = Charges(tiles, [densities.sum(axis=0)])
     moments = np.zeros((len(tiles.used), tiles.dim + 2))
 
     def add(task: tuple[int, int], worker: int) -> None:
+        """Add the sums of one chunk of bra tiles."""
         d = Densities(tiles, task, charges, list(densities))
         tables = _derivative_tables(tiles, slice(*task))
         if library.compiled():
@@ -90,7 +94,11 @@ def _repulsion_moments(tiles: Tiles, densities: np.ndarray) -> np.ndarray:
 
 
 def _derivative_tables(tiles: Tiles, chunk: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The bra amplitudes along and across P, and the β of C_n′ ∝ C_(n−1)^(λ+1)."""
+    """Return the tables that the series of (r ab|cd) needs for a chunk of bra tiles.
+
+    They are the amplitudes (tile, n, TILE) along P and across it, and the recurrence coefficients β
+    of C_n′ ∝ C_(n−1)^(λ+1).
+    """
     dim, n = tiles.dim, np.c_[: tiles.terms]
     g = tiles.ratios(np.ones(tiles.terms + 1), chunk)
     over_zeta = np.zeros_like(g[:, 1:])

@@ -1,4 +1,4 @@
-/* J on the 2-sphere through the multipoles of the density. multipoles.py has the twin. */
+/* J on the 2-sphere through the multipoles of the density. multipoles.py has the formula. */
 #include <math.h>
 
 #include "series.h"
@@ -7,11 +7,12 @@
 
 typedef struct { Row real, imaginary; } Power; /* (x + iy)^m */
 
-/* Walk the harmonics of order m of one tile, by degree n. `table` has the multipoles as
+/* Sum over the harmonics of order m of one tile, by degree n.
+ * `table` has the multipoles as
  * (m, n, cos or sin, lane). With `gather` they are summed against the pairs into `values`; without,
  * the pairs add to them with the charges that are in `power`. */
 INLINE void
-walk(const Tiles *t, int64_t tile, int64_t m, int64_t length, const double *recurrence,
+sum_order(const Tiles *t, int64_t tile, int64_t m, int64_t length, const double *recurrence,
      Power *power, double *table, double *values, const int gather)
 {
     const vec *p = (const vec *)(t->centres + tile * 3 * TILE);
@@ -42,7 +43,8 @@ walk(const Tiles *t, int64_t tile, int64_t m, int64_t length, const double *recu
     }
 }
 
-/* P_n^m is negligible well beyond m = n sin(theta), so a tile near a pole has few orders. */
+/* Return the number of orders m that a tile needs. P_n^m is negligible well beyond m = n
+ * sin(theta), so a tile near a pole has few. */
 static inline int64_t orders_of(const Tiles *t, int64_t tile, int64_t length)
 {
     const double *z = t->centres + (tile * 3 + 2) * TILE;
@@ -52,36 +54,41 @@ static inline int64_t orders_of(const Tiles *t, int64_t tile, int64_t length)
     return (int64_t)fmin(length, turning + 12 * cbrt(turning) + 20);
 }
 
+/* Run sum_order over all orders of the tiles from start to stop, each up to its own length. */
 INLINE void
-sweep(const Tiles *t, int64_t start, int64_t stop, const int64_t *lengths, const double *recurrence,
-      double lift, double *table, double *values, const int gather)
+sum_tiles(const Tiles *t, int64_t start, int64_t stop, const int64_t *lengths, const double *recurrence,
+      double rescaling, double *table, double *values, const int gather)
 {
     for (int64_t first = start; first < stop; first += GROUP) {
         int64_t count = stop - first < GROUP ? stop - first : GROUP, orders[GROUP];
         Power powers[GROUP] = {0};
         for (int64_t k = 0; k < count; k++) {
             const vec *charges = (const vec *)(values + (first + k) * TILE);
-            EACH(v) powers[k].real.vecs[v] = splat(lift);
+            EACH(v) powers[k].real.vecs[v] = splat(rescaling);
             if (!gather) EACH(v) powers[k].real.vecs[v] *= charges[v];
             orders[k] = orders_of(t, first + k, lengths[first + k]);
         }
         for (int64_t m = 0; m < t->terms; m++)
             for (int64_t k = 0; k < count; k++)
                 if (m < orders[k])
-                    walk(t, first + k, m, lengths[first + k], recurrence, powers + k, table, values, gather);
+                    sum_order(t, first + k, m, lengths[first + k], recurrence, powers + k, table, values, gather);
     }
 }
 
+/* Return the number of doubles in a SIMD vector of this build. */
 int64_t vector_lanes(void) { return LANES; }
 
+/* Add the multipoles of the tiles' pairs, each with its charge, to table (m, n, cos or sin,
+ * lane). */
 void add_multipoles(const Tiles *t, int64_t start, int64_t stop, const int64_t *lengths,
-                    const double *recurrence, double lift, double *table, double *charges)
+                    const double *recurrence, double rescaling, double *table, double *charges)
 {
-    sweep(t, start, stop, lengths, recurrence, lift, table, charges, 0);
+    sum_tiles(t, start, stop, lengths, recurrence, rescaling, table, charges, 0);
 }
 
+/* Add the potential of the multipoles in table (m, n, cos or sin) to each pair of the tiles. */
 void add_potentials(const Tiles *t, int64_t start, int64_t stop, const int64_t *lengths,
-                    const double *recurrence, double lift, double *table, double *potentials)
+                    const double *recurrence, double rescaling, double *table, double *potentials)
 {
-    sweep(t, start, stop, lengths, recurrence, lift, table, potentials, 1);
+    sum_tiles(t, start, stop, lengths, recurrence, rescaling, table, potentials, 1);
 }

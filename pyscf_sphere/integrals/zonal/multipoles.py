@@ -2,7 +2,7 @@
 
     M_nK = Σ_cd D_cd B_nK,cd,    J_ab = Σ_nK B_nK,ab M_nK
 
-The series of reference.py is the twin of this kernel too.
+The series of reference.py is the NumPy reference of this kernel too.
 """
 
 import ctypes
@@ -14,47 +14,55 @@ from ...native import library, threads
 from .special import TILE
 from .tiles import Tiles
 
-LIFT = 1e160  # moves from P_n^m / sin^m θ to sin^m θ, so that both stay within range
+RESCALING = 1e160  # moves from P_n^m / sin^m θ to sin^m θ, so that both stay within range
 MAX_TERMS = 2000  # past this, the first overflows even so
 
 
 def are_faster(tiles: Tiles) -> bool:
+    """Return whether J is quicker from multipoles than from the series of each quartet."""
     possible = tiles.dim == 2 and tiles.terms <= MAX_TERMS and library.compiled()
     return possible and len(tiles) * TILE > 12 * tiles.terms
 
 
 def potentials(tiles: Tiles, charges: np.ndarray) -> np.ndarray:
-    """Σ_cd (ab|cd) charge_cd for each slot ab."""
+    """Return Σ_cd (ab|cd) charge_cd for each slot ab of the tiles, by way of multipoles."""
     workers = threads.workers_for(len(tiles) * TILE * tiles.terms**2 / 4)
     steps, table = _recurrence(tiles.terms), tiles.for_c()
 
-    def sweep(kernel: str, weight: np.ndarray, multipoles: np.ndarray, values: np.ndarray) -> None:
+    def run_kernel(
+        kernel: str, weight: np.ndarray, multipoles: np.ndarray, values: np.ndarray
+    ) -> None:
+        """Run a kernel of multipoles.c over all tiles, each cut at the degree that it needs."""
         lengths = np.count_nonzero(tiles.tails * weight > tiles.cut, axis=1).astype(np.int64)
 
         def run(task: tuple[int, int], worker: int) -> None:
+            """Run the kernel on one chunk of tiles."""
             own = multipoles[worker % len(multipoles)]
-            library.call(kernel, table, *task, lengths, steps, LIFT, own, values)
+            library.call(kernel, table, *task, lengths, steps, RESCALING, own, values)
 
         threads.share(run, tiles.tasks(), workers)
 
     lanes = library.call("vector_lanes", returns=ctypes.c_int64)
     sums = np.zeros((workers, tiles.terms, tiles.terms, 2, lanes))
     largest = np.abs(charges).reshape(-1, TILE).max(axis=1, keepdims=True)
-    sweep("add_multipoles", largest * tiles.tails.max(axis=0), sums, charges)
+    run_kernel("add_multipoles", largest * tiles.tails.max(axis=0), sums, charges)
     multipoles = sums.sum(axis=0) @ np.ones(sums.shape[-1])
     spectrum = np.sum(multipoles**2, axis=(0, 2)) / tiles.sigma
     result = np.zeros_like(charges)
     tail = np.sqrt(np.cumsum(spectrum[::-1])[::-1])
-    sweep("add_potentials", tail, (multipoles / tiles.sigma[:, None])[None], result)
+    run_kernel("add_potentials", tail, (multipoles / tiles.sigma[:, None])[None], result)
     return result
 
 
 @functools.lru_cache(maxsize=1)
 def _recurrence(terms: int) -> np.ndarray:
-    """(m, n, 2): the steps of Schmidt's P_n^m / sin^m θ, and on the diagonal its first value."""
+    """Return the coefficients (m, n, 2) of the recurrence in n of P_n^m / sin^m θ.
+
+    The functions have Schmidt's normalisation. The diagonal n = m holds their first values.
+    """
     m, n = np.ogrid[:terms, :terms]
     root = np.sqrt(np.maximum(n**2 - m**2, 1))
     steps = np.stack([(2 * n - 1) / root, np.sqrt(np.maximum((n - 1) ** 2 - m**2, 0)) / root], -1)
     k = np.arange(terms)
-    steps[k, k, 0] = np.sqrt(np.cumprod(np.where(k > 1, 1 - 0.5 / np.maximum(k, 1), 1))) / LIFT
+    steps[k, k, 0] = np.sqrt(np.cumprod(np.where(k > 1, 1 - 0.5 / np.maximum(k, 1), 1))) / RESCALING
     return steps

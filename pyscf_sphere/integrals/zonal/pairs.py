@@ -1,9 +1,12 @@
-"""The product rule, and the one-electron integrals that follow from it.
+"""The product rule for s gaussians, and the one-electron integrals that follow from it.
 
-exp(α A·r) exp(β B·r) = exp(ζ P·r),    ζ P = α A + β B
+    exp(α A·r) exp(β B·r) = exp(ζ P·r),    ζ P = α A + β B
+
+These are Eqs. (11) to (13) of Gill, Loos and Agboola, J. Chem. Phys. 141, 244102 (2014). The
+overlap is its Eq. (16), and the kinetic energy its Eq. (17).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 import scipy.sparse
@@ -13,10 +16,15 @@ from ...basis.gaussians import Primitives
 from ...basis.radial import mean_gaussian, reduced_ratio
 from ..base import packed_index
 
+NEGLIGIBLE_OVERLAP = 1e-19  # a product with less changes no one-electron integral
+
 
 @dataclass(frozen=True, eq=False)
 class Pairs:
-    """Products of two s primitives, each a density of charge `overlap` round its centre P."""
+    """Products of the s primitives a and b, each a gaussian density of exponent ζ and centre P.
+
+    `overlap` is the integral of each product, contraction coefficients included.
+    """
 
     a: np.ndarray
     b: np.ndarray
@@ -25,16 +33,22 @@ class Pairs:
     overlap: np.ndarray
 
     def __len__(self) -> int:
+        """Return the number of products."""
         return len(self.a)
 
     def __getitem__(self, rows: np.ndarray | slice) -> "Pairs":
-        return Pairs(*(column[rows] for column in vars(self).values()))
+        """Return the selected products."""
+        return Pairs(*(getattr(self, column.name)[rows] for column in fields(self)))
 
 
 def product_rule(
     alpha: np.ndarray, a: np.ndarray, beta: np.ndarray, b: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """ζ, P and exp(ζ − α − β), the last from the chord so that nothing cancels."""
+    """Return ζ, P and the factor exp(ζ − α − β) of each product of two gaussians.
+
+    The exponents are (n,) and the centres (n, D+1). The factor is formed from the chord between the
+    centres, so that nothing cancels.
+    """
     moment = alpha[:, None] * a + beta[:, None] * b
     zeta = np.sqrt(_squares(moment))
     defined = zeta[:, None] > 1e-100  # at ζ = 0 any centre will do
@@ -44,7 +58,10 @@ def product_rule(
 
 
 def neighbours(primitives: Primitives, threshold: float) -> tuple[np.ndarray, np.ndarray]:
-    """Each a ≥ b whose overlap may pass the threshold: S ≤ exp(−α_min chord²/4) / mean."""
+    """Return the indices a ≥ b of the primitives whose overlap may exceed the threshold.
+
+    The bound is S ≤ exp(−α_min chord²/4) / mean_gaussian(2 α_max).
+    """
     exponents, dim = primitives.exponents, primitives.centres.shape[1] - 1
     smallest_mean = mean_gaussian(dim + 2 * primitives.l.max(), 2 * exponents.max(keepdims=True))[0]
     depth = max(-np.log(threshold * smallest_mean), 0)
@@ -56,7 +73,10 @@ def neighbours(primitives: Primitives, threshold: float) -> tuple[np.ndarray, np
 
 
 def significant(primitives: Primitives, cut: float) -> tuple[np.ndarray, np.ndarray]:
-    """The products of any l, with shell a ≥ shell b, that a generous bound cannot rule out."""
+    """Return the indices a, b of the primitives, of any l, whose product may repel by over `cut`.
+
+    The shell of a is not before that of b. The bound is a generous one.
+    """
     p, dim = primitives, primitives.centres.shape[1] - 1
     a, b = np.nonzero(p.shells[:, None] >= p.shells)
     decay = product_rule(p.exponents[a], p.centres[a], p.exponents[b], p.centres[b])[2]
@@ -65,8 +85,8 @@ def significant(primitives: Primitives, cut: float) -> tuple[np.ndarray, np.ndar
     return a[kept], b[kept]
 
 
-def make_pairs(primitives: Primitives, threshold: float) -> Pairs:
-    """The products that overlap by more than the threshold, in the order of packed functions."""
+def make_pairs(primitives: Primitives, threshold: float = NEGLIGIBLE_OVERLAP) -> Pairs:
+    """Return the products whose overlap, Eq. (16), exceeds the threshold, in packed order."""
     p, dim = primitives, primitives.centres.shape[1] - 1
     a, b = neighbours(p, threshold)
     mirrored = (a != b) & (p.functions[a] == p.functions[b])  # both orders count within a shell
@@ -80,13 +100,16 @@ def make_pairs(primitives: Primitives, threshold: float) -> Pairs:
 
 
 def angles(primitives: Primitives, pairs: Pairs) -> tuple[np.ndarray, np.ndarray]:
-    """cos θ and sin²θ between the two centres of each pair."""
+    """Return cos θ and sin²θ of the angle between the two centres of each pair."""
     a, b = primitives.centres[pairs.a], primitives.centres[pairs.b]
     return np.einsum("pi,pi->p", a, b), _squares(a - b) * _squares(a + b) / 4
 
 
 def kinetic(primitives: Primitives, pairs: Pairs) -> np.ndarray:
-    """T = S [D αβ cos θ I_(λ+1) / ζ − (αβ sin θ)² I_(λ+2) / ζ²] / 2 I_λ."""
+    """Return the kinetic energy integral of each pair, by Eq. (17).
+
+    T = S [D αβ cos θ I_(λ+1) / ζ − (αβ sin θ)² I_(λ+2) / ζ²] / 2 I_λ
+    """
     dim = pairs.centres.shape[1] - 1
     product = primitives.exponents[pairs.a] * primitives.exponents[pairs.b]
     cos, sin2 = angles(primitives, pairs)
@@ -95,7 +118,7 @@ def kinetic(primitives: Primitives, pairs: Pairs) -> np.ndarray:
 
 
 def position(pairs: Pairs) -> np.ndarray:
-    """⟨r⟩ = S P I_(λ+1) / I_λ, as (D+1, npairs)."""
+    """Return the integral of r over each pair, S P I_(λ+1) / I_λ, as (D+1, npairs)."""
     dim = pairs.centres.shape[1] - 1
     return pairs.centres.T * pairs.overlap * pairs.zeta * reduced_ratio(dim, 1, pairs.zeta)
 
@@ -103,7 +126,7 @@ def position(pairs: Pairs) -> np.ndarray:
 def to_matrix(
     primitives: Primitives, pairs: Pairs, values: np.ndarray, size: int
 ) -> scipy.sparse.csr_array:
-    """Sum the values of the pairs into a symmetric matrix over functions."""
+    """Return the sparse symmetric matrix over functions that sums one value for each pair."""
     rows, columns = primitives.functions[pairs.a], primitives.functions[pairs.b]
     halves = np.where(rows == columns, values / 2, values)
     lower = scipy.sparse.csr_array((halves, (rows, columns)), shape=(size, size))
@@ -111,4 +134,5 @@ def to_matrix(
 
 
 def _squares(vectors: np.ndarray) -> np.ndarray:
+    """Return the squared length of each row."""
     return np.einsum("pi,pi->p", vectors, vectors)

@@ -1,4 +1,4 @@
-"""NumPy twins of series.c: slow and plain, with no screening of their own."""
+"""The NumPy reference for series.c: slow and plain, with no screening of its own."""
 
 from collections.abc import Iterator
 
@@ -10,7 +10,10 @@ from .tiles import Tiles
 
 
 def series(bra: np.ndarray, ket: np.ndarray, beta: np.ndarray, cos: np.ndarray) -> np.ndarray:
-    """Σ_n bra_n ket_n Q_n(cos) between all slots of two tables (tile, n, TILE)."""
+    """Return Σ_n bra_n ket_n Q_n(cos) between all slots of two tables (tile, n, TILE).
+
+    This is the paper's Eq. (18), with the forward recurrence of its Eqs. (22) to (24).
+    """
     total, before, polynomial = np.zeros_like(cos), np.zeros_like(cos), np.ones_like(cos)
     for n in range(bra.shape[1]):
         total += np.outer(bra[:, n], ket[:, n]) * polynomial
@@ -21,7 +24,10 @@ def series(bra: np.ndarray, ket: np.ndarray, beta: np.ndarray, cos: np.ndarray) 
 def _blocks(
     t: Tiles, start: int, stop: int, last: int
 ) -> Iterator[tuple[slice, slice, slice, np.ndarray, np.ndarray]]:
-    """The ket tiles, the bra and ket slots, the cosines and the integrals, up to tile `last`."""
+    """Yield the repulsion integrals of the bra tiles start to stop with each chunk up to `last`.
+
+    Each item has the ket tiles, the bra slots, the ket slots, the cosines P·Q and the integrals.
+    """
     p = slice(start * TILE, stop * TILE)
     for low, high in t.tasks():
         if high <= last:
@@ -32,6 +38,7 @@ def _blocks(
 
 
 def store_repulsion(t: Tiles, start: int, stop: int, scale: float, packed: np.ndarray) -> None:
+    """Add scale × (ab|cd) of the bra tiles start to stop to the 8-fold packed array."""
     for _, p, q, _, values in _blocks(t, start, stop, stop):
         ab, cd = t.index[p, None], t.index[q]
         wanted = (cd >= 0) & (cd <= ab)
@@ -41,6 +48,7 @@ def store_repulsion(t: Tiles, start: int, stop: int, scale: float, packed: np.nd
 def add_coulomb_exchange(
     t: Tiles, start: int, stop: int, d: Densities, potentials: np.ndarray, halves: np.ndarray
 ) -> None:
+    """Add what the bra tiles start to stop give to J by slot, and to their rows of half of K."""
     first, second = d.rows.T[:, :, None]
     for _, p, q, _, values in _blocks(t, start, stop, stop):
         values *= 0.5 if p == q else 1
@@ -54,6 +62,7 @@ def add_coulomb_exchange(
 
 
 def _multiplicities(t: Tiles, p: slice, q: slice) -> np.ndarray:
+    """Return how many orderings of its two pairs each quartet stands for, as (bra, ket)."""
     return np.outer(*(np.where(t.first[slots] == t.second[slots], 1, 2) for slots in (p, q)))
 
 
@@ -65,6 +74,7 @@ def add_moments(
     tables: tuple[np.ndarray, np.ndarray, np.ndarray],
     moments: np.ndarray,
 ) -> None:
+    """Add (ab|cd) and (r ab|cd), summed over the two-particle density, to each bra slot's row."""
     radial, tangential, raised_beta = tables
     for kets, p, q, cos, values in _blocks(t, start, stop, len(t)):
         (a, b), c, e = d.rows.T[:, :, None], t.first[q], t.second[q]

@@ -1,11 +1,14 @@
-/* The three uses of the series, each for the bra tiles from start to stop. twins.py has the twins. */
+/* The three uses of the repulsion series: stored integrals, J and K, and the energy gradient. Each
+ * treats the bra tiles from start to stop. reference.py has the NumPy references. */
 #include <math.h>
 
 #include "series.h"
 
+/* Return the larger of two numbers. */
 static inline double larger(double a, double b) { return a > b ? a : b; }
 
-/* Store (ab|cd) for ab >= cd. Only contracted shells need to add to what is there. */
+/* Store scale * (ab|cd) for ab >= cd in the 8-fold packed array. Only contracted shells need to
+ * add to what is there. */
 void store_repulsion(const Tiles *t, int64_t start, int64_t stop, double cut, double scale,
                      int64_t contracted, double *restrict packed)
 {
@@ -42,11 +45,13 @@ typedef struct {
     const double *bounds;   /* (bra tile, c): the largest |D_ac| with a in the tile */
 } Densities;
 
+/* Return the offset in a density matrix of the row of a slot's first (0) or second (1) function. */
 static inline int64_t row_of(const Densities *d, int64_t slot, int which)
 {
     return d->rows[2 * (slot - d->first_slot) + which] * d->size;
 }
 
+/* Set bounds[tile][c] to the largest |D_ac| over all densities, for a in the bra tile. */
 void density_bounds(const Densities *d, int64_t rows, double *restrict bounds)
 {
     for (int64_t k = 0; k < rows; k++)
@@ -57,6 +62,7 @@ void density_bounds(const Densities *d, int64_t rows, double *restrict bounds)
         }
 }
 
+/* Return the largest density matrix element that joins the two tiles in K. */
 static inline double exchange_bound(const Tiles *t, const Densities *d, int64_t bra, int64_t ket)
 {
     const double *bounds = d->bounds + (bra - d->first_slot / TILE) * d->size;
@@ -66,7 +72,7 @@ static inline double exchange_bound(const Tiles *t, const Densities *d, int64_t 
     return bound;
 }
 
-/* The same for one pair of the bra tile. */
+/* Return the largest density matrix element that joins the bra pair p to a ket tile in K. */
 static inline double own_bound(const Tiles *t, const Densities *d, int64_t p, int64_t ket)
 {
     double bound = 0;
@@ -82,6 +88,7 @@ static inline double own_bound(const Tiles *t, const Densities *d, int64_t p, in
     return bound;
 }
 
+/* Add the integrals between pair p and the tile that starts at slot q to J on both sides. */
 static inline void add_coulomb(const double *charges, double *potentials, int64_t p, int64_t q,
                                Row values)
 {
@@ -93,6 +100,7 @@ static inline void add_coulomb(const double *charges, double *potentials, int64_
     potentials[p] += sum_lanes(sum);
 }
 
+/* Add the integrals between pair p and the tile that starts at slot q to half of K. */
 static inline void add_exchange(const Tiles *t, const Densities *d, const double *density,
                                 double *half, int64_t p, int64_t q, Row values)
 {
@@ -134,7 +142,7 @@ void add_coulomb_exchange(const Tiles *t, int64_t start, int64_t stop, double cu
         }
 }
 
-/* The weight of (ab|cd) in the energy: Coulomb less exchange. */
+/* Return the weight of each (ab|cd) in the Hartree-Fock energy: Coulomb less exchange. */
 static inline Row pair_density(const Tiles *t, const Densities *d, int64_t p, int64_t q)
 {
     Row weights;

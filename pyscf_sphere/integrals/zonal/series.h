@@ -1,4 +1,5 @@
-/* The repulsion series between one pair and a tile of pairs. tiles.py has the formula. */
+/* The repulsion series between one pair and a tile of pairs: Eq. (18) of Gill, Loos and Agboola,
+ * J. Chem. Phys. 141, 244102 (2014), in the form that tiles.py gives. */
 #ifndef SPHERE_SERIES_H
 #define SPHERE_SERIES_H
 
@@ -8,6 +9,7 @@
 #define VECS (TILE / LANES)
 #define EACH(v) for (int v = 0; v < VECS; v++)
 
+/* The table of pairs, as tiles.py lays it out. */
 typedef struct {
     int64_t coordinates, terms, count;
     const double *centres;    /* (tile, coordinate, TILE) */
@@ -19,17 +21,20 @@ typedef struct {
 
 _Static_assert(sizeof(void *) == sizeof(int64_t), "Python lays out Tiles in 64-bit words");
 
+/* One number for each pair of a tile. */
 typedef union {
     vec vecs[VECS];
     double lanes[TILE];
 } Row;
 
+/* Return the amplitudes (term, TILE) of one tile. */
 static inline const double *amplitudes_of(const Tiles *t, int64_t tile)
 {
     return t->amplitudes + tile * t->terms * TILE;
 }
 
-/* The terms to sum between two tiles, so that `weight` times the rest stays below `cut`. */
+/* Return the number of terms to sum between two tiles, so that `weight` times the rest stays
+ * below `cut`. It is 0 if the Cauchy-Schwarz bound, Eq. (19), drops the whole quartet. */
 static inline int64_t series_length(const Tiles *t, int64_t bra, int64_t ket, double weight,
                                     double cut)
 {
@@ -44,7 +49,7 @@ static inline int64_t series_length(const Tiles *t, int64_t bra, int64_t ket, do
     return high;
 }
 
-/* 2 P.Q between pair `lane` of tile `bra` and each pair of tile `ket`. */
+/* Return 2 P.Q between pair `lane` of tile `bra` and each pair of tile `ket`. */
 static inline Row twice_cosines(const Tiles *t, int64_t bra, int lane, int64_t ket)
 {
     const double *p = t->centres + bra * t->coordinates * TILE + lane;
@@ -55,7 +60,8 @@ static inline Row twice_cosines(const Tiles *t, int64_t bra, int lane, int64_t k
     return x;
 }
 
-/* Clenshaw's sum of bra_n ket_n Q_n(x), whose state stays in registers. Terms are TILE apart. */
+/* Return the sum of bra_n ket_n Q_n by Clenshaw's form of Eqs. (22) to (24), whose state stays
+ * in registers. x is twice the cosine, and successive terms lie TILE apart. */
 static inline Row series(const double *bra, const double *ket, const double *beta, Row x,
                          int64_t length)
 {
@@ -72,6 +78,7 @@ static inline Row series(const double *bra, const double *ket, const double *bet
     return next;
 }
 
+/* Return (ab|cd) between pair `lane` of tile `bra` and each pair of tile `ket`. */
 static inline Row repulsions(const Tiles *t, int64_t bra, int lane, int64_t ket, int64_t length)
 {
     return series(amplitudes_of(t, bra) + lane, amplitudes_of(t, ket), t->beta,

@@ -1,11 +1,13 @@
-"""The special functions of the series: Bessel ratios, Gegenbauer scaling and Schwarz factors."""
+"""The special functions of the repulsion series: Bessel ratios, Gegenbauer scaling and bounds.
+
+The equations are those of Gill, Loos and Agboola, J. Chem. Phys. 141, 244102 (2014).
+"""
 
 import math
 
 import numpy as np
-from scipy.special import gammaln, ive, logsumexp
 
-from ...basis.radial import mean_gaussian, shell_bandwidth
+from ...basis.radial import shell_bandwidth
 from ...basis.zonal import coulomb_weights, zonal_peaks
 from ...native import library
 
@@ -13,7 +15,7 @@ TILE = 16  # pairs that the kernels treat at once; series.h has the same
 
 
 def bessel_ratios(dim: int, zeta: np.ndarray, scale: np.ndarray, factors: np.ndarray) -> np.ndarray:
-    """scale × factors_n × I_(n+λ)(ζ) / I_λ(ζ) as (ntiles, n, TILE), for ζ (ntiles, TILE)."""
+    """Return scale × factors_n × I_(n+λ)(ζ) / I_λ(ζ) as (ntiles, n, TILE), for ζ (ntiles, TILE)."""
     table = library.aligned_empty((len(zeta), len(factors), TILE))
     if library.compiled():
         library.call("bessel_ratios", table, *table.shape[:2], dim, zeta, scale, factors)
@@ -28,14 +30,16 @@ def bessel_ratios(dim: int, zeta: np.ndarray, scale: np.ndarray, factors: np.nda
 
 
 def ratio_table(dim: int, zeta: np.ndarray, lmax: int) -> np.ndarray:
-    """I_(n+λ)(ζ) / I_λ(ζ) as (lmax + 1, len(ζ))."""
+    """Return the ratios of Bessel functions I_(n+λ)(ζ) / I_λ(ζ) as (lmax + 1, len(ζ))."""
     tiles = np.append(zeta, np.zeros(-len(zeta) % TILE)).reshape(-1, TILE)
     table = bessel_ratios(dim, tiles, np.ones_like(tiles), np.ones(lmax + 1))
     return table.transpose(1, 0, 2).reshape(lmax + 1, -1)[:, : len(zeta)]
 
 
 def gegenbauer(dim: int, terms: int) -> tuple[np.ndarray, np.ndarray]:
-    """σ and β in C_n^λ(x) / C_n^λ(1) = σ_n Q_n(x), with Q_(n+1) = 2x Q_n − β_n Q_(n−1).
+    """Return the coefficients σ and β of the rescaled Gegenbauer recurrence, Eqs. (22) to (24).
+
+        C_n^λ(x) / C_n^λ(1) = σ_n Q_n(x),    Q_(n+1) = 2x Q_n − β_n Q_(n−1)
 
     This scaling saves a product in each term of the series. The ring is the limit λ → 0.
     """
@@ -46,19 +50,10 @@ def gegenbauer(dim: int, terms: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def schwarz_factor(dim: int, zeta: float) -> float:
-    """|(ab|ab)|^(1/2) / S_ab, which grows with ζ.
+    """Return the Cauchy-Schwarz factor |(ab|ab)|^(1/2) / S_ab of a product of exponent ζ.
 
-    Its square is 1F2(λ+½; λ+1, 2λ+½; ζ²) / (2λ √π Γ(2λ+½) (I_λ/ζ^λ)²). The ring has its series.
+    It grows with ζ. The series is summed here, and equals the closed forms of Eqs. (20) and (21).
     """
-    if dim == 1:
-        lmax = shell_bandwidth(dim, 0, zeta, 1e-17)
-        ratios = ive(np.arange(lmax + 1), zeta) / ive(0, zeta)
-        return math.sqrt(coulomb_weights(dim, lmax) * zonal_peaks(dim, lmax) @ ratios**2)
-    order, zeta = (dim - 1) / 2, max(zeta, 1e-100)
-    width = 10 * math.sqrt(zeta) + 30  # the terms of 1F2 peak at k = ζ
-    k = np.arange(max(0, int(zeta - width)), zeta + width)
-    terms = gammaln(k + order + 0.5) - gammaln(k + order + 1) - gammaln(k + 2 * order + 0.5)
-    total = logsumexp(terms - gammaln(k + 1) + 2 * k * math.log(zeta)) - 2 * zeta
-    constant = 3 * gammaln(order + 1) - gammaln(order + 0.5) + order * math.log(4)
-    square = math.exp(total + constant) / (2 * order * math.sqrt(math.pi))
-    return math.sqrt(square) / float(mean_gaussian(dim, np.array([zeta]))[0])
+    lmax = shell_bandwidth(dim, 0, zeta, 1e-17)
+    ratios = ratio_table(dim, np.array([zeta]), lmax)[:, 0]
+    return math.sqrt(coulomb_weights(dim, lmax) * zonal_peaks(dim, lmax) @ ratios**2)

@@ -1,8 +1,11 @@
-/* The pair tables. special.py and tiles.py have the twins. */
+/* The tables of the pairs for the series of series.h. special.py and tiles.py have the NumPy
+ * references. */
 #include <math.h>
 
 #include "series.h"
 
+/* Set table[tile][n][lane] to scale * factors[n] * I_(n+lambda)(zeta) / I_lambda(zeta). The
+ * ratios of successive orders come from a continued fraction, which is stable downwards. */
 void bessel_ratios(double *table, int64_t tiles, int64_t terms, int64_t dim, const double *zeta,
                    const double *scale, const double *factors)
 {
@@ -28,6 +31,8 @@ void bessel_ratios(double *table, int64_t tiles, int64_t terms, int64_t dim, con
     }
 }
 
+/* Set tails[tile][n] to the tile's largest root of the sum of amplitude_k^2 / sigma_k over k >=
+ * n. */
 void tile_tails(double *tails, int64_t tiles, int64_t terms, const double *amplitudes,
                 const double *sigma)
 {

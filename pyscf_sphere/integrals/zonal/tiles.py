@@ -1,4 +1,7 @@
-"""The table of pairs that the kernels read.
+"""The table of pairs that the kernels read, for the repulsion series.
+
+The series is Eq. (18) of Gill, Loos and Agboola, J. Chem. Phys. 141, 244102 (2014), and the
+bound on its terms extends Eq. (19):
 
     (ab|cd) = ± Σ_n a_n(ab) a_n(cd) Q_n(P·Q),    a_n = S √(|w_n| Σ_K Y_nK² σ_n) I_(n+λ)(ζ) / I_λ(ζ)
 
@@ -22,12 +25,15 @@ CHUNK = 256  # pairs that are sorted by size together, and make one task for a t
 
 
 class Tiles:
-    """Pairs in tiles of like size. A slot that pads a tile has no charge and the index −1."""
+    """Pairs of similar size in groups of TILE, with the amplitudes of their repulsion series.
+
+    A *slot* is a place in a tile. One that only pads a tile has no charge and the index −1.
+    """
 
     def __init__(
         self, primitives: Primitives, pairs: Pairs, breaks: np.ndarray, lmax: int, cut: float
     ) -> None:
-        """The chunks of `pairs` start at `breaks`; `cut` is the error allowed in a series."""
+        """Sort and tabulate the pairs in chunks that start at `breaks`, to within `cut`."""
         self.dim, self.terms, self.cut = pairs.centres.shape[1] - 1, lmax + 1, cut
         self.sign = coulomb_sign(self.dim)
         size = (pairs.zeta + 5) * np.log(np.abs(pairs.overlap) / cut + 1) ** 2
@@ -49,15 +55,16 @@ class Tiles:
         self.tails = self._tails()
 
     def __len__(self) -> int:
+        """Return the number of tiles."""
         return len(self.centres)
 
     def ratios(self, factors: np.ndarray, tiles: slice = slice(None)) -> np.ndarray:
-        """S × factors_n × I_(n+λ)(ζ) / I_λ(ζ) as (tile, n, TILE)."""
+        """Return S × factors_n × I_(n+λ)(ζ) / I_λ(ζ) of each pair, as (tile, n, TILE)."""
         zeta, overlap = (x.reshape(-1, TILE)[tiles] for x in (self.pairs.zeta, self.pairs.overlap))
         return bessel_ratios(self.dim, zeta, overlap, factors)
 
     def _tails(self) -> np.ndarray:
-        """The largest tail_n in each tile, as (tile, n)."""
+        """Return the largest bound tail_n on the rest of the series in each tile, as (tile, n)."""
         if not library.compiled():
             squares = self.amplitudes**2 / self.sigma[:, None]
             return np.sqrt(np.cumsum(squares[:, ::-1], axis=1).max(axis=2))[:, ::-1]
@@ -66,15 +73,15 @@ class Tiles:
         return tails
 
     def tasks(self) -> Iterator[tuple[int, int]]:
-        """The tiles of each chunk as (start, stop), the costliest first."""
+        """Return the tiles of each chunk as (start, stop), the costliest chunk first."""
         return zip(self.chunks[-2::-1], self.chunks[:0:-1])
 
     def cost(self) -> float:
-        """Roughly the terms in all the series."""
+        """Estimate the number of terms in the series of all quartets."""
         return (len(self) * TILE) ** 2 * self.terms / 8
 
     def for_c(self) -> library.Struct:
-        """The struct `Tiles` of series.h."""
+        """Return the struct `Tiles` of series.h."""
         arrays = [self.centres, self.amplitudes, self.tails, self.beta]
         arrays += [self.first, self.second, self.index]
         return library.Struct(self.dim + 1, self.terms, len(self), *arrays)
