@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..basis import KINDS, Basis, polynomials
+from ..basis import KINDS, Basis, Gaussians, polynomials
 from ..geometry.sites import resolve_sites
 from ..geometry.sphere import MAX_DIM
 from ..system import checks, potential
@@ -29,6 +29,7 @@ VERSION = 3
 
 
 def dumps(system: Definition, verbose: int, max_memory: float) -> str:
+    """Return the JSON text of a molecule, in the lowest format version that holds it."""
     names = "nelectron", "spin", "dim", system.size_keyword, "boundary", "tolerance"
     version = 3 if isinstance(system.basis, Basis) else 2 if system.external else 1
     data: dict[str, Any] = {VERSION_KEY: version}
@@ -42,28 +43,30 @@ def dumps(system: Definition, verbose: int, max_memory: float) -> str:
 
 
 def stamp(system: Definition) -> str:
-    """A short name that changes exactly when the system does."""
+    """Return a hash of the definition, which changes exactly when the system does."""
     return hashlib.sha256(dumps(system, 0, 0).encode()).hexdigest()
 
 
-def _write_basis(system: Any) -> dict[str, Any]:
-    basis = system.basis
-    if isinstance(basis, Basis):
-        return {"kind": kind_name(basis), "data": system.functions.stored_form()}
+def _write_basis(system: Definition) -> dict[str, Any]:
+    """Return the JSON data of a molecule's basis."""
+    basis, functions = system.basis, system.functions
+    if isinstance(basis, Basis) and functions:
+        return {"kind": kind_name(basis), "data": functions.stored_form()}
     if isinstance(basis, HarmonicsInput):
         return {"harmonics": basis.lmax}
-    if isinstance(basis, ClusterInput):
-        return {"cluster": dataclasses.asdict(basis), "centres": system.functions.centres.tolist()}
+    if isinstance(basis, ClusterInput) and isinstance(functions, Gaussians):
+        return {"cluster": dataclasses.asdict(basis), "centres": functions.centres.tolist()}
     return {"by_site": list(basis.values())} if isinstance(basis, dict) else {"shells": basis}
 
 
 def is_ours(molstr: object) -> bool:
+    """Return whether the value is the text of a molecule on a sphere, and not of one of PySCF's."""
     key = f'{{"{VERSION_KEY}"'
     return isinstance(molstr, str | bytes) and molstr[: len(key)] in (key, key.encode())
 
 
-def loads(text: Any) -> tuple[Definition, dict[str, Any]]:
-    """The definition, and the settings `verbose` and `max_memory`."""
+def loads(text: str | bytes) -> tuple[Definition, dict[str, Any]]:
+    """Return the definition in a molecule's JSON text, and its `verbose` and `max_memory`."""
     try:
         data = json.loads(text)
     except (ValueError, TypeError, RecursionError) as error:
@@ -88,9 +91,10 @@ def loads(text: Any) -> tuple[Definition, dict[str, Any]]:
 
 
 def _read(data: dict[str, Any]) -> tuple[Definition, dict[str, Any]]:
+    """Return the definition and settings in a molecule's JSON data, checking every field."""
     settings = {
         "verbose": checks.integer("verbose", data["verbose"], 0, 9),
-        "max_memory": checks.real("max_memory", data["max_memory"], 0, 1e15),
+        "max_memory": checks.real("max_memory", data["max_memory"], 0, checks.LARGEST),
     }
     given = data | {"sites": _list(data, "sites"), "basis": _read_basis(data["basis"])}
     if data[VERSION_KEY] == 1:
@@ -110,12 +114,14 @@ def _read(data: dict[str, Any]) -> tuple[Definition, dict[str, Any]]:
 
 
 def write_expansion(expansion: Expansion | None) -> dict[str, Any] | None:
+    """Return the JSON data of the expansion of a user's potential, or None if there is none."""
     if expansion is None:
         return None
     return {"lmax": expansion.lmax, "coefficients": expansion.coefficients.tolist()}
 
 
 def _read_expansion(data: dict[str, Any] | None, dim: int) -> Expansion | None:
+    """Return the expansion of a user's potential from its JSON data, or None if there is none."""
     if data is None:
         return None
     lmax = checks.integer("potential: lmax", data["lmax"], 0, HIGHEST_DEGREE[1])
@@ -127,6 +133,7 @@ def _read_expansion(data: dict[str, Any] | None, dim: int) -> Expansion | None:
 
 
 def _read_basis(data: dict[str, Any]) -> Any:
+    """Return the `basis` keyword that the JSON data of a basis stands for."""
     if "kind" in data:
         if data["kind"] not in KINDS:
             raise NotImplementedError(
@@ -142,7 +149,7 @@ def _read_basis(data: dict[str, Any]) -> Any:
 
 
 def _list(data: dict[str, Any], key: str) -> list:
-    """A string here would name a file to read or a basis to optimise."""
+    """Return data[key], which must be a list: a string would name a file or a basis to optimise."""
     if not isinstance(data[key], list):
         raise TypeError(f"{key} must be a list, got {checks.brief(data[key])}")
     return data[key]

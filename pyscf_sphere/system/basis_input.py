@@ -15,32 +15,46 @@ from . import checks
 
 MAX_LMAX = 2000
 MAX_PRIMITIVES = 64
+MAX_CLUSTER_FUNCTIONS = 100_000
 SHELL_FORMAT = "[l, [exponent, coefficient], ...]"
 
 
 @dataclass(frozen=True, repr=False)
 class HarmonicsInput:
+    """The value of `basis` that `harmonics` returns. It serves any dimension and boundary."""
+
     lmax: float
 
     def __repr__(self) -> str:
+        """Return the call that makes this value."""
         return f"harmonics({self.lmax:g})"
 
 
 @dataclass(frozen=True, repr=False)
 class ClusterInput:
+    """The value of `basis` that `cluster` returns. It serves any sites."""
+
     exponent: float
     spacing: float
     level: int
 
     def __repr__(self) -> str:
+        """Return the call that makes this value."""
         return f"cluster({self.exponent!r}, {self.spacing!r}, {self.level})"
 
 
 def harmonics(lmax: float) -> HarmonicsInput:
-    """The basis of all real hyperspherical harmonics up to degree `lmax`, for `M(basis=...)`.
+    """Return the basis of all real hyperspherical harmonics up to a degree.
 
-    On the ring these are cos mφ and sin mφ with m ≤ lmax. When the ring is antiperiodic m is a
-    half-integer, and `lmax` may be one too.
+    Args:
+        lmax: The highest degree. On the ring the functions are cos mφ and sin mφ with m ≤ lmax.
+            When the ring is antiperiodic m is a half-integer, and `lmax` may be one too.
+
+    Returns:
+        A value for `M(basis=...)`, with `lmax` as an attribute.
+
+    Raises:
+        ValueError: If `lmax` is not an integer or half-integer from 0 to 2000.
     """
     value = checks.real("basis: lmax", lmax, 0, MAX_LMAX)
     if 2 * value % 1:
@@ -49,11 +63,19 @@ def harmonics(lmax: float) -> HarmonicsInput:
 
 
 def cluster(exponent: float, spacing: float, level: int) -> ClusterInput:
-    """The basis of s functions on a 3 × … × 3 grid round each site, for `M(basis=...)`.
+    """Return the basis of s functions on a 3 × … × 3 grid round each site.
 
-    `exponent` is dimensionless, and `spacing` is the geodesic step in radians. Level 0 is the site
-    alone; each further level, up to D, adds the points that are off it along one more axis. On the
-    glome that makes 1, 7, 19 and 27 functions a site. The result has these three as attributes.
+    Args:
+        exponent: The dimensionless exponent of every function.
+        spacing: The step of the grid along geodesics, in radians.
+        level: 0 is the site alone. Each further level, up to D, adds the points that are off it
+            along one more axis. On the glome that makes 1, 7, 19 and 27 functions a site.
+
+    Returns:
+        A value for `M(basis=...)`, with these three as attributes.
+
+    Raises:
+        ValueError: If an argument is out of range.
     """
     return ClusterInput(
         checks.real("basis: the cluster's exponent", exponent, 0, checks.MAX_EXPONENT),
@@ -63,7 +85,7 @@ def cluster(exponent: float, spacing: float, level: int) -> ClusterInput:
 
 
 def make_functions(basis: Any, sites: np.ndarray, antiperiodic: bool) -> Basis:
-    """The functions of any basis but a named one."""
+    """Return the functions that an explicit `basis` keyword stands for on sites (nsites, D+1)."""
     dim = sites.shape[1] - 1
     if isinstance(basis, Basis):
         return _added_kind(basis, dim, antiperiodic)
@@ -73,8 +95,10 @@ def make_functions(basis: Any, sites: np.ndarray, antiperiodic: bool) -> Basis:
         return Harmonics(dim, basis.lmax, antiperiodic)
     if isinstance(basis, ClusterInput):
         checks.integer(f"basis: with dim={dim}, the cluster's level", basis.level, 0, dim)
-        if len(sites) * len(cluster_offsets(dim, basis.level)) > 100_000:
-            raise ValueError(f"basis: {basis} has over 100,000 functions here; lower its level")
+        if len(sites) * len(cluster_offsets(dim, basis.level)) > MAX_CLUSTER_FUNCTIONS:
+            raise ValueError(
+                f"basis: {basis} has over {MAX_CLUSTER_FUNCTIONS:,} functions; lower its level"
+            )
         return cluster_functions(
             basis, cluster_centres(sites, basis.spacing, basis.level), antiperiodic
         )
@@ -117,12 +141,14 @@ def _added_kind(basis: Basis, dim: int, antiperiodic: bool) -> Basis:
 
 
 def cluster_functions(basis: ClusterInput, centres: np.ndarray, antiperiodic: bool) -> Gaussians:
+    """Return a cluster's s functions, on the given centres (nsites, npoints, D+1)."""
     owners = np.repeat(np.arange(len(centres)), centres.shape[1])
     shells = (Shell(0, (basis.exponent,)),) * len(owners)
     return Gaussians(shells, centres.reshape(len(owners), -1), owners, antiperiodic)
 
 
 def shells_by_site(basis: Any, nsites: int) -> list[list[Shell]]:
+    """Return the checked shells of each site, from one list for all or a dict by site index."""
     if not isinstance(basis, Mapping):
         return [parse_shells(basis)] * nsites
     indices = {checks.integer("basis: each site index", key, 0, nsites - 1) for key in basis}
@@ -135,6 +161,7 @@ def shells_by_site(basis: Any, nsites: int) -> list[list[Shell]]:
 
 
 def parse_shells(shells: Any) -> list[Shell]:
+    """Return the checked shells of a list in PySCF's format, [[l, [exponent, coefficient]], ...]."""
     if not checks.is_list(shells):
         raise TypeError(
             f"basis must be a name, a list of shells {SHELL_FORMAT}, a dict of such lists by site "
@@ -144,7 +171,7 @@ def parse_shells(shells: Any) -> list[Shell]:
 
 
 def _parse_entry(entry: Any) -> list[Shell]:
-    """One shell for each column of coefficients."""
+    """Return the checked shells of one [l, [exponent, c1, c2, ...], ...], one for each column c."""
     rows = entry[1:] if checks.is_list(entry) else []
     if not len(rows) or not all(
         checks.is_list(row) and len(row) == len(rows[0]) > 1 for row in rows
@@ -167,12 +194,12 @@ def _parse_entry(entry: Any) -> list[Shell]:
 
 
 def write_shells(shells: Sequence[Shell]) -> list[list]:
-    """The inverse of `parse_shells`."""
+    """Return shells as lists in PySCF's format, which is the inverse of `parse_shells`."""
     return [[s.l, *([float(x), c] for x, c in zip(s.exponents, s.coefficients))] for s in shells]
 
 
 def plain(basis: Any, nsites: int) -> Any:
-    """A copy of an explicit basis that is made of Python's own lists and numbers."""
+    """Return a copy of an explicit `basis` keyword that is made of Python's own lists and numbers."""
     if isinstance(basis, HarmonicsInput | ClusterInput | Basis):
         return basis
     if isinstance(basis, Mapping):

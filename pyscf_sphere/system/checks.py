@@ -4,18 +4,20 @@ import difflib
 import numbers
 import reprlib
 from collections.abc import Iterable
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
 
 MAX_ELECTRONS = 5000
 MAX_EXPONENT = 1e6
 MAX_L = 6
+LARGEST = 1e15  # of a number that has no natural limit, such as a field or a charge
 SIZES = 1e-6, 1e9  # of rs and radius, in bohr
 TOLERANCES = 1e-30, 1e-4
 
 
-def integer(name: str, value: Any, low: int, high: int) -> int:
+def integer(name: str, value: object, low: int, high: int) -> int:
+    """Return the value as an int, or raise an error with its name if it is none from low to high."""
     message = f"{name} must be an integer from {low} to {high}, got {brief(value)}"
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise (ValueError if isinstance(value, numbers.Real | None) else TypeError)(message)
@@ -24,25 +26,26 @@ def integer(name: str, value: Any, low: int, high: int) -> int:
     return int(value)
 
 
-def real(name: str, value: Any, low: float, high: float) -> float:
+def real(name: str, value: object, low: float, high: float) -> float:
+    """Return the value as a float, or raise an error with its name if it is none from low to high."""
     message = f"{name} must be a finite number from {low:g} to {high:g}, got {brief(value)}"
-    number: Any = value
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(message)
-    if not low <= number <= high:
+    if not low <= value <= high:  # type: ignore[operator]
         raise ValueError(message)
-    return float(number)
+    return float(value)
 
 
-def choice(name: str, value: Any, options: Iterable[str]) -> str:
+def choice(name: str, value: object, options: Iterable[str]) -> str:
+    """Return the value in lower case, or raise an error with its name if it is not an option."""
     if not isinstance(value, str) or value.lower() not in options:
         listed = ", ".join(map(repr, options))
         raise ValueError(f"{name} must be one of {listed}, got {brief(value)}")
     return value.lower()
 
 
-def spin(value: Any, nelectron: int, dim: int) -> int:
-    """n_alpha − n_beta; the lowest if `value` is None."""
+def spin(value: object, nelectron: int, dim: int) -> int:
+    """Return n_alpha − n_beta, checked against the number of electrons; the lowest for None."""
     result = nelectron % 2 if value is None else integer("spin", value, -nelectron, nelectron)
     if (nelectron - result) % 2:
         parity = "odd" if nelectron % 2 else "even"
@@ -59,14 +62,17 @@ def spin(value: Any, nelectron: int, dim: int) -> int:
 
 
 def refuse_range_separation() -> NoReturn:
+    """Raise the error for PySCF's `omega`, which the integrals on a sphere do not take."""
     raise NotImplementedError("There is no range-separated repulsion on a sphere")
 
 
-def is_list(value: Any) -> bool:
+def is_list(value: object) -> bool:
+    """Return whether the value is a list, a tuple, or an array with at least one axis."""
     return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
 
 def known_keywords(given: Iterable[str], known: Iterable[str]) -> None:
+    """Raise TypeError for the first given name that is not known, and suggest the nearest one."""
     known = list(known)
     for name in given:
         if name not in known:
@@ -77,14 +83,18 @@ def known_keywords(given: Iterable[str], known: Iterable[str]) -> None:
             raise TypeError(f"A molecule on a sphere has no keyword {name!r}. {hint}")
 
 
-def brief(value: Any) -> str:
+def brief(value: object) -> str:
+    """Return a repr of the value that is short enough for an error message."""
     if isinstance(value, int) and abs(value) > 1e30:
         return "an enormous integer"
     return reprlib.repr(value)
 
 
 def no_misspelling(attributes: Iterable[str], known: Iterable[str]) -> None:
-    """Users may hang their own attributes on a molecule, but not near misses of a keyword."""
+    """Raise TypeError for an attribute whose name nearly matches a keyword.
+
+    Users may set other attributes of their own on a molecule.
+    """
     for name in attributes:
         if not name.startswith("_") and difflib.get_close_matches(name.lower(), known, 1, 0.75):
             known_keywords([name], known)

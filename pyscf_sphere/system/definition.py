@@ -6,22 +6,26 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from pyscf.lib import logger
 
 from ..basis import Basis
 from ..geometry.sites import resolve_sites
 from ..geometry.sphere import MAX_DIM, seitz_ratio
+from ..native import library
 from . import checks, potential
 from .basis_input import make_functions, plain
 from .hamiltonian import Hamiltonian
-from .ladders import ladder
+from .named_bases import exponent_ratios
 
 
 class TooFewFunctionsError(ValueError):
-    pass
+    """The basis has fewer independent functions than there are electrons of one spin."""
 
 
 @dataclass(frozen=True, eq=False)
 class Definition:
+    """The checked keywords of a molecule, with the defaults filled in and the sites placed."""
+
     nelectron: int
     spin: int
     dim: int
@@ -36,6 +40,7 @@ class Definition:
     external: potential.External | None = None
 
     def with_basis(self, basis: Any, sites: np.ndarray | None = None) -> "Definition":
+        """Return this definition with another explicit `basis` keyword, and optionally other sites."""
         sites = np.array(self.sites if sites is None else sites)
         sites.setflags(write=False)
         functions = make_functions(basis, sites, self.boundary == "antiperiodic")
@@ -44,19 +49,24 @@ class Definition:
         )
 
     def keywords(self) -> dict[str, Any]:
-        """Those that build this very system again."""
+        """Return the keywords that build this very system again, but for `nelectron` and `spin`."""
         names = "dim", self.size_keyword, "boundary", "tolerance", "sites"
         basis = {"basis": plain(self.basis, len(self.sites))}
         return {name: getattr(self, name) for name in names} | basis | self.potentials()
 
     def potentials(self) -> dict[str, Any]:
+        """Return the keywords `field`, `charges` and `potential`, with None for each that is
+        absent.
+        """
         return self.external.keywords() if self.external else dict.fromkeys(potential.KEYWORDS)
 
     @property
     def majority(self) -> int:
+        """The number of electrons of the more numerous spin."""
         return (self.nelectron + abs(self.spin)) // 2
 
     def hamiltonian(self, max_memory: float) -> Hamiltonian:
+        """Return the Hamiltonian of this system, or raise if the basis cannot hold the electrons."""
         assert self.functions is not None
         self._require_functions(self.functions.size, "functions")
         hamiltonian = Hamiltonian(
@@ -65,7 +75,28 @@ class Definition:
         self._require_functions(hamiltonian.rank, "linearly independent functions")
         return hamiltonian
 
+    def describe(self, log: logger.Logger, given_basis: object) -> None:
+        """Write the keywords to the log. `given_basis` is the user's, which may be a name."""
+        named = f"{given_basis}: " if isinstance(given_basis, str) else ""
+        log.info("******** electrons on a sphere ********")
+        log.info("D = %d  R = %.10g bohr  r_s = %.10g bohr", self.dim, self.radius, self.rs)
+        log.info(
+            "nelectron = %d  spin = %d  boundary = %s", self.nelectron, self.spin, self.boundary
+        )
+        log.info("basis = %s%s on %d sites", named, self.basis, len(self.sites))
+        for name, value in self.potentials().items():
+            if value is not None:
+                log.info("%s = %s", name, value)
+        log.info("tolerance = %g  kernel = %s", self.tolerance, library.selected())
+        log.debug("sites =\n%s", self.sites)
+        if self.dim == 1 and self.nelectron % 2 == 0 and self.boundary == "periodic":
+            log.note(
+                "Note: the published ground states of an even number of electrons on a ring have "
+                "antiperiodic orbitals. Set boundary='antiperiodic' to get them."
+            )
+
     def _require_functions(self, count: int, what: str) -> None:
+        """Raise TooFewFunctionsError if `count` functions cannot hold the electrons of one spin."""
         if count < self.majority:
             raise TooFewFunctionsError(
                 f"basis has {count} {what}, but {self.majority} electrons of one spin need as "
@@ -75,12 +106,16 @@ class Definition:
 
 def define(
     given: dict[str, Any],
-    nelectron: Any,
-    spin: Any,
+    nelectron: int,
+    spin: int | None,
     verbose: int,
     warn: Callable[[str], None] | None = None,
 ) -> Definition:
-    """All that is cheap to check is checked before the sites are placed."""
+    """Check a molecule's keywords, place its sites, and return its definition.
+
+    The sites come last, since finding a Thomson lattice can take long. A named basis is left as a
+    name. `warn` receives any warning about the sites.
+    """
     nelectron = checks.integer("nelectron", nelectron, 1, checks.MAX_ELECTRONS)
     dim = checks.integer("dim", given["dim"], 1, MAX_DIM)
     size = _size(given, seitz_ratio(dim, nelectron))
@@ -92,7 +127,7 @@ def define(
     external = potential.external(given, dim, size[1], tolerance)
     basis, sites = given["basis"], given.get("sites")
     if isinstance(basis, str):
-        ladder(basis, dim)
+        exponent_ratios(basis, dim)
     sites = resolve_sites(nelectron if sites is None else sites, dim, verbose=verbose, warn=warn)
     definition = Definition(
         nelectron, spin, dim, *size, boundary, tolerance, sites, basis, None, external
@@ -101,6 +136,7 @@ def define(
 
 
 def _size(given: dict[str, Any], ratio: float) -> tuple[float, float, str]:
+    """Return r_s, the radius, and the name of the one that was given. `ratio` is r_s / R."""
     names = [name for name in ("rs", "radius") if given.get(name) is not None]
     if len(names) != 1:
         raise ValueError(f"Give exactly one of rs and radius, got {'both' if names else 'neither'}")

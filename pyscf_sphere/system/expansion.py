@@ -7,33 +7,41 @@ import numpy as np
 
 from ..basis import polynomials
 from ..basis.zonal import zonal_peaks
+from ..integrals.base import BLOCK, slices
 from ..integrals.spectral.transform import Grid, grid_size
 from . import checks
 
-FIRST_POINTS, MOST_POINTS = 20_000, 3_000_000
+FIRST_POINTS, MOST_POINTS = 20_000, 3_000_000  # of the coarsest and the finest grid that is tried
 HIGHEST_DEGREE = {1: 4096, 2: 256}  # in more dimensions the points set the limit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Expansion:
-    """Call it with unit vectors (m, D+1) for its values (m,) in hartree."""
+    """A real function on the sphere, as its coefficients in the harmonics up to degree lmax."""
 
     dim: int
     lmax: int
     coefficients: np.ndarray
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
-        points, step = np.asarray(points, float), 1 + 4_000_000 // len(self.coefficients)
-        parts = (points[start : start + step] for start in range(0, len(points), step))
-        values = [self.coefficients @ polynomials.solid_harmonics(p, self.lmax) for p in parts]
+        """Return the values (m,) in hartree at unit vectors (m, D+1)."""
+        points = np.asarray(points, float)
+        parts = slices(len(points), 1 + BLOCK // len(self.coefficients))
+        values = [
+            self.coefficients @ polynomials.solid_harmonics(points[p], self.lmax) for p in parts
+        ]
         return np.concatenate([np.zeros(0), *values])
 
     def __repr__(self) -> str:
+        """Return a description that names the highest degree."""
         return f"a sum of harmonics up to degree {self.lmax}"
 
 
 def expand(function: Callable[[np.ndarray], np.ndarray], dim: int, tolerance: float) -> Expansion:
-    """To `tolerance` of the function's largest value, or as near as rounding allows."""
+    """Return the expansion in harmonics of a user's `potential`, from its values on finer grids.
+
+    It holds to `tolerance` of the function's largest value, or as nearly as rounding allows.
+    """
     if isinstance(function, Expansion):
         if function.dim != dim:
             raise ValueError(f"potential was expanded for dim={function.dim}, but dim={dim}")
@@ -68,18 +76,19 @@ def expand(function: Callable[[np.ndarray], np.ndarray], dim: int, tolerance: fl
 
 
 def _degrees(dim: int) -> Iterator[int]:
-    """From a grid that sees narrow features, each with about four times the points of the last."""
+    """Yield the degrees of the grids to try, each with about four times the points of the last."""
     last = 0.0
-    degrees = np.arange(1, HIGHEST_DEGREE.get(dim, 128) + 1)
-    points = np.array([grid_size(dim, int(n)) for n in degrees])
-    degrees = degrees[points <= MOST_POINTS]
-    for degree, count in zip(degrees.tolist(), points):
+    candidates = range(1, HIGHEST_DEGREE.get(dim, 128) + 1)
+    degrees = [degree for degree in candidates if grid_size(dim, degree) <= MOST_POINTS]
+    for degree in degrees:
+        count = grid_size(dim, degree)
         if count >= max(FIRST_POINTS / (20 if dim == 1 else 1), 4 * last) or degree == degrees[-1]:
             last = count
             yield degree
 
 
 def _sampled(function: Callable, points: np.ndarray) -> np.ndarray:
+    """Return a user's potential at the points, checked to be one finite real number for each."""
     with np.errstate(all="ignore"):
         values = np.asarray(function(points.copy()))
     if values.shape != (len(points),) or values.dtype.kind not in "biuf":
@@ -96,7 +105,7 @@ def _sampled(function: Callable, points: np.ndarray) -> np.ndarray:
 
 
 def _trimmed(dim: int, lmax: int, coefficients: np.ndarray, allowed: float) -> Expansion:
-    """Without the highest degrees, as long as they add less than half of what is allowed."""
+    """Return the expansion without its highest degrees, which add less than half of `allowed`."""
     degrees = polynomials.degrees(dim, lmax)
     bounds = np.sqrt(np.bincount(degrees, coefficients**2) * zonal_peaks(dim, lmax))
     bounds[bounds < allowed / 20] = 0  # the noise of the transform

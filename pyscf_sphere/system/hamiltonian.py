@@ -1,8 +1,13 @@
-"""A basis on a sphere of radius R: S is that of the unit sphere, T ∝ 1/R², (ab|cd) ∝ 1/R."""
+"""The Hamiltonian of a basis on a sphere of radius R, in hartree.
+
+The engines work on the unit sphere. S does not depend on R, T scales as 1/R², and the repulsion as
+1/R.
+"""
 
 from functools import cached_property
 
 import numpy as np
+from pyscf.lib import logger
 from pyscf.scf import hf
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import eigsh
@@ -13,12 +18,12 @@ from ..integrals.engines import choose_engine
 from ..integrals.interaction import Coulomb, Interaction
 from ..integrals.potential import potential_matrix
 from ..integrals.spectral.gridded import Gridded
-from ..integrals.zonal.densities import Matrix
 from ..integrals.zonal.engine import Zonal
 from ..native.serial import serial_if_small
 from .potential import External
 
-SPARSE_SIZE = 400  # functions, from which a dense diagonalisation of S is felt
+SPARSE_SIZE = 400  # functions, from which a dense diagonalisation of S takes noticeable time
+WELL_CONDITIONED = 1e-4  # the least eigenvalue of S that needs no tighter cut-offs
 TOO_LARGE = (
     "Hartree-Fock does without them unless direct=False. Correlated methods can use "
     "mf.density_fit()"
@@ -26,7 +31,17 @@ TOO_LARGE = (
 
 
 class Hamiltonian:
-    """It never changes, so what is cached here cannot go stale."""
+    """The one- and two-electron integrals of a system, computed when they are first needed.
+
+    It never changes, so what is cached here cannot go stale.
+
+    Attributes:
+        functions: The basis.
+        integrals: The engine that computes its integrals on the unit sphere.
+        compact_overlap: S, as a sparse matrix for a large crystal and otherwise as a dense one.
+        rank: The number of linearly independent functions, as PySCF counts them.
+        smallest_kept: The least eigenvalue of S among those.
+    """
 
     def __init__(
         self,
@@ -36,20 +51,32 @@ class Hamiltonian:
         max_memory: float,
         external: External | None = None,
     ):
+        """Choose the engine for the basis, and find the rank of its overlap matrix."""
         self.external, self.max_memory = external, max_memory
         self.interaction: Interaction = Coulomb()
         self.functions, self.radius, self.size = functions, radius, functions.size
         self.integrals = choose_engine(functions, tolerance, max_memory)
         purpose = f"The matrices of {self.size:,} functions"
         self.integrals.reserve(3 * float(self.size) ** 2, purpose)
-        self.compact_overlap: Matrix
+        self.compact_overlap: np.ndarray | csr_array
         self.compact_overlap, self.rank, self.smallest_kept = (
             self._sparse_overlap() or self._dense_overlap(purpose)
         )
         # Orthogonalising magnifies an integral's error by up to the square of 1 / eigenvalue.
-        if self.smallest_kept < 1e-4:
-            tighter = tolerance * (self.smallest_kept / 1e-4) ** 2
+        if self.smallest_kept < WELL_CONDITIONED:
+            tighter = tolerance * (self.smallest_kept / WELL_CONDITIONED) ** 2
             self.integrals = choose_engine(functions, tighter, max_memory)
+
+    def describe(self, log: logger.Logger) -> None:
+        """Log the size and conditioning of the basis, and warn if the SCF will drop functions."""
+        smallest = self.smallest_kept if self.rank == self.size else self.eigenvalues[0]
+        log.info("%d functions, smallest overlap eigenvalue = %.3e", self.size, smallest)
+        if self.rank < self.size:
+            log.warn(
+                "The basis is nearly linearly dependent: the SCF drops %d of its %d functions "
+                "(smallest overlap eigenvalue %.1e).",
+                *(self.size - self.rank, self.size, smallest),
+            )
 
     @cached_property
     def integrals_on_grid(self) -> Gridded:
@@ -59,7 +86,10 @@ class Hamiltonian:
         return Gridded(self.functions, self.integrals.tolerance, self.max_memory)
 
     def _sparse_overlap(self) -> tuple[csr_array, int, float] | None:
-        """S of many s functions, its rank and its least eigenvalue, if that is safely above 0."""
+        """Return the sparse S of many s functions, its rank and its least eigenvalue.
+
+        Returns None if S is small, dense or nearly singular.
+        """
         if not isinstance(self.integrals, Zonal) or self.size < SPARSE_SIZE:
             return None
         overlap = self.integrals.sparse_overlap()
@@ -68,40 +98,45 @@ class Hamiltonian:
         start = np.random.default_rng(0).standard_normal(self.size)
         options = {"sigma": -1e-5, "v0": start, "tol": 1e-2, "return_eigenvectors": False}
         least = float(eigsh(overlap.tocsc(), 1, **options)[0])
-        safe = max(2e-4, 2 * hf.overlap_zero_eigenvalue_threshold)
+        safe = 2 * max(WELL_CONDITIONED, hf.overlap_zero_eigenvalue_threshold)
         return (overlap, self.size, least) if least > safe else None
 
     def _dense_overlap(self, purpose: str) -> tuple[np.ndarray, int, float]:
+        """Return S, the number of its eigenvalues that PySCF keeps, and the least of those."""
         self.integrals.reserve(5 * float(self.size) ** 2, purpose)
         with serial_if_small(self.size):
             kept = self.eigenvalues[self.eigenvalues > hf.overlap_zero_eigenvalue_threshold]
         return self.overlap, len(kept), float(kept[0])
 
-    @cached_property
+    @property
     def overlap(self) -> np.ndarray:
+        """The overlap matrix S, as (size, size)."""
         return self.integrals.overlap
 
     @cached_property
     def eigenvalues(self) -> np.ndarray:
-        """Of the overlap."""
+        """The eigenvalues of the overlap matrix, in ascending order."""
         return np.linalg.eigvalsh(self.overlap)
 
     @cached_property
     def orthogonaliser(self) -> np.ndarray:
-        """X with Xᵀ S X = 1, over the space that PySCF keeps."""
+        """The matrix X (size, rank) with Xᵀ S X = 1, over the space that PySCF keeps."""
         values, vectors = np.linalg.eigh(self.overlap)
         return vectors[:, -self.rank :] / np.sqrt(values[-self.rank :])
 
     def kinetic(self) -> np.ndarray:
+        """Return a new kinetic energy matrix (size, size) in hartree."""
         if isinstance(self.integrals, Zonal):  # a crystal's is too large to keep a copy of
             return (self.integrals.sparse_kinetic() / self.radius**2).toarray()
         return self.integrals.kinetic / self.radius**2
 
     def potential(self) -> np.ndarray:
+        """Return a new matrix (size, size) of the external potential in hartree."""
         return self._potential.copy() if self.external else np.zeros((self.size, self.size))
 
     @cached_property
     def _potential(self) -> np.ndarray:
+        """The matrix of the field, the charges and the user's potential together."""
         assert self.external is not None
         matrix, field = np.zeros((self.size, self.size)), self.radius * self.external.field
         if field.any():
@@ -111,23 +146,25 @@ class Hamiltonian:
         return matrix
 
     def repulsion_size(self, aosym: str = "s8") -> int:
+        """Return the length of the array of repulsion integrals in PySCF's packing `aosym`."""
         npair = self.integrals.npair
         return {"s8": npair * (npair + 1) // 2, "s4": npair**2, "s1": self.size**4}[aosym]
 
     def require_repulsion(self, max_memory: float, aosym: str = "s8") -> None:
+        """Raise MemoryError if the repulsion integrals in that packing exceed `max_memory` MB."""
         doubles = self.repulsion_size() + (aosym != "s8") * self.repulsion_size(aosym)
         purpose = f"The repulsion integrals of {self.size} functions (aosym={aosym!r})"
         require_memory(doubles, max_memory, purpose, TOO_LARGE)
 
     def repulsion(self) -> np.ndarray:
-        """The 8-fold packed (ab|cd)."""
+        """Return a new array of the repulsion integrals (ab|cd) in hartree, packed 8-fold."""
         packed = np.zeros(self.repulsion_size())
         self.integrals.fill_repulsion(packed, 1 / self.radius)
         return packed
 
     @cached_property
     def kept_repulsion(self) -> np.ndarray:
-        """For callers that ask for one block after another."""
+        """The packed repulsion integrals, cached for callers that ask for one block after another."""
         return self.repulsion()
 
     def coulomb_exchange(
@@ -138,7 +175,11 @@ class Hamiltonian:
         with_k: bool = True,
         stored: np.ndarray | None = None,
     ) -> tuple:
-        """As PySCF's `dot_eri_dm`; direct, unless the integrals are `stored`."""
+        """Return the matrices J and K of densities (..., size, size), as PySCF's `dot_eri_dm` does.
+
+        They come from the `stored` integrals if those are given, and are otherwise built directly.
+        One that is not asked for is None.
+        """
         dm = np.asarray(dm)
         if dm.shape[-2:] != (self.size,) * 2:
             raise ValueError(
@@ -157,9 +198,12 @@ class Hamiltonian:
             on_unit_sphere = self.integrals.coulomb_exchange(for_j, for_k, hermi == 1)
             coulomb, exchange = (matrices / self.radius for matrices in on_unit_sphere)
 
-        def spread(values: np.ndarray) -> np.ndarray:
+        def with_empty_spins(values: np.ndarray) -> np.ndarray:
+            """Return the matrices in the shape of `dm`, with zeros for its empty densities."""
             result = np.zeros((filled.size, self.size, self.size), values.dtype)
             result[filled] = values
             return result.reshape(dm.shape)
 
-        return spread(coulomb) if with_j else None, spread(exchange) if with_k else None
+        return with_empty_spins(coulomb) if with_j else None, with_empty_spins(
+            exchange
+        ) if with_k else None

@@ -1,20 +1,21 @@
-"""`SphereMole`: the keywords of a system on a sphere, and the questions PySCF asks of it."""
+"""`SphereMole`: the keywords of a system on a sphere, and how they are built, copied and stored."""
 
 import copy
 import dataclasses
 import importlib
 import os
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Generic, NoReturn, TextIO, TypeVar
 
+import numpy as np
 from pyscf import gto, lib, scf
 from pyscf.lib import logger
 
 from ..storage import molecule as stored
-from . import checks, named, potential, report, serve
+from . import best_exponent, checks, potential
 from .definition import Definition, define
-from .hamiltonian import Hamiltonian
-from .shells import Shells
+from .expansion import Expansion
+from .integral_queries import IntegralQueries
 
 KEYWORDS = (
     *("nelectron", "spin", "dim", "rs", "radius", "sites", "basis", "boundary", "tolerance"),
@@ -22,141 +23,178 @@ KEYWORDS = (
     *("verbose", "output", "max_memory"),
 )
 DEFAULTS = {"dim": 2, "basis": "dz", "boundary": "periodic", "tolerance": 1e-13}
-NO_MEANING = "atom", "symmetry", "ecp", "pseudo", "cart", "nucmod", "nucprop"
+ONLY_FOR_ATOMS = "atom", "symmetry", "ecp", "pseudo", "cart", "nucmod", "nucprop"
 
-# The plugin checks here that PySCF still takes its hook.
+# Functions that run at each build. The plugin checks here that PySCF still takes its hook.
 BEFORE_BUILD: list[Callable[["SphereMole"], None]] = []
 
+Value = TypeVar("Value")
 
-class Keyword:
-    """An input that takes effect in build(), and afterwards reads back as it was understood."""
+
+class Keyword(Generic[Value]):
+    """An attribute that takes effect in build(), and afterwards reads back as it was understood."""
 
     def __set_name__(self, owner: type, name: str) -> None:
+        """Note the name of the attribute."""
         self.name = name
 
-    def __get__(self, mol: Any, owner: type) -> Any:
+    def __get__(self, mol: "SphereMole | None", owner: type) -> Value:
+        """Return the checked value of a built molecule, and otherwise the value as it was given."""
         if mol is None:
-            return self
+            return self  # type: ignore[return-value]
         if mol._built and self.name in potential.KEYWORDS:
             return mol._definition.potentials()[self.name]
         if mol._built and self.name != "basis":
             return getattr(mol._definition, self.name)
-        return mol._given.get(self.name)
+        return mol._given.get(self.name)  # type: ignore[return-value]
 
-    def __set__(self, mol: Any, value: Any) -> None:
+    def __set__(self, mol: "SphereMole", value: object) -> None:
+        """Keep the value for the next build(), and mark the molecule as not built."""
         given = mol._given | {self.name: value}
-        if mol._definition is not None and self.name in ("rs", "radius") and value is not None:
+        if mol._stamp and self.name in ("rs", "radius") and value is not None:
             given |= {"rs": None, "radius": None, self.name: value}  # a new size replaces the old
         mol._given, mol._built = given, False
 
 
-class SphereMole(Shells, gto.Mole):
-    """Electrons on a D-sphere. Set the attributes that `M` lists, and call `build()`."""
+class SphereMole(IntegralQueries):
+    """Electrons on a D-sphere, as a `pyscf.gto.Mole` with no atoms.
+
+    Make one with `M`, or set the attributes that `M` lists and call `build()`. As in PySCF,
+    `mol.UHF(**settings)` is `scf.UHF(mol).set(**settings)`, and likewise for the other mean fields.
+    """
 
     _keys = set(KEYWORDS)
     incore_anyway = True  # or PySCF turns to libcint when memory is short
 
-    dim: Any = Keyword()
-    rs: Any = Keyword()
-    radius: Any = Keyword()
-    sites: Any = Keyword()
-    basis: Any = Keyword()
-    boundary: Any = Keyword()
-    tolerance: Any = Keyword()
-    field: Any = Keyword()
-    charges: Any = Keyword()
-    potential: Any = Keyword()
+    dim = Keyword[int]()
+    rs = Keyword[float]()
+    radius = Keyword[float]()
+    sites = Keyword[np.ndarray]()
+    basis = Keyword[Any]()
+    boundary = Keyword[str]()
+    tolerance = Keyword[float]()
+    field = Keyword[list[float] | None]()
+    charges = Keyword[list[tuple[float, list[float]]] | None]()
+    potential = Keyword[Expansion | None]()
+
+    _given: dict[str, Any] = {}  # the keywords as the user gave them; replaced, never edited
+    _definition: Definition  # the same, checked and completed by the last build()
+    _stamp = ""  # a hash of the definition, which whatever caches integrals compares
+    _spin: int | None = None
 
     def __init__(self, **keywords: Any) -> None:
-        self._given: dict[str, Any] = {}
-        self._definition: Definition | None = None
-        self._stamp = ""
+        """Set the keywords that `M` lists, without building the molecule."""
         super().__init__()
-        self._given, self._spin, self.unit = dict(DEFAULTS), None, "bohr"
-        self._assign(keywords)
+        self._given, self.unit = dict(DEFAULTS), "bohr"
+        self._set_keywords(keywords)
 
-    def _assign(self, keywords: dict[str, Any]) -> None:
+    def __repr__(self) -> str:
+        """Return the class with its main keywords, and the number of functions once it is built."""
+        given = {"nelectron": self.nelectron, "spin": self.spin} | self._given
+        shown = [name for name in KEYWORDS if given.get(name) is not None]
+        keywords = ", ".join(f"{name}={checks.brief(given[name])}" for name in shown)
+        status = f"{self.nao} functions" if self._built else "not built"
+        return f"<{type(self).__name__} {keywords}; {status}>"
+
+    def _set_keywords(self, keywords: dict[str, Any]) -> None:
+        """Set each keyword as an attribute, and refuse any that a sphere does not have."""
         checks.known_keywords(keywords, KEYWORDS)
-        for name, value in keywords.items():
-            setattr(self, name, value)
+        self.set(**keywords)
         if keywords.get("rs") is not None and keywords.get("radius") is not None:
-            self._given |= {"rs": keywords["rs"], "radius": keywords["radius"]}
+            self._given |= {
+                "rs": keywords["rs"],
+                "radius": keywords["radius"],
+            }  # for build to refuse
 
-    @property
-    def nelectron(self) -> Any:
+    def tot_electrons(self) -> int:
+        """Return the number of electrons."""
         return self._nelectron
 
-    @nelectron.setter
-    def nelectron(self, value: Any) -> None:
-        self._nelectron = value
-
     @property
-    def spin(self) -> Any:
-        return self.nelectron % 2 if self._spin is None and self._built else self._spin
+    def spin(self) -> int:
+        """The number of electrons of spin alpha less that of spin beta; by default the lowest."""
+        is_default = self._spin is None and self._built
+        return self.nelectron % 2 if is_default else self._spin  # type: ignore[return-value]
 
     @spin.setter
-    def spin(self, value: Any) -> None:
+    def spin(self, value: int | None) -> None:
+        """Set n_alpha − n_beta, or None for the lowest. It takes effect without build()."""
         self._spin = value
 
     @property
     def charge(self) -> int:
+        """PySCF's net charge, which is 0: on a sphere `nelectron` counts the electrons."""
         return 0
 
     @charge.setter
-    def charge(self, value: Any) -> None:
-        if value:  # in PySCF it takes effect without build()
+    def charge(self, value: int) -> None:
+        """Refuse a net charge at once, since in PySCF it takes effect without build()."""
+        if value:
             raise ValueError(f"charge has no meaning on a sphere, got {value!r}. Set nelectron.")
 
-    def build(self, dump_input: bool = True, parse_arg: bool = False, **keywords: Any) -> Any:
-        """Check the keywords, place the sites and set up the basis. Returns the molecule."""
-        self._assign(keywords)
+    def build(
+        self, dump_input: bool = True, parse_arg: bool = False, **keywords: Any
+    ) -> "SphereMole":
+        """Check the keywords, place the sites and set up the basis.
+
+        Args:
+            dump_input: Whether to describe the system in the log.
+            parse_arg: Accepted as in PySCF. The command line is never read.
+            **keywords: Any of those of `M`, which are set first.
+
+        Returns:
+            The molecule itself.
+
+        Raises:
+            ValueError: If a keyword is out of range, or the basis is too small for the electrons.
+            TypeError: If a keyword is unknown or of the wrong type.
+        """
+        self._set_keywords(keywords)
         self._built = False
         self._check_settings()
         warnings: list[str] = []
         definition = define(self._given, self._nelectron, self._spin, self.verbose, warnings.append)
-        self._open_output()
+        if self.output is not None and getattr(self.stdout, "name", None) != os.fspath(self.output):
+            self.stdout: TextIO = open(self.output, "w", encoding="utf-8")  # noqa: SIM115
         for message in warnings:
             logger.warn(self, "%s", message)
         if isinstance(definition.basis, str):
-            definition = named.resolve(definition, self._trial, logger.new_logger(self))
+            definition = best_exponent.resolve(definition, self._trial, logger.new_logger(self))
         self._adopt(definition)
         if dump_input:
-            report.describe(self)
+            self.dump_input()
         return self
 
     kernel = build
 
     def _check_settings(self) -> None:
+        """Check PySCF's own attributes, and refuse those that apply only to atoms."""
         checks.integer("verbose", self.verbose, 0, 9)
-        checks.real("max_memory (MB)", self.max_memory, 0, 1e15)
+        checks.real("max_memory (MB)", self.max_memory, 0, checks.LARGEST)
         if not isinstance(self.output, str | os.PathLike | None):
             raise TypeError(f"output must be the path of a file, got {checks.brief(self.output)}")
-        for name in NO_MEANING:
+        for name in ONLY_FOR_ATOMS:
             if getattr(self, name):
                 raise ValueError(f"{name} has no meaning on a sphere. Use {', '.join(KEYWORDS)}.")
         if not gto.mole.is_au(self.unit):
             raise ValueError(f"unit must be 'bohr' on a sphere, got {self.unit!r}")
-        checks.no_misspelling(
-            [name for name in vars(self) if name not in self._all_keys()], KEYWORDS
-        )
-
-    def _all_keys(self) -> set[str]:
-        return self._keys | gto.MoleBase._keys
-
-    def _open_output(self) -> None:
-        if self.output is not None and getattr(self.stdout, "name", None) != os.fspath(self.output):
-            self.stdout: Any = open(self.output, "w", encoding="utf-8")  # noqa: SIM115
+        checks.no_misspelling(vars(self).keys() - self._keys - gto.MoleBase._keys, KEYWORDS)
 
     def _adopt(self, definition: Definition) -> None:
+        """Make this the built molecule of a complete definition."""
         for check in BEFORE_BUILD:
             check(self)
-        self._current, self._definition = definition.hamiltonian(self.max_memory), definition
-        self._stamp = stored.stamp(definition)
+        self._built_hamiltonian = definition.hamiltonian(self.max_memory)
+        self._definition, self._stamp = definition, stored.stamp(definition)
         self._nelectron, self._built = definition.nelectron, True
 
+    def _ready(self) -> "SphereMole":
+        """Return this molecule, after building it if it is new or was changed."""
+        return self if self._built else self.build()
+
     def _present(self) -> Definition:
-        """The definition, with any electrons or spin that were set since build()."""
-        system: Any = self._ready()._definition
+        """Return the definition, with any `nelectron` or `spin` that was set since build()."""
+        system = self._ready()._definition
         if self.nelectron != system.nelectron:  # the sphere and the basis stay as they are
             given = system.keywords() | {"rs": None, "radius": system.radius}
             system = define(given, self.nelectron, self.spin, self.verbose)
@@ -164,87 +202,59 @@ class SphereMole(Shells, gto.Mole):
 
     @property
     def _state(self) -> str:
-        """As `_stamp`, which names the integrals, but with the present electrons and spin."""
-        system: Any = self._definition
-        if not self._built or (self.nelectron, self.spin) == (system.nelectron, system.spin):
+        """A hash of the system with its present electrons and spin, to detect outdated orbitals."""
+        electrons = self.nelectron, self.spin
+        if not self._built or electrons == (self._definition.nelectron, self._definition.spin):
             return self._stamp
         return stored.stamp(self._present())
 
-    def _trial(self, definition: Definition) -> "SphereMole":
-        """A quiet molecule of that definition, with this one's settings."""
-        mol = self._with(definition)
-        mol.verbose = logger.QUIET
-        return mol
-
     def _with(self, definition: Definition) -> "SphereMole":
+        """Return a built molecule of another definition, with this one's settings."""
         mol = self.copy()
         mol._given, mol._spin = definition.keywords(), definition.spin
         mol._adopt(definition)
         return mol
 
-    @property
-    def _hamiltonian(self) -> Hamiltonian:
-        if not self._built:
-            raise RuntimeError("This molecule is new or was changed. Call mol.build() first.")
-        return self._current
+    def _trial(self, definition: Definition) -> "SphereMole":
+        """Return a molecule of another definition that writes no log, for one step of a search."""
+        return self._with(definition).set(verbose=logger.QUIET)
 
-    # What PySCF asks
+    def dump_input(self) -> None:
+        """Describe the system in the log, and warn if its basis is nearly linearly dependent."""
+        log = logger.new_logger(self)
+        self._definition.describe(log, self.basis)
+        self._hamiltonian.describe(log)
 
-    intor, intor_by_shell = serve.intor, serve.intor_by_shell
-    eval_gto = eval_ao = serve.eval_gto
-    ao_labels = serve.ao_labels
-
-    def energy_nuc(self, charges: Any = None, coords: Any = None) -> float:
-        """The repulsion of the `charges` for one another."""
-        external = self._ready()._hamiltonian.external
-        return external.self_energy() if external else 0.0
-
-    get_enuc = energy_nuc
-
-    @property
-    def enuc(self) -> float:
-        return self.energy_nuc()
-
-    @enuc.setter
-    def enuc(self, value: float | None) -> None:
-        if value is not None:
-            raise ValueError("On a sphere enuc follows from `charges`. Override mf.energy_nuc.")
-
-    def tot_electrons(self) -> int:
-        return self.nelectron
-
-    def set_geom_(self, *args: Any, **kwargs: Any) -> Any:
+    def set_geom_(self, *args: object, **kwargs: object) -> NoReturn:
+        """Refuse PySCF's way to move atoms."""
         raise NotImplementedError("A sphere has no atoms to move. Set mol.sites, then mol.build().")
 
     def check_sanity(self) -> "SphereMole":
+        """Return the molecule. `build` has already checked its attributes."""
         return self
 
-    def dump_input(self) -> None:
-        report.describe(self)
-
-    # Mean fields: mol.UHF(**settings) is scf.UHF(mol).set(**settings), as in PySCF.
-
     def RHF(self, **settings: Any) -> scf.hf.RHF:
+        """Return restricted Hartree-Fock for this molecule, with these settings."""
         return scf.RHF(self._ready()).set(**settings)
 
     def ROHF(self, **settings: Any) -> scf.rohf.ROHF:
+        """Return restricted open-shell Hartree-Fock for this molecule, with these settings."""
         return scf.ROHF(self._ready()).set(**settings)
 
     def UHF(self, **settings: Any) -> scf.uhf.UHF:
+        """Return unrestricted Hartree-Fock for this molecule, with these settings."""
         return scf.UHF(self._ready()).set(**settings)
 
     def GHF(self, **settings: Any) -> scf.ghf.GHF:
+        """Return generalised Hartree-Fock for this molecule, with these settings."""
         return scf.GHF(self._ready()).set(**settings)
 
     def HF(self, **settings: Any) -> scf.hf.SCF:
-        """RHF if spin is 0, and UHF if not."""
+        """Return RHF if the spin is 0 and UHF if not, with these settings."""
         return self.UHF(**settings) if self._ready().spin else self.RHF(**settings)
 
-    def _ready(self) -> "SphereMole":
-        return self if self._built else self.build()
-
     def __getattr__(self, name: str) -> Any:
-        """mol.MP2() and the like run mol.HF() first, as in PySCF."""
+        """Return the function behind mol.RKS(), or mol.MP2() and the like, which first run HF."""
         if name.endswith("KS"):
             make = getattr(importlib.import_module("pyscf.dft"), name)
             return lambda **settings: make(self._ready()).set(**settings)
@@ -258,7 +268,12 @@ class SphereMole(Shells, gto.Mole):
 
     # Copies and storage
 
-    def copy(self, deep: bool = True) -> Any:
+    def copy(self, deep: bool = True) -> "SphereMole":
+        """Return a copy of the molecule, which shares the integrals that are already computed.
+
+        Args:
+            deep: Whether to copy the lists and arrays of the keywords too.
+        """
         mol = type(self).__new__(type(self))
         mol.__dict__ = dict(vars(self), _ctx_lock=None)
         if deep:
@@ -267,30 +282,39 @@ class SphereMole(Shells, gto.Mole):
             mol._env = self._env.copy()
         return mol
 
-    def __copy__(self) -> Any:
+    def __copy__(self) -> "SphereMole":
+        """Return a shallow copy, for `copy.copy`."""
         return self.copy(deep=False)
 
-    def __deepcopy__(self, memo: dict) -> Any:
+    def __deepcopy__(self, memo: dict) -> "SphereMole":
+        """Return an independent copy, for `copy.deepcopy`."""
         return self.copy()
 
     def dumps(self) -> str:
-        """The molecule as JSON, with its explicit sites and shells and no integrals."""
+        """Return the molecule as JSON, with its explicit sites and shells and no integrals."""
         return stored.dumps(self._present(), self.verbose, self.max_memory)
 
     @classmethod
-    def loads(cls, molstr: str | bytes) -> Any:
-        """The built molecule that `dumps` wrote. Nothing in the text is run."""
+    def loads(cls, molstr: str | bytes) -> "SphereMole":
+        """Return the built molecule that `dumps` wrote. Nothing in the text is run.
+
+        Raises:
+            ValueError: If the text is not a whole molecule of a format that this release reads.
+        """
         return cls().loads_(molstr)
 
-    def loads_(self, molstr: str | bytes) -> Any:
+    def loads_(self, molstr: str | bytes) -> "SphereMole":
+        """Turn this molecule into the one that `dumps` wrote, and return it."""
         definition, settings = stored.loads(molstr)
         self.__dict__ = type(self)(**settings)._with(definition).__dict__
         return self
 
-    def pack(self) -> Any:
+    def pack(self) -> NoReturn:
+        """Refuse PySCF's dict of atoms and shells."""
         raise NotImplementedError("Use mol.dumps() and pyscf_sphere.loads() on a sphere")
 
     def update_from_chk(self, chkfile: str | os.PathLike) -> "SphereMole":
+        """Turn this molecule into the one that is stored in a chkfile, and return it."""
         return self.loads_(lib.chkfile.load(chkfile, "mol"))
 
     update = update_from_chk
@@ -300,23 +324,38 @@ class SphereMole(Shells, gto.Mole):
 
 
 def M(**keywords: Any) -> SphereMole:
-    """A built molecule of electrons on a D-sphere. Lengths are in bohr, energies in hartree.
+    """Return a built molecule of electrons on a D-sphere. Lengths are in bohr, energies in hartree.
 
-    nelectron: required.
-    spin: n_alpha − n_beta; by default the lowest. On a ring it must be ±nelectron.
-    dim: D, from 1 (ring) to 10; by default 2.
-    rs, radius: the Seitz radius or the sphere's radius. Give one; both read back.
-    sites: where the shells sit. By default the Thomson lattice of `nelectron` points; or a count,
-        an (m, D+1) array of directions, text, or a file's path. Reads back as unit vectors.
-    basis: "sz", "dz" (the default), "tz", "dzp", "tzp" or "qzp"; or shells
-        [[l, [exponent, coefficient], ...], ...] for every site; or a dict of those by site index;
-        or `harmonics(lmax)`; or `cluster(exponent, spacing, level)`.
-    boundary: "periodic" (the default) or, on a ring, "antiperiodic".
-    tolerance: the largest error of a repulsion integral on the unit sphere; by default 1e-13.
-    field: D + 1 components F in hartree per bohr. Each electron feels +F·r.
-    charges: [(Z, position), ...] in bohr from the centre. Each electron feels −Z / |r − position|.
-    potential: a smooth function from unit vectors (m, D+1) to hartree (m,). It is expanded in
-        harmonics to `tolerance` of its size, and reads back as that expansion.
-    verbose, output, max_memory: as in PySCF.
+    Keyword Args:
+        nelectron (int): The number of electrons. Required.
+        spin (int): n_alpha − n_beta; by default the lowest. On a ring it must be ±nelectron.
+        dim (int): The dimension D of the surface, from 1 (a ring) to 10; by default 2.
+        rs (float): The Seitz radius. Give this or `radius`; both read back.
+        radius (float): The radius of the sphere.
+        sites (int | array | str): Where the shells sit. By default the Thomson lattice of
+            `nelectron` points; or a count, an (m, D+1) array of directions, text, or the path of
+            a file. Reads back as unit vectors.
+        basis (str | list | dict): "sz", "dz" (the default), "tz", "dzp", "tzp" or "qzp"; or shells
+            `[[l, [exponent, coefficient], ...], ...]` for every site; or a dict of those by site
+            index; or `harmonics(lmax)`; or `cluster(exponent, spacing, level)`; or a `Basis`.
+        boundary (str): "periodic" (the default) or, on a ring, "antiperiodic".
+        tolerance (float): The largest error of a repulsion integral on the unit sphere; by default
+            1e-13.
+        field (list): D + 1 components F in hartree per bohr. Each electron feels +F·r.
+        charges (list): `[(Z, position), ...]`, in bohr from the centre. Each electron feels
+            −Z / |r − position|.
+        potential (Callable): A smooth function from unit vectors (m, D+1) to hartree (m,). It is
+            expanded in harmonics to `tolerance` of its size, and reads back as that expansion.
+        verbose (int): How much is logged, from 0 to 9, as in PySCF.
+        output (str): The file for the log; by default standard output.
+        max_memory (float): The limit on memory in MB, as in PySCF.
+
+    Returns:
+        The molecule, which PySCF's solvers take as they take any other.
+
+    Raises:
+        ValueError: If a keyword is out of range, or the basis is too small for the electrons.
+        TypeError: If a keyword is unknown or of the wrong type.
+        MemoryError: If the matrices of the basis would not fit in `max_memory`.
     """
     return SphereMole(**keywords).build()

@@ -1,25 +1,38 @@
-"""The system's own scales. PySCF's settings assume gaps of about a hartree."""
+"""The natural scales of a system, which set default thresholds and starting guesses.
+
+PySCF's own defaults assume gaps of about a hartree.
+"""
 
 from typing import Protocol
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
-SHORTEST_CHORD = 1e-3
+from ..geometry import coulomb
+from .checks import MAX_EXPONENT
+
+SHORTEST_CHORD = 1e-3  # sites that are closer count as this far apart
 SPARSE_FROM = 40  # sites, from which s functions are quicker with sparse matrices
 
 
 class HasDensity(Protocol):
+    """Anything that has a Seitz radius, such as a molecule."""
+
     rs: float
 
 
 def energy_scale(mol: HasDensity) -> float:
-    """A typical excitation in hartree: kinetic at high density, a vibration at low density."""
+    """Return a typical excitation energy in hartree.
+
+    It is kinetic at high density, and that of a vibration of the Wigner crystal at low density.
+    """
     return mol.rs**-2 + mol.rs**-1.5
 
 
 def harmonic_exponent(sites: np.ndarray, radius: float) -> float:
-    """α = √(kR) for an electron in the well of the others, with k = Σ ∇²(1/chord) / D."""
+    """Return the gaussian exponent of an electron in the harmonic well of the other sites.
+
+    That is α = √(kR), where k = Σ ∇²(1/chord) / D is the well's force constant on the unit sphere.
+    """
     if len(sites) == 1:
         return 1.0
     dim = sites.shape[1] - 1
@@ -28,10 +41,9 @@ def harmonic_exponent(sites: np.ndarray, radius: float) -> float:
         np.median(np.sum((3 - dim) * inverse**3 + (2 * dim - 3) / 4 * inverse, axis=1)) / dim
     )
     apart = 2 * np.median(inverse.max(axis=1)) ** 2  # keeps neighbours distinct at high density
-    return float(min(max(np.sqrt(max(stiffness, 0) * radius), apart), 1e6))
+    return float(min(max(np.sqrt(max(stiffness, 0) * radius), apart), MAX_EXPONENT))
 
 
 def inverse_chords(sites: np.ndarray) -> np.ndarray:
-    inverse = 1 / np.maximum(cdist(sites, sites), SHORTEST_CHORD)
-    np.fill_diagonal(inverse, 0)
-    return inverse
+    """Return 1 / chord between each two sites as (nsites, nsites), with 0 on the diagonal."""
+    return np.minimum(coulomb.inverse_chords(sites), 1 / SHORTEST_CHORD)

@@ -16,7 +16,7 @@ from pyscf_sphere.adapters.scf import minimiser as solver
 from pyscf_sphere.adapters.scf.canonical import Pending
 from pyscf_sphere.native import progress
 from pyscf_sphere.solvers.localised import saddle
-from pyscf_sphere.system import hamiltonian, named
+from pyscf_sphere.system import best_exponent, hamiltonian
 
 DOUBLE = shells((0, 140), (0, 93))
 
@@ -205,13 +205,13 @@ def test_a_file_of_occupied_orbitals_restarts_and_loads(kind, tmp_path, monkeypa
 
 def test_sparse_overlap_and_exponent_agree_with_the_dense_ones(monkeypatch):
     def built():
-        monkeypatch.setattr(named, "_found", {})
+        monkeypatch.setattr(best_exponent, "_found", {})
         return polarised(44, rs=3000)._hamiltonian
 
     monkeypatch.setattr(hamiltonian, "SPARSE_SIZE", 10)
     sparse = built()
     monkeypatch.undo()
-    monkeypatch.setattr(named, "SPARSE_FROM", 1000)
+    monkeypatch.setattr(best_exponent, "SPARSE_FROM", 1000)
     dense = built()
     assert not isinstance(sparse.compact_overlap, np.ndarray)
     assert sparse.smallest_kept == pytest.approx(dense.smallest_kept, rel=0.02)

@@ -167,7 +167,7 @@ def test_an_array_that_would_not_fit_is_refused_with_its_size():
         lambda mol: mol.aoslice_by_atom(),
     ],
 )
-def test_what_is_not_served_raises(call):
+def test_what_is_not_supported_raises(call):
     with pytest.raises(NotImplementedError, match="sphere"):
         call(sphere.M(**GOOD))
 
@@ -205,6 +205,13 @@ def test_the_log_states_the_system():
     ):
         assert part in log
     assert "integrals kept: 666 of 666" in log
+
+
+def test_repr_names_the_system():
+    mol = sphere.M(nelectron=3, rs=5, basis=sphere.harmonics(2), verbose=0)
+    for part in "nelectron=3", "spin=1", "rs=5", "basis=harmonics(2)", "9 functions":
+        assert part in repr(mol)
+    assert "not built" in repr(mol.set(rs=6)) and "not built" in repr(sphere.SphereMole())
 
 
 def test_output_goes_to_the_file(tmp_path):

@@ -2,104 +2,121 @@
 
 import dataclasses
 import functools
-import time
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.polynomial import Polynomial
+from pyscf import gto
 from pyscf.lib import logger
 from pyscf.scf import hf
 from scipy.optimize import brentq
 
-from ..native.progress import QUIET_SECONDS, reporting
+from ..native.progress import reporting
 from ..native.serial import serial_if_small
 from . import checks
 from .definition import Definition, TooFewFunctionsError
-from .ladders import Ladder, ladder, ladder_shells
+from .named_bases import ExponentRatios, exponent_ratios, scaled_shells
 from .scale import SPARSE_FROM, harmonic_exponent
 
 # As the exponent goes to 0 the functions merge, so it stops where the overlap of "sz" has this
-# eigenvalue. A longer ladder stops earlier, or all its further functions would be dropped.
-SMALLEST_EIGENVALUE = {"sz": 1e-4, "longer": 1e-2}
-SOFTEST = 1e-2
-STEP = np.log(1.3)
+# eigenvalue. A larger basis stops earlier, or all its further functions would be dropped.
+SMALLEST_EIGENVALUE = {"sz": 1e-4, "larger": 1e-2}
+SMALLEST_EXPONENT = 1e-2
+STEP = np.log(1.3)  # in ln α, while the minimum is being bracketed
+CRYSTAL_EIGENVALUE = 0.6  # if all eigenvalues of S are above this, the sites hardly overlap
 HIGH_DENSITY = (
     "At r_s = %g the best exponent goes to 0, where the functions become linearly dependent, so it "
     "is held at %.4g. At this density use basis=harmonics(lmax)."
 )
 
+# The results of earlier searches: the exponent, and whether it was held at its lower limit.
 _found: dict[tuple, tuple[float, bool]] = {}
 
 
 def resolve(
-    system: Definition, trial: Callable[[Definition], Any], log: logger.Logger
+    system: Definition, trial: Callable[[Definition], gto.Mole], log: logger.Logger
 ) -> Definition:
-    """`trial` makes a molecule of a definition."""
-    rungs = ladder(system.basis, system.dim)
-    # With fewer sites than electrons of one spin, the ladder itself stands in for "sz".
-    searched = ladder("sz", system.dim) if len(system.sites) >= system.majority else rungs
+    """Return the definition with its named basis replaced by shells of the best exponent.
+
+    The best exponent minimises the UHF energy without the external potential. `trial` makes a
+    molecule of a definition.
+    """
+    ratios = exponent_ratios(system.basis, system.dim)
+    # With fewer sites than electrons of one spin, the named basis itself takes the place of "sz".
+    searched = exponent_ratios("sz", system.dim) if len(system.sites) >= system.majority else ratios
     geometry = system.dim, system.radius, system.boundary, system.sites.tobytes()
-    floor = SMALLEST_EIGENVALUE["sz" if rungs == searched else "longer"]
+    floor = SMALLEST_EIGENVALUE["sz" if ratios == searched else "larger"]
     key = system.nelectron, system.spin, system.tolerance, searched, floor, geometry
     bare = dataclasses.replace(system, external=None)  # so that a finite field keeps the basis
     if key not in _found:
         if len(_found) > 256:
             _found.clear()
-        with serial_if_small(len(system.sites)), reporting(log, "Choosing the exponent"):
-            _found[key] = _best_exponent(bare, searched, floor, trial, log)
+        tried = [""]
+        progress = reporting(log, "Choosing the exponent", lambda: tried[-1])
+        with serial_if_small(len(system.sites)), progress:
+            _found[key] = _best_exponent(bare, searched, floor, trial, tried)
     exponent, is_held = _found[key]
     if is_held:
         log.warn(HIGH_DENSITY, system.rs, exponent)
-    return system.with_basis(ladder_shells(rungs, exponent))
+    return system.with_basis(scaled_shells(ratios, exponent))
 
 
 def _best_exponent(
     system: Definition,
-    rungs: Ladder,
+    ratios: ExponentRatios,
     floor: float,
-    trial: Callable[[Definition], Any],
-    log: logger.Logger,
+    trial: Callable[[Definition], gto.Mole],
+    tried: list[str],
 ) -> tuple[float, bool]:
-    """Walk downhill in x = ln α until the slope turns or the functions merge, then close in."""
-    started = time.monotonic()
+    """Return the exponent α that minimises the UHF energy, and whether it is held at a limit.
+
+    The search steps downhill in x = ln α until the slope changes sign, or until the least
+    eigenvalue of S falls to `floor`, and then finds the root. Each step is appended to `tried`, for
+    the progress line.
+    """
 
     @functools.lru_cache(maxsize=1)
-    def molecule(x: float) -> Any:
-        return trial(system.with_basis(ladder_shells(rungs, np.exp(x))))
+    def molecule(x: float) -> gto.Mole:
+        """Return the molecule whose exponent is exp(x)."""
+        return trial(system.with_basis(scaled_shells(ratios, np.exp(x))))
 
     def solved(x: float) -> hf.SCF:
+        """Return the converged UHF for the exponent exp(x)."""
         mf = molecule(x).UHF(chkfile=None, conv_check=False).run()
-        if time.monotonic() - started > QUIET_SECONDS:
-            log.note("Choosing the exponent: %.8g gives E = %.12g", np.exp(x), mf.e_tot)
+        tried.append(f"{np.exp(x):.8g} gives E = {mf.e_tot:.12g}")
         return mf
 
     @functools.cache
     def slope(x: float) -> float:
+        """Return dE/dx of the UHF energy, where the exponent is exp(x)."""
         mf = solved(x)
         exponents = mf.mol._hamiltonian.functions.primitives.exponents
         return float(mf._primitive_gradient()[0] @ exponents)
 
-    x = np.log(1.1 * harmonic_exponent(system.sites, system.radius))
-    highest = np.log(checks.MAX_EXPONENT / max(map(max, rungs))) - 1e-9
-    x = min(x, highest)
+    highest = np.log(checks.MAX_EXPONENT / max(map(max, ratios))) - 1e-9
+    x = min(np.log(1.1 * harmonic_exponent(system.sites, system.radius)), highest)
     # Functions that are dependent even here, such as those of coincident sites, do not count.
     start = molecule(x)._hamiltonian
     dependent, floor = start.size - start.rank, min(floor, start.smallest_kept / 2)
 
     # The slope needs dense matrices, and takes several times as long as the energy of a crystal.
-    is_crystal = len(system.sites) >= SPARSE_FROM and start.smallest_kept > 0.6 and not dependent
+    is_crystal = (
+        len(system.sites) >= SPARSE_FROM
+        and start.smallest_kept > CRYSTAL_EIGENVALUE
+        and not dependent
+    )
     if is_crystal and x + 2 * STEP < highest:
         best = _minimum_near(x, lambda x: solved(x).e_tot)
         if best is not None:
             return float(np.exp(best)), False
 
     def margin(x: float) -> float:
+        """Return a number that is negative where exp(x) is too small an exponent to use."""
         try:
             eigenvalue = molecule(x)._hamiltonian.eigenvalues[dependent]
         except TooFewFunctionsError:
             eigenvalue = 0
-        return min(np.log(max(eigenvalue / floor, 1e-3)), x - np.log(SOFTEST))
+        return min(np.log(max(eigenvalue / floor, 1e-3)), x - np.log(SMALLEST_EXPONENT))
 
     step = -np.copysign(STEP, slope(x))
     while True:
@@ -119,7 +136,11 @@ def _best_exponent(
 
 
 def _minimum_near(start: float, energy: Callable[[float], float]) -> float | None:
-    """Add each minimum of the polynomial through all the points so far, until it stays put."""
+    """Return the minimum of energy(x) near `start` by polynomial interpolation, or None.
+
+    The minimum of the polynomial through all points so far becomes the next point, until it no
+    longer moves.
+    """
     points = [start, start - 0.08, start + 0.08]
     energies = [energy(x) for x in points]
     for degree in range(2, 9):
