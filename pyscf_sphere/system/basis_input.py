@@ -161,7 +161,7 @@ def shells_by_site(basis: Any, nsites: int) -> list[list[Shell]]:
 
 
 def parse_shells(shells: Any) -> list[Shell]:
-    """Return the checked shells of a list in PySCF's format, [[l, [exponent, coefficient]], ...]."""
+    """Return the checked shells of a list in PySCF's format, each as SHELL_FORMAT."""
     if not checks.is_list(shells):
         raise TypeError(
             f"basis must be a name, a list of shells {SHELL_FORMAT}, a dict of such lists by site "
@@ -199,7 +199,7 @@ def write_shells(shells: Sequence[Shell]) -> list[list]:
 
 
 def plain(basis: Any, nsites: int) -> Any:
-    """Return a copy of an explicit `basis` keyword that is made of Python's own lists and numbers."""
+    """Return a copy of an explicit `basis` keyword, made of Python's own lists and numbers."""
     if isinstance(basis, HarmonicsInput | ClusterInput | Basis):
         return basis
     if isinstance(basis, Mapping):

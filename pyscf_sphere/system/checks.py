@@ -17,7 +17,7 @@ TOLERANCES = 1e-30, 1e-4
 
 
 def integer(name: str, value: object, low: int, high: int) -> int:
-    """Return the value as an int, or raise an error with its name if it is none from low to high."""
+    """Return the value as an int, or raise an error that names it if it is not in range."""
     message = f"{name} must be an integer from {low} to {high}, got {brief(value)}"
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise (ValueError if isinstance(value, numbers.Real | None) else TypeError)(message)
@@ -27,7 +27,7 @@ def integer(name: str, value: object, low: int, high: int) -> int:
 
 
 def real(name: str, value: object, low: float, high: float) -> float:
-    """Return the value as a float, or raise an error with its name if it is none from low to high."""
+    """Return the value as a float, or raise an error that names it if it is not in range."""
     message = f"{name} must be a finite number from {low:g} to {high:g}, got {brief(value)}"
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(message)

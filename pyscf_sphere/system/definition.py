@@ -40,7 +40,7 @@ class Definition:
     external: potential.External | None = None
 
     def with_basis(self, basis: Any, sites: np.ndarray | None = None) -> "Definition":
-        """Return this definition with another explicit `basis` keyword, and optionally other sites."""
+        """Return this definition with another explicit `basis`, and optionally other sites."""
         sites = np.array(self.sites if sites is None else sites)
         sites.setflags(write=False)
         functions = make_functions(basis, sites, self.boundary == "antiperiodic")
@@ -55,9 +55,7 @@ class Definition:
         return {name: getattr(self, name) for name in names} | basis | self.potentials()
 
     def potentials(self) -> dict[str, Any]:
-        """Return the keywords `field`, `charges` and `potential`, with None for each that is
-        absent.
-        """
+        """Return the keywords `field`, `charges` and `potential`, with None for those absent."""
         return self.external.keywords() if self.external else dict.fromkeys(potential.KEYWORDS)
 
     @property
@@ -66,7 +64,7 @@ class Definition:
         return (self.nelectron + abs(self.spin)) // 2
 
     def hamiltonian(self, max_memory: float) -> Hamiltonian:
-        """Return the Hamiltonian of this system, or raise if the basis cannot hold the electrons."""
+        """Return the Hamiltonian of this system, or raise if its basis is too small."""
         assert self.functions is not None
         self._require_functions(self.functions.size, "functions")
         hamiltonian = Hamiltonian(

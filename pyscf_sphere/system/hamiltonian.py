@@ -164,7 +164,7 @@ class Hamiltonian:
 
     @cached_property
     def kept_repulsion(self) -> np.ndarray:
-        """The packed repulsion integrals, cached for callers that ask for one block after another."""
+        """The packed repulsion integrals, cached for callers that ask block by block."""
         return self.repulsion()
 
     def coulomb_exchange(

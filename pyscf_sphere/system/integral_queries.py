@@ -85,7 +85,7 @@ class IntegralQueries(ShellQueries):
         return self.intor(intor, comp, shls_slice=ends, grids=grids)
 
     def _functions_in(self, shls_slice: Sequence[int] | None, rank: int) -> list[np.ndarray] | None:
-        """Return the functions that `shls_slice` selects on each of `rank` axes, or None for all."""
+        """Return the functions that `shls_slice` selects on each axis, or None for all."""
         if shls_slice is None:
             return None
         edges = [checks.integer("each end in shls_slice", end, 0, self.nbas) for end in shls_slice]
@@ -140,8 +140,8 @@ class IntegralQueries(ShellQueries):
         symmetry = "s" + str(aosym).lower().removeprefix("s")
         if symmetry not in ("s1", "s2ij", "s2kl", "s4", "s8") or (ranges and symmetry == "s8"):
             raise NotImplementedError(
-                "On a sphere aosym must be 's1', 's2ij', 's2kl', 's4' or, without shls_slice, 's8'; "
-                f"got {aosym!r}"
+                "On a sphere aosym must be 's1', 's2ij', 's2kl', 's4' or, without shls_slice, "
+                f"'s8'; got {aosym!r}"
             )
         if self.omega:
             checks.refuse_range_separation()
@@ -201,7 +201,7 @@ class IntegralQueries(ShellQueries):
             or given
         ):
             raise NotImplementedError(
-                f"On a sphere, eval_gto supports 'GTOval' with no options; got {eval_name!r} {given}"
+                f"On a sphere, eval_gto takes 'GTOval' and no options; got {eval_name!r} {given}"
             )
         functions, points = self._hamiltonian.functions, np.asarray(coords, dtype=float)
         if points.ndim != 2 or points.shape[1] != self.dim + 1:

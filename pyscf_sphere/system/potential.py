@@ -44,7 +44,7 @@ class External:
         return self.expansion.coefficients if self.expansion else np.zeros(0)
 
     def values(self, points: np.ndarray) -> np.ndarray:
-        """Return the potential energy V (m,) of an electron at unit vectors (m, D+1), in hartree."""
+        """Return the potential energy V (m,) in hartree at unit vectors (m, D+1)."""
         r = self.radius * points
         total = r @ self.field - (1 / cdist(r, self.positions)) @ self.charges
         return total + self.expansion(points) if self.expansion else total
@@ -73,7 +73,7 @@ class External:
         return Sources(lmax, coefficients, -self.charges / self.radius, places)
 
     def keywords(self) -> dict[str, Any]:
-        """Return `field`, `charges` and `potential` as a user would give them, or None if absent."""
+        """Return `field`, `charges` and `potential` as a user gives them, or None if absent."""
         charges = list(zip(self.charges.tolist(), self.positions.tolist()))
         field = self.field.tolist() if self.field.any() else None
         return {"field": field, "charges": charges or None, "potential": self.expansion}

@@ -36,7 +36,7 @@ class ShellQueries(gto.Mole):
     aoslice_by_atom = aoslice_nr_by_atom = offset_ao_by_atom = offset_nr_by_atom = refuse_libcint
 
     def ao_loc_nr(self, cart: bool | None = None) -> np.ndarray:
-        """Return the index of the first function of each shell, and then the number of functions."""
+        """Return the index of each shell's first function, and then the number of functions."""
         return self._hamiltonian.functions.shell_offsets.astype(np.int32)
 
     ao_loc = property(ao_loc_nr)
@@ -106,5 +106,5 @@ class ShellQueries(gto.Mole):
         """Return the basis if it is made of gaussians, and raise NotImplementedError if not."""
         functions = self._hamiltonian.functions
         if not isinstance(functions, Gaussians):
-            raise NotImplementedError("Only spherical gaussians have centres and exponents")
+            raise NotImplementedError("On a sphere only gaussians have centres and exponents")
         return functions
