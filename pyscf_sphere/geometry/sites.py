@@ -11,6 +11,7 @@ import numpy as np
 from pyscf.lib import logger
 
 from .lattice import Lattice
+from .site_columns import quadrature_nodes, why_not_coordinates
 from .site_files import NUMBER, check_size, read_text
 from .site_tables import parse_table
 from .thomson import MAX_SITES, thomson
@@ -30,11 +31,20 @@ def resolve_sites(
         if not 1 <= sites <= MAX_SITES:
             raise ValueError(f"sites, as a count, must be from 1 to {MAX_SITES}, got {sites}")
         return thomson(int(sites), dim, verbose=verbose).sites.copy()
+    warn = warn or logger.Logger(sys.stdout, verbose).warn
     if isinstance(sites, str | os.PathLike):
-        sites = _read(sites, dim + 1)
+        table = _read(sites, dim + 1)
+        if (nodes := quadrature_nodes(table)) is not None:
+            return unit_vectors(nodes)
+        if sign := why_not_coordinates(table):
+            warn(
+                f"The sites are read as Cartesian directions, but their lengths differ, and "
+                f"{sign}. If they are not directions, convert them to {dim + 1} coordinates."
+            )
+        sites = table
     points = _as_array(sites.sites if isinstance(sites, Lattice) else sites, dim)
     if (centre := _other_centre(points)) is not None:
-        (warn or logger.Logger(sys.stdout, verbose).warn)(
+        warn(
             f"The sites lie on a sphere whose centre is {centre.tolist()}, but they are taken as "
             "directions from the origin. Subtract that centre if it is the one you mean."
         )
