@@ -9,6 +9,8 @@ import scipy.linalg  # noqa: F401  SciPy's BLAS must be loaded before threadpool
 from pyscf import lib
 from threadpoolctl import ThreadpoolController
 
+from .threads import is_serial
+
 SMALL_BASIS = 130  # functions; below this, waking threads takes longer than their work
 
 _blas_lock = threading.Lock()  # BLAS's thread count is global, so one caller at a time sets it
@@ -16,13 +18,15 @@ _blas_lock = threading.Lock()  # BLAS's thread count is global, so one caller at
 
 @contextmanager
 def serial_if_small(functions: int) -> Iterator[None]:
-    """Limit BLAS and PySCF's OpenMP to one thread if the basis has few `functions`."""
+    """Limit BLAS, PySCF and our kernels to one thread if the basis has few `functions`."""
     with ExitStack() as limits:
         if functions < SMALL_BASIS:
             if _blas_lock.acquire(blocking=False):
                 limits.callback(_blas_lock.release)
                 limits.enter_context(_blas_libraries().limit(limits=1))
-            limits.enter_context(lib.with_omp_threads(1))
+            if lib.num_threads() > 1:  # a PySCF without OpenMP warns if its threads are set
+                limits.enter_context(lib.with_omp_threads(1))
+            limits.callback(is_serial.reset, is_serial.set(True))
         yield
 
 
