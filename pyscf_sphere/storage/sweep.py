@@ -3,17 +3,19 @@
 import hashlib
 import json
 import os
-import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from ..system import checks
+from .code_version import code_version
 from .files import replacing
+from .sweep_values import WITH_ERROR
 
 MARKER = "sweep.json"
 VERSION_KEY = "pyscf_sphere_sweep"
 VERSION = 1
+VERSION_WITH_ERRORS = 2  # of a result that holds the standard errors of an array
 
 
 class Store:
@@ -21,7 +23,7 @@ class Store:
 
     def __init__(self, folder: str | os.PathLike, function: str) -> None:
         self.folder, self.function = Path(folder).absolute(), function
-        self.release = sys.modules["pyscf_sphere"].__version__
+        self.release = code_version()
         marker = self.folder / MARKER
         if not self.folder.exists() or (self.folder.is_dir() and self._is_empty()):
             self.folder.mkdir(parents=True, exist_ok=True)
@@ -33,8 +35,8 @@ class Store:
             )
         _read(marker, "Give a new folder, or restore this file.")
 
-    def read(self, points: Iterable[str]) -> dict[str, Any]:
-        """Return the stored values of those points that are finished."""
+    def read(self, points: Iterable[str]) -> dict[str, str]:
+        """Return the stored values, as JSON, of those points that are finished."""
         values = {}
         for point in points:
             path, key = self._locate(point)
@@ -44,13 +46,13 @@ class Store:
                 value = record.get("value")
                 if _digest(record) != _digest(_record(key, value)):
                     raise ValueError(f"{path} is damaged or belongs to another point. {advice}")
-                values[point] = value
+                values[point] = json.dumps(value)
         return values
 
-    def write(self, point: str, value: Any) -> None:
-        """Store the value of one point."""
+    def write(self, point: str, value: str) -> None:
+        """Store the value of one point, which is given as JSON."""
         path, key = self._locate(point)
-        _write(path, _record(key, value))
+        _write(path, _record(key, json.loads(value)))
 
     def _locate(self, point: str) -> tuple[Path, dict[str, Any]]:
         """Return the path of a point's file, and the fields that identify the result in it."""
@@ -64,7 +66,8 @@ class Store:
 
 def _record(key: dict[str, Any], value: Any) -> dict[str, Any]:
     """Return the contents of a result's file: the format version, key, value and checksum."""
-    record = {VERSION_KEY: VERSION} | key | {"value": value}
+    version = VERSION_WITH_ERRORS if WITH_ERROR in json.dumps(value) else VERSION
+    record = {VERSION_KEY: version} | key | {"value": value}
     return record | {"checksum": _digest(record)}
 
 
@@ -87,9 +90,12 @@ def _read(path: Path, advice: str) -> dict[str, Any]:
         raise ValueError(f"{path} is damaged: it is no whole JSON ({error}). {advice}") from None
     if not isinstance(data, dict) or VERSION_KEY not in data:
         raise ValueError(f"{path} was not written by a sweep of pyscf_sphere. {advice}")
-    if type(data[VERSION_KEY]) is not int or data[VERSION_KEY] != VERSION:
+    if type(data[VERSION_KEY]) is not int or data[VERSION_KEY] not in (
+        VERSION,
+        VERSION_WITH_ERRORS,
+    ):
         raise ValueError(
             f"{path} has format version {checks.brief(data[VERSION_KEY])}, and this release reads "
-            f"version {VERSION}. If the file is newer, upgrade pyscf_sphere."
+            f"versions up to {VERSION_WITH_ERRORS}. If the file is newer, upgrade pyscf_sphere."
         )
     return data

@@ -13,12 +13,12 @@ from concurrent.futures import CancelledError, Executor, Future
 from contextlib import closing
 from typing import Any
 
-import numpy as np
-
 from ..geometry.sites import resolve_sites
 from ..geometry.sphere import MAX_DIM
+from ..storage.code_version import code_version
 from ..storage.molecule import write_expansion
 from ..storage.sweep import Store
+from ..storage.sweep_values import as_lists, from_json, to_json
 from ..system import checks
 from ..system.basis_input import ClusterInput, HarmonicsInput
 from ..system.expansion import Expansion, expand
@@ -27,7 +27,8 @@ from .fingerprint import fingerprint
 
 SETTINGS = "verbose", "output", "max_memory"  # these do not make another point
 
-Result = tuple[Any, str | None]  # the value and the error
+Result = tuple[str, str | None]  # the value as JSON, and the error
+NO_VALUE = "null"
 Task = Callable[[], Result]
 
 
@@ -55,8 +56,9 @@ def sweep(
 ) -> list[Outcome]:
     """Compute `function(mol)` for each of many molecules. A failed one leaves the others running.
 
-    Values come back as JSON would read them, and NaN is a failure. A function of your own must
-    check convergence itself. Equal points are computed once, and molecules travel as `dumps()`.
+    Values come back as JSON would read them, and NaN is a failure. An array from Monte Carlo
+    becomes a list that keeps its `.error`. A function of your own must check convergence itself.
+    Equal points are computed once, and molecules travel as `dumps()`.
 
     A store tells points apart by their keywords as written (100 is not 100.0), but for `verbose`,
     `output` and `max_memory`; a file of sites counts by its coordinates. The function is compared
@@ -73,7 +75,8 @@ def sweep(
             By default it gives the energy of `mol.HF()` in hartree, and fails unless that
             converges.
         executor: Any `concurrent.futures.Executor`. By default the points run here, one by one.
-        store: A folder that keeps each finished point. A rerun of the same function skips those.
+        store: A folder that keeps each finished point. A rerun of the same function, with the
+            same code of pyscf_sphere and version of PySCF, skips those.
 
     Returns:
         One `Outcome` for each point, in order. A failed point has the value None and its traceback
@@ -86,15 +89,16 @@ def sweep(
     given = [_snapshot(point) for point in points]
     function = _hf_energy if function is None else function
     kept = None if store is None else Store(store, _function_key(function))
+    release = None if kept is None else kept.release
     names, tasks = [], {}
     results: dict[str, Result] = {}
     for index, point in enumerate(given):
         try:
             name, molecule = _key_and_input(point)
-            tasks[name] = functools.partial(_run, function, molecule)
+            tasks[name] = functools.partial(_run, function, molecule, release)
         except Exception:
             name = f"bad point {index}"
-            results[name] = None, traceback.format_exc()
+            results[name] = NO_VALUE, traceback.format_exc()
         names.append(name)
     if kept is not None:
         results |= {name: (value, None) for name, value in kept.read(tasks).items()}
@@ -104,7 +108,10 @@ def sweep(
             results[name] = value, error
             if kept is not None and error is None:
                 kept.write(name, value)
-    outcomes = [Outcome(point, *copy.deepcopy(results[name])) for point, name in zip(given, names)]
+    outcomes = [
+        Outcome(point, from_json(results[name][0]), results[name][1])
+        for point, name in zip(given, names)
+    ]
     _warn_of_failures(outcomes)
     return outcomes
 
@@ -167,16 +174,7 @@ def _keyword_as_json(value: object) -> object:
         return write_expansion(value)
     if isinstance(value, ClusterInput):
         return {"cluster": dataclasses.asdict(value)}
-    return _as_json(value)
-
-
-def _as_json(value: object) -> object:
-    """Return NumPy's numbers and arrays as Python's, for `json.dumps`. Anything else raises."""
-    if isinstance(value, np.ndarray | np.generic) and value.dtype.char not in "gG":
-        return value.tolist()
-    raise TypeError(
-        f"Expected real numbers, text, lists, dicts or arrays, got {checks.brief(value)}"
-    )
+    return as_lists(value)
 
 
 def _function_key(function: Callable) -> str:
@@ -192,13 +190,18 @@ def _hf_energy(mol: SphereMole) -> float:
     return mf.e_tot
 
 
-def _run(function: Callable, molecule: str | dict) -> Result:
+def _run(function: Callable, molecule: str | dict, release: str | None) -> Result:
     """Build the molecule on the worker, and return the function's value there or the traceback."""
     try:
+        if release is not None and release != code_version():
+            raise RuntimeError(
+                f"The store is for pyscf_sphere {release}, but this worker has {code_version()}. "
+                "Install the same pyscf_sphere and PySCF everywhere."
+            )
         mol = SphereMole.loads(molecule) if isinstance(molecule, str) else M(**molecule)
-        return json.loads(json.dumps(function(mol), default=_as_json, allow_nan=False)), None
+        return to_json(function(mol)), None
     except (Exception, SystemExit):
-        return None, traceback.format_exc()
+        return NO_VALUE, traceback.format_exc()
 
 
 def _results_as_completed(
@@ -250,7 +253,9 @@ def _submit(executor: Executor, task: Task) -> Future:
 def _result(future: Future) -> Result:
     """Wait for a future, and return its value and error, also if it was cancelled or lost."""
     error = CancelledError("by the executor") if future.cancelled() else future.exception()
-    return future.result() if error is None else (None, "".join(traceback.format_exception(error)))
+    return (
+        future.result() if error is None else (NO_VALUE, "".join(traceback.format_exception(error)))
+    )
 
 
 def _warn_of_failures(outcomes: list[Outcome]) -> None:

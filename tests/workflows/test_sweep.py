@@ -10,6 +10,7 @@ import shutil
 import subprocess
 import sys
 import threading
+import time
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
@@ -18,6 +19,7 @@ import pytest
 
 import pyscf_sphere as sphere
 from pyscf_sphere.adapters.scf.mean_field import SphereSCF
+from pyscf_sphere.storage import code_version
 from pyscf_sphere.workflows.fingerprint import fingerprint
 
 FIXTURE = Path(__file__).parents[1] / "data" / "sweep_v1"
@@ -321,7 +323,8 @@ def test_a_function_that_cannot_be_compared_gets_no_store(tmp_path):
 @pytest.fixture
 def store(tmp_path, monkeypatch):
     """A copy of what release 0.1.0 wrote."""
-    monkeypatch.setattr(sphere, "__version__", "0.1.0")
+    for module in "storage.sweep", "workflows.sweep":
+        monkeypatch.setattr(sys.modules[f"pyscf_sphere.{module}"], "code_version", lambda: "0.1.0")
     return Path(shutil.copytree(FIXTURE, tmp_path / "store"))
 
 
@@ -333,20 +336,64 @@ def test_version_1_is_read(store):
 
 
 def test_another_release_computes_afresh(store, monkeypatch):
-    monkeypatch.setattr(sphere, "__version__", "99")
+    monkeypatch.undo()
     assert computed([point()], store=store) == 1
     assert contents(FIXTURE).items() < contents(store).items()
+
+
+@pytest.mark.parametrize("source", ["geometry/sphere.py", "geometry/relax.c"])
+def test_any_edit_of_the_package_computes_afresh(tmp_path, monkeypatch, source):
+    package = Path(shutil.copytree(code_version.PACKAGE, tmp_path / "pyscf_sphere"))
+    monkeypatch.setattr(code_version, "PACKAGE", package)
+
+    def after_a_new_import():
+        monkeypatch.setattr(code_version, "IMPORTED_AT", time.time())
+        code_version.code_version.cache_clear()
+        return computed([point()], store=tmp_path / "store")
+
+    try:
+        assert [after_a_new_import(), after_a_new_import()] == [1, 0]
+        (package / source).write_text("A corrected formula")
+        code_version.code_version.cache_clear()
+        with pytest.raises(RuntimeError, match="Restart Python"):
+            sphere.sweep([point()], store=tmp_path / "store")
+        assert after_a_new_import() == 1
+    finally:
+        code_version.code_version.cache_clear()
+
+
+def test_a_worker_with_other_code_stores_nothing(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys.modules["pyscf_sphere.workflows.sweep"], "code_version", lambda: "0.2")
+    with pytest.warns(RuntimeWarning, match="this worker has 0.2"):
+        sphere.sweep([point()], store=tmp_path)
+    assert list(contents(tmp_path)) == ["sweep.json"]
+
+
+def pair_correlations(mol):
+    run = sphere.VMC(mol.RHF().run()).run(seed=1, target_error=0.01)
+    return {"g": sphere.pair_correlation(run, [1.0, 2.0]), "one": sphere.pair_correlation(run, 2.0)}
+
+
+def test_a_monte_carlo_array_keeps_its_errors(tmp_path):
+    keywords = dict(nelectron=2, rs=1, basis=sphere.harmonics(1), verbose=0)
+    expected = pair_correlations(sphere.M(**keywords))
+    for _ in "computed", "read from the store":
+        (value,) = values(sphere.sweep([keywords], pair_correlations, store=tmp_path))
+        assert isinstance(value["g"], list) and isinstance(value["one"], float)
+        for name, array in expected.items():
+            assert value[name] == pytest.approx(array.tolist())
+            assert value[name].error == pytest.approx(np.asarray(array.error).tolist())
 
 
 @pytest.mark.parametrize(
     ("pattern", "spoil", "words"),
     [
-        ("sweep.json", lambda text: text.replace("1", "2"), "version 2.*upgrade"),
+        ("sweep.json", lambda text: text.replace("1", "3"), "version 3.*upgrade"),
         ("sweep.json", lambda text: "", "damaged"),
         ("sweep.json", lambda text: "[1]", "not written by a sweep"),
         ("[0-9a-f]*", lambda text: text[:-9], "damaged"),
         ("[0-9a-f]*", lambda text: text.replace('"value": 0.', '"value": 1.'), "damaged"),
-        ("[0-9a-f]*", lambda text: text.replace('sweep": 1', 'sweep": 2'), "version 2"),
+        ("[0-9a-f]*", lambda text: text.replace('sweep": 1', 'sweep": 3'), "version 3"),
         ("[0-9a-f]*", lambda text: json.dumps({"pyscf_sphere_sweep": 1}), "damaged"),
     ],
 )
