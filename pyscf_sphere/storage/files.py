@@ -6,7 +6,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
@@ -65,6 +65,13 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
         if path.exists():
             shutil.copymode(path, draft.name)
         os.replace(draft.name, path)
+
+
+def remove_abandoned_drafts(folder: Path) -> None:
+    """Remove the drafts in a folder that killed runs have left. Those in use are locked."""
+    for draft in folder.glob(".*.draft"):
+        with suppress(OSError), _locked(draft, wait=False):
+            pass
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from typing import Any
 
 from ..system import checks
 from .code_version import code_version
-from .files import replacing
+from .files import remove_abandoned_drafts, replacing
 from .sweep_values import WITH_ERROR
 
 MARKER = "sweep.json"
@@ -34,6 +34,7 @@ class Store:
                 "Give a new or an empty folder."
             )
         _read(marker, "Give a new folder, or restore this file.")
+        remove_abandoned_drafts(self.folder)
 
     def read(self, points: Iterable[str]) -> dict[str, str]:
         """Return the stored values, as JSON, of those points that are finished."""

@@ -107,7 +107,7 @@ def sweep(
         for name, (value, error) in done:
             results[name] = value, error
             if kept is not None and error is None:
-                kept.write(name, value)
+                _keep(kept, name, value)
     outcomes = [
         Outcome(point, from_json(results[name][0]), results[name][1])
         for point, name in zip(given, names)
@@ -256,6 +256,15 @@ def _result(future: Future) -> Result:
     return (
         future.result() if error is None else (NO_VALUE, "".join(traceback.format_exception(error)))
     )
+
+
+def _keep(store: Store, point: str, value: str) -> None:
+    """Write one result to the store. If that fails, warn: the sweep still returns the result."""
+    try:
+        store.write(point, value)
+    except OSError as error:
+        message = f"A result could not be stored in {store.folder} ({error.strerror}). It is "
+        warnings.warn(f"{message}returned, but a rerun will compute it again.", RuntimeWarning, 3)
 
 
 def _warn_of_failures(outcomes: list[Outcome]) -> None:

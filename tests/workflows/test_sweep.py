@@ -437,3 +437,14 @@ def test_an_end_in_mid_write_spoils_nothing(tmp_path, monkeypatch, whole_files):
         sphere.sweep(points, seitz, store=tmp_path)
     assert len(list(tmp_path.glob(".*.draft"))) == 1
     assert computed(points, seitz, store=tmp_path) == (1 if whole_files == 2 else 2)
+    assert not list(tmp_path.glob(".*"))
+
+
+def test_a_result_that_cannot_be_stored_is_still_returned(tmp_path, monkeypatch):
+    def full_disk(descriptor):
+        raise OSError(28, "No space left on device")
+
+    sphere.sweep([point(rs=1)], seitz, store=tmp_path)
+    monkeypatch.setattr(os, "fsync", full_disk)
+    with pytest.warns(RuntimeWarning, match="could not be stored.*No space"):
+        assert values(sphere.sweep([point(rs=1), point(rs=2)], seitz, store=tmp_path)) == [1, 2]
