@@ -280,8 +280,12 @@ def frozen_natural_orbitals(s):
 def selected_ci(s):
     mc = mcscf.CASCI(s.rohf, s.mol.nao, 3)
     mc.fcisolver = fci.SCI(s.mol).set(select_cutoff=1e-12, ci_coeff_cutoff=1e-12)
-    levels = fci.FCI(plain(s.rohf)).run(nroots=8).e_tot  # it keeps the symmetry of its start
-    return mc.kernel()[0], levels[np.argmin(abs(levels - mc.e_tot))]
+    # It keeps the symmetry of its start, so the reference is the lowest level that holds any of
+    # the reference determinant, in the dense Hamiltonian of all determinants.
+    h, g = integrals(s.mol, s.rohf.mo_coeff)
+    order, matrix = fci.direct_spin1.pspace(h, g, len(h), s.mol.nelec, np=10**6)
+    levels, states = np.linalg.eigh(matrix)
+    return mc.kernel()[0], levels[abs(states[list(order).index(0)]) > 1e-4][0]
 
 
 @row("AGF2")
