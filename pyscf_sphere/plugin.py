@@ -45,7 +45,7 @@ def install() -> None:
     They import much of PySCF, as any SCF does, so this waits for the first molecule.
     """
     try:
-        from .adapters import adc, agf2, atoms, cc, df, fci, gw, lo, mcscf, tdscf  # noqa: F401
+        from .adapters import adc, agf2, atoms, cc, ci, df, fci, gw, lo, mcscf, tdscf  # noqa: F401
         from .adapters.dft import grids, kohn_sham  # noqa: F401
         from .adapters.scf import stability  # noqa: F401
         from .analysis import energy  # noqa: F401

@@ -253,6 +253,16 @@ def test_module_method_serves_both_kinds_of_molecule():
         assert np.array(mf.matrices(dm=mf.make_rdm1())) == pytest.approx(np.array(mf.get_jk()))
 
 
+def test_the_first_molecule_imports_every_module_with_a_declaration(tmp_path):
+    script = (
+        "import sys, pyscf_sphere as s\ns.M(nelectron=1, rs=1, basis=s.harmonics(0), verbose=0)"
+    )
+    loaded = python(script + "\nprint(*sys.modules)", tmp_path).stdout.split()
+    for path in PACKAGE.rglob("*.py"):
+        if re.search(r"^@(serves|overrides)\(", path.read_text(), re.MULTILINE):
+            assert ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts) in loaded
+
+
 CHANGED_PYSCF = """
 import pyscf_sphere as sphere
 from pyscf import cc, scf, tdscf

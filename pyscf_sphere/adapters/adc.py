@@ -1,117 +1,103 @@
-"""ADC. PySCF has it only where each spin has electrons."""
+"""The algebraic diagrammatic construction (ADC). PySCF has it only for electrons of both spins."""
 
 import types
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from pyscf import lib
-from pyscf.adc import (
-    radc,
-    radc_ea,
-    radc_ee,
-    radc_ip,
-    radc_ip_cvs,
-    uadc,
-    uadc_ea,
-    uadc_ee,
-    uadc_ip,
-    uadc_ip_cvs,
-)
+from numpy.typing import ArrayLike
+from pyscf import adc, lib
 from pyscf.scf import hf
 
 from ..solvers.davidson import DavidsonSettings, near
 from .correlated import OnMeanField
-from .iterative import Iterative
+from .iterative import Iterative, symmetrised_doubles
 from .mixin import Scaled, overriding
 from .registry import serves
 
 
-@serves(radc.RADC, uadc.UADC)
+@serves(adc.radc.RADC, adc.uadc.UADC)
 class SphereADC(OnMeanField):
-    _constructor_defaults = "conv_tol", "tol_residual", "max_cycle", "max_space"
-    conv_tol, tol_residual = Scaled(1e-7), Scaled(1e-7)
+    """The ADC driver, which holds the ground state and the settings of the search for roots."""
+
+    conv_tol = tol_residual = Scaled(1e-7)
     max_cycle, max_space = DavidsonSettings.max_cycle, DavidsonSettings.max_space
 
-    def __init__(self, mf: hf.SCF, *args: Any, **kwargs: Any) -> None:
-        intor = mf.mol.intor  # PySCF asks for 3 components of the position, but takes any number
+    def __init__(self, mf: hf.SCF, *args: object, **kwargs: object) -> None:
+        """Run PySCF's constructor, with D + 1 components of the position where it asks for 3."""
+        intor = mf.mol.intor
         with overriding(mf.mol, intor=lambda name, comp=None, **more: intor(name, **more)):
             super().__init__(mf, *args, **kwargs)
 
     def _settle(self) -> None:
+        """Let our defaults replace PySCF's, and keep the intermediates where pickle can."""
         super()._settle()
-        self.imds = types.SimpleNamespace()  # PySCF keeps them on a lambda, which has no pickle
+        space = 200 if isinstance(self, adc.uadc.UADC) else 12
+        self._use_defaults(conv_tol=1e-8, tol_residual=1e-5, max_cycle=50, max_space=space)
+        self.imds = types.SimpleNamespace()  # PySCF keeps them on a lambda
 
-    def kernel(self, *args: Any, **kwargs: Any) -> tuple:
+    def kernel(self, *args: object, **kwargs: object) -> tuple:
+        """Check the reference, and return the energies, vectors and properties of the states."""
         self._check()
         return super().kernel(*args, **kwargs)
 
-    def __getstate__(self) -> dict:
-        """PySCF's kernel puts a local function here, afresh in each run."""
-        return {k: v for k, v in super().__getstate__().items() if k != "transform_integrals"}
-
-    def kernel_gs(self, *args: Any, **kwargs: Any) -> tuple:
+    def kernel_gs(self, *args: object, **kwargs: object) -> tuple:
+        """Check the reference, and return the ground state's correlation energy and amplitudes."""
         self._check()
         return super().kernel_gs(*args, **kwargs)
 
+    def __getstate__(self) -> dict:
+        """Return the state to pickle, without the local function that each run makes afresh."""
+        return {k: v for k, v in super().__getstate__().items() if k != "transform_integrals"}
+
 
 @serves(
-    radc_ip.RADCIP,
-    radc_ea.RADCEA,
-    radc_ee.RADCEE,
-    uadc_ip.UADCIP,
-    uadc_ea.UADCEA,
-    uadc_ee.UADCEE,
-    radc_ip_cvs.RADCIPCVS,
-    uadc_ip_cvs.UADCIPCVS,
+    *(adc.radc_ip.RADCIP, adc.radc_ea.RADCEA, adc.radc_ee.RADCEE, adc.radc_ip_cvs.RADCIPCVS),
+    *(adc.uadc_ip.UADCIP, adc.uadc_ea.UADCEA, adc.uadc_ee.UADCEE, adc.uadc_ip_cvs.UADCIPCVS),
 )
 class SphereADCStates(Iterative):
-    """Hands PySCF's solver the lowest roots as its guess; it then adds the properties."""
+    """The ionised, attached or excited states of ADC."""
 
     def __init__(self, adc: SphereADC) -> None:
+        """Take the settings and the ground state from the driver."""
         super().__init__(adc)
         self._ground = adc
         del self.transform_integrals  # a bound method that pickle cannot find by its name
 
-    def transform_integrals(self) -> Any:
+    def transform_integrals(self) -> object:
+        """Return the driver's integrals over orbitals."""
         return self._ground.transform_integrals()
 
     def kernel(
-        self, nroots: int = 1, guess: Any = None, eris: Any = None, *log: Any, **more: Any
+        self,
+        nroots: int = 1,
+        guess: ArrayLike | None = None,
+        eris: object = None,
+        *args: object,
+        **kwargs: object,
     ) -> tuple:
+        """Find the lowest roots, and hand them to PySCF's kernel, which adds their properties."""
         self._ground._check()
+        if isinstance(guess, str):  # one of PySCF's own starts
+            return super().kernel(nroots, guess, eris, *args, **kwargs)
         eris = self.transform_integrals() if eris is None else eris
         imds = self.get_imds(eris)
         apply, diagonal = self.gen_matvec(imds, eris)
-        if self.method_type == "ee" and np.ndim(self.mo_occ) == 1:
-            apply = _on_paired_doubles(apply, self._nocc, self._nvir, 2 * abs(diagonal).max())
-        if isinstance(guess, str):  # one of PySCF's own starts
-            return super().kernel(nroots, guess, eris, *log, **more)
         if guess is not None:
             guess = np.array(guess)
             guess = guess if guess.shape[-1] == len(diagonal) else guess.T
             guess = guess if len(guess) >= nroots else near(guess, diagonal, nroots, self._unit)
+        is_paired = self.method_type == "ee" and np.ndim(self.mo_occ) == 1
         converged, _, vectors = self._lowest_roots(
             lambda xs: [apply(x) for x in xs],
             diagonal,
             nroots,
             start=guess,
+            project=(lambda xs: [symmetrised_doubles(x, self._nocc, self._nvir) for x in xs])
+            if is_paired
+            else None,
             symmetric=False,
             residual=min(self.conv_tol, self.tol_residual),
         )
         found = {"get_imds": lambda eris: imds, "get_init_guess": lambda *_, **__: list(vectors)}
         accepted = {"conv_tol": np.inf, "tol_residual": np.inf} if converged.all() else {}
         with overriding(self, check_sanity=lib.StreamObject, max_cycle=1, **found, **accepted):
-            return super().kernel(nroots, None, eris, *log, **more)
-
-
-def _on_paired_doubles(apply: Callable, nocc: int, nvir: int, height: float) -> Callable:
-    """Only r_ijab = r_jiba describes a state, so the rest is lifted out of the way."""
-
-    def lifted(vector: np.ndarray) -> np.ndarray:
-        paired = vector.copy()
-        doubles = paired[nocc * nvir :].reshape(nocc, nocc, nvir, nvir)
-        doubles[:] = (doubles + doubles.transpose(1, 0, 3, 2)) / 2
-        return apply(paired) + height * (vector - paired)
-
-    return lifted
+            return super().kernel(nroots, None, eris, *args, **kwargs)

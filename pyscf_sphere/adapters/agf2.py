@@ -1,68 +1,81 @@
-"""AGF2, in units of the energy scale: few of its inner thresholds can be set."""
+"""Auxiliary second-order Green's function theory (AGF2).
+
+It runs in units of the energy scale, since few of its inner thresholds can be set.
+"""
 
 import contextlib
 import copy
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
-from pyscf.agf2 import ragf2
 from pyscf.agf2.aux_space import AuxiliarySpace, SelfEnergy
+from pyscf.agf2.ragf2 import RAGF2
 from pyscf.lib import logger
 
 from . import hamiltonian
 from .correlated import OnMeanField
 from .mixin import Scaled
 from .registry import serves
-from .units import mean_field_in
+from .units import copy_scaled, mean_field_in
+
+# A Green's function or a self-energy, or one for each spin.
+Poles: TypeAlias = AuxiliarySpace | tuple | None
 
 
-@serves(ragf2.RAGF2)
+@serves(RAGF2)
 class SphereAGF2(OnMeanField):
+    """AGF2. Its `weight_tol` is in units of the square of the energy scale."""
+
     converged: bool
     diis: bool
-    gf: Any
-    se: Any
+    gf: Poles
+    se: Poles
     with_df = None  # PySCF's property would change the class of the mean field's factors
 
     _keys = {"with_df"}
-    _constructor_defaults = ("conv_tol",)
     conv_tol = Scaled(1e-7, per_electron=True)
 
+    def _settle(self) -> None:
+        """Let our default tolerance replace PySCF's."""
+        super()._settle()
+        self._use_defaults(conv_tol=1e-7)
+
     def kernel(
-        self, eri: Any = None, gf: Any = None, se: Any = None, dump_chk: bool = True
+        self, eri: object = None, gf: Poles = None, se: Poles = None, dump_chk: bool = True
     ) -> tuple:
-        """`weight_tol` is in units of the square of the energy scale."""
+        """Solve AGF2, and return (converged, e_1b, e_2b, Green's function, self-energy)."""
         self._check()
-        if not min(self.mol.nelec) or not np.array_equal(*hamiltonian.core(self._scf)):
-            raise NotImplementedError(
-                "PySCF's AGF2 needs electrons of both spins, and one get_hcore for both. Use "
-                "mf.CCSD().run() and its ipccsd() or eaccsd()."
-            )
+        self._require_both_spins("AGF2")
+        if not np.array_equal(*hamiltonian.core(self._scf)):
+            raise NotImplementedError("PySCF's AGF2 needs one get_hcore for both spins. Use CCSD.")
         # Integrals that are handed in are in hartree, and so then is the whole run.
-        unit, solver = self._unit if eri is None else 1.0, self.copy()
-        fitted = bool(self.with_df)
-        solver._scf = mean_field_in(unit, self._scf, fitted=fitted)
+        unit, fitted = self._unit if eri is None else 1.0, bool(self.with_df)
+        solver = self.copy().set(
+            _scf=mean_field_in(unit, self._scf, fitted=fitted),
+            gf=_scaled(gf or self.gf, 1 / unit),
+            se=_scaled(se or self.se, 1 / unit),
+            verbose=min(self.verbose, logger.WARN),
+        )
         if fitted:
             solver.with_df = solver._scf.with_df
-        solver.mo_energy, solver.conv_tol = np.asarray(self.mo_energy) / unit, self.conv_tol / unit
-        solver.gf, solver.se = (_times(1 / unit, x) for x in (gf or self.gf, se or self.se))
-        solver.verbose = min(self.verbose, logger.WARN)
+        copy_scaled(self, solver, 1 / unit, "mo_energy", "conv_tol")
         self.dump_flags()
-        solver = solver._iterated(eri)
+        solver = solver._iterate(eri)
         if not solver.converged:
             logger.warn(self, "AGF2 did not converge, so its energies have no meaning")
         self.converged = solver.converged
-        self.gf, self.se = _times(unit, solver.gf), _times(unit, solver.se)
-        self.e_1b, self.e_2b, self.e_init = (
-            unit * e for e in (solver.e_1b, solver.e_2b, solver.e_init)
-        )
+        self.gf, self.se = _scaled(solver.gf, unit), _scaled(solver.se, unit)
+        copy_scaled(solver, self, unit, "e_1b", "e_2b", "e_init")
         if dump_chk and self.chkfile:
             self.dump_chk()
         self._finalize()
         return self.converged, self.e_1b, self.e_2b, self.gf, self.se
 
-    def _iterated(self, eri: Any) -> "SphereAGF2":
-        """With few electrons the self-energy is singular, and DIIS can then lead it astray."""
+    def _iterate(self, eri: object) -> "SphereAGF2":
+        """Return a solver that has run PySCF's loop, without DIIS if it failed with it.
+
+        With few electrons the self-energy is singular, and DIIS can then diverge.
+        """
         if self.diis is True:
             first = self.copy().set(se=copy.deepcopy(self.se))
             with contextlib.suppress(np.linalg.LinAlgError):
@@ -73,10 +86,10 @@ class SphereAGF2(OnMeanField):
         return self
 
 
-def _times(factor: float, poles: AuxiliarySpace | tuple | None) -> Any:
-    """A Green's function or a self-energy, or one for each spin, in another unit."""
+def _scaled(poles: Poles, factor: float) -> Poles:
+    """Return a copy of a Green's function or self-energy with all its energies times `factor`."""
     if not isinstance(poles, AuxiliarySpace):
-        return poles and tuple(_times(factor, part) for part in poles)
+        return None if poles is None else tuple(_scaled(part, factor) for part in poles)
     scaled = copy.copy(poles)
     scaled.energy, scaled.chempot = factor * poles.energy, factor * poles.chempot
     scaled.coupling = poles.coupling * (factor if isinstance(poles, SelfEnergy) else 1)

@@ -1,7 +1,6 @@
 """Coupled cluster for a Wigner molecule, where some amplitudes cost almost no energy."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from pyscf import ci
@@ -10,15 +9,20 @@ from pyscf.lib import logger
 from pyscf.scf import hf
 
 from ..system.molecule import SphereMole
-from . import ci as cisd
 from . import eom
-from .correlated import Correlated
+from .correlated import Arrays, Correlated
+from .mixin import Default
 from .registry import overrides, serves
 from .scf.convergence import ENERGY_TOLERANCE
 
+LEAST_REFERENCE = 1e-3  # the smallest CI coefficient of the reference that amplitudes can describe
+
 
 def _eom_method(name: str, solve: bool) -> Callable:
-    def method(self: "SphereCCSD", *args: Any, **kwargs: Any) -> Any:
+    """Return a method of CCSD that makes the EOM solver of this name, and runs it if `solve`."""
+
+    def method(self: "SphereCCSD", *args: object, **kwargs: object) -> object:
+        """Return the EOM-CCSD solver for this spin state, or its energies and vectors."""
         solver = eom.make(self, name)
         return solver.kernel(*args, **kwargs) if solve else solver
 
@@ -27,57 +31,61 @@ def _eom_method(name: str, solve: bool) -> Callable:
 
 @serves(ccsd.CCSDBase)
 class Amplitudes(Correlated):
-    """CCSD, QCISD, CCSDT and their kin."""
+    """The tighter settings of all methods that iterate cluster amplitudes: CCSD, QCISD, CCSDT."""
 
-    conv_tol = ENERGY_TOLERANCE
-    conv_tol_normt = 1e-8
-    max_cycle = 300
-    diis_space = 20
+    conv_tol = Default(ENERGY_TOLERANCE, pyscf=1e-7)
+    conv_tol_normt = Default(1e-8, pyscf=(1e-5, 1e-6))
+    max_cycle = Default(300, pyscf=50)
+    diis_space = Default(20, pyscf=6)
+    _cleared_by_reset = "t1", "t2", "l1", "l2"
 
     def _finalize(self) -> "Amplitudes":
+        """Log the result, with a warning if the amplitudes did not converge."""
         if not self.converged:
             name = type(self).__name__.removeprefix("U").removeprefix("R").removeprefix("G")
             logger.warn(self, "%s did not converge, so its energy has no meaning", name)
         return super()._finalize()
 
-    def reset(self, mol: SphereMole | None = None) -> "Amplitudes":
-        if mol is not None:  # the amplitudes belong to the old orbitals
-            self.t1 = self.t2 = self.l1 = self.l2 = None
-        return super().reset(mol)
-
 
 @serves(ccsd.CCSD, uccsd.UCCSD, gccsd.GCCSD)
 class SphereCCSD(Amplitudes):
-    def ccsd(
-        self, t1: Any = None, t2: Any = None, eris: Any = None, *args: Any, **kwargs: Any
-    ) -> tuple:
-        self.l1 = self.l2 = None
-        return super().ccsd(t1, t2, eris, *args, **kwargs)
+    """CCSD, with its triples correction and EOM, also where one spin has no electrons."""
 
-    def solve_lambda(self, *args: Any, **kwargs: Any) -> tuple:
+    def ccsd(self, *args: object, **kwargs: object) -> tuple:
+        """Solve the amplitude equations, and discard the lambda amplitudes of any earlier run."""
+        self.l1 = self.l2 = None
+        return super().ccsd(*args, **kwargs)
+
+    def solve_lambda(self, *args: object, **kwargs: object) -> tuple:
+        """Solve the lambda equations, with a warning if they do not converge."""
         result = super().solve_lambda(*args, **kwargs)
         if not self.converged_lambda:
             logger.warn(self, "The lambda equations did not converge; nor will density matrices")
         return result
 
-    def ccsd_t(self, *args: Any, **kwargs: Any) -> float:
+    def ccsd_t(self, *args: object, **kwargs: object) -> float:
+        """Return the (T) correction, which is 0 where there are no virtual orbitals."""
         return super().ccsd_t(*args, **kwargs) if self.vector_size() else 0.0
 
     uccsd_t = ccsd_t
 
-    def get_init_guess(self, eris: Any = None) -> tuple:
-        """MP2, but CISD for two electrons, where it picks the ground state among exact roots."""
+    def get_init_guess(self, eris: object = None) -> tuple:
+        """Return starting amplitudes (t1, t2): those of MP2, or for two electrons of CISD.
+
+        For two electrons every exact state solves CCSD, and CISD picks the ground state.
+        """
         eris = self.ao2mo(self.mo_coeff) if eris is None else eris
         guess = self.init_amps(eris)[1:]
         if self.mol.nelectron == 2 and self.vector_size() and not np.iscomplexobj(self.mo_coeff):
             return _from_cisd(self, eris) or guess
         return guess
 
-    def ao2mo(self, mo_coeff: np.ndarray | None = None) -> Any:
-        if isinstance(self, dfuccsd.UCCSD) and not min(self.nocc):  # beyond PySCF's DF code
+    def ao2mo(self, mo_coeff: Arrays | None = None, *args: object, **kwargs: object) -> object:
+        """Return the integrals over orbitals. PySCF cannot use factors if one spin is empty."""
+        if isinstance(self, dfuccsd.UCCSD) and not min(self.nocc):
             self._check(mo_coeff)
             return uccsd.UCCSD.ao2mo(self, mo_coeff)
-        return super().ao2mo(mo_coeff)
+        return super().ao2mo(mo_coeff, *args, **kwargs)
 
     ipccsd, eomip_method = _eom_method("EOMIP", True), _eom_method("EOMIP", False)
     eaccsd, eomea_method = _eom_method("EOMEA", True), _eom_method("EOMEA", False)
@@ -87,10 +95,11 @@ class SphereCCSD(Amplitudes):
 
 
 @overrides(QCISD)
-def quadratic_ci(original: Callable, mf: hf.SCF, *args: Any, **kwargs: Any) -> Amplitudes:
+def quadratic_ci(original: Callable, mf: hf.SCF, **kwargs: object) -> Amplitudes:
+    """Return PySCF's QCISD solver, or refuse a mean field that is not a closed-shell RHF."""
     if mf.mol.spin or not mf.istype("RHF"):
         raise NotImplementedError("PySCF's QCISD needs the RHF of a closed shell. Use CCSD.")
-    return original(mf, *args, **kwargs)
+    return original(mf, **kwargs)
 
 
 @overrides(ccsd._contract_vvvv_t2)
@@ -100,22 +109,27 @@ def direct_ladder(
     mol: SphereMole,
     vvvv: np.ndarray | None,
     t2: np.ndarray,
-    out: np.ndarray | None = None,
-    verbose: int | None = None,
+    **kwargs: object,
 ) -> np.ndarray:
-    """With `direct=True`, t2 is over the basis, and Σ (ac|bd) t2_cd is its exchange matrix."""
+    """Return the particle-particle ladder term of CCSD, Σ_cd (ac|bd) t2_ijcd.
+
+    With `direct=True` there is no `vvvv` and t2 is over the basis, so this is its exchange matrix.
+    """
     if vvvv is not None:
-        return original(mycc, mol, vvvv, t2, out, verbose)
+        return original(mycc, mol, vvvv, t2, **kwargs)
     return mycc._scf._spatial_jk(t2, hermi=0, with_j=False)[1]
 
 
-def _from_cisd(cc: SphereCCSD, eris: Any) -> tuple | None:
-    """The amplitudes with exp(T) = 1 + C₁ + C₂ up to doubles."""
+def _from_cisd(cc: SphereCCSD, eris: object) -> tuple | None:
+    """Return the (t1, t2) for which exp(T) is the CISD ground state up to doubles.
+
+    Return None if that state hardly contains the reference determinant.
+    """
     unrestricted, general = isinstance(cc, uccsd.UCCSD), isinstance(cc, gccsd.GCCSD)
     kind = ci.ucisd.UCISD if unrestricted else ci.gcisd.GCISD if general else ci.cisd.RCISD
-    solver = kind(cc._scf, cc.frozen, cc.mo_coeff, cc.mo_occ).set(verbose=logger.QUIET)
-    vector = cisd.solve(solver, eris).vectors[0]
-    if vector[0] < 1e-3:
+    solver = kind(cc._scf, cc.frozen, cc.mo_coeff, cc.mo_occ).set(verbose=logger.QUIET, nroots=1)
+    vector = solver._solve(eris).vectors[0]
+    if vector[0] < LEAST_REFERENCE:
         return None
     _, t1, c2 = solver.cisdvec_to_amplitudes(vector / vector[0])
     if not unrestricted:
@@ -125,5 +139,6 @@ def _from_cisd(cc: SphereCCSD, eris: Any) -> tuple | None:
 
 
 def _product(first: np.ndarray, second: np.ndarray, antisymmetric: bool = False) -> np.ndarray:
+    """Return the product first_ia second_jb of two singles, antisymmetrised in ij if asked."""
     product = np.einsum("ia,jb->ijab", first, second)
     return product - product.swapaxes(0, 1) if antisymmetric else product

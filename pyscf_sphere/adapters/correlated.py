@@ -3,9 +3,9 @@
 from typing import Any
 
 import numpy as np
-from pyscf import lib
 from pyscf.scf import uhf
 
+from ..system.molecule import SphereMole
 from . import hamiltonian
 from .changes import (
     StampedOrbitals,
@@ -16,19 +16,39 @@ from .changes import (
 )
 from .mixin import Mixin
 
+Arrays = np.ndarray | tuple | list  # one array, or for unrestricted orbitals one for each spin
+
 
 class OnMeanField(Mixin):
+    """A solver that starts from a mean field, and checks that this is still valid."""
+
     mo_coeff: Any = StampedOrbitals()
     _needs_mean_field_orbitals = True
+    _cleared_by_reset: tuple[str, ...] = ()  # results that would be the start of the next run
 
     def _settle(self) -> None:
-        super()._settle()
+        """Note the molecule that the mean field's orbitals belong to."""
         self._orbital_stamp = orbital_stamp(self._scf)
 
-    def _check(self, mo_coeff: np.ndarray | None = None) -> None:
-        """Refuse what is out of date, or not the mean field's Hamiltonian.
+    def reset(self, mol: SphereMole | None = None) -> "OnMeanField":
+        """Drop the intermediates, and for another molecule also the results of the last run."""
+        if mol is not None:
+            self.set(**dict.fromkeys(self._cleared_by_reset))
+        super().reset(mol)
+        return self
 
-        `mo_coeff` are the orbitals that it is about to use, if not its own.
+    def _require_both_spins(self, method: str) -> None:
+        """Refuse a Green's function method of PySCF if one spin has no electrons."""
+        if not min(self.mol.nelec):
+            raise NotImplementedError(
+                f"PySCF's {method} needs electrons of both spins. Use mf.CCSD().run() and its "
+                "ipccsd() or eaccsd()."
+            )
+
+    def _check(self, mo_coeff: Arrays | None = None) -> None:
+        """Raise if the orbitals are out of date, or the integrals are not the mean field's.
+
+        `mo_coeff` are the orbitals that the solver is about to use, if not its own.
         """
         mf, own = self._scf, self.mo_coeff
         uses_own = own is not None and (mo_coeff is None or mo_coeff is own)
@@ -47,11 +67,14 @@ class OnMeanField(Mixin):
 
 
 class Correlated(OnMeanField):
-    """MP2, CISD and coupled cluster."""
+    """What MP2, CISD and coupled cluster share: frozen orbitals and checked integrals."""
 
     @property
-    def frozen(self) -> Any:
-        """PySCF would take a count from an empty spin too, and cannot freeze all of that spin."""
+    def frozen(self) -> int | list | None:
+        """The frozen orbitals, adjusted for a spin that has no electrons.
+
+        PySCF would take a count from that spin too, and cannot freeze all of its orbitals.
+        """
         frozen, mf = self.__dict__["frozen"], self._scf
         if frozen is None or not isinstance(mf, uhf.UHF) or min(mf.nelec):
             return frozen
@@ -63,23 +86,25 @@ class Correlated(OnMeanField):
         return frozen
 
     @frozen.setter
-    def frozen(self, value: Any) -> None:
+    def frozen(self, value: int | list | None) -> None:
+        """Store the frozen orbitals as the user gave them."""
         self.__dict__["frozen"] = value
 
-    def ao2mo(self, mo_coeff: np.ndarray | None = None, *args: Any, **kwargs: Any) -> Any:
+    def ao2mo(self, mo_coeff: Arrays | None = None, *args: object, **kwargs: object) -> object:
+        """Check the reference, and return PySCF's integrals over the orbitals."""
         self._check(mo_coeff)
         return super().ao2mo(mo_coeff, *args, **kwargs)
 
 
 def lone_spin(method: Correlated) -> int | None:
-    """For UHF orbitals with an empty spin, the index of the other one."""
+    """Return 0 or 1 if a UHF reference has only alpha or only beta electrons, and else None."""
     if isinstance(method._scf, uhf.UHF) and not min(method._scf.nelec):
         return int(not method.mo_occ[0].any())
     return None
 
 
-def spinless(method: Correlated, general_class: type) -> lib.StreamObject:
-    """PySCF's solver for GHF, over the orbitals of the one spin that has electrons."""
+def spinless(method: Correlated, general_class: type) -> Correlated:
+    """Return PySCF's GHF solver of this class, over the orbitals of the spin that has electrons."""
     spin = lone_spin(method)
     method._check()
     orbitals = np.zeros((2, *method.mo_coeff[spin].shape))
@@ -88,6 +113,5 @@ def spinless(method: Correlated, general_class: type) -> lib.StreamObject:
     general = general_class(
         method._scf.to_ghf(), frozen, np.concatenate(orbitals), method.mo_occ[spin]
     )
-    for name in "verbose", "stdout", "max_memory", "e_hf", "e_corr":
-        setattr(general, name, getattr(method, name))
-    return general
+    shared = "verbose", "stdout", "max_memory", "e_hf", "e_corr"
+    return general.set(**{name: getattr(method, name) for name in shared})

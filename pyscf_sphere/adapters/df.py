@@ -17,7 +17,7 @@ from pyscf.lib import logger
 from pyscf.scf import hf
 from scipy.linalg import lapack
 
-from ..integrals.base import FREE_WORKSPACE, require_memory
+from ..integrals.base import FREE_WORKSPACE
 from ..integrals.spectral.gridded import Gridded
 from ..system import checks
 from ..system.hamiltonian import Hamiltonian
@@ -29,6 +29,11 @@ from .registry import overrides, serves
 
 BLOCK_COPIES = 8  # the work arrays behind one block of factors, in units of its size
 WIDEST_BLOCK = 4096  # pairs
+BLOCK_SHARE = 0.2  # of max_memory, for the work arrays of one block
+INCORE_SHARE = 0.8  # of max_memory, above which the factors go to a file
+CHUNK_ROWS, CHUNK_COLUMNS = 16, 512  # of that file
+DROPPED = 1e-3  # the sum of all dropped factors' squares, as a part of the integrals' tolerance
+MB_PER_DOUBLE = 8e-6
 
 
 @overrides(df_jk.density_fit)
@@ -39,7 +44,7 @@ def density_fit(
     with_df: df.DF | None = None,
     only_dfj: bool = False,
 ) -> hf.SCF:
-    """This mean field on exact three-index factors, for D ≥ 2. It needs no `auxbasis`."""
+    """Return this mean field on exact three-index factors, for D ≥ 2. It needs no `auxbasis`."""
     _refuse_ring(mf.mol)
     if has_own_array(mf):
         raise NotImplementedError(
@@ -57,14 +62,14 @@ def density_fit(
 
 
 class FittedSCF(df_jk._DFHF):
-    """PySCF's mixin for density fitting, but the methods on top stay those of `PostSCF`."""
+    """A mean field whose J and K come from three-index factors, with our post-SCF methods."""
 
     __name_mixin__ = "DF"
     mol: SphereMole
 
     @property
     def with_df(self) -> df.DF:
-        """The factors follow `mol`. A copy of this mean field may share the old ones."""
+        """The factors of the present `mol`. A copy of this mean field may share the old ones."""
         fitting = self.__dict__["with_df"]
         if fitting and fitting.mol is not self.mol:
             fitting = self.with_df = fitting.copy().reset(self.mol)
@@ -72,59 +77,78 @@ class FittedSCF(df_jk._DFHF):
 
     @with_df.setter
     def with_df(self, fitting: df.DF) -> None:
+        """Store the object that holds the factors."""
         self.__dict__["with_df"] = fitting
 
-    def reset(self, mol: SphereMole | None = None) -> Any:
+    def reset(self, mol: SphereMole | None = None) -> hf.SCF:
+        """Drop the intermediates, and take `mol` as the molecule if it is given."""
         self.mol = self.mol if mol is None else mol
         return super().reset(mol)
 
     def get_jk(
-        self, mol: SphereMole | None = None, dm: np.ndarray | None = None, *args: Any, **kwargs: Any
+        self,
+        mol: SphereMole | None = None,
+        dm: np.ndarray | None = None,
+        *args: object,
+        **kwargs: object,
     ) -> tuple:
+        """Return the Coulomb and exchange matrices from the factors."""
         if self.mol.spin < 0 and self.istype("ROHF"):  # PySCF misreads the orbitals on this dm
             dm = np.asarray(self.make_rdm1() if dm is None else dm)
         return super().get_jk(mol, dm, *args, **kwargs)
 
     def undo_df(self) -> hf.SCF:
+        """Return the mean field on four-index integrals, which follow a user's own factors."""
         plain = super().undo_df()
         return plain.set(_eri=self._eri) if has_own_factors(self) else plain
 
-    def MP2(self, frozen: Any = None, auxbasis: str | None = None, **orbitals: Any) -> Any:
-        _warn_of(auxbasis, self)
+    def MP2(
+        self, frozen: int | list | None = None, auxbasis: str | None = None, **orbitals: object
+    ) -> lib.StreamObject:
+        """Return the MP2 solver on these factors."""
+        _warn_if_auxbasis(auxbasis, self)
         return super(df_jk._DFHF, self).MP2(frozen, **orbitals)
 
-    def CCSD(self, frozen: Any = None, auxbasis: str | None = None, **orbitals: Any) -> Any:
-        _warn_of(auxbasis, self)
+    def CCSD(
+        self, frozen: int | list | None = None, auxbasis: str | None = None, **orbitals: object
+    ) -> lib.StreamObject:
+        """Return the CCSD solver on these factors."""
+        _warn_if_auxbasis(auxbasis, self)
         return super(df_jk._DFHF, self).CCSD(frozen, **orbitals)
 
-    def CISD(self, *args: Any, **kwargs: Any) -> Any:
+    def CISD(self, *args: object, **kwargs: object) -> lib.StreamObject:
+        """Return the CISD solver on four-index integrals, as PySCF has no fitted CISD."""
         return self.undo_df().CISD(*args, **kwargs)
 
 
 @serves(df.DF)
 class ExactFactors(Mixin, df.DF):
-    """`_cderi` is B in √hartree, (nfactors, npairs), or the file that holds it."""
+    """The factors of the repulsion. `_cderi` is B (nfactors, npairs) in √hartree, or its file."""
 
     _cderi_to_save: Any
     _held: Held | None = None
 
     def _settle(self) -> None:
-        _warn_of(self.auxbasis, self)
+        """Warn if an auxiliary basis was given."""
+        _warn_if_auxbasis(self.auxbasis, self)
 
     @property
-    def _cderi(self) -> Any:
-        """Built when first read, for PySCF takes None as its cue to call libcint."""
+    def _cderi(self) -> np.ndarray | str | None:
+        """The factors, computed when first read, since PySCF calls libcint if it finds None."""
         return still_valid(self.build()._held, self.mol, "_cderi")
 
     @_cderi.setter
     def _cderi(self, value: np.ndarray | str | None) -> None:
+        """Store factors as the user's own, or with None return to the molecule's."""
         self._held = None if value is None else Held(value, self.mol._stamp, given=True)
 
     @property
     def _is_own(self) -> bool:
+        """Whether the user has given or edited the factors."""
         return bool(self._held and self._held.own)
 
     def build(self) -> "ExactFactors":
+        """Compute the factors, unless those of the present molecule are held."""
         hamiltonian = self.mol._hamiltonian
         if still_valid(self._held, self.mol, "_cderi") is None:
             _refuse_ring(self.mol)
@@ -133,28 +157,32 @@ class ExactFactors(Mixin, df.DF):
         return self
 
     def reset(self, mol: SphereMole | None = None) -> "ExactFactors":
-        """The user's own factors stay, until `_cderi` is set to None."""
+        """Drop the factors. The user's own stay, until `_cderi` is set to None."""
         own = self._held if self._is_own else None
         return super().reset(mol).set(_held=own)
 
     def __getstate__(self) -> dict:
+        """Return the state to pickle, with the factors only if they are the user's own."""
         return super().__getstate__() | {"_held": for_pickle(self._held, self.mol)}
 
     def __setstate__(self, state: dict) -> None:
+        """Restore a pickled state, with the factors that PySCF's method would drop."""
         super().__setstate__(state)
         self._held = state.get("_held")
 
     def dump_flags(self, verbose: int | None = None) -> "ExactFactors":
+        """Log the settings."""
         logger.new_logger(self, verbose).info("exact factors, max_memory = %s", self.max_memory)
         return self
 
     def prange(self, start: int = 0, end: int | None = None, step: int | None = None) -> Iterable:
-        """With the defaults that AGF2 expects."""
+        """Return the (start, end) of each block of factors, by default of all, as AGF2 expects."""
         return super().prange(
             start, self.get_naoaux() if end is None else end, step or self.blockdim
         )
 
-    def range_coulomb(self, omega: float) -> Any:
+    def range_coulomb(self, omega: float) -> None:
+        """Refuse the factors of a range-separated repulsion."""
         checks.refuse_range_separation()
 
     def get_jk(
@@ -166,12 +194,13 @@ class ExactFactors(Mixin, df.DF):
         direct_scf_tol: float = 0,
         omega: float | None = None,
     ) -> tuple:
+        """Return the Coulomb and exchange matrices, or refuse if the molecule has an `omega`."""
         omega = omega or self.mol.omega or None
         return super().get_jk(dm, hermi, with_j, with_k, direct_scf_tol, omega)
 
     def _blocks(self, hamiltonian: Hamiltonian) -> tuple[int, Iterable[np.ndarray]]:
-        """The number of factors, and those of the unit sphere for some pairs at a time."""
-        integrals, memory = hamiltonian.integrals, max(self.max_memory, FREE_WORKSPACE)
+        """Return the number of factors, and those of the unit sphere in blocks of pairs."""
+        integrals, memory = hamiltonian.integrals, self._memory_limit
         count = integrals.factor_count()
         if count > integrals.npair and self._has_room(2.0 * integrals.npair**2):
             factors = _cholesky(hamiltonian)
@@ -179,46 +208,53 @@ class ExactFactors(Mixin, df.DF):
         if count == np.inf:  # the engine for tight shells works without harmonics
             integrals = Gridded(hamiltonian.functions, integrals.tolerance, integrals.max_memory)
             count = integrals.factor_count()
-        require_memory(BLOCK_COPIES * count, memory, "One pair's factors", "Use softer functions")
-        doubles = min(0.2 * memory, FREE_WORKSPACE) / 8e-6
+        self._reserve(BLOCK_COPIES * count, "One pair's factors", "Use softer functions")
+        doubles = min(BLOCK_SHARE * memory, FREE_WORKSPACE) / MB_PER_DOUBLE
         width = int(np.clip(doubles / BLOCK_COPIES / count, 1, WIDEST_BLOCK))
         return int(count), integrals.factor_blocks(width)
 
     def _has_room(self, doubles: float) -> bool:
-        return doubles * 8e-6 <= max(self.max_memory, FREE_WORKSPACE)
+        """Return whether this many floats fit in memory."""
+        return doubles * MB_PER_DOUBLE <= self._memory_limit
 
-    def _store(self, hamiltonian: Hamiltonian, count: int, blocks: Iterable[np.ndarray]) -> Any:
+    def _store(
+        self, hamiltonian: Hamiltonian, count: int, blocks: Iterable[np.ndarray]
+    ) -> np.ndarray | str:
+        """Return the blocks joined in one array, or the path of a file if they are too large."""
         shape, target = (count, hamiltonian.integrals.npair), self._cderi_to_save
         named = isinstance(target, str | os.PathLike)
-        if not named and np.prod(shape) * 8e-6 < 0.8 * self.max_memory:
+        if not named and np.prod(shape) * MB_PER_DOUBLE < INCORE_SHARE * self.max_memory:
             factors = np.empty(shape)
             return factors[: _fill(factors, hamiltonian, blocks)]
         if not named:  # a new file each time, since a copy of this object may still read the last
             target = self._cderi_to_save = tempfile.NamedTemporaryFile(dir=lib.param.TMPDIR)  # noqa: SIM115
         path = os.fspath(target if named else target.name)
         with h5py.File(path, "w") as file:
-            chunks = min(count, 16), min(shape[1], 512)
+            chunks = min(count, CHUNK_ROWS), min(shape[1], CHUNK_COLUMNS)
             dataset = file.create_dataset(self._dataname, shape, "f8", chunks=chunks)
             dataset.resize(_fill(dataset, hamiltonian, blocks), axis=0)
         return path
 
 
-def _fill(target: Any, hamiltonian: Hamiltonian, blocks: Iterable[np.ndarray]) -> int:
+def _fill(
+    target: np.ndarray | h5py.Dataset, hamiltonian: Hamiltonian, blocks: Iterable[np.ndarray]
+) -> int:
     """Write the factors, move those that are not zero to the top, and return how many they are."""
     largest, column = np.zeros(len(target)), 0
     for block in blocks:
         target[:, column : column + block.shape[1]] = block / np.sqrt(hamiltonian.radius)
         largest, column = np.maximum(largest, abs(block).max(axis=1)), column + block.shape[1]
-    # Symmetry leaves rounding where a zero belongs. All that is dropped sums to 1e-3 tolerances.
-    kept = np.flatnonzero(largest**2 > 1e-3 * hamiltonian.integrals.tolerance / len(target))
-    for start in range(0, len(kept), 16):
-        rows = kept[start : start + 16]
+    # Symmetry leaves rounding where a zero belongs.
+    kept = np.flatnonzero(largest**2 > DROPPED * hamiltonian.integrals.tolerance / len(target))
+    for start in range(0, len(kept), CHUNK_ROWS):
+        rows = kept[start : start + CHUNK_ROWS]
         if rows[-1] >= start + len(rows):
             target[start : start + len(rows)] = target[rows]
     return len(kept)
 
 
 def _cholesky(hamiltonian: Hamiltonian) -> np.ndarray:
+    """Return the pivoted Cholesky factors (rank, npairs) of the repulsion on the unit sphere."""
     integrals, packed = hamiltonian.integrals, np.zeros(hamiltonian.repulsion_size())
     integrals.fill_repulsion(packed, 1.0)
     matrix = ao2mo.restore(4, packed, hamiltonian.size).reshape(integrals.npair, -1)
@@ -233,16 +269,18 @@ def _cholesky(hamiltonian: Hamiltonian) -> np.ndarray:
 
 
 @overrides(df.addons.make_auxbasis, df.addons.predefined_auxbasis)
-def no_auxbasis(original: Callable, *args: Any, **kwargs: Any) -> None:
-    """Stands in for PySCF's choice of an auxiliary basis."""
+def no_auxbasis(original: Callable, *args: object, **kwargs: object) -> None:
+    """Return None where PySCF would choose an auxiliary basis, since the factors need none."""
 
 
-def _warn_of(auxbasis: str | None, method: lib.StreamObject) -> None:
+def _warn_if_auxbasis(auxbasis: str | None, method: lib.StreamObject) -> None:
+    """Warn that a given auxiliary basis is not used."""
     if auxbasis is not None:
         logger.warn(method, "auxbasis is not used: on a sphere the factors are exact")
 
 
 def _refuse_ring(mol: SphereMole) -> None:
+    """Raise NotImplementedError on a ring, whose integrals have no real factors."""
     if mol.dim == 1:
         raise NotImplementedError(
             "On a ring the repulsion integrals are finite parts with negative Fourier "

@@ -6,19 +6,25 @@ import numpy as np
 from pyscf.cc import eom_gccsd, eom_rccsd, eom_uccsd, gccsd, uccsd
 from pyscf.lib import logger
 
-from ..integrals.base import FREE_WORKSPACE, require_memory
 from ..solvers.davidson import Roots
 from .changes import has_foreign_orbitals, orbital_stamp, refuse_outdated
-from .correlated import Correlated, lone_spin, spinless
-from .iterative import Iterative
+from .correlated import Arrays, Correlated, lone_spin, spinless
+from .iterative import Iterative, one_or_all
 from .mixin import Scaled, is_given, overriding
 from .opposite_spin import refuse_on_ring, refuse_spin_mixing
 from .registry import serves
 from .units import divided
 
+INHERITED = "conv_tol", "max_cycle"  # the settings that PySCF's EOM takes from its CCSD
+SPIN_ORBITAL_COPIES = 3  # of (pq|rs), while PySCF's GCCSD antisymmetrises them
+FOLLOWING_MARGIN = 1e-4  # PySCF accepts a residual as large as the square root of its conv_tol
 
-def make(cc: Correlated, name: str) -> Any:
-    """The solver that PySCF calls `name`, for the spin state of `cc`."""
+
+def make(cc: Correlated, name: str) -> "EOMBase":
+    """Return the EOM solver that PySCF calls `name`, such as "EOMIP", for a finished CCSD.
+
+    If one spin has no electrons, it is that of GCCSD over the orbitals of the other spin.
+    """
     if cc.t2 is None:
         raise RuntimeError("EOM needs the CCSD amplitudes. Call run() first.")
     if not cc.vector_size():
@@ -43,62 +49,65 @@ def make(cc: Correlated, name: str) -> Any:
     return getattr(module, name)(cc)
 
 
-def _one_spin(cc: Correlated, spin: int) -> Any:
-    """The same solution as a GCCSD over the orbitals of the one spin that has electrons."""
-    limit = max(cc.max_memory, FREE_WORKSPACE)
-    require_memory(3 * cc.nmo[spin] ** 4, limit, "EOM-CCSD's integrals", "Use a smaller basis")
+def _one_spin(cc: Correlated, spin: int) -> Correlated:
+    """Return a UCCSD solution as a GCCSD over the orbitals of the one spin that has electrons."""
+    cc._reserve(SPIN_ORBITAL_COPIES * cc.nmo[spin] ** 4, "EOM-CCSD's integrals")
+    settings = {name: getattr(cc, name) for name in INHERITED if is_given(cc, name)}
     general = spinless(cc, gccsd.GCCSD)
-    vars(general).update(_handed_down(cc))
-    general.converged, general.t1, general.t2 = cc.converged, cc.t1[spin], cc.t2[2 * spin]
-    return general
+    return general.set(converged=cc.converged, t1=cc.t1[spin], t2=cc.t2[2 * spin], **settings)
 
 
-def _handed_down(cc: Correlated) -> dict[str, Any]:
-    return {name: getattr(cc, name) for name in ("conv_tol", "max_cycle") if is_given(cc, name)}
+class EOMBase(Iterative):
+    """The settings and checks that all EOM-CCSD solvers share."""
 
-
-class Settings(Iterative):
-    _constructor_defaults = "conv_tol", "max_cycle", "max_space"
+    converged: bool | np.ndarray
+    e: float | np.ndarray
+    v: Arrays
     conv_tol = Scaled(1e-8)  # of the residual too: the error of a root is of first order in it
 
     def _settle(self) -> None:
-        super()._settle()
-        self.__dict__.update(_handed_down(self._cc))
+        """Keep of the CCSD's settings only those that the user gave, and note its molecule."""
+        inherited = [name for name in INHERITED if not is_given(self._cc, name)]
+        self._use_defaults(max_space=20, **{name: getattr(self._cc, name) for name in inherited})
         self._orbital_stamp = orbital_stamp(self._cc)
 
     def _check(self) -> None:
+        """Raise if the molecule or the Hamiltonian has changed since the CCSD."""
         self._cc._check()
         if has_foreign_orbitals(self):
             refuse_outdated(self)
 
-    def _on_one_spin(self, name: str, *args: Any, **kwargs: Any) -> tuple:
-        """Made from its class, it is still what `mycc.eomip_method()` or the like would be."""
-        solver = make(self._cc, name)
-        settings = *self._constructor_defaults, "verbose", "stdout", "max_memory", "partition"
+    def _on_one_spin(self, *args: object, **kwargs: object) -> tuple:
+        """Run the same kind of EOM over the one spin that has electrons, and take its results."""
+        names = "EOMIP", "EOMEA", "EOMEESpinKeep", "EOMEESpinFlip", "EOMEE"
+        solver = make(self._cc, next(n for n in names if isinstance(self, getattr(eom_uccsd, n))))
+        settings = *INHERITED, "max_space", "verbose", "stdout", "max_memory", "partition"
         solver.set(**{name: getattr(self, name) for name in settings}).kernel(*args, **kwargs)
         self.converged, self.e, self.v = solver.converged, solver.e, solver.v
         return self.e, self.v
 
+    def _report(self, roots: Roots, nroots: int) -> tuple:
+        """Log and store the roots, and return their energies and vectors."""
+        if not len(roots.values):
+            raise ValueError("The basis has no states of this kind")
+        for index, (converged, energy, _) in enumerate(zip(*roots)):
+            logger.info(self, "EOM-CCSD root %d E = %.16g  conv = %s", index, energy, converged)
+        self.converged, self.e, self.v = one_or_all(roots, nroots)
+        return self.e, self.v
+
 
 @serves(
-    eom_rccsd.EOM,
-    eom_rccsd.EOMEESinglet,
-    eom_rccsd.EOMEETriplet,
-    eom_rccsd.EOMEESpinFlip,
-    eom_uccsd.EOMEESpinKeep,
-    eom_uccsd.EOMEESpinFlip,
-    eom_gccsd.EOMEE,
+    *(eom_rccsd.EOM, eom_rccsd.EOMEESinglet, eom_rccsd.EOMEETriplet, eom_rccsd.EOMEESpinFlip),
+    *(eom_uccsd.EOMEESpinKeep, eom_uccsd.EOMEESpinFlip, eom_gccsd.EOMEE),
 )
-class SphereEOM(Settings):
-    def kernel(self, nroots: int = 1, *args: Any, **options: Any) -> tuple:
+class SphereEOM(EOMBase):
+    """EOM-CCSD for ionisation, for attachment, or for the excitations of one spin sector."""
+
+    def kernel(self, nroots: int = 1, *args: object, **options: object) -> tuple:
+        """Return the energies and vectors of the lowest roots, or of those that follow a guess."""
         self._check()
         if lone_spin(self._cc) is not None:
-            names = (
-                kind.__name__
-                for kind in type(self).__mro__
-                if kind.__module__ == eom_uccsd.__name__
-            )
-            return self._on_one_spin(next(names), nroots, *args, **options)
+            return self._on_one_spin(nroots, *args, **options)
         # PySCF orders the arguments of EE in one way, and those of IP and EA in another.
         order = ["left", "koopmans", "guess", "partition", "eris", "imds"]
         if isinstance(self, eom_rccsd.EOMEE):
@@ -107,14 +116,15 @@ class SphereEOM(Settings):
             raise TypeError(f"EOM takes nroots, {', '.join(order)}; got {', '.join(unknown)}")
         options |= dict(zip(order, args))
         if options.get("partition"):
-            self.partition = options["partition"].lower()
+            self.partition = str(options["partition"]).lower()
         self.dump_flags()
-        return _report(self, self._solve(nroots, options), nroots)
+        return self._report(self._solve(nroots, options), nroots)
 
     ipccsd = eaccsd = eeccsd = eomee_ccsd = eomsf_ccsd = kernel
     eomee_ccsd_singlet = eomee_ccsd_triplet = kernel
 
     def _solve(self, nroots: int, options: dict[str, Any]) -> Roots:
+        """Return the roots of this sector, given the keyword arguments of PySCF's kernel."""
         cc, left = self._cc, bool(options.get("left"))
         if isinstance(cc, gccsd.GCCSD):
             refuse_spin_mixing(self.mol, cc.mo_coeff[:, cc.get_frozen_mask()], "EOM-CCSD")
@@ -132,26 +142,22 @@ class SphereEOM(Settings):
         used = np.ones(len(diagonal), bool)
         if isinstance(self, eom_rccsd.EOMEETriplet):
             used = apply([np.random.default_rng(0).random(len(diagonal))])[0] != 0
-
-        def spread(rows: np.ndarray) -> np.ndarray:
-            whole = np.zeros((len(rows), len(used)))
-            whole[:, used] = rows
-            return whole
-
-        converged, energies, vectors = self._lowest_roots(
-            lambda xs: np.array(apply(spread(xs)))[:, used],
-            diagonal[used],
+        return self._lowest_roots(
+            apply,
+            np.where(used, diagonal, diagonal.max()),
             nroots,
+            project=None if used.all() else lambda rows: rows * used,
             symmetric=False,
             residual=self.conv_tol,
         )
-        return Roots(converged, energies, spread(vectors))
 
-    def _follow(self, nroots: int, guess: Any, left: bool, imds: Any) -> Roots:
-        """PySCF's search for the roots that resemble a guess, in units of the energy scale."""
+    def _follow(self, nroots: int, guess: Arrays | None, left: bool, imds: object) -> Roots:
+        """Return the roots that resemble a guess, by PySCF's search in units of the energy scale.
+
+        Without a guess they are those that resemble single excitations, as in Koopmans' theorem.
+        """
         unit = self._unit
-        scaled = divided(self.gen_matvec, unit)
-        tolerance = 1e-4 * self.conv_tol / unit  # PySCF takes its root for the residual
+        scaled, tolerance = divided(self.gen_matvec, unit), FOLLOWING_MARGIN * self.conv_tol / unit
         with overriding(self, gen_matvec=scaled, conv_tol=tolerance, verbose=min(self.verbose, 1)):
             converged, energies, vectors = eom_rccsd.kernel(
                 self, nroots, guess is None, guess, left, imds=imds
@@ -162,45 +168,33 @@ class SphereEOM(Settings):
 
 
 @serves(eom_rccsd.EOMEE)
-class AllSpinsEOM(Settings):
-    """The lowest excitations of any spin. PySCF shares out the roots by their diagonal alone."""
+class AllSpinsEOM(EOMBase):
+    """EOM-CCSD for excitations of any spin. PySCF would share out the roots by the diagonal."""
 
     def kernel(
         self,
         nroots: int = 1,
         koopmans: bool = False,
-        guess: Any = None,
-        eris: Any = None,
-        imds: Any = None,
+        guess: Arrays | None = None,
+        eris: object = None,
+        imds: object = None,
     ) -> tuple:
+        """Solve each spin sector, and return the lowest `nroots` energies and vectors of all."""
         self._check()
         if lone_spin(self._cc) is not None:
-            return self._on_one_spin("EOMEE", nroots, koopmans, guess)
+            return self._on_one_spin(nroots, koopmans, guess)
         if guess is not None:
             raise NotImplementedError("A guess has one spin: use eomee_ccsd_singlet() or the like")
+        # A restricted spin flip up has the energy of one down, so each root counts twice.
+        copies = {eom_rccsd.EOMEESinglet: 1, eom_rccsd.EOMEETriplet: 1, eom_rccsd.EOMEESpinFlip: 2}
         if isinstance(self, eom_uccsd.EOMEE):
             copies = {eom_uccsd.EOMEESpinKeep: 1, eom_uccsd.EOMEESpinFlip: 1}
-        else:  # a spin flip up has the energy of one down
-            copies = {eom_rccsd.EOMEESinglet: 1, eom_rccsd.EOMEETriplet: 1}
-            copies[eom_rccsd.EOMEESpinFlip] = 2
         options = {"koopmans": koopmans, "imds": imds or self.make_imds(eris)}
         found: list[tuple] = []
-        for kind, count in copies.items():
-            solver = kind(self._cc)
-            vars(solver).update(vars(self))
-            found += count * list(zip(*solver._solve(-(-nroots // count), options)))
+        for sector, count in copies.items():
+            found += count * list(zip(*self.view(sector)._solve(-(-nroots // count), options)))
         converged, energies, vectors = zip(*sorted(found, key=lambda root: root[1])[:nroots])
-        return _report(self, (np.array(converged), np.array(energies), vectors), nroots)
+        # The sectors' vectors differ in length, so they stay a tuple.
+        return self._report(Roots(np.array(converged), np.array(energies), vectors), nroots)  # type: ignore[arg-type]
 
     eeccsd = kernel
-
-
-def _report(eom: Settings, roots: tuple, nroots: int) -> tuple:
-    converged, energies, vectors = roots
-    if not len(energies):
-        raise ValueError("The basis has no states of this kind")
-    for index, energy in enumerate(energies):
-        logger.info(eom, "EOM-CCSD root %d E = %.16g  conv = %s", index, energy, converged[index])
-    roots = converged, energies, list(vectors)
-    eom.converged, eom.e, eom.v = roots if nroots > 1 else (x[0] for x in roots)
-    return eom.e, eom.v

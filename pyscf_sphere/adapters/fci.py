@@ -24,27 +24,42 @@ from ..solvers.davidson import Operator, near
 from ..system.molecule import SphereMole
 from . import hamiltonian
 from .changes import orbital_stamp, refuse_outdated, require_current
-from .iterative import Iterative
-from .mixin import Mixin, Scaled, joined, overriding
+from .correlated import Arrays
+from .iterative import Iterative, one_or_all
+from .mixin import Default, Mixin, Scaled, joined, overriding
 from .opposite_spin import refuse_on_ring
 from .registry import overrides, serves
+
+Electrons = int | tuple[int, int]  # their number, or those of alpha and of beta
+
+FAR_BELOW = 1e4  # an energy below the whole diagonal of H, in units of the energy scale
+INDEPENDENT = 1e-3  # the least singular value of starting vectors that count as independent
+WRONG_SPIN = 0.1  # a deviation of ⟨S²⟩ beyond what a selected space explains
 
 
 @serves(direct_spin1.FCISolver)
 class SphereFCI(Iterative):
-    """Without `ci0`, the lowest states of any symmetry, and of any total spin unless one is set.
+    """Full CI for the lowest states of any symmetry, and of any total spin unless one is set.
 
     PySCF's singlet solver admits quintets, and its penalty on other spins must suit the energy
-    scale. So here the search itself is confined to the spin that is asked for.
+    scale. So here the search itself is confined to the spin that is asked for. With `ci0` it keeps
+    the symmetry of that vector.
     """
 
-    conv_tol = Scaled(1e-10)
+    conv_tol = Default(Scaled(1e-10), pyscf=1e-10)
     _orbitals: tuple | None = None  # alpha's and beta's, with their overlap, where they differ
     _project: Operator | None = None
 
     def kernel(
-        self, h1e: np.ndarray, eri: np.ndarray, norb: int, nelec: Any, *args: Any, **kwargs: Any
+        self,
+        h1e: np.ndarray,
+        eri: np.ndarray,
+        norb: int,
+        nelec: Electrons,
+        *args: Any,
+        **kwargs: Any,
     ) -> tuple:
+        """Return the lowest energies and CI vectors for these integrals over `norb` orbitals."""
         if isinstance(self, fci_dhf_slow.FCISolver):
             refuse_on_ring(self.mol, "full CI on GHF orbitals", "Start from scf.UHF(mol)")
         elif min(_unpack_nelec(nelec, self.spin)):
@@ -55,14 +70,17 @@ class SphereFCI(Iterative):
             return super().kernel(h1e, eri, norb, nelec, *args, **kwargs)
 
     def _wanted_spin(self, nelec: tuple[int, int]) -> float | None:
-        """S(S + 1), if it is fixed."""
+        """Return the S(S + 1) that `fix_spin_` or the singlet solver asks for, or None."""
         lowest = abs(nelec[0] - nelec[1]) / 2
         if hasattr(self, "ss_penalty"):
             return lowest * (lowest + 1) if self.ss_value is None else self.ss_value
         return 0 if isinstance(self, direct_spin0.FCISolver) else None
 
     def _spin_projector(self, norb: int, nelec: tuple[int, int]) -> Operator | None:
-        """Löwdin's: the product of (S² − other) / (wanted − other) over the other spins."""
+        """Return Löwdin's projector on the wanted total spin, or None if any spin will do.
+
+        It is the product of (S² − other) / (wanted − other) over the other values of S(S + 1).
+        """
         if (wanted := self._wanted_spin(nelec)) is None:
             return None
         unpaired = min(sum(nelec), 2 * norb - sum(nelec))
@@ -72,6 +90,7 @@ class SphereFCI(Iterative):
             raise ValueError(f"ss must be one of {spins * (spins + 1)} here, got {wanted}")
 
         def project(row: np.ndarray) -> np.ndarray:
+            """Return the part of one CI vector that has the wanted spin."""
             for other in others:
                 row = (spin_op.contract_ss(row, norb, nelec).ravel() - other * row) / (
                     wanted - other
@@ -80,21 +99,26 @@ class SphereFCI(Iterative):
 
         return lambda rows: [project(np.ascontiguousarray(row)) for row in rows]
 
-    def eig(self, op: Any, x0: Any = None, precond: Any = None, **options: Any) -> tuple:
+    def eig(
+        self, op: np.ndarray | Callable, x0: Any = None, precond: Any = None, **options: Any
+    ) -> tuple:
+        """Return the lowest eigenvalues and eigenvectors of `op`, by our Davidson method."""
         if isinstance(op, np.ndarray):
             return super().eig(op, x0, precond, **options)
         count, unit = options.get("nroots", 1), self._unit
         given = x0() if callable(x0) else x0
         # PySCF hands over the diagonal only as the preconditioner, 1 / (diagonal − energy).
-        below = -1e4 * unit
+        below = -FAR_BELOW * unit
         diagonal = below + 1 / precond(np.ones(np.size(given[0])), below, given[0]).real
         if np.iscomplexobj(given[0]) and np.iscomplexobj(op(given[0])):
             return self._complex_roots(op, given, diagonal, options)
         start = None if callable(x0) else np.reshape(given, (len(given), -1))
-        if start is not None and (self._project or len(start) < count):
-            start = near(start, diagonal, count, unit) if self._lacks(start, count) else start
+        if start is not None:
+            of_this_spin = np.asarray(self._project(start)) if self._project else start
+            if np.linalg.matrix_rank(of_this_spin, INDEPENDENT) < count:
+                start = near(start, diagonal, count, unit)
         limits = {name: options[name] for name in ("max_cycle", "max_space", "lindep")}
-        converged, energies, vectors = self._lowest_roots(
+        roots = self._lowest_roots(
             lambda xs: [op(x) for x in xs],
             diagonal,
             count,
@@ -104,23 +128,19 @@ class SphereFCI(Iterative):
             callback=options.get("callback"),
             **limits,
         )
-        self.converged = converged if count > 1 else converged[0]
-        return (energies, list(vectors)) if count > 1 else (energies[0], vectors[0])
-
-    def _lacks(self, start: np.ndarray, count: int) -> bool:
-        """Whether a start holds too few states of the spin that is sought."""
-        return np.linalg.matrix_rank(np.asarray((self._project or np.asarray)(start)), 1e-3) < count
+        self.converged, energies, vectors = one_or_all(roots, count)
+        return energies, vectors
 
     def _complex_roots(self, op: Callable, x0: list, diagonal: np.ndarray, options: dict) -> tuple:
-        """By PySCF's own search, in units of the energy scale."""
+        """Return the eigenpairs of a complex H, by PySCF's search in units of the energy scale."""
         unit = self._unit
         options = options | {"tol": options["tol"] / unit, "lindep": max(options["lindep"], 1e-14)}
         precond = lib.make_diag_precond(diagonal / unit)
         energies, vectors = super().eig(lambda x: op(x) / unit, x0, precond, **options)
         return unit * energies, vectors
 
-    def spin_square(self, *args: Any, **kwargs: Any) -> tuple:
-        """PySCF would take the alpha and the beta orbitals to be the same."""
+    def spin_square(self, *args: object, **kwargs: object) -> tuple:
+        """Return ⟨S²⟩ and 2S + 1, allowing for alpha and beta orbitals that differ."""
         if self._orbitals and len(args) <= 3:
             kwargs = dict(zip(("mo_coeff", "ovlp"), self._orbitals)) | kwargs
         return super().spin_square(*args, **kwargs)
@@ -128,20 +148,23 @@ class SphereFCI(Iterative):
 
 @serves(selected_ci.SelectedCI)
 class SphereSelectedCI(SphereFCI):
-    """A selected space does not keep the total spin, so here the penalty does act."""
+    """Selected CI. Its space does not keep the total spin, so here PySCF's spin penalty acts."""
 
-    conv_tol, select_cutoff, start_tol = Scaled(1e-11), Scaled(5e-4), Scaled(1e-6)
+    conv_tol = Default(Scaled(1e-11), pyscf=1e-9)
+    select_cutoff = Default(Scaled(5e-4), pyscf=5e-4)
+    start_tol = Default(Scaled(1e-6), pyscf=3e-4)
 
     def kernel(
         self,
         h1e: np.ndarray,
         eri: np.ndarray,
         norb: int,
-        nelec: Any,
-        ci0: Any = None,
-        *args: Any,
-        **kwargs: Any,
+        nelec: Electrons,
+        ci0: Arrays | None = None,
+        *args: object,
+        **kwargs: object,
     ) -> tuple:
+        """Return the lowest energies and selected vectors, with a warning if a spin is wrong."""
         counts = _unpack_nelec(nelec, self.spin)
         if not min(counts) and not selects_with_one_spin():
             raise NotImplementedError(
@@ -152,23 +175,28 @@ class SphereSelectedCI(SphereFCI):
         self.eci, self.ci, self.norb, self.nelec = energies, states, norb, nelec
         if (wanted := self._wanted_spin(counts)) is not None:
             found = states if isinstance(states, list) else [states]
-            if any(abs(self.spin_square(x, norb, nelec)[0] - wanted) > 0.1 for x in found):
+            if any(abs(self.spin_square(x, norb, nelec)[0] - wanted) > WRONG_SPIN for x in found):
                 self.converged = np.zeros_like(self.converged)
                 logger.warn(self, "A state has another spin than ss. Raise the shift of fix_spin_.")
         return energies, states
 
     def _spin_projector(self, norb: int, nelec: tuple[int, int]) -> Operator | None:
+        """Return the projector on vectors symmetric in alpha and beta, for the singlet solver."""
         return _symmetrised if isinstance(self, selected_ci_spin0.SelectedCI) else None
 
 
 def selects_with_one_spin() -> bool:
-    """PySCF 2.13 drops a term of Hc there. For one electron in one orbital, E E c = c."""
+    """Return whether this PySCF's selected CI is right when one spin has no electrons.
+
+    PySCF 2.13 drops a term of H c there. For one electron in one orbital, E₁₁ E₁₁ c = c.
+    """
     state = selected_ci._as_SCIvector(np.ones((1, 1)), (np.array([1]), np.array([0])))
     with np.errstate(divide="ignore"):
         return selected_ci.contract_2e(np.ones((1, 1, 1, 1)), state, 1, (1, 0)).item() == 1
 
 
 def _symmetrised(rows: np.ndarray) -> np.ndarray:
+    """Return (C + Cᵀ) / 2 for each row, which is a flattened square matrix C of CI coefficients."""
     side = round(np.sqrt(rows.shape[1]))
     squares = rows.reshape(-1, side, side)
     return (squares + squares.swapaxes(1, 2)).reshape(rows.shape) / 2
@@ -178,26 +206,28 @@ class WithIntegrals(Mixin):
     """What `fci.FCI(mf)` returns: `kernel` has the integrals of the mean field as its defaults."""
 
     __name_mixin__ = ""
-    _problem: dict[str, Any]
+    _problem: dict[str, Any]  # the defaults of kernel()
+    _source: hf.SCF | None = None
 
     def kernel(
         self,
         h1e: np.ndarray | None = None,
         eri: np.ndarray | None = None,
         norb: int | None = None,
-        nelec: Any = None,
+        nelec: Electrons | None = None,
         ci0: np.ndarray | None = None,
         ecore: float | None = None,
-        **kwargs: Any,
+        **kwargs: object,
     ) -> tuple:
-        source = vars(self).get("_source") or self
+        """Run full CI, with the mean field's integrals for each argument that is not given."""
+        source = self._source or self
         if (h1e is None or eri is None) and not (
             orbital_stamp(self) == self.mol._state == source.mol._state
         ):
             refuse_outdated(self)
         given = {"h1e": h1e, "eri": eri, "norb": norb, "nelec": nelec, "ecore": ecore}
-        *problem, ecore = (self._problem[k] if v is None else v for k, v in given.items())
-        return super().kernel(*problem, ci0, ecore=ecore, **kwargs)
+        *problem, constant = (self._problem[k] if v is None else v for k, v in given.items())
+        return super().kernel(*problem, ci0, ecore=constant, **kwargs)
 
 
 @overrides(FCI)
@@ -207,7 +237,7 @@ def full_ci(
     mo: np.ndarray | None = None,
     singlet: bool = False,
 ) -> SphereFCI:
-    """`fci.FCI`. PySCF keeps the integrals in a local class, which cannot be pickled."""
+    """Return the solver of `fci.FCI`, with its integrals in a class that can be pickled."""
     mf = mol_or_mf if isinstance(mol_or_mf, hf.SCF) else None
     if mf is not None:
         require_current(mf)

@@ -1,12 +1,7 @@
-"""What stands in for PySCF's functions that would hand a molecule to libcint.
+"""Overrides of PySCF's functions that would hand a molecule to libcint, or store it."""
 
-Each takes PySCF's own function first, and then that function's arguments.
-"""
-
-import os
 import re
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import h5py
 import numpy as np
@@ -33,12 +28,13 @@ def transform(
     intor: str = "int2e",
     aosym: str | int = "s4",
     comp: int | None = None,
-    max_memory: float | None = None,
-    ioblk_size: float | None = None,
-    verbose: int | None = None,
     compact: bool = True,
+    **kwargs: object,
 ) -> str | h5py.Group:
-    """`ao2mo.outcore.general`, where all transformations of a molecule's integrals end."""
+    """Write the repulsion integrals over four sets of orbitals to a file, and return the file.
+
+    All of PySCF's transformations of a molecule's integrals end in this function.
+    """
     symmetry = "s" + str(aosym).removeprefix("s")
     if intor.removeprefix("c") not in ("int2e", "int2e_sph") or symmetry not in PACKED:
         raise NotImplementedError(
@@ -52,8 +48,6 @@ def transform(
         first, second = mo_coeffs[2 * packed[0] : 2 * packed[0] + 2]
         if ao2mo.incore.iden_coeffs(first, second):
             result = result.take(np.flatnonzero(np.tri(first.shape[1])), axis=packed[0])
-    if isinstance(erifile, str) and not h5py.is_hdf5(erifile) and os.path.exists(erifile):
-        os.remove(erifile)  # PySCF overwrites it too
     if isinstance(erifile, str):
         lib.chkfile.save(erifile, dataname, result)
     else:
@@ -73,6 +67,7 @@ def get_jk(
     with_k: bool = True,
     omega: float | None = None,
 ) -> tuple:
+    """Return the Coulomb and exchange matrices of the density matrices `dm`."""
     if omega or mol.omega:
         checks.refuse_range_separation()
     return mol._hamiltonian.coulomb_exchange(dm, hermi, with_j, with_k)
@@ -82,20 +77,21 @@ def get_jk(
 def contract(
     original: Callable,
     mols: SphereMole,
-    dms: Any,
+    dms: np.ndarray | Sequence,
     scripts: str | Sequence[str] = ("ijkl,ji->kl",),
     intor: str = "int2e_sph",
-    aosym: str = "s1",
     comp: int | None = None,
-    hermi: int = 0,
-    shls_slice: Any = None,
-    *args: Any,
-    **kwargs: Any,
-) -> Any:
-    """`scf.jk.get_jk`, whose symmetries only save work."""
+    shls_slice: Sequence[int] | None = None,
+    **kwargs: object,
+) -> np.ndarray | list[np.ndarray]:
+    """Contract the repulsion integrals with density matrices, as the einsum `scripts` say.
+
+    PySCF's arguments for permutation symmetry only save work, and are not used.
+    """
     integrals = mols.intor(intor, comp, shls_slice=shls_slice)
 
-    def contracted(script: str, dm: np.ndarray) -> np.ndarray:
+    def contracted(script: str, dm: np.ndarray | Sequence) -> np.ndarray:
+        """Return one contraction, without the symmetry label that the script may have."""
         return np.einsum(re.sub(r"->[sa]\d", "->", script), integrals, dm)
 
     if isinstance(scripts, str):
@@ -116,7 +112,7 @@ def intor_cross(
     comp: int | None = None,
     grids: np.ndarray | None = None,
 ) -> np.ndarray:
-    """The overlap of two bases as functions of the direction, whatever the two radii."""
+    """Return the overlap of two bases as functions of the direction, whatever the two radii."""
     kinds = {isinstance(mol, SphereMole) and (mol.dim, mol.boundary) for mol in (mol1, mol2)}
     if intor.removesuffix("_sph").removeprefix("c") != "int1e_ovlp" or len(kinds) > 1:
         raise NotImplementedError(
@@ -134,7 +130,7 @@ def same_mol(
     cmp_basis: bool = True,
     ignore_chiral: bool = False,
 ) -> bool:
-    """With no atoms, PySCF would take any two spheres for the same."""
+    """Return whether two molecules are the same sphere. PySCF would compare their atoms."""
     if not (isinstance(mol1, SphereMole) and isinstance(mol2, SphereMole)):
         return False
     return mol1._stamp == mol2._stamp if cmp_basis else mol1.dim == mol2.dim
@@ -142,9 +138,11 @@ def same_mol(
 
 @overrides(mole.loads, when=stored.is_ours)
 def loads(original: Callable, molstr: str | bytes) -> SphereMole:
+    """Return the molecule on a sphere that `dumps` wrote."""
     return SphereMole.loads(molstr)
 
 
 @overrides(mole.dumps)
 def dumps(original: Callable, mol: SphereMole) -> str:
+    """Return a molecule on a sphere as JSON."""
     return mol.dumps()

@@ -1,7 +1,6 @@
 """PySCF's Foster-Boys and Edmiston-Ruedenberg localisers, for any D and any size of sphere."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from pyscf.lib import logger
@@ -9,48 +8,60 @@ from pyscf.lo import boys, edmiston
 from pyscf.scf.stability import dump_status
 
 from ..solvers.davidson import DavidsonSettings, lowest_roots
-from .mixin import Mixin, is_given, overriding
+from .mixin import Default, Mixin, is_given, overriding
 from .registry import serves
 from .units import divided
 
 FLAT = 1e-4  # a slope or a curvature that counts as none, in the localiser's unit
-TURN = 0.3  # the angle of a step off a saddle point
+DOWNHILL_ANGLE = 0.3  # in radians, of a step off a saddle point
+COST_TOLERANCE = 1e-10  # the default conv_tol, in the localiser's unit
 
 
 class Localiser(Mixin):
-    """It runs, and logs, with r_s as the unit of length."""
+    """What both localisers share. They run, and log, with r_s as the unit of length."""
 
-    _length_power: int  # of its cost function
+    _length_power: int  # the cost function has the dimension of this power of a length
+    conv_tol = Default(1e-6, pyscf=1e-6)  # so that is_given sees a change to PySCF's
 
-    def kernel(self, mo_coeff: np.ndarray | None = None, *args: Any, **kwargs: Any) -> np.ndarray:
-        """The orbitals of a uniform gas are so symmetric that most starts end on a saddle point."""
+    def kernel(
+        self, mo_coeff: np.ndarray | None = None, *args: object, **kwargs: object
+    ) -> np.ndarray:
+        """Return the localised orbitals, going on downhill from any saddle point.
+
+        The orbitals of a uniform gas are so symmetric that most starts end on one.
+        """
         for _ in range(max(self.max_cycle, 1)):
             orbitals = self._descend(mo_coeff, *args, **kwargs)
             if orbitals.shape[1] < 2 or not self._is_stationary():
                 return orbitals
-            if (mo_coeff := self._off_the_saddle()) is None:
+            if (mo_coeff := self._downhill_orbitals()) is None:
                 return orbitals
             logger.info(self, "That is a saddle point. Going on downhill.")
         logger.warn(self, "The localised orbitals are a saddle point. Raise max_cycle.")
         return orbitals
 
-    def stability(self, verbose: int | None = None, return_status: bool = False) -> Any:
-        better = self._off_the_saddle() if self.mo_coeff.shape[1] > 1 else None
+    def stability(
+        self, verbose: int | None = None, return_status: bool = False
+    ) -> np.ndarray | tuple:
+        """Return orbitals of a lower cost if these are a saddle point, and else these."""
+        better = self._downhill_orbitals() if self.mo_coeff.shape[1] > 1 else None
         stable = better is None
         dump_status(logger.new_logger(self, verbose), stable, type(self).__name__, "internal")
-        orbitals = self.mo_coeff if stable else better
+        orbitals = self.mo_coeff if better is None else better
         return (orbitals, stable) if return_status else orbitals
 
     @property
     def _cost_unit(self) -> float:
+        """The natural unit of the cost function, a power of r_s."""
         return self.mol.rs**self._length_power
 
     def _is_stationary(self) -> bool:
+        """Return whether the gradient of the cost function vanishes at the present orbitals."""
         slope = np.linalg.norm(self.get_grad(np.eye(self.mo_coeff.shape[1])))
         return bool(slope < max(FLAT * self._cost_unit, self.conv_tol_grad or 0))
 
-    def _off_the_saddle(self) -> np.ndarray | None:
-        """The orbitals turned along the lowest curvature, if that is negative."""
+    def _downhill_orbitals(self) -> np.ndarray | None:
+        """Return the orbitals rotated along the most negative curvature, or None at a minimum."""
         _, hessian, diagonal = self.gen_g_hop(np.eye(self.mo_coeff.shape[1]))
         flat = FLAT * self._cost_unit
         search = DavidsonSettings(unit=self._cost_unit, residual=flat, ceiling=0)
@@ -58,62 +69,71 @@ class Localiser(Mixin):
         if lowest.values[0] > -flat:
             return None
         step = lowest.vectors[0]
-        return self.mo_coeff @ self.extract_rotation(TURN * step / abs(step).max())
+        return self.mo_coeff @ self.extract_rotation(DOWNHILL_ANGLE * step / abs(step).max())
 
-    def _descend(self, mo_coeff: np.ndarray | None, *args: Any, **kwargs: Any) -> np.ndarray:
+    def _descend(self, mo_coeff: np.ndarray | None, *args: object, **kwargs: object) -> np.ndarray:
+        """Run PySCF's optimiser once, on the cost function in its natural unit."""
         unit = self._cost_unit
-        twin = self.copy().set(mo_coeff=self.mo_coeff if mo_coeff is None else mo_coeff)
+        unscaled = self.copy().set(mo_coeff=self.mo_coeff if mo_coeff is None else mo_coeff)
         names = "gen_g_hop", "get_grad", "cost_function"
-        scaled: dict[str, Any] = {name: divided(getattr(twin, name), unit) for name in names}
-        scaled["conv_tol"] = self.conv_tol / unit if is_given(self, "conv_tol") else 1e-10
+        scaled: dict[str, object] = {name: divided(getattr(unscaled, name), unit) for name in names}
+        scaled["conv_tol"] = self.conv_tol / unit if is_given(self, "conv_tol") else COST_TOLERANCE
         scaled["conv_tol_grad"] = self.conv_tol_grad and self.conv_tol_grad / unit
         self.check_sanity()
         with overriding(self, check_sanity=tuple, **scaled):
             return super().kernel(mo_coeff, *args, **kwargs)
 
     def get_init_guess(self, key: str | None = "atomic") -> np.ndarray:
-        """PySCF asks for "random" wherever there are no atoms."""
+        """Return the first rotation. PySCF asks for "random" wherever there are no atoms."""
         key = self.init_guess if key == "random" else key
         return self.init_guess_by_atomic() if key == "atomic" else super().get_init_guess(key)
 
     def init_guess_by_atomic(self) -> np.ndarray:
-        """The eigenvectors of r along a direction that tells the sites apart."""
+        """Return the rotation that diagonalises the position along a generic direction."""
         direction = np.random.default_rng(0).normal(size=self.mol.dim + 1)
         return np.linalg.eigh(np.tensordot(direction, self._position(None), 1))[1]
 
     def _position(self, u: np.ndarray | None) -> np.ndarray:
+        """Return the matrices of r (D+1, n, n) in bohr, over the orbitals rotated by `u`."""
         orbitals = self.mo_coeff if u is None else self.mo_coeff @ u
         return orbitals.T @ self.mol._hamiltonian.integrals.position() @ orbitals * self.mol.radius
 
 
 @serves(edmiston.EdmistonRuedenberg)
 class SphereER(Localiser):
+    """Edmiston-Ruedenberg localisation, which maximises the orbitals' repulsion of themselves."""
+
     _length_power = -1
 
     def _settle(self) -> None:
+        """Refuse a ring, where the cost function is infinite."""
         if self.mol.dim == 1:
             raise NotImplementedError("On a ring an orbital repels itself infinitely. Use lo.Boys.")
 
 
 @serves(boys.Boys)
 class SphereBoys(Localiser):
-    """Minimises Σ_i (R² − |r_ii|²), with D + 1 components of r where PySCF has 3."""
+    """Foster-Boys localisation, with D + 1 components of r where PySCF has 3."""
 
     _length_power = 2
 
     def cost_function(self, u: np.ndarray | None = None) -> float:
+        """Return the total spread Σ_i (R² − |r_ii|²) in bohr², of the orbitals rotated by `u`."""
         centroids = np.einsum("xii->ix", self._position(u))
         return float(np.sum(self.mol.radius**2 - np.sum(centroids**2, axis=1)))
 
     def get_grad(self, u: np.ndarray | None = None, dip: np.ndarray | None = None) -> np.ndarray:
+        """Return the gradient of the spread with respect to the independent rotation angles."""
         r = self._position(u) if dip is None else dip
         return self.pack_uniq_var(_slope(r, r))
 
     def gen_g_hop(self, u: np.ndarray | None = None) -> tuple[np.ndarray, Callable, np.ndarray]:
+        """Return the spread's gradient, a function that applies its Hessian, and the diagonal."""
         r = self._position(u)
         slope, centroids = _slope(r, r), np.einsum("xii->xi", r)
 
         def hessian(step: np.ndarray) -> np.ndarray:
+            """Return the Hessian times a vector of rotation angles."""
             x = self.unpack_uniq_var(step)
             change = r @ x - x @ r
             turned = _slope(change, r) + _slope(r, change)
@@ -125,6 +145,6 @@ class SphereBoys(Localiser):
 
 
 def _slope(diagonal_of: np.ndarray, r: np.ndarray) -> np.ndarray:
-    """−4 Σ_x r_pi (r_ii − r_pp), with the diagonal taken from the first argument."""
+    """Return the matrix −4 Σ_x r_pi (d_ii − d_pp), where d is `diagonal_of`; both (D+1, n, n)."""
     half = np.einsum("xii,xpi->pi", diagonal_of, r)
     return -4 * (half - half.T)

@@ -10,29 +10,37 @@ from pyscf.mrpt import nevpt2
 
 from ..system.molecule import SphereMole
 from . import hamiltonian
-from .correlated import OnMeanField
-from .mixin import Scaled, is_given, overriding
+from .correlated import Arrays, OnMeanField
+from .mixin import Default, Scaled, is_given, overriding
 from .opposite_spin import refuse_on_ring
 from .registry import serves
 from .scf.convergence import ENERGY_TOLERANCE
-from .units import divided, mean_field_in
+from .units import copy_scaled, divided, mean_field_in
 
-NUDGE = 0.01  # radians
+PERTURBATION = 0.01  # the size in radians of a random rotation off a stationary point
+SAME_ENERGY = 1e-8  # in units of the energy scale
+ORTHONORMAL = 1e-5  # the largest error in the overlap of given orbitals
+GRADIENT_TOLERANCE = 1e-5  # in units of the energy scale
 ON_ORBITALS = "get_h1eff", "get_h2eff", "get_veff", "get_jk", "get_fock", "ao2mo"
 
 
 @serves(casci.CASBase)
 class SphereCASCI(OnMeanField):
+    """CASCI, and the checks that every method with an active space shares."""
+
     _needs_mean_field_orbitals = False  # others may be carried along a scan
+    _cleared_by_reset = "ci", "mo_coeff"  # a scanner starts afresh: the basis may be another
 
     def _settle(self) -> None:
+        """Refuse MC-PDFT, and let the defaults of our full CI replace those that CASCI sets."""
         if hasattr(type(self), "otxc"):
             raise NotImplementedError("MC-PDFT has no on-top functionals for a sphere. Use NEVPT2.")
         super()._settle()
-        for name in "lindep", "max_cycle", "conv_tol":
-            self.fcisolver.__dict__.pop(name, None)
+        lindep = 1e-10 if isinstance(self, ucasci.UCASBase) else 1e-12
+        self.fcisolver._use_defaults(lindep=lindep, max_cycle=200, conv_tol=1e-8)
 
     def kernel(self, mo_coeff: np.ndarray | None = None, *args: Any, **kwargs: Any) -> tuple:
+        """Check the orbitals and the active space, and return the results of PySCF's kernel."""
         self._check(mo_coeff)
         self._require_orthonormal(self.mo_coeff if mo_coeff is None else mo_coeff)
         if min(self.nelecas) < 0:
@@ -53,18 +61,19 @@ class SphereCASCI(OnMeanField):
         return results
 
     def _require_orthonormal(self, mo_coeff: np.ndarray | None) -> None:
+        """Raise ValueError unless the core and active orbitals of each spin are orthonormal."""
         spins = () if mo_coeff is None else [mo_coeff] if np.ndim(mo_coeff[0]) == 1 else mo_coeff
         for c, core in zip(spins, np.broadcast_to(self.ncore, 2)):
             used = np.asarray(c)[:, : core + self.ncas]
             overlap = used.conj().T @ self._scf.get_ovlp() @ used
-            if (error := abs(overlap - np.eye(len(overlap))).max(initial=0)) > 1e-5:
+            if (error := abs(overlap - np.eye(len(overlap))).max(initial=0)) > ORTHONORMAL:
                 raise ValueError(
                     f"The orbitals must be orthonormal, but are off by {error:.1e}. If they are "
                     "from another molecule, pass them through mcscf.project_init_guess."
                 )
 
-    def _in_unit(self, unit: float) -> dict[str, Any]:
-        """The attributes that turn H into H / unit, with what the user has set on this solver."""
+    def _in_unit(self, unit: float) -> dict[str, object]:
+        """Return the attributes that give this solver the Hamiltonian H / unit."""
         if names := [name for name in ON_ORBITALS if is_given(self, name)]:
             raise NotImplementedError(
                 f"This method cannot follow your {' and '.join(names)}. Put the change in "
@@ -75,49 +84,54 @@ class SphereCASCI(OnMeanField):
         return {"_scf": mf, "get_hcore": lambda mol=None: core, "energy_nuc": lambda: constant}
 
     def get_hcore(self, mol: SphereMole | None = None) -> np.ndarray | tuple:
+        """Return the one-electron Hamiltonian, as a pair for unrestricted orbitals."""
         if isinstance(self, ucasci.UCASBase):
             return tuple(np.array(hamiltonian.core(self._scf)))
         return super().get_hcore(mol)
 
-    def get_h1eff(self, *args: Any, **kwargs: Any) -> tuple:
+    def get_h1eff(self, *args: object, **kwargs: object) -> tuple:
+        """Return the active space's one-electron Hamiltonian and the core energy."""
         if np.min(self.ncore) > 0:
             refuse_on_ring(self.mol, "a core of paired electrons", "Make all electrons active")
         return super().get_h1eff(*args, **kwargs)
 
     h1e_for_cas = get_h1eff
 
-    def cas_natorb(self, *args: Any, **kwargs: Any) -> tuple:
-        """Its last argument would print the orbitals in atomic ones."""
+    def cas_natorb(self, *args: object, **kwargs: object) -> tuple:
+        """Return the natural orbitals of the active space, without printing them by atom."""
         return super().cas_natorb(*args[:6], **kwargs | {"with_meta_lowdin": False})
 
-    def analyze(self, *args: Any, **kwargs: Any) -> tuple:
-        """PySCF's analysis, with populations by basis function and none by atom."""
+    def analyze(self, *args: object, **kwargs: object) -> tuple:
+        """Log PySCF's analysis, with populations by basis function and none by atom."""
 
         def populations(mol: SphereMole, dm: np.ndarray, s: np.ndarray, verbose: int) -> tuple:
+            """Return the Mulliken population of each basis function, and no atomic charges."""
             return np.einsum("pq,qp->p", dm, s).real, np.zeros(0)
 
         with overriding(self._scf, mulliken_pop=populations):
             return super().analyze(*args[:4], **kwargs | {"with_meta_lowdin": False})
 
-    def reset(self, mol: SphereMole | None = None) -> "SphereCASCI":
-        if mol is not None:  # a scanner starts afresh: the basis may be another
-            self.ci = self.mo_coeff = None
-        super().reset(mol)
-        return self
-
 
 @serves(mc1step.CASSCF, umc1step.UCASSCF)
 class SphereCASSCF(SphereCASCI):
-    """PySCF holds gradients, rotations and density changes to the one `conv_tol_grad`. So here
-    the gradient is a pure number too: it is divided by the energy scale."""
+    """CASSCF by PySCF's first-order solver, with the gradient in units of the energy scale.
 
-    conv_tol = ENERGY_TOLERANCE
-    conv_tol_grad = 1e-5
-    max_stepsize = 0.1
+    PySCF holds gradients, rotations and density changes to the one `conv_tol_grad`, so all must be
+    pure numbers.
+    """
+
+    conv_tol = Default(ENERGY_TOLERANCE, pyscf=1e-7)
+    conv_tol_grad = Default(GRADIENT_TOLERANCE, pyscf=None)
+    max_stepsize = Default(0.1, pyscf=0.02)
 
     def kernel(
-        self, mo_coeff: np.ndarray | None = None, ci0: Any = None, *args: Any, **kwargs: Any
+        self,
+        mo_coeff: np.ndarray | None = None,
+        ci0: Arrays | None = None,
+        *args: object,
+        **kwargs: object,
     ) -> tuple:
+        """Optimise orbitals and CI vector, and return the energies, the vector and the orbitals."""
         super().kernel(mo_coeff, ci0, *args, **kwargs)
         if not is_given(self, "max_cycle_macro") or self.converged:
             self._finish(*args, **kwargs)
@@ -126,20 +140,24 @@ class SphereCASSCF(SphereCASCI):
         results = self.e_tot, self.e_cas, self.ci, self.mo_coeff
         return results if isinstance(self, ucasci.UCASBase) else (*results, self.mo_energy)
 
-    def _finish(self, *args: Any, **kwargs: Any) -> None:
-        if abs(self.e_tot - self._scf.e_tot) < 1e-8 * self._unit:
-            logger.info(self, "The mean field is a stationary point. Nudging its orbitals.")
+    def _finish(self, *args: object, **kwargs: object) -> None:
+        """Continue a run that stayed at the mean field's solution, or that did not converge."""
+        if abs(self.e_tot - self._scf.e_tot) < SAME_ENERGY * self._unit:
+            logger.info(self, "The mean field is a stationary point. Perturbing its orbitals.")
             self.ci = None
-            super().kernel(self._nudged(), None, *args, **kwargs)
+            super().kernel(self._perturbed_orbitals(), None, *args, **kwargs)
         beyond_newton = addons.StateSpecificFCISolver, selected_ci.SelectedCI
         can_newton = np.ndim(self.ncore) == 0 and not isinstance(self.fcisolver, beyond_newton)
         chosen = any(is_given(self, name) for name in ("max_cycle_macro", *ON_ORBITALS))
         if can_newton and not (self.converged or chosen):
-            logger.info(self, "Orbitals and CI vector turn together. Finishing with newton().")
+            logger.info(
+                self, "Orbitals and CI vector are strongly coupled. Finishing with newton()."
+            )
             solver = self.newton().run(callback=None, chkfile=None, verbose=logger.QUIET)
             super().kernel(solver.mo_coeff, solver.ci, *args, **kwargs)
 
     def newton(self) -> "NewtonCASSCF":
+        """Return the second-order solver, with the user's Hamiltonian and gradient tolerance."""
         solver = super().newton()
         for name in "get_hcore", "energy_nuc", *ON_ORBITALS:  # PySCF's leaves a subclass behind
             if is_given(self, name):
@@ -148,29 +166,33 @@ class SphereCASSCF(SphereCASCI):
             solver.conv_tol_grad = self.conv_tol_grad * self._unit
         return solver
 
-    def _nudged(self) -> np.ndarray:
+    def _perturbed_orbitals(self) -> np.ndarray:
+        """Return the orbitals after a small, seeded random rotation."""
         *spins, _, nmo = np.shape(self.mo_coeff)
         size = len(self.pack_uniq_var(np.zeros((*spins, nmo, nmo))))
-        step = NUDGE * np.random.default_rng(0).standard_normal(size)
+        step = PERTURBATION * np.random.default_rng(0).standard_normal(size)
         return self.rotate_mo(self.mo_coeff, self.update_rotate_matrix(step))
 
-    def gen_g_hop(self, *args: Any, **kwargs: Any) -> tuple:
+    def gen_g_hop(self, *args: object, **kwargs: object) -> tuple:
+        """Return PySCF's orbital gradient and Hessian, divided by the energy scale."""
         return divided(super().gen_g_hop, self._unit)(*args, **kwargs)
 
 
 @serves(newton_casscf.CASSCF)
 class NewtonCASSCF(SphereCASCI):
-    """Its inner thresholds cannot be set, so it runs, and logs, in units of the energy scale."""
+    """Second-order CASSCF, in units of the energy scale since its inner thresholds are fixed."""
 
-    conv_tol, conv_tol_grad = ENERGY_TOLERANCE, Scaled(1e-5)
+    conv_tol = Default(ENERGY_TOLERANCE, pyscf=1e-7)
+    conv_tol_grad = Default(Scaled(GRADIENT_TOLERANCE), pyscf=None)
 
-    def kernel(self, mo_coeff: np.ndarray | None = None, *args: Any, **kwargs: Any) -> tuple:
+    def kernel(self, mo_coeff: np.ndarray | None = None, *args: object, **kwargs: object) -> tuple:
+        """Optimise orbitals and CI vector together, and return PySCF's results in hartree."""
         self._check(mo_coeff)
         unit, log = self._unit, logger.new_logger(self)
         log.info("Energies of the iterations are in units of %.6g Eh", unit)
         scaled = self._in_unit(unit) | {
             "conv_tol": self.conv_tol / unit,
-            "conv_tol_grad": (self.conv_tol_grad or 1e-5 * unit) / unit,
+            "conv_tol_grad": (self.conv_tol_grad or GRADIENT_TOLERANCE * unit) / unit,
             "verbose": min(self.verbose, logger.WARN)
             if self.verbose < logger.INFO
             else self.verbose,
@@ -178,14 +200,8 @@ class NewtonCASSCF(SphereCASCI):
         }
         with overriding(self, **scaled), overriding(self.fcisolver, _unit_override=1.0):
             super().kernel(mo_coeff, *args, **kwargs)
-        for holder, name in (
-            (self, "e_tot"),
-            (self, "e_cas"),
-            (self, "mo_energy"),
-            (self.fcisolver, "e_states"),
-        ):
-            if getattr(holder, name, None) is not None:
-                setattr(holder, name, unit * np.asarray(getattr(holder, name))[()])
+        copy_scaled(self, self, unit, "e_tot", "e_cas", "mo_energy")
+        copy_scaled(self.fcisolver, self.fcisolver, unit, "e_states")
         log.note("CASSCF energy = %#.15g", self.e_tot)
         if self.chkfile:
             self.dump_chk(self.chkfile)
@@ -194,19 +210,18 @@ class NewtonCASSCF(SphereCASCI):
 
 @serves(nevpt2.NEVPT)
 class SphereNEVPT(OnMeanField):
-    """PySCF leaves out couplings below 1e-7, so this runs in units of the energy scale."""
+    """NEVPT2. PySCF leaves out couplings below 1e-7, so it runs in units of the energy scale."""
 
     mo_energy: np.ndarray
 
     def kernel(self) -> float:
+        """Return the NEVPT2 correlation energy in hartree."""
         self._mc._check()
         self._check()
-        unit, solver = self._unit, self.copy()
-        solver._mc = (self._mc.undo_df() if hasattr(self._mc, "undo_df") else self._mc).copy()
-        scaled = self._mc._in_unit(unit)
-        solver._mc.__dict__.update(scaled)
-        solver.__dict__.update(scaled, get_hcore=divided(self.get_hcore, unit))
-        solver.verbose = solver._mc.verbose = logger.QUIET
+        unit, mc = self._unit, self._mc.undo_df() if hasattr(self._mc, "undo_df") else self._mc
+        scaled = self._mc._in_unit(unit) | {"verbose": logger.QUIET}
+        solver = self.copy().set(**scaled, _mc=mc.copy().set(**scaled))
+        solver.get_hcore = divided(self.get_hcore, unit)
         if self.canonicalized:
             solver.mo_energy = self.mo_energy / unit
         self.e_corr = unit * super(SphereNEVPT, solver).kernel()

@@ -11,6 +11,7 @@ from typing import Any, SupportsIndex
 
 from pyscf import lib
 
+from ..integrals.base import FREE_WORKSPACE, require_memory
 from ..system.scale import energy_scale
 
 # A class that pickle can import, or the name and the bases of one that was joined at run time.
@@ -39,7 +40,7 @@ class Default:
     """
 
     def __init__(self, value: object, *, pyscf: object) -> None:
-        """Store our `value`, which may be `Scaled`, and the one that PySCF ships.
+        """Store our `value`, which may be `Scaled` or a property, and the one that PySCF ships.
 
         `pyscf` is a tuple where the served classes or the supported versions differ in it.
         """
@@ -55,7 +56,7 @@ class Default:
             return self
         if (value := self.on_pyscf_class(owner)) not in self.shipped:
             return value
-        return self.value.__get__(solver, owner) if isinstance(self.value, Scaled) else self.value
+        return self.value.__get__(solver, owner) if hasattr(self.value, "__get__") else self.value
 
     def on_pyscf_class(self, cls: type) -> object:
         """Return the value that the solver class `cls` would have without our mixins."""
@@ -66,15 +67,29 @@ class Default:
 class Mixin(lib.StreamObject):
     """The base of all classes that adapt a solver of PySCF to a sphere."""
 
-    # Settings that PySCF's constructor puts on the object, where they would hide our defaults.
-    _constructor_defaults: tuple[str, ...] = ()
     _is_under_construction = False
     _unit_override: float | None = None
 
     def _settle(self) -> None:
         """Finish the construction. This runs after PySCF's constructor, however that is called."""
-        for name in self._constructor_defaults:
-            self.__dict__.pop(name, None)
+
+    def _use_defaults(self, **shipped: object) -> None:
+        """Remove the settings that PySCF's constructor put on the object, where they hide ours.
+
+        One that is not at its `shipped` value came from `pyscf.__config__`, and stays.
+        """
+        for name, value in shipped.items():
+            if getattr(self, name) == value:
+                self.__dict__.pop(name, None)
+
+    @property
+    def _memory_limit(self) -> float:
+        """`max_memory` in MB, or the work space that any calculation may take if that is more."""
+        return max(self.max_memory, FREE_WORKSPACE)
+
+    def _reserve(self, doubles: float, purpose: str, remedy: str = "Use a smaller basis") -> None:
+        """Raise MemoryError if this many floats would not fit in the solver's memory."""
+        require_memory(doubles, self._memory_limit, purpose, remedy)
 
     @property
     def _unit(self) -> float:

@@ -1,4 +1,4 @@
-"""MP2 and the random-phase approximation."""
+"""MP2 and the random-phase approximation (RPA)."""
 
 from contextlib import AbstractContextManager, suppress
 from typing import Any
@@ -9,48 +9,53 @@ from pyscf.gw import rpa, urpa
 from pyscf.mp import gmp2, mp2
 from pyscf.scf import hf
 
-from ..integrals.base import FREE_WORKSPACE, require_memory
 from .changes import orbital_stamp
-from .correlated import Correlated, OnMeanField, lone_spin, spinless
-from .mixin import overriding
+from .correlated import Arrays, Correlated, OnMeanField, lone_spin, spinless
+from .mixin import Default, is_given, overriding
 from .registry import serves
 from .scf.convergence import ENERGY_TOLERANCE
 
-UNRESOLVED = 1e-13  # the square of the error in converged orbitals
+UNRESOLVED = 1e-13  # a natural occupation of the size of the squared error in converged orbitals
+FACTOR_COPIES = 1.3  # PySCF's DF-MP2 holds the factors B_K,ia, and work arrays of 30% of them
 
 
 @serves(mp2.MP2Base)
 class SphereMP2(Correlated):
-    conv_tol = ENERGY_TOLERANCE  # only a reference that has not converged iterates
+    """MP2 on any kind of mean field, with or without density fitting."""
+
+    conv_tol = Default(ENERGY_TOLERANCE, pyscf=1e-7)  # only an unconverged reference iterates
+    _first_stamp = ""  # the molecule that the solver was made for
 
     def _settle(self) -> None:
+        """Note the molecule for which PySCF's constructor took `mo_energy`."""
         super()._settle()
         self._first_stamp = self._orbital_stamp
 
-    def kernel(self, *args: Any, **kwargs: Any) -> Any:
-        if orbital_stamp(self) != vars(self).get("_first_stamp"):
-            # PySCF keeps the first molecule's values of these.
+    def kernel(self, *args: Any, **kwargs: Any) -> tuple | float:
+        """Run PySCF's kernel, without the reference energies that it kept of another molecule."""
+        if orbital_stamp(self) != self._first_stamp:
             self.e_hf = None
-            if "mo_energy" in vars(self):
+            if is_given(self, "mo_energy"):
                 self.mo_energy = self._scf.mo_energy
-        with _room(self):
+        with _memory_allowance(self):
             return super().kernel(*args, **kwargs)
 
-    def make_fno(self, thresh: float = 1e-6, *args: Any, **kwargs: Any) -> tuple:
-        """A `thresh` that the SCF's convergence cannot resolve keeps every orbital.
+    def make_fno(self, thresh: float = 1e-6, *args: object, **kwargs: object) -> tuple:
+        """Return the frozen natural orbitals. A `thresh` below the SCF's precision freezes none.
 
         Symmetry can leave an orbital empty in MP2 which coupled cluster does use.
         """
         with np.errstate(invalid="ignore"):  # an empty spin has no occupation to share out
             return super().make_fno(thresh if thresh > UNRESOLVED else -1, *args, **kwargs)
 
-    def make_rdm2(self, *args: Any, **kwargs: Any) -> Any:
-        if lone_spin(self) is None:
+    def make_rdm2(self, *args: Any, **kwargs: Any) -> Arrays:
+        """Return the two-particle density matrix, also where one spin has no electrons."""
+        if (spin := lone_spin(self)) is None:
             return super().make_rdm2(*args, **kwargs)
-        return self._one_spin_rdm2(*args, **kwargs)
+        return self._one_spin_rdm2(spin, *args, **kwargs)
 
-    def _one_spin_rdm2(self, t2: tuple | None = None, ao_repr: bool = False) -> tuple:
-        spin = lone_spin(self) or 0
+    def _one_spin_rdm2(self, spin: int, t2: tuple | None = None, ao_repr: bool = False) -> tuple:
+        """Return the αα, αβ and ββ blocks of the two-particle density matrix, for one spin."""
         density = spinless(self, gmp2.GMP2).make_rdm2((self.t2 if t2 is None else t2)[2 * spin])
         if ao_repr:
             density = ao2mo.incore.full(density, self.mo_coeff[spin].T)
@@ -58,11 +63,14 @@ class SphereMP2(Correlated):
 
 
 class SphereROMP2(OnMeanField):
-    def kernel(self, *args: Any, **kwargs: Any) -> Any:
+    """MP2 on an ROHF reference."""
+
+    def kernel(self, *args: object, **kwargs: object) -> tuple:
+        """Check the reference, and return the correlation energy and the amplitudes."""
         if self.mol.spin < 0:
             raise NotImplementedError("PySCF's ROMP2 is wrong for spin < 0. Use UHF.")
         self._check()
-        with _room(self):
+        with _memory_allowance(self):
             return super().kernel(*args, **kwargs)
 
 
@@ -74,8 +82,13 @@ with suppress(ModuleNotFoundError):  # PySCF 2.13 has no ROMP2
 
 @serves(rpa.RPA, urpa.URPA)
 class SphereRPA(SphereMP2):
-    def kernel(self, eris: Any = None, nw: int = 100, x0: float | None = None) -> float:
-        """Half of the `nw` frequencies lie below `x0`: by default a typical orbital gap."""
+    """The direct RPA, with a frequency grid that suits the orbital gaps."""
+
+    def kernel(self, eris: object = None, nw: int = 100, x0: float | None = None) -> tuple | float:
+        """Return the RPA correlation energy, integrated over `nw` imaginary frequencies.
+
+        Half of them lie below `x0`, by default the geometric mean of the extreme orbital gaps.
+        """
         if not self.mol.nelec[0]:
             raise NotImplementedError("PySCF's RPA needs alpha electrons. Use spin=+nelectron.")
         if x0 is None:
@@ -84,17 +97,19 @@ class SphereRPA(SphereMP2):
         return super().kernel(eris, nw, x0)
 
 
-def _room(method: OnMeanField) -> AbstractContextManager:
-    """PySCF counts the whole process against max_memory, and cannot put an empty spin on disk."""
-    memory, mol = max(method.max_memory, FREE_WORKSPACE), method.mol
-    if getattr(method, "with_df", None) and not min(mol.nelec):
-        doubles = 1.3 * method.with_df.get_naoaux() * mol.nelectron * mol.nao
-        require_memory(doubles, memory, "The factors over orbital pairs", "Use a smaller basis")
-    return overriding(method, max_memory=memory + lib.current_memory()[0])
+def _memory_allowance(solver: OnMeanField) -> AbstractContextManager:
+    """Return a context in which the solver has `max_memory` on top of what the process holds.
+
+    PySCF counts the whole process against it, and cannot put the factors of an empty spin on disk.
+    """
+    if getattr(solver, "with_df", None) and not min(solver.mol.nelec):
+        doubles = solver.with_df.get_naoaux() * solver.mol.nelectron * solver.mol.nao
+        solver._reserve(FACTOR_COPIES * doubles, "The factors over orbital pairs")
+    return overriding(solver, max_memory=solver._memory_limit + lib.current_memory()[0])
 
 
 def orbital_gaps(mf: hf.SCF) -> np.ndarray:
-    """ε_a − ε_i for each spin."""
+    """Return ε_a − ε_i for all virtual a and occupied i of the same spin. All must be positive."""
     levels = zip(np.atleast_2d(mf.mo_energy), np.atleast_2d(mf.mo_occ))
     gaps = np.concatenate([(e[n == 0, None] - e[n > 0]).ravel() for e, n in levels])
     if not gaps.size or gaps.min() <= 0:

@@ -4,22 +4,27 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pyscf import lib, tdscf
 from pyscf.data import nist
 from pyscf.lib import logger
 from pyscf.scf import hf, uhf
 
-from ..integrals.base import FREE_WORKSPACE, require_memory
 from ..integrals.moments import velocity
 from ..solvers.davidson import near
 from ..system.molecule import SphereMole
 from . import hamiltonian
 from .changes import orbital_stamp, refuse_outdated, require_current
+from .correlated import Arrays
 from .iterative import Iterative
-from .mixin import Scaled, is_given
+from .mixin import Default, Scaled, is_given
 from .opposite_spin import refuse_spin_mixing
 from .registry import overrides, serves
 from .scf.stability import flat_curvature
+
+LEAST_LOGGED = 0.1  # the smallest amplitude that analyze() lists
+DENSE_COPIES = 10  # matrices of the size of A that TDHF holds at once
+BATCH = 32  # vectors for each build of J and K
 
 
 @overrides(tdscf.rhf._charge_center)
@@ -29,14 +34,19 @@ def centre(original: Callable, mol: SphereMole, *args: object) -> np.ndarray:
 
 
 class Response(Iterative):
+    """What TDA and TDHF share: the checks, PySCF's form of the results, and their properties."""
+
     __getstate__, __setstate__ = lib.generate_pickle_methods(excludes=("chkfile",))
 
     nstates: int
-    conv_tol = Scaled(1e-7)
-    positive_eig_threshold = -np.inf
+    conv_tol = Default(Scaled(1e-7), pyscf=1e-5)
+    positive_eig_threshold = Default(-np.inf, pyscf=1e-3)
 
-    def kernel(self, x0: Any = None, nstates: int | None = None) -> tuple:
-        """The lowest `nstates` roots, which `x0` only helps to find."""
+    def kernel(self, x0: ArrayLike | None = None, nstates: int | None = None) -> tuple:
+        """Return the lowest `nstates` excitation energies and their amplitudes (X, Y).
+
+        `x0` only helps to find them.
+        """
         require_current(self._scf)
         self.mol, self._orbital_stamp = self._scf.mol, self._scf.mol._state
         if is_given(self._scf, "get_veff"):  # the response follows get_jk alone
@@ -59,21 +69,23 @@ class Response(Iterative):
         return self.e, self.xy
 
     def _require_current(self) -> None:
-        """The amplitudes are over the mean field's orbitals, which a new run replaces."""
+        """Raise if the mean field's molecule has changed since the amplitudes were computed."""
         if orbital_stamp(self) != self._scf.mol._state:
             refuse_outdated(self)
 
     @property
     def e_tot(self) -> np.ndarray:
+        """The total energies of the excited states, in hartree."""
         self._require_current()
         return super().e_tot
 
-    def _contract_multipole(self, *args: Any, **kwargs: Any) -> np.ndarray:
+    def _contract_multipole(self, *args: object, **kwargs: object) -> np.ndarray:
+        """Return the transition moments of a one-electron operator, one row for each state."""
         self._require_current()
         return super()._contract_multipole(*args, **kwargs)
 
     def get_nto(self, state: int = 1, threshold: float = 0.3, verbose: int | None = None) -> tuple:
-        """PySCF's fails on a spin that has no excitations."""
+        """Return a state's weights and natural transition orbitals, even for an empty spin."""
         self._require_current()
         if all(nocc * nvir for nocc, nvir in self._shapes()):
             return super().get_nto(state, threshold, verbose)
@@ -86,8 +98,11 @@ class Response(Iterative):
             orbitals.append(np.hstack([occupied @ holes, virtual @ particles.T]))
         return tuple(weights), tuple(orbitals)
 
-    def get_ab(self, mf: hf.SCF | None = None, frozen: Any = None) -> tuple:
-        """PySCF asks the molecule for the integrals, so it is given one with the mean field's."""
+    def get_ab(self, mf: hf.SCF | None = None, frozen: int | list | None = None) -> tuple:
+        """Return the response matrices A and B, from the mean field's own integrals.
+
+        PySCF asks the molecule for the integrals, so it is given a copy that has these.
+        """
         mf = (self._scf if mf is None else mf).copy()
         require_current(mf)
         if isinstance(mf, hf.KohnShamDFT):
@@ -102,23 +117,27 @@ class Response(Iterative):
         for state, (energy, strength) in enumerate(zip(self.e, self.oscillator_strength())):
             line = "Excited State %3d: %14.8g Eh %14.8g eV  f=%.4f"
             log.note(line, state + 1, energy, energy * nist.HARTREE2EV, strength)
-            x = self.xy[state][0]
+            x: Any = self.xy[state][0]
             for spin, block in zip("ab", x) if isinstance(x, tuple) else [("", x)]:
-                for i, a in np.argwhere(abs(block) > 0.1):
+                for i, a in np.argwhere(abs(block) > LEAST_LOGGED):
                     log.info(
                         "  %4d%s -> %d%s %12.5f", i + 1, spin, a + 1 + len(block), spin, block[i, a]
                     )
             log.info("  transition dipole / bohr: %s", dipoles[state].round(6))
         return self
 
-    def transition_dipole(self, xy: Any = None) -> np.ndarray:
-        """(nstates, D+1) in bohr. PySCF's would take the centre of the nuclei as its origin."""
+    def transition_dipole(self, xy: list | None = None) -> np.ndarray:
+        """Return the transition dipoles (nstates, D+1) in bohr, from the centre of the sphere."""
         return self._contract_multipole(self.mol.intor("int1e_r"), hermi=True, xy=xy)
 
     def oscillator_strength(
-        self, e: Any = None, xy: Any = None, gauge: str = "length", order: int = 0
+        self,
+        e: np.ndarray | None = None,
+        xy: list | None = None,
+        gauge: str = "length",
+        order: int = 0,
     ) -> np.ndarray:
-        """2/3 ω |⟨0|r|n⟩|², or the same from the velocity, as in PySCF."""
+        """Return the oscillator strengths 2/3 ω |⟨0|r|n⟩|², or their velocity form, as in PySCF."""
         e = self.e if e is None else e
         if gauge == "length":
             return 2 / 3 * e * (self.transition_dipole(xy) ** 2).sum(axis=1)
@@ -126,16 +145,18 @@ class Response(Iterative):
             raise NotImplementedError(f"On a sphere, order must be 0, got {order}")
         return 2 / 3 / e * (self.transition_velocity_dipole(xy) ** 2).sum(axis=1)
 
-    def transition_velocity_dipole(self, xy: Any = None) -> np.ndarray:
+    def transition_velocity_dipole(self, xy: list | None = None) -> np.ndarray:
+        """Return the transition moments (nstates, D+1) of the velocity along the surface."""
         commutator = velocity(self.mol._hamiltonian.functions, self.max_memory) / self.mol.radius
         return -self._contract_multipole(commutator, hermi=False, xy=xy)
 
     def _shapes(self) -> list[tuple[int, int]]:
+        """Return the numbers of active occupied and virtual orbitals, for each set of orbitals."""
         spins = zip(np.atleast_2d(self._scf.mo_occ), np.atleast_2d(self.get_frozen_mask()))
         return [(np.sum(n[active] > 0), np.sum(n[active] == 0)) for n, active in spins]
 
-    def _split(self, vector: np.ndarray) -> Any:
-        """PySCF's amplitudes (nocc, nvir): a pair for UHF, and of norm² 1/2 for RHF."""
+    def _split(self, vector: np.ndarray) -> Arrays:
+        """Return a vector as PySCF's amplitudes (nocc, nvir): two for UHF, of norm² ½ for RHF."""
         first, *second = self._shapes()
         if not second:
             return vector.reshape(first) * np.sqrt(0.5 if isinstance(self._scf, hf.RHF) else 1)
@@ -145,9 +166,10 @@ class Response(Iterative):
 
 @serves(tdscf.rhf.TDA, tdscf.uhf.TDA, tdscf.ghf.TDA)
 class SphereTDA(Response):
-    """A X = ω X. A root below zero shows that the reference is not the ground state."""
+    """The Tamm-Dancoff approximation, A X = ω X. A negative root shows an unstable reference."""
 
-    def _solve(self, x0: Any) -> tuple:
+    def _solve(self, x0: ArrayLike | None) -> tuple:
+        """Return (converged, ω, X, ()) for enough roots that `nstates` lie above the threshold."""
         apply, diagonal = self.gen_vind(self._scf)
         dropped = 0
         while True:
@@ -162,11 +184,15 @@ class SphereTDA(Response):
 
 @serves(tdscf.rhf.TDHF, tdscf.uhf.TDHF, tdscf.ghf.TDHF)
 class SphereTDHF(Response):
-    """(A − B)(A + B)(X + Y) = ω² (X + Y), solved whole, since zero modes defeat iteration."""
+    """TDHF and TDDFT as (A − B)(A + B)(X + Y) = ω² (X + Y).
 
-    def _solve(self, x0: Any) -> tuple:
+    The matrices are diagonalised whole, since the zero modes of a free rotation defeat iteration.
+    """
+
+    def _solve(self, x0: ArrayLike | None) -> tuple:
+        """Return (converged, ω, X, Y) for all roots but the zero modes, lowest first."""
         flat = flat_curvature(self.mol)
-        plus, minus = (self._root(matrix, flat) for matrix in self._sum_and_difference())
+        plus, minus = (self._square_root(matrix, flat) for matrix in self._sum_and_difference())
         # With A + B = P Pᵀ and A − B = M Mᵀ, the frequencies are the singular values of Mᵀ P.
         left, energies, right = np.linalg.svd(minus.T @ plus, full_matrices=False)
         kept = np.flatnonzero(energies > flat)[::-1]
@@ -178,22 +204,23 @@ class SphereTDHF(Response):
         return np.ones(len(kept), bool), energies[kept], xs, ys
 
     def _sum_and_difference(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the dense matrices A + B and A − B."""
         if np.iscomplexobj(self._scf.mo_coeff):
             raise NotImplementedError("On a sphere, TDHF needs real orbitals")
         # Casida's form, which Kohn-Sham has, would give the square of the matrix.
-        is_squared = any(kind.__name__ == "CasidaTDDFT" for kind in type(self).__mro__)
-        whole: Any = next(kind for kind in type(self).__mro__ if kind.__name__ == "TDHF")
+        is_squared = isinstance(self, tdscf.rks.CasidaTDDFT | tdscf.uks.CasidaTDDFT)
+        whole = tdscf.uhf.TDHF if isinstance(self, tdscf.uhf.TDHF) else tdscf.rhf.TDHF
         apply, diagonal = (whole if is_squared else type(self)).gen_vind(self, self._scf)
-        size, limit = len(diagonal) // 2, max(self.max_memory, FREE_WORKSPACE)
-        require_memory(10 * size**2, limit, f"TDHF for {size} excitations", "Use mf.TDA()")
+        size = len(diagonal) // 2
+        self._reserve(DENSE_COPIES * size**2, f"TDHF for {size} excitations", "Use mf.TDA()")
         units = np.eye(size, 2 * size)
-        images = np.vstack([apply(units[i : i + 32]) for i in range(0, size, 32)])
+        images = np.vstack([apply(units[i : i + BATCH]) for i in range(0, size, BATCH)])
         a, minus_b = np.hsplit(images, 2)
         return a - minus_b, a + minus_b
 
     @staticmethod
-    def _root(matrix: np.ndarray, flat: float) -> np.ndarray:
-        """P with P Pᵀ = matrix, without the flat directions."""
+    def _square_root(matrix: np.ndarray, flat: float) -> np.ndarray:
+        """Return P with P Pᵀ = matrix, without the directions whose eigenvalue is below `flat`."""
         curvatures, directions = np.linalg.eigh(matrix)
         if curvatures[0] < -flat:
             raise ValueError(

@@ -12,31 +12,49 @@ from . import hamiltonian
 from .changes import Held
 from .registry import overrides
 
+DEGENERATE = 1e-3  # PySCF's largest splitting of a degenerate level, in hartree
+
 
 def divided(function: Callable, unit: float) -> Callable:
-    """`function` in the new unit. It may return arrays, functions, or a tuple of both."""
+    """Return a function whose results are those of `function` divided by `unit`.
+
+    The results may be arrays, None, functions that return those, or a tuple of them.
+    """
     return functools.partial(_call_divided, function, unit)
 
 
-def _call_divided(function: Callable, unit: float, /, *args: Any, **kwargs: Any) -> Any:
-    def convert(result: Any) -> Any:
-        if isinstance(result, tuple):
-            return tuple(map(convert, result))
-        if callable(result):
-            return divided(result, unit)
-        return None if result is None else np.asarray(result) / unit
+def _call_divided(function: Callable, unit: float, /, *args: object, **kwargs: object) -> object:
+    """Call `function`, and divide its result by `unit`."""
+    return _divide(function(*args, **kwargs), unit)
 
-    return convert(function(*args, **kwargs))
+
+def _divide(result: Any, unit: float) -> object:
+    """Divide an array, a function's results, or each item of a tuple by `unit`."""
+    if isinstance(result, tuple):
+        return tuple(_divide(item, unit) for item in result)
+    if callable(result):
+        return divided(result, unit)
+    return None if result is None else np.asarray(result) / unit
+
+
+def copy_scaled(source: object, target: object, factor: float, *names: str) -> None:
+    """Set these attributes of `target` to `factor` times those of `source`, where it has them."""
+    for name in names:
+        if (value := getattr(source, name, None)) is not None:
+            setattr(target, name, factor * np.asarray(value))
 
 
 @overrides(addons.frac_occ_, addons.dynamic_occ_)
 def with_scaled_tolerance(original: Callable, mf: hf.SCF, tol: float | None = None) -> hf.SCF:
-    """PySCF's `frac_occ` and `dynamic_occ` take levels within 1 mEh for degenerate."""
-    return original(mf, 1e-3 * min(energy_scale(mf.mol), 1) if tol is None else tol)
+    """Call `frac_occ_` or `dynamic_occ_` with a default `tol` that follows a small energy scale."""
+    return original(mf, DEGENERATE * min(energy_scale(mf.mol), 1) if tol is None else tol)
 
 
 def mean_field_in(unit: float, mf: hf.SCF, *, fitted: bool = False) -> hf.SCF:
-    """A copy of a finished mean field whose Hamiltonian is H / unit: in factors, or in `_eri`."""
+    """Return a copy of a finished mean field whose Hamiltonian is H / unit.
+
+    Its repulsion is held in three-index factors if `fitted`, and otherwise in `_eri`.
+    """
     hamiltonian.require_integrals(mf)
     is_fitted = bool(getattr(mf, "with_df", None))
     if fitted:
@@ -48,5 +66,5 @@ def mean_field_in(unit: float, mf: hf.SCF, *, fitted: bool = False) -> hf.SCF:
         twin._held = Held(mf._eri / unit, mf.mol._stamp, given=True)
     for name in "get_hcore", "energy_nuc", *hamiltonian.BUILDERS:
         setattr(twin, name, divided(getattr(mf, name), unit))
-    twin.mo_energy, twin.e_tot = np.asarray(mf.mo_energy) / unit, mf.e_tot / unit
+    copy_scaled(mf, twin, 1 / unit, "mo_energy", "e_tot")
     return twin.set(direct=None, _agrees=True)

@@ -1,10 +1,9 @@
 """Which of libxc's functionals hold on a sphere. libxc itself does not check the dimension."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from pyscf.dft import libxc, numint
+from pyscf.dft import gen_grid, libxc, numint
 from pyscf.lib import logger
 
 from ...geometry.sphere import area
@@ -18,6 +17,7 @@ VITAL, NOTABLE = 1e-3, 1e-5
 
 
 def default_functional(mol: SphereMole) -> str:
+    """Return the LDA for the molecule's dimension, or refuse a dimension that has none."""
     if mol.dim not in LDA:
         raise NotImplementedError(
             f"libxc has density functionals for the sphere and the glome, but none that holds for "
@@ -52,34 +52,17 @@ def require_fitting(xc: str, mol: SphereMole) -> None:
 
 
 def _is_cut_off(number: int, density: float) -> bool:
+    """Return whether libxc sets the functional of this number to 0 at a uniform density."""
     rho = np.array([[density], [0], [0], [0]])
     return not libxc.eval_xc(str(number), rho[0] if libxc.is_lda(str(number)) else rho)[0].any()
 
 
 def require_usable(integrator: numint.NumInt, mol: SphereMole, xc: str) -> None:
-    if vars(integrator).get("_checked") != (xc, mol._stamp):
+    """Raise unless `xc` is a semilocal functional or a global hybrid that holds on this sphere."""
+    if getattr(integrator, "_checked", None) != (xc, mol._stamp):
         if not is_given(integrator, "eval_xc"):
             require_fitting(xc, mol)
         integrator._checked = xc, mol._stamp
-    require_semilocal(integrator, xc)
-
-
-@overrides(numint.nr_rks, numint.nr_uks, numint.cache_xc_kernel, numint.cache_xc_kernel1)
-def integrate(
-    original: Callable,
-    ni: numint.NumInt,
-    mol: SphereMole,
-    grids: Any,
-    xc_code: str,
-    *args: Any,
-    **kwargs: Any,
-) -> Any:
-    """Stands before PySCF's functions that put a functional on a grid, whoever calls them."""
-    require_usable(ni, mol, xc_code)
-    return original(ni, mol, grids, xc_code, *args, **kwargs)
-
-
-def require_semilocal(integrator: numint.NumInt, xc: str) -> None:
     if integrator._xc_type(xc) not in ("HF", "LDA", "GGA") or integrator.rsh_coeff(xc)[0]:
         raise NotImplementedError(
             f"On a sphere there are LDA, GGA and global hybrids, but xc={xc!r} is a meta-GGA or "
@@ -87,5 +70,21 @@ def require_semilocal(integrator: numint.NumInt, xc: str) -> None:
         )
 
 
+@overrides(numint.nr_rks, numint.nr_uks, numint.cache_xc_kernel, numint.cache_xc_kernel1)
+def integrate(
+    original: Callable,
+    ni: numint.NumInt,
+    mol: SphereMole,
+    grids: gen_grid.Grids,
+    xc_code: str,
+    *args: object,
+    **kwargs: object,
+) -> tuple:
+    """Check the functional, and call PySCF's function that integrates it over a grid."""
+    require_usable(ni, mol, xc_code)
+    return original(ni, mol, grids, xc_code, *args, **kwargs)
+
+
 def _dimension(name: str) -> int:
+    """Return the dimension that a functional is for, from libxc's name for it."""
     return 2 if "_2D" in name else 1 if "_1D" in name else 3

@@ -10,36 +10,41 @@ from pyscf.dft import gen_grid, numint
 from ...integrals import sampling
 from ...system import checks
 from ...system.molecule import SphereMole
-from ..mixin import Mixin
+from ..mixin import Default, Mixin, is_given
 from ..registry import overrides, serves
 
-
-class DefaultLevel:
-    def __get__(self, grids: "SphereGrids | None", owner: type) -> int:
-        return (grids or SphereGrids)._level
+HIGHEST_LEVEL = 9  # as in PySCF
+DENSITY_ERROR = 1e-7  # of the integrals of products of basis functions, on the grid of level 0
+GROWTH = 1.35  # from each level to the next, of the degree that is added for the functional
+UNIFORM_DEGREE = 24  # over D: what is added in proportion even for a uniform density
+CACHE_SHARE = 1 / 3  # of max_memory, for the basis functions on the grid
 
 
 @serves(gen_grid.Grids)
 class SphereGrids(Mixin):
-    """Gauss-Legendre products. `level` 0 integrates the density; each more has a finer grid for its
-    powers. `coords` is (npoints, D+1) in bohr."""
+    """A Gauss-Legendre product grid. `coords` is (npoints, D+1) in bohr.
+
+    `level` 0 integrates the density itself, and each higher level its powers more closely.
+    """
 
     coords: Any
-    _level = 3  # until the user sets one
-    level: Any = DefaultLevel()
+    _level = 3  # the automatic level, which Kohn-Sham raises until the energy has converged
+    level: Any = Default(property(lambda grids: grids._level), pyscf=3)
     _made: tuple[str, np.ndarray] | None = None  # for which molecule, and which points
     _kept: tuple[np.ndarray, int, list[np.ndarray]] | None = None  # points, order, the basis there
 
-    def build(self, mol: SphereMole | None = None, *args: Any, **kwargs: Any) -> "SphereGrids":
+    def build(
+        self, mol: SphereMole | None = None, *args: object, **kwargs: object
+    ) -> "SphereGrids":
+        """Compute the points and weights of the grid of this `level`."""
         mol = self.mol if mol is None else mol
         if self.atom_grid:
             raise NotImplementedError("A sphere has no atoms, and so no atom_grid. Set level.")
-        level, dim = (
-            checks.integer("grids.level", self.level, 0, 9 if "level" in vars(self) else 11),
-            mol.dim,
-        )
-        least = sampling.product_degree(mol._hamiltonian.functions, 1e-7) / 2 + 1
-        degree = int(least + (1.35**level - 1) * (least / 2 + 24 / dim))
+        level, dim = self.level, mol.dim
+        if is_given(self, "level"):
+            level = checks.integer("grids.level", level, 0, HIGHEST_LEVEL)
+        least = sampling.product_degree(mol._hamiltonian.functions, DENSITY_ERROR) / 2 + 1
+        degree = int(least + (GROWTH**level - 1) * (least / 2 + UNIFORM_DEGREE / dim))
         grid = sampling.affordable_grid(dim, degree, mol.max_memory, "the density functional")
         self.coords, self.weights = mol.radius * grid.points, mol.radius**dim * grid.weights
         self._made, self.non0tab = (mol._stamp, self.coords), None
@@ -47,14 +52,17 @@ class SphereGrids(Mixin):
 
     kernel = build
 
-    def _is_by_hand(self) -> bool:
+    def _is_users(self) -> bool:
+        """Return whether the points are ones that the user has set, and not those of `build`."""
         return self.coords is not None and not (self._made and self._made[1] is self.coords)
 
     def dump_flags(self, verbose: int | None = None) -> "SphereGrids":
+        """Log the level of the grid."""
         lib.logger.new_logger(self, verbose).info("product grid of level %d", self.level)
         return self
 
     def __getstate__(self) -> dict:
+        """Return the state to pickle, without the cached values of the basis."""
         return super().__getstate__() | {"_kept": None}
 
 
@@ -66,15 +74,15 @@ def block_loop(
     grids: SphereGrids,
     nao: int | None = None,
     deriv: int = 0,
-    *args: Any,
-    **kwargs: Any,
+    *args: object,
+    **kwargs: object,
 ) -> Iterator[tuple]:
-    """χ, or χ and its gradient in a tangent frame, padded with zeros to three components."""
+    """Yield (basis values, None, weights, points) for each block of the grid, as PySCF does."""
     if deriv > 1 or mol.dim > 3:
         raise NotImplementedError("On a sphere the grids serve LDA and GGA, up to dim=3")
-    if grids.coords is None or (not grids._is_by_hand() and grids._made[0] != mol._stamp):  # type: ignore[index]
+    if grids.coords is None or (not grids._is_users() and grids._made[0] != mol._stamp):  # type: ignore[index]
         grids.build(mol)
-    if grids._is_by_hand() and not np.allclose(
+    if grids._is_users() and not np.allclose(
         np.linalg.norm(grids.coords, axis=1), mol.radius, 1e-6, 0
     ):
         raise ValueError(
@@ -83,9 +91,9 @@ def block_loop(
         )
     blocks = list(sampling.blocks(mol._hamiltonian.functions, len(grids.coords)))
     values: Any = (_basis_on(mol, grids.coords[block], deriv) for block in blocks)
-    if len(grids.coords) * mol.nao * (1 + 3 * deriv) * 8e-6 < mol.max_memory / 3:
+    if len(grids.coords) * mol.nao * (1 + 3 * deriv) * 8e-6 < CACHE_SHARE * mol.max_memory:
         kept = grids._kept
-        if grids._is_by_hand() or not (kept and kept[0] is grids.coords and kept[1] == deriv):
+        if grids._is_users() or not (kept and kept[0] is grids.coords and kept[1] == deriv):
             kept = grids._kept = grids.coords, deriv, list(values)
         values = kept[2]
     for block, ao in zip(blocks, values):
@@ -93,6 +101,11 @@ def block_loop(
 
 
 def _basis_on(mol: SphereMole, coords: np.ndarray, deriv: int) -> np.ndarray:
+    """Return the basis functions at these points, as (npoints, nao).
+
+    With `deriv` 1 it is (4, npoints, nao): the values, then the gradient in a tangent frame, padded
+    with zeros to three components.
+    """
     basis, points = mol._hamiltonian.functions, coords / np.linalg.norm(coords, axis=1)[:, None]
     table = np.zeros((1 + 3 * deriv, basis.size, len(points)))
     table[0] = basis.values(points)

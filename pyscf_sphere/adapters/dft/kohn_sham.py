@@ -1,11 +1,10 @@
 """PySCF's RKS, ROKS and UKS, with the functionals of the right dimension and a converged grid."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from pyscf import dft
-from pyscf.dft import gen_grid
 from pyscf.lib import logger
 from pyscf.scf import ghf, hf
 
@@ -14,40 +13,50 @@ from ..mixin import is_given
 from ..registry import overrides, serves
 from ..scf.mean_field import SphereSCF
 from .functionals import default_functional, require_fitting, require_usable
+from .grids import HIGHEST_LEVEL, SphereGrids
 
 GRID_ERROR = 1e-7  # in the exchange-correlation energy, as a part of it
 
 
 @overrides(dft.KS, dft.RKS, dft.ROKS, dft.UKS)
 def make(original: Callable, mol: SphereMole, xc: str | None = None) -> hf.SCF:
-    """`dft.RKS` and its siblings, whose own default is a functional for three dimensions."""
+    """Return the mean field of `dft.RKS` or a sibling, by default with this dimension's LDA."""
     return original(mol, default_functional(mol) if xc is None else xc)
 
 
 @serves(dft.rks.RKS, dft.roks.ROKS, dft.uks.UKS, dft.gks.GKS)
 class SphereKS(SphereSCF):
-    grids: gen_grid.Grids
+    """Kohn-Sham with a functional of the sphere's dimension, on a grid refined as needed."""
+
+    grids: SphereGrids
 
     def __init__(self, mol: SphereMole, xc: str | None = None) -> None:
+        """Set up Kohn-Sham for the functional `xc`, by default the LDA of this dimension."""
         if isinstance(self, ghf.GHF):
             raise NotImplementedError("On a sphere there is no GKS. Use dft.UKS.")
         default = default_functional(mol)
         super().__init__(mol, default if xc is None else xc)
 
     def _settle(self) -> None:
+        """Leave the grid's level automatic, unless the user has changed PySCF's default."""
         super()._settle()
-        self.grids.__dict__.pop("level", None)
+        self.grids._use_defaults(level=self.grids._level)
 
-    def define_xc_(self, description: str | Callable, *args: Any, **kwargs: Any) -> "SphereKS":
+    def define_xc_(
+        self, description: str | Callable, *args: object, **kwargs: object
+    ) -> "SphereKS":
+        """Take a functional from a description or a function; check the dimension of the former."""
         if isinstance(description, str):
             require_fitting(description, self.mol)
         return super().define_xc_(description, *args, **kwargs)
 
     def _start(self) -> None:
+        """Prepare for an SCF, and check the functional before any work is done."""
         super()._start()
         self._check_functional()
 
     def _check_functional(self) -> None:
+        """Raise if the functional, or a correction to it, does not hold on this sphere."""
         require_usable(self._numint, self.mol, self.xc)
         if self.do_nlc() or self.do_disp():
             raise NotImplementedError(
@@ -55,8 +64,13 @@ class SphereKS(SphereSCF):
             )
 
     def get_veff(
-        self, mol: SphereMole | None = None, dm: np.ndarray | None = None, *args: Any, **kwargs: Any
+        self,
+        mol: SphereMole | None = None,
+        dm: np.ndarray | None = None,
+        *args: Any,
+        **kwargs: Any,
     ) -> np.ndarray:
+        """Return the Hartree and exchange-correlation potential, on the present molecule's grid."""
         self._check_functional()
         if self.grids.mol is not self.mol:
             self.grids = self.grids.copy().set(mol=self.mol)
@@ -65,20 +79,19 @@ class SphereKS(SphereSCF):
         return super().get_veff(mol, dm, *args, **kwargs)
 
     def scf(self, dm0: np.ndarray | None = None, **kwargs: Any) -> float:
+        """Return the Kohn-Sham energy, converged in the orbitals and in the grid."""
         super().scf(dm0, **kwargs)
         while self._refine_grid():
             super().scf(**kwargs)
         return self.e_tot
 
     def _refine_grid(self) -> bool:
-        """Unless the user has chosen a grid, take a finer one if that moves the energy."""
-        if not self.converged or is_given(self.grids, "level") or self.grids._is_by_hand():
-            return False
-        finer = self._finer_grid()
-        self.grids = finer or self.grids
-        return finer is not None
+        """Take a finer grid if that moves the energy, and return whether it did.
 
-    def _finer_grid(self) -> gen_grid.Grids | None:
+        A grid that the user has chosen is kept.
+        """
+        if not self.converged or is_given(self.grids, "level") or self.grids._is_users():
+            return False
         level = self.grids._level + 2
         finer = self.grids.copy().reset().set(_level=level)
         dm = self.make_rdm1()
@@ -90,14 +103,16 @@ class SphereKS(SphereSCF):
             )
         except MemoryError:
             logger.warn(self, "There is no memory to check the grid against a finer one")
-            return None
+            return False
         if abs(now - then) <= GRID_ERROR * abs(then):
-            return None
-        if level > 9:
+            return False
+        if level > HIGHEST_LEVEL:
             logger.warn(self, "The finest grid leaves an error of about %.0e Eh", abs(now - then))
-            return None
+            return False
         logger.info(self, "A grid of level %d moves the energy by %.1e Eh", level, then - now)
-        return finer
+        self.grids = finer
+        return True
 
-    def TDHF(self, *args: Any, **kwargs: Any) -> Any:
+    def TDHF(self, *args: object, **kwargs: object) -> NoReturn:
+        """Refuse TDHF, which is for Hartree-Fock."""
         raise NotImplementedError("TDHF needs Hartree-Fock. Use TDDFT() or TDA().")
