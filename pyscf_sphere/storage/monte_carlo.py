@@ -130,10 +130,10 @@ LAYOUT: dict[type, dict[str, type]] = {
 }
 
 
-def save(path: Path | None, job: Job, sampling: Sampling) -> None:
-    """Write a run to its chkfile, if it has one. The old file stays until the new one is whole."""
-    if path is None:
-        return
+def save(path: Path, job: Job, sampling: Sampling) -> None:
+    """Write a run to its chkfile. The old file stays until the new one is whole."""
+    if h5py.is_hdf5(path):
+        raise FileExistsError("an SCF has stored its results there since this run began")
     arrays: dict[str, list[np.ndarray]] = {"float64": [np.zeros(0)], "int64": [np.zeros(0, int)]}
     ends = dict.fromkeys(arrays, 0)
 

@@ -1,23 +1,14 @@
 """The checks that VMC and DMC make before any sampling."""
 
 import math
-import os
-from pathlib import Path
 
 import numpy as np
 from pyscf.scf import ghf, hf, uhf
 
-from ...solvers.qmc.walk import Model
-from ...storage import files
-from ...storage.monte_carlo import LAYOUT, Job
 from ...system import checks
 from ...system.molecule import SphereMole
 from ..hamiltonian import require_unchanged
 from ..spins import occupied_orbitals
-
-# Relative differences within which a chkfile belongs to this calculation. An SCF that is run again
-# agrees only to its own tolerance.
-SAME_MEAN_FIELD, SAME_MODEL = 1e-6, 1e-10
 
 
 def require_sphere(mf: object, method: str) -> None:
@@ -66,35 +57,3 @@ def positive(name: str, value: object, unit: str, default: float = math.inf) -> 
         raise type(error)(
             f"{name} must be a positive number of {unit}, or None, got {checks.brief(value)}"
         ) from None
-
-
-def chkfile_path(chkfile: object) -> Path | None:
-    """Return the path of a chkfile that may be written, or None if the run is not to be saved."""
-    if not isinstance(chkfile, str | os.PathLike | None):
-        raise TypeError(f"chkfile must be the path of a file, or None, got {checks.brief(chkfile)}")
-    name = os.devnull if chkfile is None else chkfile
-    try:  # an existing file is loaded next, which tells a foreign one from a damaged one
-        return files.checked_path(name, "a Monte Carlo chkfile", lambda path: True)
-    except OSError as error:
-        raise ValueError(str(error)) from None
-
-
-def require_same_run(path: Path, stored: tuple[Job, Model], wanted: tuple[Job, Model]) -> None:
-    """Raise ValueError, naming the difference, if a chkfile belongs to another calculation."""
-    for old, new, tolerance in zip(stored, wanted, (SAME_MEAN_FIELD, SAME_MODEL)):
-        for key in LAYOUT[type(new)]:
-            there, here = getattr(old, key), getattr(new, key)
-            if not _agree(there, here, tolerance):
-                raise ValueError(
-                    f"{path} belongs to another calculation: its {key} is "
-                    f"{checks.brief(there)}, and this one's is {checks.brief(here)}. It is left "
-                    "as it is; give chkfile another name, or remove the file."
-                )
-
-
-def _agree(stored: object, wanted: object, tolerance: float) -> bool:
-    """Return whether two values are equal, with floats and arrays to a relative tolerance."""
-    if not isinstance(wanted, float | np.ndarray):
-        return stored == wanted
-    old, slack = np.asarray(stored), tolerance * np.abs(wanted).max(initial=0)
-    return old.shape == np.shape(wanted) and np.allclose(old, wanted, 0, slack)

@@ -2,13 +2,11 @@
 
 import dataclasses
 import difflib
-import functools
 import math
 import secrets
 import time
 from concurrent.futures import Executor, ThreadPoolExecutor
 from os import PathLike
-from pathlib import Path
 
 import numpy as np
 from pyscf import lib
@@ -40,7 +38,7 @@ from ...solvers.qmc.walk import Model
 from ...storage import monte_carlo as checkpoint
 from ...storage.monte_carlo import Job
 from ...system import checks
-from . import inputs
+from . import chkfile, inputs
 
 DEFAULT_TARGET = 5e-4  # for each electron, in units of ε
 TASK_SECONDS = 0.5  # that a population is propagated for, before it is handed back
@@ -58,6 +56,7 @@ class MonteCarlo(lib.StreamObject):
 
     target_error: float | None = None
     max_time: float | None = None
+    max_memory: float | None = None
     seed: int | None = None
     trial = "auto"
     executor: Executor | None = None
@@ -69,6 +68,7 @@ class MonteCarlo(lib.StreamObject):
         "max_time",
         "seed",
         "trial",
+        "max_memory",
         "executor",
         "chkfile",
         "verbose",
@@ -95,6 +95,10 @@ class MonteCarlo(lib.StreamObject):
         status = "" if self.converged else "not converged" if self.bound else "no result"
         system = f"{self._method} of {self.mol.nelectron} electrons at rs = {self.mol.rs:.6g}"
         return f"<{system}: {', '.join(filter(None, [result, status]))}>"
+
+    def __getstate__(self) -> dict[str, object]:
+        """Return what is pickled: all but the executor, whose workers cannot be."""
+        return super().__getstate__() | {"executor": None}
 
     def __setstate__(self, state: dict[str, object]) -> None:
         """Restore a pickled solver, and migrate the run of one from an earlier release."""
@@ -138,31 +142,33 @@ class MonteCarlo(lib.StreamObject):
             TypeError: If a setting is unknown or of the wrong type.
             ValueError: If a setting, the mean field or the chkfile does not suit this run.
             NotImplementedError: If the mean field has a Hamiltonian of the user's own.
+            BlockingIOError: If another run is using the chkfile.
+            MemoryError: If the run would need more than `max_memory`.
             RuntimeError: If the mean field has not been run, or the walk breaks down.
         """
         self.set(**settings)._clear_results()
         spins = inputs.orbitals_of(self._scf, self._method)
-        model, log = model_of(self._scf.mol), logger.new_logger(self)
+        self.mol = self._scf.mol  # the mean field may have been reset to another
+        model, log = model_of(self.mol), logger.new_logger(self)
         default = DEFAULT_TARGET * model.electrons * model.scale
         target = inputs.positive("target_error", self.target_error, "hartree", default)
         max_time = inputs.positive("max_time", self.max_time, "seconds")
-        path = inputs.chkfile_path(self.chkfile)
-        job, sampling = self._resumed(path, self._checked_job(model), model, log)
-        log.info("%s: target_error = %g, seed = %d", self._method, target, job.seed)
-
-        workers, selection = thread_count(), None
-        save = functools.partial(checkpoint.save, path, job)
-        monitor = Monitor(self._method, target, time.monotonic() + max_time, log, save)
+        max_memory = inputs.positive("max_memory", self.max_memory, "MB", self._scf.max_memory)
+        deadline, workers, selection = time.monotonic() + max_time, thread_count(), None
         with (
+            chkfile.opened(self.chkfile, self._checked_job(model), log) as file,
             ThreadPoolExecutor(workers) as threads,
             reporting(log, self._method, lambda: monitor.status),
             serial_if_small(0),  # BLAS on one thread gives the same bits on any count of them
         ):
+            monitor = Monitor(self._method, target, deadline, log, file.save)
+            sampling, job = file.resume(model, any_seed=self.seed is None), file.job
+            log.info("%s: target_error = %g, seed = %d", self._method, target, job.seed)
             seconds = min(TASK_SECONDS, max_time / TASKS_IN_MAX_TIME)
-            runner = Runner(self.executor or threads, workers, seconds, monitor.tick)
+            runner = Runner(self.executor or threads, workers, seconds, monitor.tick, max_memory)
             try:
                 if sampling is None:
-                    own = orbitals.from_basis(self._scf.mol._hamiltonian.functions, spins)
+                    own = orbitals.from_basis(self.mol._hamiltonian.functions, spins)
                     random = independent_generator(np.random.default_rng(job.seed))
                     selection = TrialSelection(model, own, target, random, runner, log)
                     sampling = self._prepare(selection, job)
@@ -176,7 +182,7 @@ class MonteCarlo(lib.StreamObject):
             except FloatingPointError as error:
                 raise RuntimeError(f"{self._method} failed: {error}. Use another trial.") from None
             if sampling:
-                save(sampling)
+                file.save(sampling)
             # Populations that have just started again leave the results of the round before.
             if latest := sampling if sampling and sampling.has_samples() else self._sampling:
                 self._set_results(latest, failure, log)
@@ -204,18 +210,6 @@ class MonteCarlo(lib.StreamObject):
         seed = secrets.randbits(32) if self.seed is None else self.seed
         seed, releases = checks.integer("seed", seed, 0, 2**128), self._releases(model, trial)
         return Job(self._method, trial, releases, seed, float(self._scf.e_tot))
-
-    def _resumed(
-        self, path: Path | None, job: Job, model: Model, log: logger.Logger
-    ) -> tuple[Job, Sampling | None]:
-        """Return the job and the run that the chkfile holds, or this job and None without one."""
-        if not (path and path.exists() and path.stat().st_size):
-            return job, None
-        stored, sampling = checkpoint.load(path)
-        job = job if self.seed is not None else dataclasses.replace(job, seed=stored.seed)
-        inputs.require_same_run(path, (stored, sampling.trial.model), (job, model))
-        log.note("%s resumes from %s", self._method, path)
-        return job, sampling
 
     def _releases(self, model: Model, trial: str) -> bool:
         """Return whether this run releases the nodes."""
@@ -318,6 +312,8 @@ class DMC(MonteCarlo):
             energy scale rs⁻² + rs⁻¹·⁵ for each electron.
         max_time: Setting, in seconds. On reaching it, or on Ctrl-C, the results so far are kept
             with `converged` False. Early on they come from a short walk, or are NaN.
+        max_memory: Setting, in MB: a run that would need more raises MemoryError first. By default
+            that of the mean field.
         seed: Setting: the same seed, settings and processor give the same bits on any count of
             workers, however often the run is resumed. By default a fresh one, which verbose=4 logs.
         trial: Setting: "auto", "orbitals", "lattice" or "nodeless".

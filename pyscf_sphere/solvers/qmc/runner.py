@@ -1,5 +1,6 @@
 """Propagate populations on an executor, in tasks that are short enough to stop and save between."""
 
+import math
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from dataclasses import dataclass
@@ -18,18 +19,32 @@ class Runner:
         workers: The threads in this process, for the work that does not go to the executor.
         task_seconds: How long a population is propagated before it is handed back.
         tick: Is called between tasks, and may raise to end the work.
+        max_memory: The limit in MB.
     """
 
     executor: Executor
     workers: int
     task_seconds: float
     tick: Callable[[], None]
+    max_memory: float = math.inf
+
+    def require_memory(self, numbers: float, purpose: str) -> None:
+        """Raise MemoryError if that many floats, needed for `purpose`, exceed `max_memory`."""
+        if (megabytes := 8e-6 * numbers) > self.max_memory:
+            raise MemoryError(
+                f"Monte Carlo needs {megabytes:.3g} MB for {purpose}, but max_memory is "
+                f"{self.max_memory:g} MB. Raise max_memory."
+            )
 
     def run(self, populations: list[Population], trial: Trial, projector: Projector | None) -> None:
         """Propagate each population to its target number of blocks.
 
         Each entry of the list is replaced as it advances, so the list can be saved at any moment.
         """
+        # A population is held three times: here, in its task, and while it is saved.
+        held = 3 * sum(p.walkers.size + sum(f.size for f in p.projections) for p in populations)
+        noise = max(p.block_size for p in populations) * trial.model.electrons * trial.model.dim
+        self.require_memory(held + min(self.workers, len(populations)) * noise, "its walkers")
         pending: dict[Future[Population], int] = {}
 
         def submit(k: int) -> None:
