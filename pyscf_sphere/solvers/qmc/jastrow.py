@@ -105,11 +105,10 @@ class Jastrow:
         logs, gradients, laplacians = self._derivatives(rows.points(walkers, model))
         drift = rows.gradients(walkers, model).reshape(len(walkers), -1, 1)
         linear = (laplacians + 2 * (gradients @ drift)[..., 0]) / unit
-        quadratic = gradients @ gradients.transpose(0, 2, 1) / unit
         penalty = REWEIGHTING_PENALTY * np.cov(logs.T) + RIDGE_PENALTY * np.eye(self.size)
         least, delta = np.minimum(self.lower_bounds() - parameters, 0), np.zeros(self.size)
         for _ in range(ITERATIONS):
-            curvature = quadratic @ delta
+            curvature = (gradients @ (delta @ gradients)[..., None])[..., 0] / unit
             residuals, jacobian = energies - (linear + curvature) @ delta, linear + 2 * curvature
             residuals -= np.median(residuals)
             sigma = _robust_std(residuals)

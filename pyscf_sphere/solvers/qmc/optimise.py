@@ -1,12 +1,12 @@
 """Optimise the Jastrow factor: sample |ψ|², minimise the variance on the samples, and repeat."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...native import threads
 from .jastrow import EXACT_STD, Jastrow
+from .runner import Runner
 from .starting_points import starting_points
 from .walk import Determinants, Model, StepParameters, Trial, Walk, rows
 
@@ -56,14 +56,10 @@ def optimise(
     model: Model,
     determinants: Determinants | None,
     random: np.random.Generator,
-    workers: int,
-    tick: Callable[[], None],
+    runner: Runner,
     parameters: np.ndarray | None = None,
 ) -> Optimised:
-    """Return the determinants times the best Jastrow factor found, starting from `parameters`.
-
-    The sampling runs on `workers` threads. `tick` is called often, and may raise to end the work.
-    """
+    """Return the determinants times the best Jastrow factor found, starting from `parameters`."""
     jastrow = Jastrow(model, determinants)
     generators = [independent_generator(random) for _ in range(GROUPS)]
     localised = determinants is not None and len(determinants.density_correction) > 0
@@ -72,9 +68,11 @@ def optimise(
         denser = replace(
             model, radius=model.radius / 4, scale=8 * model.scale, potential=4 * model.potential
         )
-        parameters = 2 * optimise(denser, determinants, random, workers, tick).parameters
+        parameters = 2 * optimise(denser, determinants, random, runner).parameters
     points = starting_points(model, determinants, GROUPS * WALKERS, random)
     tau, snapshots = FIRST_TIME_STEP / model.scale, max(SNAPSHOTS, jastrow.size // 2)
+    derivatives = 3 * snapshots * jastrow.size * (points.size + 2 * len(points))
+    runner.require_memory(derivatives, "The optimisation of the Jastrow factor")
 
     def sample(parameters: np.ndarray, equilibration: int) -> Optimised:
         """Sample |ψ|² for these parameters, going on from the last points and time step."""
@@ -88,8 +86,8 @@ def optimise(
             accepted[k] = tally[:, rows.ACCEPTED].mean()
 
         for _ in range(equilibration + snapshots):
-            tick()
-            threads.share(move, range(GROUPS), workers if walk.cost > THREADED_COST else 1)
+            runner.tick()
+            threads.share(move, range(GROUPS), runner.workers if walk.cost > THREADED_COST else 1)
             tau *= np.exp(2 * (accepted.mean() / STRIDE - ACCEPTANCE))
             tau = min(tau, longest_time_step(model))
             samples.append(np.vstack(groups))

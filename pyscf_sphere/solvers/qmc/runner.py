@@ -5,6 +5,7 @@ from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from dataclasses import dataclass
 
+from ...integrals.base import require_memory
 from .population import Population, advance
 from .projector import Projector
 from .walk import Trial
@@ -30,11 +31,7 @@ class Runner:
 
     def require_memory(self, numbers: float, purpose: str) -> None:
         """Raise MemoryError if that many floats, needed for `purpose`, exceed `max_memory`."""
-        if (megabytes := 8e-6 * numbers) > self.max_memory:
-            raise MemoryError(
-                f"Monte Carlo needs {megabytes:.3g} MB for {purpose}, but max_memory is "
-                f"{self.max_memory:g} MB. Raise max_memory."
-            )
+        require_memory(numbers, self.max_memory, purpose, "Use fewer electrons or charges")
 
     def run(self, populations: list[Population], trial: Trial, projector: Projector | None) -> None:
         """Propagate each population to its target number of blocks.
@@ -44,7 +41,7 @@ class Runner:
         # A population is held three times: here, in its task, and while it is saved.
         held = 3 * sum(p.walkers.size + sum(f.size for f in p.projections) for p in populations)
         noise = max(p.block_size for p in populations) * trial.model.electrons * trial.model.dim
-        self.require_memory(held + min(self.workers, len(populations)) * noise, "its walkers")
+        self.require_memory(held + min(self.workers, len(populations)) * noise, "The walkers")
         pending: dict[Future[Population], int] = {}
 
         def submit(k: int) -> None:

@@ -182,5 +182,4 @@ class TrialSelection:
         # A long sum is costly to sample, and its Jastrow factor is close to the nodeless one.
         long = determinants is not None and len(determinants.weights) > 1
         theta = self.nodeless().optimised.parameters if long else None
-        workers, tick = self.runner.workers, self.runner.tick
-        return optimise(self.model, determinants, self.random, workers, tick, theta)
+        return optimise(self.model, determinants, self.random, self.runner, theta)
