@@ -9,7 +9,7 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from os import PathLike
 
 import numpy as np
-from pyscf import lib
+from pyscf import lib, scf
 from pyscf.lib import logger
 from pyscf.scf import hf
 
@@ -23,7 +23,7 @@ from ...solvers.qmc.optimise import independent_generator
 from ...solvers.qmc.pilot import Pilot
 from ...solvers.qmc.progress import Monitor, TimeUp
 from ...solvers.qmc.runner import Runner
-from ...solvers.qmc.sampling import Sampling, first_populations
+from ...solvers.qmc.sampling import SIGNIFICANT, Sampling, first_populations
 from ...solvers.qmc.trials import (
     EXACT,
     KINDS,
@@ -38,12 +38,14 @@ from ...solvers.qmc.walk import Model
 from ...storage import monte_carlo as checkpoint
 from ...storage.monte_carlo import Job
 from ...system import checks
+from ..spins import spin_densities
 from . import chkfile, inputs
 
 DEFAULT_TARGET = 5e-4  # for each electron, in units of ε
 TASK_SECONDS = 0.5  # that a population is propagated for, before it is handed back
 TASKS_IN_MAX_TIME = 50  # at least, so that a run overshoots its time limit by little
 SIGN_NOISE = 0.3  # in units of ε: what releasing the nodes adds to the noise of one sample
+NEGLIGIBLE = 0.1  # of the target error: by this much an energy may exceed an upper bound
 MISSPELLING = 0.75  # the similarity to a setting from which an attribute's name is refused
 REASONS = {EXACT: "the nodes are known", UPPER: "fixed nodes", LOWER: "no nodes"}  # of DMC's bound
 
@@ -185,7 +187,7 @@ class MonteCarlo(lib.StreamObject):
                 file.save(sampling)
             # Populations that have just started again leave the results of the round before.
             if latest := sampling if sampling and sampling.has_samples() else self._sampling:
-                self._set_results(latest, failure, log)
+                self._set_results(latest, target, failure, log)
             else:
                 self._set_pilot_results(selection.leader if selection else None, failure, log)
         return self.e_tot, self.e_error
@@ -257,20 +259,37 @@ class MonteCarlo(lib.StreamObject):
         """Return how this method's energy with a trial function relates to the ground state's."""
         return candidate.bound
 
-    def _set_results(self, sampling: Sampling, failure: str | None, log: logger.Logger) -> None:
+    def _set_results(
+        self, sampling: Sampling, target: float, failure: str | None, log: logger.Logger
+    ) -> None:
         """Set the energies, their errors and `converged` from the samples, and log them."""
-        self._sampling, self.bound, self.converged = sampling, sampling.bound, failure is None
+        self._sampling, self.bound = sampling, sampling.bound
         (value, error), constant = sampling.ranking()[0][1], sampling.trial.model.constant
         totals = value[:GAP] + [constant, 0, constant]
         self.e_tot, self.e_kinetic, self.e_potential = totals.tolist()
         self.e_error, self.e_kinetic_error, self.e_potential_error = error[:GAP].tolist()
         self.e_corr = self.e_tot - float(self._scf.e_tot)
+        failure = failure or self._above_upper_bound(target)
+        self.converged = failure is None
         if failure:
             log.warn("%s is not converged: %s.", self._method, failure)
         log.info("Kinetic energy   %.9g ± %.1e", self.e_kinetic, self.e_kinetic_error)
         log.info("Potential energy %.9g ± %.1e", self.e_potential, self.e_potential_error)
         meaning = self._interpret(sampling, log)
         log.note("E(%s) = %.9g ± %.1e (%s)", self._method, self.e_tot, self.e_error, meaning)
+
+    def _above_upper_bound(self, target: float) -> str | None:
+        """Return a reason if the energy lies above that of the mean field's determinant."""
+        lowest = self.e_tot - max(SIGNIFICANT * self.e_error, NEGLIGIBLE * target)
+        if lowest < self._scf.e_tot and not isinstance(self._scf, hf.KohnShamDFT):
+            return None  # the usual case, which needs no integrals
+        hartree_fock = scf.UHF(self.mol).set(verbose=0)
+        if lowest < (bound := hartree_fock.energy_tot(spin_densities(self._scf))):
+            return None
+        return (
+            f"its energy lies above that of the mean field's determinant, {bound:.9g}, which is an "
+            "upper bound. The trial function misses the ground state; try trial='orbitals'"
+        )
 
     def _interpret(self, sampling: Sampling, log: logger.Logger) -> str:
         """Return, for the log, what kind of bound the energy is and why."""
