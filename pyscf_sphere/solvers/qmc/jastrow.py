@@ -39,7 +39,7 @@ SMOOTH_STEPS = np.array(
 )
 SHORT_RANGE_STEPS = 3  # this many of them lie at distances where pairs are rare
 CHARGE_RANGE = 6  # of the radial function around a charge, in decay lengths of its bound state
-TRIPLES_BELOW = 0.1  # ε in hartree, below which the three-body term repays its cost
+TRIPLES_BELOW = 0.25  # ε in hartree at rs = 3.4, below which the three-body term repays its cost
 TRIPLES_WIDTH = 0.3  # its w, over the squared distance of neighbours
 EXACT_STD = 1e-11  # in units of ε: with no more variation than this, the trial function is exact
 ITERATIONS, DAMPING = 8, 0.7  # of the Gauss-Newton method

@@ -46,6 +46,17 @@ class Optimised:
         return float(self.walkers[:, rows.ENERGY].mean())
 
     @property
+    def scale(self) -> float:
+        """A typical excitation energy ε of the sampled state, in hartree.
+
+        A potential that confines the electrons raises it to their kinetic energy.
+        """
+        model = self.trial.model
+        squares = np.mean(rows.gradients(self.walkers, model) ** 2, axis=(1, 2)) * (model.dim + 1)
+        kinetic = float(np.median(squares)) / (2 * model.radius**2)
+        return model.scale if model.isotropic else max(model.scale, kinetic)
+
+    @property
     def energy_std(self) -> float:
         """The standard deviation of the local energy, with its far tails clipped."""
         energies = self.walkers[:, rows.ENERGY]

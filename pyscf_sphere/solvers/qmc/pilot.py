@@ -8,7 +8,7 @@ import numpy as np
 
 from .estimates import complete_batches, jackknife, mixed_energy
 from .optimise import Optimised, independent_generator, longest_time_step
-from .population import BLOCK_TIME, Population
+from .population import BLOCK_TIME, BLOCKS_PER_LAG, FULL_MEMORY, SHORT_MEMORY, Population
 from .runner import Runner
 from .walk import StepParameters, Walk, rows
 
@@ -19,6 +19,10 @@ LANES = 8  # the widest vector of the C kernels holds this many walkers
 # Walkers for each unit of Var(E_L) / ε². With fewer, the weights that undo population control vary
 # by more than sampling.MAX_GROWTH_VARIANCE. The figure is empirical.
 WALKERS_PER_VARIANCE = 130
+MEMORY_POWER = 1.25  # that variation grows as this power of the memory
+# In liquids at rs = 5, the tail of the local energy's autocorrelation decays in this many blocks,
+# and the short memory suffices down to this target error, in units of ε.
+SLOW_DECAY_BLOCKS, LOOSE_TARGET = 10, 0.02
 CUTOFF_DEVIATIONS = 4  # a tighter cutoff would hide the rare places where the trial is too small
 LOW_TAIL = 0.003  # the quantile of the local energy that shows those places
 MAX_TAIL_GROWTH = 0.1  # the logarithm of the weight that a walker may gain there in one step
@@ -44,22 +48,47 @@ class Pilot:
     energy: float
     error: float
 
+    @property
+    def needed_walkers(self) -> float:
+        """The least size of a population whose control bias is corrected with the full memory."""
+        ratio = self.optimised.energy_std / self.optimised.scale
+        return WALKERS_PER_VARIANCE * ratio**2
+
+    def memory(self, target: float) -> int:
+        """Return the memory of the populations, for a run to this target error.
+
+        A large liquid needs many walkers for the full memory, and takes only as much as it must.
+        """
+        model = self.optimised.trial.model
+        is_large_liquid = model.isotropic and self.needed_walkers > MIN_WALKERS
+        return needed_memory(target / model.scale) if is_large_liquid else FULL_MEMORY
+
     def population(
-        self, step: StepParameters, size: int, blocks: int, random: np.random.Generator
+        self,
+        step: StepParameters,
+        size: int,
+        blocks: int,
+        random: np.random.Generator,
+        memory: int = FULL_MEMORY,
     ) -> Population:
         """Return a new population of `size` walkers, drawn from this run's, to run for `blocks`."""
-        chosen = np.resize(random.permutation(len(self.walkers)), size)
-        return Population(step, self.walkers[chosen], independent_generator(random), blocks)
+        walkers = self.walkers[np.resize(random.permutation(len(self.walkers)), size)]
+        return Population.start(step, walkers, independent_generator(random), blocks, memory)
 
-    def affordable_walkers(self, steps: float, seconds: float) -> int:
+    def affordable_walkers(self, steps: float, seconds: float, memory: int = FULL_MEMORY) -> int:
         """Return how many walkers can each take that many steps in about that many seconds.
 
         It is never so few that the correction of the population-control bias fails.
         """
-        variance = (self.optimised.energy_std / self.optimised.trial.model.scale) ** 2
+        needed = self.needed_walkers * (memory / FULL_MEMORY) ** MEMORY_POWER * self.step.branching
         affordable = seconds / (steps * Walk(self.optimised.trial).cost)
-        wanted = max(MIN_WALKERS, WALKERS_PER_VARIANCE * variance, affordable)
-        return whole_vectors(min(wanted, MAX_WALKERS))
+        return whole_vectors(min(max(MIN_WALKERS, needed, affordable), MAX_WALKERS))
+
+
+def needed_memory(target: float) -> int:
+    """Return the memory that leaves a control bias of about a tenth of `target`, in units of ε."""
+    blocks = SHORT_MEMORY + SLOW_DECAY_BLOCKS * math.log(LOOSE_TARGET / min(target, LOOSE_TARGET))
+    return min(BLOCKS_PER_LAG * round(blocks / BLOCKS_PER_LAG), FULL_MEMORY)
 
 
 def whole_vectors(walkers: float) -> int:
@@ -69,7 +98,7 @@ def whole_vectors(walkers: float) -> int:
 
 def variational(optimised: Optimised) -> Pilot:
     """Return the pilot run of VMC, for which the last samples of the optimisation serve."""
-    steps = max(4, round(BLOCK_TIME / (optimised.trial.model.scale * optimised.time_step)))
+    steps = max(4, round(BLOCK_TIME / (optimised.scale * optimised.time_step)))
     step = StepParameters(optimised.time_step, steps, optimised.energy)
     error = 2 * optimised.energy_std / math.sqrt(len(optimised.walkers))  # they are correlated
     return Pilot(optimised, step, optimised.walkers, optimised.energy, error)
@@ -79,8 +108,9 @@ def diffusive(optimised: Optimised, random: np.random.Generator, runner: Runner)
     """Run two small populations of DMC at the longest suitable time step, and return the result."""
     step = _longest_step(optimised, random)
     pilot = dataclasses.replace(variational(optimised), step=step)
-    size = pilot.affordable_walkers(4 * PILOT_BLOCKS * step.steps_per_block, PILOT_SECONDS)
-    populations = [pilot.population(step, size, PILOT_BLOCKS, random) for _ in range(2)]
+    memory = pilot.memory(math.inf)
+    size = pilot.affordable_walkers(4 * PILOT_BLOCKS * step.steps_per_block, PILOT_SECONDS, memory)
+    populations = [pilot.population(step, size, PILOT_BLOCKS, random, memory) for _ in range(2)]
     runner.run(populations, optimised.trial, None)
     batches = complete_batches(populations)
     energy, error = map(float, jackknife(lambda sums: mixed_energy(sums, step), batches))
@@ -92,9 +122,9 @@ def diffusive(optimised: Optimised, random: np.random.Generator, runner: Runner)
 def _longest_step(optimised: Optimised, random: np.random.Generator) -> StepParameters:
     """Return DMC's parameters for the longest time step with a high acceptance and tame weights."""
     model, walk, sigma = optimised.trial.model, Walk(optimised.trial), optimised.energy_std
-    cutoff = max(CUTOFF_DEVIATIONS * sigma, 2 * model.scale / BLOCK_TIME)
-    reference = optimised.energy - sigma**2 / (2 * model.scale)  # by perturbation theory
-    whole_block = StepParameters(BLOCK_TIME / model.scale, 1, reference, cutoff, branching=True)
+    cutoff = max(CUTOFF_DEVIATIONS * sigma, 2 * optimised.scale / BLOCK_TIME)
+    reference = optimised.energy - sigma**2 / (2 * optimised.scale)  # by perturbation theory
+    whole_block = StepParameters(BLOCK_TIME / optimised.scale, 1, reference, cutoff, branching=True)
     lowest = np.quantile(optimised.walkers[:, rows.ENERGY], LOW_TAIL)
     tail = optimised.energy - lowest - CUTOFF_DEVIATIONS * sigma
     for step in map(whole_block.finer, STEP_COUNTS):

@@ -24,8 +24,10 @@ from .projector import Projector
 from .walk import StepParameters, Trial, Walk, rows
 
 BLOCK_TIME = 0.5  # the imaginary time of a block, in units of 1/ε
-EQUILIBRATION_BLOCKS = 60
-GROWTH_BLOCKS = 48  # how far back the correction of the population-control bias reaches
+# The memory of a population is the number of blocks over which its growth factor is taken.
+SHORT_MEMORY, FULL_MEMORY = 16, 48
+EQUILIBRATION_BLOCKS = 60  # with the full memory
+LEAST_EQUILIBRATION = 32  # blocks, which fill the lags that forward walking reads
 BLOCKS_PER_LAG = 4  # from one measurement to the next
 LAGS = 12  # how many measurements of its ancestors a walker keeps
 MAX_BATCHES = 16
@@ -53,7 +55,7 @@ class Population:
         blocks: How many have been. It is negative during equilibration.
         batch_length: The blocks in a batch.
         batches: The sums of each batch. Batches are nearly independent, and so give the errors.
-        log_growth: The logarithm of the mean weight in each of the last blocks, the newest first.
+        log_growth: The logarithm of the mean weight in each block of its memory, the newest first.
         ancestors: For each walker, the index of its ancestor at the last measurement.
         recent_potential: For each walker, its mean V summed over the blocks since then.
         potential_history: (lag, walker): V summed over the measurements since that lag.
@@ -67,11 +69,31 @@ class Population:
     blocks: int = -EQUILIBRATION_BLOCKS
     batch_length: int = BLOCKS_PER_LAG
     batches: list[Sums] = field(default_factory=list)
-    log_growth: np.ndarray = field(default_factory=lambda: np.zeros(GROWTH_BLOCKS))
+    log_growth: np.ndarray = field(default_factory=lambda: np.zeros(FULL_MEMORY))
     ancestors: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
     recent_potential: np.ndarray = field(default_factory=lambda: np.zeros(0))
     potential_history: np.ndarray = field(default_factory=lambda: np.zeros(0))
     projections: list[np.ndarray] = field(default_factory=list)
+
+    @classmethod
+    def start(
+        cls,
+        step: StepParameters,
+        walkers: np.ndarray,
+        random: np.random.Generator,
+        target_blocks: int,
+        memory: int,
+    ) -> "Population":
+        """Return a new population, which equilibrates for longer the longer its memory is."""
+        equilibration = max(LEAST_EQUILIBRATION, EQUILIBRATION_BLOCKS - FULL_MEMORY + memory)
+        return cls(
+            step, walkers, random, target_blocks, -equilibration, log_growth=np.zeros(memory)
+        )
+
+    @property
+    def memory(self) -> int:
+        """The number of blocks over which the population-control bias is corrected."""
+        return len(self.log_growth)
 
     @property
     def block_size(self) -> int:

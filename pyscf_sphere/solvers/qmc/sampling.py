@@ -10,6 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from .estimates import (
     ENERGY,
@@ -25,13 +26,22 @@ from .estimates import (
     stacked,
 )
 from .optimise import independent_generator
-from .pilot import Pilot, whole_vectors
-from .population import BLOCKS_PER_LAG, EQUILIBRATION_BLOCKS, LAGS, Population, Sums, total
+from .pilot import Pilot, needed_memory, whole_vectors
+from .population import (
+    BLOCKS_PER_LAG,
+    EQUILIBRATION_BLOCKS,
+    FULL_MEMORY,
+    LAGS,
+    Population,
+    Sums,
+    total,
+)
 from .projector import Projector
 from .release import SignError
 from .walk import StepParameters, Trial
 
 FIRST_BLOCKS = 320  # by then a batch is many autocorrelation times long
+BLOCKS_PER_MEMORY = 10  # a population with a short memory may stop sooner, in proportion
 FIRST_SECONDS = 0.05, 4.0  # the least and the most work that the first blocks are worth
 SAMPLE_FACTOR = 3  # the samples that the extrapolation needs, over those of one time step
 LONG_POPULATION = 1500  # blocks, past which new populations take the new work
@@ -39,6 +49,9 @@ MAX_POPULATIONS, MAX_WALKERS, MAX_RESTARTS = 128, 8192, 10
 EXTENSION_LIMITS = 1.15, 3  # of the factor by which a run is extended at a time
 MAX_TIME_STEP_BIAS = 6  # target errors, at the longest time step. Beyond, the line may bend
 SIGNIFICANT = 3.5  # standard errors
+# Populations disagree if their energies vary this many times as much as their errors imply, and
+# chance does that less often than this.
+MIN_DISAGREEMENT, FALSE_ALARMS = 2, 1e-3
 MAX_GROWTH_VARIANCE = 0.5  # of log G. Beyond, a few blocks carry all the weight
 MIN_ACCEPTANCE, MAX_COLLAPSED = 0.3, 0.01  # the fractions of the moves, and of the blocks
 EXACT_NOISE = 1e-10  # in units of ε: the rounding errors of an exact trial function
@@ -133,6 +146,8 @@ class Sampling:
 
     def failure(self) -> str | None:
         """Return the reason why the populations cannot be trusted, or None if they can."""
+        if self.restarts > MAX_RESTARTS and self._populations_disagree():
+            return "independent populations disagree, so they may be caught in different states"
         if self.restarts > MAX_RESTARTS:
             return "the energy does not settle"
         samples, accepted, collapsed = self._counts()[:, :3].T
@@ -159,6 +174,7 @@ class Sampling:
         if (
             remedy := self._enlarge_populations()
             or self._discard_drift()
+            or self._await_agreement()
             or self._delay_window(sector)
             or self._halve_time_steps(sector, target)
         ):
@@ -167,6 +183,9 @@ class Sampling:
         error = result.error[ENERGY]
         if error <= target:
             return None
+        for p in self.populations:  # a resumed run may have a tighter target than it began with
+            missing = needed_memory(target / self.trial.model.scale) - p.memory
+            p.log_growth = np.pad(p.log_growth, (0, max(missing, 0)))
         if np.isnan(error):
             self.restarts += 2
         needed = np.nan_to_num(1.05 * (error / target) ** 2, nan=2)  # with 5% to spare
@@ -186,7 +205,9 @@ class Sampling:
     def _branched_from(self, parent: Population, step: StepParameters) -> Population:
         """Return a new population that starts from another's walkers, with new random numbers."""
         random = independent_generator(self.random)
-        return Population(step, parent.walkers.copy(), random, parent.target_blocks)
+        return Population.start(
+            step, parent.walkers.copy(), random, parent.target_blocks, parent.memory
+        )
 
     def _enlarge_populations(self) -> str | None:
         """Start again with more walkers, and say so, if a few blocks carry all the weight."""
@@ -195,11 +216,12 @@ class Sampling:
             return None
         factor = math.ceil(min(2 * excess, 8, MAX_WALKERS / len(self.populations[0].walkers)))
         self.populations = [
-            Population(
+            Population.start(
                 p.step,
                 np.tile(p.walkers, (factor, 1)),
                 p.random,
-                max(FIRST_BLOCKS, p.target_blocks // factor),
+                max(min(FIRST_BLOCKS, p.target_blocks), p.target_blocks // factor),
+                p.memory,
             )
             for p in self.populations
         ]
@@ -219,6 +241,31 @@ class Sampling:
             return None
         self.populations = [population.without_samples() for population in self.populations]
         return "The energy was still drifting, so the samples so far count as equilibration"
+
+    def _await_agreement(self) -> str | None:
+        """Double the samples, and say so, if independent populations disagree."""
+        if not self._populations_disagree():
+            return None
+        self.restarts += MAX_RESTARTS // 3  # a fluctuation would fade within three doublings
+        self._extend(2)
+        return "Independent populations disagree, so they run for longer"
+
+    def _populations_disagree(self) -> bool:
+        """Return whether populations at one time step differ in energy by more than their noise.
+
+        This is the F-test of an analysis of variance, between populations and between batches.
+        """
+        rounding = EXACT_NOISE * self.trial.model.scale
+        for step in self.steps:
+            lists = [complete_batches([p]) for p in self.at(step)]
+            energy = functools.partial(mixed_energy, step=step)
+            values, errors = stacked([jackknife(energy, batches) for batches in lists])
+            if len(lists) > 1:
+                ratio = np.var(values, ddof=1) / (np.mean(errors**2) + rounding**2)
+                freedom = len(lists) - 1, sum(map(len, lists)) - len(lists)
+                if ratio > MIN_DISAGREEMENT and scipy.special.fdtrc(*freedom, ratio) < FALSE_ALARMS:
+                    return True
+        return False
 
     def _delay_window(self, sector: int) -> str | None:
         """Move the window to later lags, and say so, if the released gap is different there."""
@@ -271,8 +318,10 @@ def first_populations(
     is what the release of the nodes adds to the standard deviation of the energy.
     """
     factors = (1, 2, 4, 4) if pilot.step.branching else (1, 1, 1, 1)
-    steps = (EQUILIBRATION_BLOCKS + FIRST_BLOCKS) * sum(factors) * pilot.step.steps_per_block
-    least, most = (pilot.affordable_walkers(steps, seconds) for seconds in FIRST_SECONDS)
+    memory = FULL_MEMORY if sign_noise else pilot.memory(target)
+    blocks = min(FIRST_BLOCKS, BLOCKS_PER_MEMORY * memory)
+    steps = (EQUILIBRATION_BLOCKS + blocks) * sum(factors) * pilot.step.steps_per_block
+    least, most = (pilot.affordable_walkers(steps, seconds, memory) for seconds in FIRST_SECONDS)
     ratio = min((pilot.optimised.energy_std + sign_noise) / target, MAX_WALKERS)
     size = min(most, max(least, whole_vectors(SAMPLE_FACTOR * ratio**2 / FIRST_BLOCKS)))
-    return [pilot.population(pilot.step.finer(k), size, FIRST_BLOCKS, random) for k in factors]
+    return [pilot.population(pilot.step.finer(k), size, blocks, random, memory) for k in factors]
