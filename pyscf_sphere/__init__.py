@@ -31,7 +31,9 @@ __all__ = [
     "optimize_basis",
     "pair_correlation",
     "plot",
+    "shell_occupations",
     "spectrum",
+    "structure_factor",
     "sweep",
     "thomson",
     "wigner",
@@ -44,6 +46,8 @@ _ON_DEMAND = {
     "VMC": ".adapters.qmc.solvers",
     "angular_momentum": ".analysis.observables",
     "pair_correlation": ".analysis.observables",
+    "shell_occupations": ".analysis.observables",
+    "structure_factor": ".analysis.observables",
     "spectrum": ".analysis.levels",
     "wigner": ".geometry.vibrations",
 }

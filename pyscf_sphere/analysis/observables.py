@@ -1,38 +1,26 @@
-"""Expectation values of a finished solver: ⟨L²⟩ and the pair correlation function.
+"""The observables of a finished solver or an exact level.
 
-With P_l the Gegenbauer polynomial that is 1 at θ = 0, d_l the number of harmonics of degree l and
-A the area of the unit sphere, the addition theorem Σ_K Y_lK(x) Y_lK(x′) = d_l P_l(cos θ) / A gives
-
-    g(θ) = (A / n²) Σ_l ⟨Σ_(i≠j) Σ_K Y_lK(x_i) Y_lK(x_j)⟩ P_l(cos θ).
+Each function checks its arguments here, and leaves the work to the state's `Source`.
 """
-
-from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pyscf import lib
 
-from ..basis import polynomials
-from ..basis.zonal import zonal_polynomials
-from ..geometry.sphere import area
-from ..integrals import sampling
-from ..integrals.base import FREE_WORKSPACE, require_memory
-from ..integrals.rotation import generators
-from ..system.molecule import SphereMole
-from .density_matrices import pair_expectation
-from .states import molecule_of, states
+from ..system import checks
+from .sources import Solver, sources
 
-# The series of g ends where the multipoles fall below this. g is quadratic in them.
-SMALLEST_MULTIPOLE = 1e-7
+MAX_DEGREE = 1000
+PAIR_SPINS = {None: (1, 1), "parallel": (1, 0), "antiparallel": (0, 1)}  # the weight of each kind
 
 
-def angular_momentum(solver: lib.StreamObject) -> float | np.ndarray:
+def angular_momentum(solver: Solver) -> float | np.ndarray:
     """Return ⟨L²⟩, the squared total angular momentum, in units of ħ².
 
     On the sphere an eigenstate has L(L + 1). In any D it is the sum over all planes of rotation.
 
     Args:
-        solver: A finished mean field, MP2, CISD, CCSD, full CI or active space.
+        solver: A finished mean field, MP2, CISD, CCSD, full CI or active space, a level, or a
+            Monte Carlo run whose trial function fixes L.
 
     Returns:
         One number, or an array with one for each root.
@@ -40,28 +28,24 @@ def angular_momentum(solver: lib.StreamObject) -> float | np.ndarray:
     Raises:
         RuntimeError: If the solver has not been run, has not converged, or its molecule changed.
         NotImplementedError: If the solver has no two-particle density matrix.
+        MemoryError: If that matrix would exceed the molecule's `max_memory`.
     """
-    mol = molecule_of(solver)
-    roots, hamiltonian = states(solver, for_pairs=True), mol._hamiltonian
-    rotations = generators(hamiltonian.functions, mol.max_memory)  # i times the components of L
-    values = [
-        2 * mol.radius**2 * np.sum(state.densities() * hamiltonian.kinetic())
-        - pair_expectation(state, lambda c: c.conj().T @ rotations @ c).sum()
-        for state in roots
-    ]
-    return float(values[0]) if len(values) == 1 else np.array(values)
+    values = [source.angular_momentum() for source in sources(solver, for_pairs=True)]
+    return values[0] if len(values) == 1 else np.array(values)
 
 
-def pair_correlation(solver: lib.StreamObject, angles: ArrayLike) -> np.ndarray:
+def pair_correlation(solver: Solver, angles: ArrayLike, *, spins: str | None = None) -> np.ndarray:
     """Return g(θ): the density of pairs at the angle θ, over that of a uniform gas.
 
-    It is averaged over positions and summed over spins, and its mean over the sphere is (n − 1)/n.
-    That of MP2 is of first order in the amplitudes, so its repulsion is the mean field's plus twice
-    the correlation energy. That of DMC is the extrapolated estimate 2 DMC − VMC.
+    It is averaged over positions, and its mean over the sphere is (n − 1)/n. That of MP2 is of
+    first order in the amplitudes, so its repulsion is the mean field's plus twice the correlation
+    energy.
 
     Args:
-        solver: A finished mean field, correlated solver or Monte Carlo run.
+        solver: A finished mean field, correlated solver or Monte Carlo run, or a level.
         angles: Angles from 0 to π, in radians.
+        spins: "parallel" or "antiparallel" counts only the pairs whose spins are so along z. The
+            two add up to the default, which counts all pairs.
 
     Returns:
         g in the shape of `angles`, with a leading axis if the solver has several roots. For Monte
@@ -70,35 +54,70 @@ def pair_correlation(solver: lib.StreamObject, angles: ArrayLike) -> np.ndarray:
     Raises:
         ValueError: If an angle is out of range, or the occupations are fractional.
         RuntimeError: If the solver has not been run, has not converged, or its molecule changed.
+        MemoryError: If the two-particle density matrix would exceed the molecule's `max_memory`.
     """
-    mol, angles = molecule_of(solver), np.asarray(angles, dtype=float)
+    angles = np.asarray(angles, dtype=float)
     if not np.all((angles >= 0) & (angles <= np.pi + 1e-9)):
         raise ValueError(
             f"angles must be from 0 to π radians, got {angles.min()} to {angles.max()}"
         )
-    if hasattr(solver, "_pair_correlation"):
-        g, error = (np.reshape(x, angles.shape) for x in solver._pair_correlation(angles.ravel()))
-        return lib.tag_array(g, error=error)
-    roots = states(solver, for_pairs=True)
-    lmax = mol._hamiltonian.functions.bandwidth(SMALLEST_MULTIPOLE)
-    pairs = [pair_expectation(state, partial(_multipoles, mol, lmax)).sum(0) for state in roots]
-    moments = np.array([np.bincount(polynomials.degrees(mol.dim, lmax), row) for row in pairs])
-    n = np.sum(roots[0].densities() * mol._hamiltonian.overlap)
-    g = area(mol.dim) / n**2 * moments @ zonal_polynomials(mol.dim, lmax, np.cos(angles.ravel()))
-    return g.reshape(angles.shape if len(g) == 1 else (len(g), *angles.shape))
+    kind = None if spins is None else checks.choice("spins", spins, ("parallel", "antiparallel"))
+    return _by_root(
+        [
+            source.pair_correlation(angles.ravel(), np.array(PAIR_SPINS[kind])).reshape(
+                angles.shape
+            )
+            for source in sources(solver, for_pairs=True)
+        ]
+    )
 
 
-def _multipoles(mol: SphereMole, lmax: int, orbitals: np.ndarray) -> np.ndarray:
-    """Return ⟨p|Y_lK|q⟩ for l ≤ lmax as (harmonic, p, q), from orbitals (nao, p) on a grid."""
-    count, size = polynomials.count(mol.dim, lmax), orbitals.shape[1]
-    limit, purpose = max(mol.max_memory, FREE_WORKSPACE), "the pair correlation"
-    require_memory(3 * count * size**2, limit, f"The harmonics for {purpose}", "Use fewer orbitals")
-    grid = sampling.affordable_grid(mol.dim, lmax, limit, purpose, rows=mol.nao + 4 * size)
-    values = orbitals.T @ mol._hamiltonian.functions.values(grid.points)
-    result = np.empty((count, size, size), values.dtype)
-    for p in range(size):
-        products = values[p].conj() * values[: p + 1]
-        row = grid.analyse(products.real)
-        row = row + 1j * grid.analyse(products.imag) if np.iscomplexobj(products) else row
-        result[:, p, : p + 1], result[:, : p + 1, p] = row, row.conj()
-    return result
+def structure_factor(solver: Solver, lmax: int) -> np.ndarray:
+    """Return the static structure factor, S_l = ⟨Σ_ij P_l(cos θ_ij)⟩ / n.
+
+    P_l is Legendre's polynomial on the sphere, and in any D the Gegenbauer polynomial that is 1 at
+    θ = 0. So S_0 = n, and S_l tends to 1. The degree l stands for the wave number l / R.
+
+    Args:
+        solver: A finished mean field, correlated solver or Monte Carlo run, or a level.
+        lmax: The highest degree.
+
+    Returns:
+        S_0 to S_lmax, in a row for each root if the solver has several. For Monte Carlo, `.error`
+        holds the standard errors.
+
+    Raises:
+        ValueError: If `lmax` is out of range, or the occupations are fractional.
+        RuntimeError: If the solver has not been run, has not converged, or its molecule changed.
+        MemoryError: If the two-particle density matrix would exceed the molecule's `max_memory`.
+    """
+    lmax = checks.integer("lmax", lmax, 0, MAX_DEGREE)
+    return _by_root([source.structure_factor(lmax) for source in sources(solver, for_pairs=True)])
+
+
+def shell_occupations(solver: Solver, lmax: int) -> np.ndarray:
+    """Return the number of electrons in each shell l of harmonics: the momentum distribution.
+
+    Both spins are counted, so all the shells add up to n. On an antiperiodic ring the shells are
+    l = 1/2, 3/2, …, and on Haldane's sphere they are the Landau levels 0, 1, …. Monte Carlo makes
+    a further walk for them when they are first asked for.
+
+    Args:
+        solver: A finished mean field, correlated solver or Monte Carlo run, or a level.
+        lmax: The index of the last shell.
+
+    Returns:
+        lmax + 1 occupations, in a row for each root if the solver has several. For Monte Carlo,
+        `.error` holds the standard errors.
+
+    Raises:
+        ValueError: If `lmax` is out of range.
+        RuntimeError: If the solver has not been run, has not converged, or its molecule changed.
+    """
+    lmax = checks.integer("lmax", lmax, 0, MAX_DEGREE)
+    return _by_root([source.shell_occupations(lmax) for source in sources(solver, for_pairs=False)])
+
+
+def _by_root(results: list[np.ndarray]) -> np.ndarray:
+    """Return the one root's result as it is, or those of several roots along a leading axis."""
+    return results[0] if len(results) == 1 else np.array(results)

@@ -17,7 +17,7 @@ def molecule_of(solver: lib.StreamObject) -> SphereMole:
     """Return the solver's molecule, or raise TypeError if it is no solver on a sphere."""
     if not isinstance(mol := getattr(solver, "mol", None), SphereMole):
         raise TypeError(
-            "Expected a mean field or correlated solver on a sphere, such as "
+            "Expected a mean field, another solver or a level on a sphere, such as "
             f"scf.UHF(mol).run(), got {type(solver).__name__}"
         )
     return mol
@@ -56,9 +56,9 @@ def states(solver: lib.StreamObject, *, for_pairs: bool) -> list[OrbitalState]:
 
 def determinant(mf: hf.SCF, *, for_pairs: bool = False) -> Determinant:
     """Return the occupied orbitals of a mean field, after checking that they fit its molecule."""
-    mol, is_ghf = molecule_of(mf), isinstance(mf, ghf.GHF)
     if not isinstance(mf, hf.SCF):
         raise TypeError(f"Orbitals are those of a mean field, got {type(mf).__name__}")
+    mol, is_ghf = molecule_of(mf), isinstance(mf, ghf.GHF)
     require_orbitals(mf)
     full = 1 if is_ghf or isinstance(mf, uhf.UHF) or mol.spin else 2
     filling = np.asarray(mf.mo_occ) / full

@@ -11,9 +11,9 @@ RANKS = {"dm": 2, "dm2": 4}  # the number of indices of each argument
 
 def state_from_matrix(mf: hf.SCF, name: str, given: Blocks, ao_repr: bool | None) -> Correlated:
     """Return the state that has the user's γ (`name` "dm") or Γ ("dm2"), and nothing else."""
-    nao, rank = molecule_of(mf).nao, RANKS[name]
     if not isinstance(mf, hf.SCF):
-        raise TypeError(f"This solver has its own {name}. Pass yours with the mean field.")
+        raise TypeError(f"Pass your own {name} with a mean field, got {type(mf).__name__}")
+    nao, rank = molecule_of(mf).nao, RANKS[name]
     if not isinstance(ao_repr, bool | np.bool_):
         raise TypeError(
             f"The shape of {name} does not show its basis. Add ao_repr=True if it is over the "

@@ -3,7 +3,7 @@
 Each picture draws on `ax`, or on a new figure, and returns the Axes. Only drawing needs matplotlib.
 """
 
-from .curves import pair_correlation
+from .curves import pair_correlation, shell_occupations, structure_factor
 from .fields import density, orbital, pair_density, spin_density
 from .lattices import lattice, mode, neighbours
 from .levels import spectrum
@@ -22,7 +22,9 @@ __all__ = [
     "pair_correlation",
     "pair_density",
     "pair_density_values",
+    "shell_occupations",
     "spectrum",
     "spin_density",
     "spin_density_values",
+    "structure_factor",
 ]

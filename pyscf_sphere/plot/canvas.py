@@ -56,7 +56,9 @@ def frame(ax: Axes | None, view: View, radius: float, unit: str) -> tuple[Axes, 
         _graticule(ax, radius)
     else:
         ax.set(
-            xticks=[], yticks=[], xlabel=f"$R$ = {radius:.4g} bohr" if unit == "bohr" else "$R$ = 1"
+            xticks=[],
+            yticks=[],
+            xlabel="$R$ = 1" if unit == "$R$" else f"$R$ = {radius:.4g} {unit}",
         )
     return ax, outline
 
@@ -117,6 +119,13 @@ def _graticule(ax: Axes, radius: float) -> None:
 def _degrees(angles: np.ndarray) -> list[str]:
     """Return tick labels for angles in degrees, with a true minus sign."""
     return [f"{angle}°".replace("-", "−") for angle in angles]
+
+
+def curve_with_band(ax: Axes, x: np.ndarray, y: np.ndarray, label: str | None = None) -> None:
+    """Draw the real part of y, with a band of one standard error if y has `.error`."""
+    (line,) = ax.plot(x, np.asarray(y).real, label=label)
+    if (error := getattr(y, "error", None)) is not None:
+        ax.fill_between(x, y - error, y + error, color=line.get_color(), alpha=0.3, lw=0)
 
 
 def light_to_red() -> Colormap:

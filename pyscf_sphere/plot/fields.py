@@ -5,15 +5,16 @@ from fractions import Fraction
 from functools import partial
 
 import numpy as np
-from pyscf import lib
 from pyscf.scf import hf
 
 from ..analysis.density_matrices import Blocks
-from ..analysis.states import molecule_of
+from ..analysis.sources import Solver, system_of
+from ..analysis.sources.protocol import System
 from ..system import checks
 from ..system.molecule import SphereMole
 from . import canvas, values
 from .canvas import Axes
+from .values import sites_of
 from .views import Globe, Map, Place, Places, View, choose_view, direction, pixels
 
 MAX_PIXELS = 3000  # across; the points of the image then take about 1 GB
@@ -24,7 +25,7 @@ Field = Callable[[np.ndarray], np.ndarray]  # from unit vectors (count, D+1) to 
 
 
 def density(
-    mf: lib.StreamObject,
+    mf: Solver,
     ax: Axes | None = None,
     *,
     dm: Blocks | None = None,
@@ -54,12 +55,12 @@ def density(
         ValueError: If the view is impossible, and as `density_values` does.
     """
     field = partial(values.density_values, mf, dm=dm, ao_repr=ao_repr)
-    seen = choose_view(molecule_of(mf).sites, view, through)
-    return _draw(ax, mf.mol, seen, resolution, field, "Density", r"$\rho$")
+    seen = choose_view(sites_of(system_of(mf)), view, through)
+    return _draw(ax, system_of(mf), seen, resolution, field, "Density", r"$\rho$")
 
 
 def spin_density(
-    mf: lib.StreamObject,
+    mf: Solver,
     ax: Axes | None = None,
     *,
     dm: Blocks | None = None,
@@ -88,10 +89,10 @@ def spin_density(
     """
     field = partial(values.spin_density_values, mf, dm=dm, ao_repr=ao_repr)
     seen, symbol = (
-        choose_view(molecule_of(mf).sites, view, through),
+        choose_view(sites_of(system_of(mf)), view, through),
         r"$(\rho_\alpha - \rho_\beta)$",
     )
-    return _draw(ax, mf.mol, seen, resolution, field, "Spin density", symbol, signed=True)
+    return _draw(ax, system_of(mf), seen, resolution, field, "Spin density", symbol, signed=True)
 
 
 def orbital(
@@ -133,7 +134,7 @@ def orbital(
 
 
 def pair_density(
-    mf: lib.StreamObject,
+    mf: Solver,
     fixed: Place = 0,
     ax: Axes | None = None,
     *,
@@ -163,11 +164,11 @@ def pair_density(
         ImportError: If matplotlib is not installed.
         ValueError: If the view is impossible, and as `pair_density_values` does.
     """
-    mol = molecule_of(mf)
-    place = direction("fixed", fixed, mol.sites)
+    mol = system_of(mf)
+    place = direction("fixed", fixed, sites_of(mol))
     field = partial(values.pair_density_values, mf, fixed=place, dm2=dm2, ao_repr=ao_repr)
     seen, symbol = (
-        choose_view(mol.sites, view, through, place),
+        choose_view(sites_of(mol), view, through, place),
         r"$\rho(\mathbf{r}\,|\,\mathbf{r}_0)$",
     )
     ax = _draw(ax, mol, seen, resolution, field, "Pair density round ×", symbol)
@@ -181,7 +182,7 @@ def pair_density(
 
 def _draw(
     ax: Axes | None,
-    mol: SphereMole,
+    mol: System,
     view: View,
     resolution: int | None,
     field: Field,
@@ -192,23 +193,26 @@ def _draw(
 ) -> Axes:
     """Draw the real part of a density or an amplitude, as a curve on the ring or as an image."""
     canvas.require_matplotlib(ax)
-    label = f"{symbol} / bohr$^{{-{Fraction(mol.dim, 2 if is_amplitude else 1)}}}$"
+    unit = "bohr" if isinstance(mol, SphereMole) else "$l_B$"
+    label = f"{symbol} / {unit}$^{{-{Fraction(mol.dim, 2 if is_amplitude else 1)}}}$"
     count = _resolution(mol, view, resolution)
     if mol.dim == 1:
         ax = _curve(ax, field, count, label)
     else:
-        ax = _image(ax, mol.radius, view, field, count, label, signed)
+        ax = _image(ax, mol.radius, view, field, count, label, signed, unit)
     ax.set_title(title + (f", slice of the {mol.dim}-sphere" if mol.dim > 2 else ""))
     return ax
 
 
-def _resolution(mol: SphereMole, view: View, given: int | None) -> int:
+def _resolution(mol: System, view: View, given: int | None) -> int:
     """Return the number of points across: the user's, or a few for each wave of the basis."""
     if given is not None:
         return checks.integer(
             "resolution", given, 8, MAX_RING_POINTS if mol.dim == 1 else MAX_PIXELS
         )
-    wave_number = mol.radius * np.sqrt(2 * mol._hamiltonian.kinetic().diagonal().max())
+    wave_number = mol.radius**2  # on Haldane's sphere, the l of the lowest Landau level
+    if isinstance(mol, SphereMole):
+        wave_number = mol.radius * np.sqrt(2 * mol._hamiltonian.kinetic().diagonal().max())
     if mol.dim == 1:
         return int(np.clip(40 * wave_number, 1001, 100_001))
     return int(np.clip(4 * wave_number, 360, 1000) * (2 if isinstance(view, Map) else 1))
@@ -217,9 +221,9 @@ def _resolution(mol: SphereMole, view: View, given: int | None) -> int:
 def _curve(ax: Axes | None, field: Field, count: int, label: str) -> Axes:
     """Draw a function on the ring against the angle φ, at `count` points."""
     angles = np.linspace(-np.pi, np.pi, count)
-    heights = field(np.c_[np.cos(angles), np.sin(angles)]).real
+    heights = field(np.c_[np.cos(angles), np.sin(angles)])
     ax = canvas.axes_or_new(ax, (5.6, 3.2))
-    ax.plot(angles, heights)
+    canvas.curve_with_band(ax, angles, heights)
     ax.update_datalim([(0, 0)])  # or rounding noise on a uniform density would fill the picture
     ax.set(xlim=(-np.pi, np.pi), xlabel=r"$\phi$ / rad", ylabel=label)
     ax.set_xticks(np.pi * np.linspace(-1, 1, 5), ["−π", "−π/2", "0", "π/2", "π"])
@@ -228,7 +232,14 @@ def _curve(ax: Axes | None, field: Field, count: int, label: str) -> Axes:
 
 
 def _image(
-    ax: Axes | None, radius: float, view: View, field: Field, count: int, label: str, signed: bool
+    ax: Axes | None,
+    radius: float,
+    view: View,
+    field: Field,
+    count: int,
+    label: str,
+    signed: bool,
+    unit: str,
 ) -> Axes:
     """Draw a function on the sphere as an image of `count` pixels across, with its colour bar."""
     inside, points = pixels(view, count)
@@ -236,7 +247,7 @@ def _image(
     image[inside] = heights = field(points).real
     top = np.abs(heights).max() or 1.0
     signed = signed or heights.min() < NEGATIVE * top  # as a difference of densities is
-    ax, outline = canvas.frame(ax, view, radius, "bohr")
+    ax, outline = canvas.frame(ax, view, radius, unit)
     width, height = radius * view.half_size
     artist = ax.imshow(
         image,

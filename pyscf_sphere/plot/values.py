@@ -1,28 +1,27 @@
 """Densities and orbitals at points. Only the direction of a point (D+1,) matters."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pyscf import lib
 from pyscf.scf import ghf, hf, uhf
 
-from ..analysis.density_matrices import Blocks, OrbitalState, pair_density_matrix
-from ..analysis.states import determinant, molecule_of, states
+from ..analysis.density_matrices import Blocks
+from ..analysis.sources import Solver, sources
+from ..analysis.sources.orbitals import StateInOrbitals, in_blocks
+from ..analysis.sources.protocol import Source, System
+from ..analysis.states import determinant, molecule_of
 from ..analysis.user_matrices import has_spin_blocks, state_from_matrix
-from ..geometry.sphere import area
 from ..system import checks
 from ..system.molecule import SphereMole
 from .views import Place, direction
 
-BLOCK = 8_000_000  # values of basis functions held at a time: 64 MB
-NEGLIGIBLE = 1e-20  # a function below this share of the largest one at each point is left out
-LEAST_DENSITY = 1e-10  # of the mean density. Below it, rounding would decide the pair density
 SPINS = "alpha", "beta"
 
 
 def density_values(
-    mf: lib.StreamObject,
+    mf: Solver,
     points: ArrayLike,
     *,
     dm: Blocks | None = None,
@@ -31,26 +30,27 @@ def density_values(
     """Return the electron density at the given points.
 
     Args:
-        mf: A finished mean field, MP2, CISD, CCSD, full CI or active space.
+        mf: A finished mean field, MP2, CISD, CCSD, full CI, active space or Monte Carlo run, or a
+            level. A level, or a run with a definite L, is averaged over its multiplet.
         points: Directions (..., D+1).
         dm: A density matrix to use in place of the mean field's: one matrix, an (alpha, beta)
             pair, or GHF's matrix over spin orbitals.
         ao_repr: Whether `dm` is over the basis functions (True) or the orbitals of `mf` (False).
 
     Returns:
-        The density (...,) in bohr^−D.
+        The density (...,) in bohr^−D. For Monte Carlo, `.error` holds the standard errors.
 
     Raises:
         TypeError: If `dm` comes without `ao_repr`, or with a solver that is no mean field.
         ValueError: If `points` or `dm` has the wrong shape, or the solver has several roots.
         RuntimeError: If the solver has not been run, or its molecule has changed since.
     """
-    densities = _one_state(mf, "dm", dm, ao_repr).densities()
-    return _quadratic_form(mf.mol, densities.sum(axis=0), points)
+    source = one_source(mf, "dm", dm, ao_repr)
+    return _at_points(source.system, points, partial(source.density, spins=np.array([1, 1])))
 
 
 def spin_density_values(
-    mf: lib.StreamObject,
+    mf: Solver,
     points: ArrayLike,
     *,
     dm: Blocks | None = None,
@@ -70,16 +70,18 @@ def spin_density_values(
     Raises:
         ValueError: If `dm` is summed over the spins, and as `density_values` does.
     """
-    state = _one_state(mf, "dm", dm, ao_repr)
-    if dm is not None and not (has_spin_blocks(dm, rank=2) or state.mixes_spins):
+    source = one_source(mf, "dm", dm, ao_repr)
+    if dm is not None and not (
+        has_spin_blocks(dm, rank=2) or state_from_matrix(mf, "dm", dm, ao_repr).mixes_spins
+    ):
         raise ValueError(
             "A spin density needs dm as an (alpha, beta) pair, as from make_rdm1s(), got their sum"
         )
-    return _quadratic_form(mf.mol, np.subtract(*state.densities()), points)
+    return _at_points(source.system, points, partial(source.density, spins=np.array([1, -1])))
 
 
 def pair_density_values(
-    mf: lib.StreamObject,
+    mf: Solver,
     points: ArrayLike,
     fixed: Place = 0,
     *,
@@ -100,21 +102,15 @@ def pair_density_values(
         The conditional density (...,) in bohr^−D. It integrates to nelectron − 1.
 
     Raises:
+        NotImplementedError: For Monte Carlo in an external potential.
         ValueError: If there is one electron only, or next to no density at r0, and as
             `density_values` does.
     """
-    mol = molecule_of(mf)
-    if mol.nelectron == 1:
+    source = one_source(mf, "dm2", dm2, ao_repr)
+    if source.system.nelectron == 1:
         raise ValueError("A pair density needs at least 2 electrons, got nelectron=1")
-    chi = mol.eval_gto("GTOval", direction("fixed", fixed, mol.sites)[None])[0]
-    pairs = pair_density_matrix(_one_state(mf, "dm2", dm2, ao_repr), chi)
-    density = np.vdot(pairs, mol._hamiltonian.overlap) / (mol.nelectron - 1)
-    if not density > LEAST_DENSITY * mol.nelectron / (area(mol.dim) * mol.radius**mol.dim):
-        raise ValueError(
-            f"There is next to no density at the fixed point ({density:.1e} bohr^-{mol.dim}). "
-            "Fix the electron on or near a site."
-        )
-    return _quadratic_form(mol, pairs / density, points)
+    place = direction("fixed", fixed, sites_of(source.system))
+    return _at_points(source.system, points, partial(source.pair_density, fixed=place))
 
 
 def orbital_values(
@@ -137,7 +133,9 @@ def orbital_values(
         ValueError: If `index` or `spin` names no orbital, or `points` has the wrong shape.
     """
     coefficients, _ = chosen_orbital(mf, index, spin)
-    return _in_blocks(mf.mol, points, lambda chi: chi @ coefficients)
+    return _at_points(
+        mf.mol, points, lambda x: in_blocks(mf.mol, x, lambda chi: chi @ coefficients)
+    )
 
 
 def chosen_orbital(mf: hf.SCF, index: int, spin: str | None) -> tuple[np.ndarray, str | None]:
@@ -157,40 +155,35 @@ def chosen_orbital(mf: hf.SCF, index: int, spin: str | None) -> tuple[np.ndarray
     return both[SPINS.index(spin)], spin
 
 
-def _one_state(
-    solver: lib.StreamObject, name: str, given: Blocks | None, ao_repr: bool | None
-) -> OrbitalState:
+def one_source(
+    solver: Solver, name: str = "dm", given: Blocks | None = None, ao_repr: bool | None = None
+) -> Source:
     """Return the state to evaluate: the user's matrix `name` if given, or else the solver's own."""
     if given is not None:
-        return state_from_matrix(solver, name, given, ao_repr)
-    state, *others = states(solver, for_pairs=name == "dm2")
+        state = state_from_matrix(solver, name, given, ao_repr)
+        return StateInOrbitals(molecule_of(solver), state)
+    source, *others = sources(solver, for_pairs=name == "dm2")
     if others:
         raise ValueError(f"This solver has several roots. Pass the mean field, and one's {name}.")
-    return state
+    return source
 
 
-def _quadratic_form(mol: SphereMole, matrix: np.ndarray, points: ArrayLike) -> np.ndarray:
-    """Return Σ_ab χ_a(r) D_ab χ_b(r) at points (..., D+1), for a matrix D (nao, nao)."""
-
-    def contract(chi: np.ndarray) -> np.ndarray:
-        """Return the sum for χ (points, nao), over the functions that reach these points."""
-        sizes = np.abs(chi)
-        near = np.any(sizes > NEGLIGIBLE * sizes.max(axis=1, keepdims=True), axis=0)
-        return np.einsum("pa,pa->p", chi[:, near] @ matrix[np.ix_(near, near)], chi[:, near])
-
-    return _in_blocks(mol, points, contract)
+def sites_of(system: System) -> np.ndarray:
+    """Return the sites (nsites, D+1) that orient a picture. Haldane's sphere has only its pole."""
+    return system.sites if isinstance(system, SphereMole) else np.eye(3)[2:]
 
 
-def _in_blocks(
-    mol: SphereMole, points: ArrayLike, contract: Callable[[np.ndarray], np.ndarray]
+def _at_points(
+    system: System, points: ArrayLike, field: Callable[[np.ndarray], np.ndarray]
 ) -> np.ndarray:
-    """Return `contract` of the basis functions at points (..., D+1), a block of them at a time."""
+    """Return a function of unit vectors (count, D+1) at the user's directions (..., D+1)."""
     points = np.asarray(points, dtype=float)
-    if points.shape[-1:] != (mol.dim + 1,):
-        raise ValueError(f"points must have the shape (..., {mol.dim + 1}), got {points.shape}")
-    rows, size = points.reshape(-1, mol.dim + 1), max(1, BLOCK // mol.nao)
-    values = [
-        contract(mol.eval_gto("GTOval", rows[start : start + size]))
-        for start in range(0, len(rows), size)
-    ]
-    return np.concatenate([np.zeros(0), *values]).reshape(points.shape[:-1])
+    if points.shape[-1:] != (system.dim + 1,):
+        raise ValueError(f"points must have the shape (..., {system.dim + 1}), got {points.shape}")
+    rows = points.reshape(-1, system.dim + 1)
+    lengths = np.linalg.norm(rows, axis=1, keepdims=True)
+    if not np.all((lengths > 0) & (lengths < np.inf)):
+        raise ValueError(
+            "points must be finite, and none may be the centre, which has no direction"
+        )
+    return field(rows / lengths).reshape(points.shape[:-1])

@@ -14,6 +14,9 @@ from typing import Any
 import h5py
 import numpy as np
 
+from ..solvers.qmc.estimators.mean import Mean, Supplement
+from ..solvers.qmc.estimators.measurements import Measurements, Series
+from ..solvers.qmc.estimators.protocol import Samples
 from ..solvers.qmc.population import Population
 from ..solvers.qmc.projector import Projector, Sector
 from ..solvers.qmc.rotor import Representation
@@ -67,6 +70,8 @@ LAYOUT: dict[type, dict[str, type]] = {
         "projector": Projector,
         "window": int,
         "restarts": int,
+        "user_estimators": dict,
+        "supplements": Supplement,
     },
     Population: {
         "step": StepParameters,
@@ -81,7 +86,21 @@ LAYOUT: dict[type, dict[str, type]] = {
         "recent_potential": np.ndarray,
         "potential_history": np.ndarray,
         "projections": np.ndarray,
+        "measurements": Measurements,
     },
+    Measurements: {
+        "position_lag": int,
+        "projection_lag": int,
+        "stride": int,
+        "history": np.ndarray,
+        "recorded": int,
+        "pending": Samples,
+        "series": Series,
+    },
+    Samples: {"points": np.ndarray, "weights": np.ndarray, "ancestor_factors": np.ndarray},
+    Series: {"name": str, "groups": int, "weights": np.ndarray, "sums": np.ndarray},
+    Supplement: {"name": str, "run_size": int, "mean": Mean},
+    Mean: {"value": np.ndarray, "deviations": np.ndarray},
     StepParameters: {
         "time_step": float,
         "steps_per_block": int,

@@ -39,6 +39,8 @@ def migrated(old: Any) -> Any:
     if not isinstance(old, dict):
         return old
     new = {RENAMED.get(k, k.replace("species", "sector")): migrated(v) for k, v in old.items()}
+    if "energy" in old:  # a batch: its pair histogram had no forward walking, and is sampled anew
+        new.pop("angles", None)
     if "cut" in old:  # a cutoff of 0 stood for VMC
         new["branching"] = old["cut"] > 0
     if "radial" in old:  # the trial function held the fields of its Jastrow factor

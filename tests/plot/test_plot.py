@@ -19,7 +19,8 @@ from systems import polarised, random_sites
 
 import pyscf_sphere as sphere
 from pyscf_sphere import plot
-from pyscf_sphere.plot import values, views
+from pyscf_sphere.analysis.sources import orbitals
+from pyscf_sphere.plot import views
 
 matplotlib.use("Agg")
 
@@ -196,7 +197,7 @@ def test_blocks_bound_the_memory_and_change_nothing(monkeypatch):
     points = quadrature(mf.mol, 100)[0]
     chi = mf.mol.eval_gto("GTOval", points)
     expected = np.sum(chi @ dm * chi, axis=1)
-    monkeypatch.setattr(values, "BLOCK", 60_000)
+    monkeypatch.setattr(orbitals, "BLOCK", 60_000)
     tracemalloc.start()
     density = plot.density_values(mf, points.reshape(100, -1, 3), dm=dm, ao_repr=True)
     peak = tracemalloc.get_traced_memory()[1]

@@ -78,8 +78,6 @@ def test_released_nodes_give_it_too_and_name_the_state():
     dmc = released()
     assert agrees(dmc, 1e-3 * DATA["low_density"]["n"]["3"])
     assert (dmc.L, dmc.parity, dmc.bound) == (1, 1, "exact")
-    with pytest.raises(NotImplementedError, match="release_nodes=False"):
-        sphere.pair_correlation(dmc, [1.0])
 
 
 def test_the_nodeless_energy_is_called_a_lower_bound():

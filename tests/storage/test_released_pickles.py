@@ -43,7 +43,7 @@ def test_the_other_results_keep_their_contents():
     assert unpickled("thomson").energy == pytest.approx(sphere.thomson(5).energy)
     angles, stored = np.linspace(0, np.pi, 5), unpickled("pair_correlation")
     computed = sphere.pair_correlation(unpickled("dmc_lattice"), angles)
-    assert np.asarray(computed) == pytest.approx(np.asarray(stored), abs=1e-9)
+    assert np.all(np.abs(computed - stored) < 5 * np.sqrt(2) * computed.error + 0.01)
 
 
 @pytest.mark.parametrize("name", VALUES["monte_carlo"])

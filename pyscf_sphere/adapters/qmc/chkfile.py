@@ -1,6 +1,7 @@
 """The chkfile of one VMC or DMC run: its checks, its lock, and resuming from it."""
 
 import dataclasses
+import operator
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
@@ -89,6 +90,25 @@ def opened(name: object, job: Job, log: logger.Logger) -> Iterator[Chkfile]:
         raise ValueError(str(error)) from None
     with files.reserved(path) if path else nullcontext():
         yield Chkfile(path, job, log)
+
+
+def store_supplements(
+    name: str | os.PathLike[str] | None, run: Sampling, log: logger.Logger
+) -> None:
+    """Add the results of supplementary walks to the chkfile, if that still holds this run."""
+    if not (name and Path(name).is_file()):
+        return
+    try:
+        with files.reserved(path := Path(name).resolve()):
+            job, stored = monte_carlo.load(path)
+            walkers = ([p.walkers.tobytes() for p in s.populations] for s in (stored, run))
+            if operator.eq(*walkers):
+                stored.supplements = list(
+                    {s.name: s for s in stored.supplements + run.supplements}.values()
+                )
+                monte_carlo.save(path, job, stored)
+    except (OSError, ValueError) as error:
+        log.warn("The new samples were not added to the chkfile: %s", error)
 
 
 def _agree(stored: object, wanted: object, tolerance: float) -> bool:

@@ -5,8 +5,10 @@ import difflib
 import math
 import secrets
 import time
+from collections.abc import Mapping
 from concurrent.futures import Executor, ThreadPoolExecutor
 from os import PathLike
+from types import MappingProxyType
 
 import numpy as np
 from pyscf import lib, scf
@@ -16,8 +18,11 @@ from pyscf.scf import hf
 from ...native.progress import reporting
 from ...native.serial import serial_if_small
 from ...native.threads import thread_count
-from ...solvers.qmc import orbitals, pair_correlation, projector
+from ...solvers.error_bars import ArrayWithError
+from ...solvers.qmc import orbitals, projector
 from ...solvers.qmc.estimates import GAP
+from ...solvers.qmc.estimators.averages import Averages, standard_estimators
+from ...solvers.qmc.estimators.user import Function, UserEstimator
 from ...solvers.qmc.model import model_of
 from ...solvers.qmc.optimise import independent_generator
 from ...solvers.qmc.pilot import Pilot
@@ -39,7 +44,7 @@ from ...storage import monte_carlo as checkpoint
 from ...storage.monte_carlo import Job
 from ...system import checks
 from ..spins import spin_densities
-from . import chkfile, inputs
+from . import chkfile, estimators, inputs
 
 DEFAULT_TARGET = 5e-4  # for each electron, in units of ε
 TASK_SECONDS = 0.5  # that a population is propagated for, before it is handed back
@@ -63,6 +68,8 @@ class MonteCarlo(lib.StreamObject):
     trial = "auto"
     executor: Executor | None = None
     chkfile: str | PathLike[str] | None = None
+    estimators: Mapping[str, Function] | None = None
+    estimates: Mapping[str, ArrayWithError] = MappingProxyType({})
 
     _method: str
     _settings: tuple[str, ...] = (
@@ -73,6 +80,7 @@ class MonteCarlo(lib.StreamObject):
         "max_memory",
         "executor",
         "chkfile",
+        "estimators",
         "verbose",
         "stdout",
     )
@@ -99,8 +107,8 @@ class MonteCarlo(lib.StreamObject):
         return f"<{system}: {', '.join(filter(None, [result, status]))}>"
 
     def __getstate__(self) -> dict[str, object]:
-        """Return what is pickled: all but the executor, whose workers cannot be."""
-        return super().__getstate__() | {"executor": None}
+        """Return what is pickled: all but the executor and the estimators, which may not be."""
+        return super().__getstate__() | {"executor": None, "estimators": None}
 
     def __setstate__(self, state: dict[str, object]) -> None:
         """Restore a pickled solver, and migrate the run of one from an earlier release."""
@@ -111,7 +119,7 @@ class MonteCarlo(lib.StreamObject):
         self.e_tot = self.e_error = self.e_corr = math.nan
         self.e_kinetic = self.e_kinetic_error = math.nan
         self.e_potential = self.e_potential_error = math.nan
-        self.converged = False
+        self.converged, self.estimates = False, {}
         self.bound: str | None = None
         self._sampling: Sampling | None = None
 
@@ -156,6 +164,7 @@ class MonteCarlo(lib.StreamObject):
         target = inputs.positive("target_error", self.target_error, "hartree", default)
         max_time = inputs.positive("max_time", self.max_time, "seconds")
         max_memory = inputs.positive("max_memory", self.max_memory, "MB", self._scf.max_memory)
+        own_estimators = estimators.checked(self.estimators, model)
         deadline, workers, selection = time.monotonic() + max_time, thread_count(), None
         with (
             chkfile.opened(self.chkfile, self._checked_job(model), log) as file,
@@ -176,7 +185,7 @@ class MonteCarlo(lib.StreamObject):
                     sampling = self._prepare(selection, job)
                     log.note("%s trial wave function: %s", self._method, sampling.name)
                 monitor.follow(sampling)
-                failure = self._sample(sampling, target, runner, log)
+                failure = self._sample(sampling, target, own_estimators, runner, log)
             except TimeUp:
                 failure = f"max_time = {max_time:g} s ran out"
             except KeyboardInterrupt:
@@ -190,6 +199,7 @@ class MonteCarlo(lib.StreamObject):
                 self._set_results(latest, target, failure, log)
             else:
                 self._set_pilot_results(selection.leader if selection else None, failure, log)
+        self.estimates = estimators.estimates(own_estimators, self._sampling, log)
         return self.e_tot, self.e_error
 
     def _checked_job(self, model: Model) -> Job:
@@ -225,13 +235,23 @@ class MonteCarlo(lib.StreamObject):
         return Sampling(trial, best.name, self._bound(best), populations, selection.random)
 
     def _sample(
-        self, sampling: Sampling, target: float, runner: Runner, log: logger.Logger
+        self,
+        sampling: Sampling,
+        target: float,
+        own_estimators: list[UserEstimator],
+        runner: Runner,
+        log: logger.Logger,
     ) -> str | None:
         """Sample in rounds until the target is met. Return the reason if the run fails instead."""
+        estimators.register(own_estimators, sampling)
+        measured = [*standard_estimators(sampling.trial.model), *own_estimators]
+        if sampling.projector:  # the state to project on is known only when the energy is
+            measured = []
         while True:
-            runner.run(sampling.populations, sampling.trial, sampling.projector)
+            runner.run(sampling.populations, sampling.trial, sampling.projector, measured)
             self._sampling = dataclasses.replace(sampling, populations=list(sampling.populations))
             if (failure := sampling.failure()) or not (plan := sampling.plan(target)):
+                Averages(sampling, runner).complete(own_estimators)
                 return failure
             log.info("%s", plan)
 
@@ -301,10 +321,6 @@ class MonteCarlo(lib.StreamObject):
             raise RuntimeError(f"This {self._method} has no samples yet. Call its run() first.")
         return self._sampling
 
-    def _pair_correlation(self, angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return g(θ) and its error. For DMC it is 2 DMC − VMC, whose bias is of second order."""
-        return pair_correlation.at(self._finished(), angles)
-
 
 class VMC(MonteCarlo):
     """Variational Monte Carlo with an optimised Slater-Jastrow wave function.
@@ -341,6 +357,9 @@ class DMC(MonteCarlo):
         executor: Setting: any `concurrent.futures.Executor`. By default, threads.
         chkfile: Setting: where the run is saved. If the file exists the run resumes from it, with
             any target.
+        estimators: Setting: `{name: f}`, where f maps unit vectors (walkers, n, D+1), with spin up
+            first, to real numbers (walkers, ...).
+        estimates: The mean of each of them by name, free of the trial's bias, with `.error`.
         e_tot: The energy in hartree, with the standard error `e_error`.
         e_corr: `e_tot` less the energy of the mean field.
         e_kinetic: The kinetic energy, free of the trial's bias, with `e_kinetic_error`.

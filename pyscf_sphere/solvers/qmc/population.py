@@ -18,8 +18,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...native.serial import serial_if_small
-from .estimators.pair_angles import PairAngles
-from .estimators.protocol import Estimator
+from .estimators.measurements import Measurements
 from .projector import Projector
 from .walk import StepParameters, Trial, Walk, rows
 
@@ -31,14 +30,12 @@ LEAST_EQUILIBRATION = 32  # blocks, which fill the lags that forward walking rea
 BLOCKS_PER_LAG = 4  # from one measurement to the next
 LAGS = 12  # how many measurements of its ancestors a walker keeps
 MAX_BATCHES = 16
-ESTIMATORS: tuple[Estimator, ...] = (PairAngles(),)
 COLLAPSE = 4  # a block has collapsed if its effective number of walkers is this many times too low
 LARGEST_LOG_WEIGHT = 300  # so that sums of products stay finite
 
 # The sums over a batch of consecutive blocks, by name. With w a walker's weight:
 # "energy": Σ w (1, δ, δ²), where δ is the local energy less the reference energy.
 # "counts": Σ (1, acceptance ratio, collapsed or not, log G, log² G), where G is the growth factor.
-# "angles": the histogram of the angles between electrons.
 # "sector0", …: Σ w f(ancestor) f(walker), as (times 1 or ∫V dt, lag, function, function).
 Sums = dict[str, np.ndarray]
 
@@ -60,6 +57,7 @@ class Population:
         recent_potential: For each walker, its mean V summed over the blocks since then.
         potential_history: (lag, walker): V summed over the measurements since that lag.
         projections: For each symmetry sector, the ancestors' f as (lag, walker, M, function).
+        measurements: The samples and sums of the estimators, or None if there are none.
     """
 
     step: StepParameters
@@ -74,6 +72,7 @@ class Population:
     recent_potential: np.ndarray = field(default_factory=lambda: np.zeros(0))
     potential_history: np.ndarray = field(default_factory=lambda: np.zeros(0))
     projections: list[np.ndarray] = field(default_factory=list)
+    measurements: Measurements | None = None
 
     @classmethod
     def start(
@@ -112,7 +111,9 @@ class Population:
 
     def without_samples(self) -> "Population":
         """Return this population with its sums discarded, so that its past is equilibration."""
-        return dataclasses.replace(self, blocks=0, batch_length=BLOCKS_PER_LAG, batches=[])
+        return dataclasses.replace(
+            self, blocks=0, batch_length=BLOCKS_PER_LAG, batches=[], measurements=None
+        )
 
     def keep_sectors(self, kept: np.ndarray) -> None:
         """Drop the history and the sums of all symmetry sectors but those with these indices."""
@@ -172,11 +173,14 @@ class Population:
         self.potential_history[1:] = (
             self.potential_history[:-1, self.ancestors] + self.recent_potential / BLOCKS_PER_LAG
         )
+        if self.measurements:
+            self.measurements.follow(points, self.ancestors)
         self.ancestors, self.recent_potential = np.arange(count), np.zeros(count)
         if self.blocks < 0:
             return {}
-        weights = np.full(count, weight)
-        sums = {e.name: e.weighted_sum(points, weights) for e in ESTIMATORS if not projector}
+        if self.measurements:
+            self.measurements.record(weight, self.projections[0][..., 0])
+        sums = {}
         for k, (f, history) in enumerate(zip(newest, self.projections)):
             both = np.array([history, history * self.potential_history[..., None, None]])
             now = f.reshape(-1, f.shape[-1])

@@ -1,11 +1,13 @@
 """Propagate populations on an executor, in tasks that are short enough to stop and save between."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from dataclasses import dataclass
 
 from ...integrals.base import require_memory
+from .estimators.measurements import FORWARD_LAGS, Measurements
+from .estimators.protocol import Estimator
 from .population import Population, advance
 from .projector import Projector
 from .walk import Trial
@@ -33,10 +35,17 @@ class Runner:
         """Raise MemoryError if that many floats, needed for `purpose`, exceed `max_memory`."""
         require_memory(numbers, self.max_memory, purpose, "Use fewer electrons or charges")
 
-    def run(self, populations: list[Population], trial: Trial, projector: Projector | None) -> None:
+    def run(
+        self,
+        populations: list[Population],
+        trial: Trial,
+        projector: Projector | None,
+        estimators: Sequence[Estimator] = (),
+    ) -> None:
         """Propagate each population to its target number of blocks.
 
         Each entry of the list is replaced as it advances, so the list can be saved at any moment.
+        The estimators are evaluated here, on the samples that the workers hand back.
         """
         # A population is held three times: here, in its task, and while it is saved.
         held = 3 * sum(p.walkers.size + sum(f.size for f in p.projections) for p in populations)
@@ -47,6 +56,9 @@ class Runner:
         def submit(k: int) -> None:
             """Start the next task of population k, if it has work left."""
             if populations[k].remaining:
+                if estimators and populations[k].measurements is None:
+                    lag = FORWARD_LAGS if populations[k].step.branching else 0
+                    populations[k].measurements = Measurements(lag)
                 task = populations[k], trial, projector, self.task_seconds
                 pending[self.executor.submit(advance, *task)] = k
 
@@ -56,8 +68,10 @@ class Runner:
             while pending:
                 wait(pending, self.task_seconds, FIRST_COMPLETED)
                 for future in [future for future in pending if future.done()]:
-                    k = pending.pop(future)
-                    populations[k] = future.result()
+                    k, advanced = pending.pop(future), future.result()
+                    if advanced.measurements:
+                        advanced.measurements.accumulate(estimators)
+                    populations[k] = advanced
                     submit(k)
                 self.tick()
         finally:

@@ -7,7 +7,7 @@ VMC needs one time step. All decisions rest on the samples alone, so that a seed
 import functools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import scipy
@@ -25,6 +25,7 @@ from .estimates import (
     mixed_energy,
     stacked,
 )
+from .estimators.mean import Supplement
 from .optimise import independent_generator
 from .pilot import Pilot, needed_memory, whole_vectors
 from .population import (
@@ -72,6 +73,8 @@ class Sampling:
         projector: The antisymmetric functions whose decay is followed, if nodes are released.
         window: The lags between which that decay, and the potential energy, are read.
         restarts: How often a check of the samples has failed.
+        user_estimators: The fingerprint of each function of the user's that has been sampled.
+        supplements: The means of estimators that were sampled in walks of their own.
     """
 
     trial: Trial
@@ -82,6 +85,8 @@ class Sampling:
     projector: Projector | None = None
     window: Window = (SETTLED_LAG, SETTLED_LAG + 4)
     restarts: int = 0
+    user_estimators: dict[str, np.ndarray] = field(default_factory=dict)
+    supplements: list[Supplement] = field(default_factory=list)
 
     @property
     def steps(self) -> list[StepParameters]:

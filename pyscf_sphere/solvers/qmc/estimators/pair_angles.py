@@ -1,20 +1,117 @@
-"""The histogram of the angles between electrons."""
+"""The histogram of the angles between electrons, and the two observables that follow from it.
 
+    g(θ) = (2 / n²) ⟨Σ_(i<j) δ(θ − θ_ij)⟩ / (the share of the sphere at the angle θ)
+    S_l = 1 + (2 / n) ⟨Σ_(i<j) P_l(cos θ_ij)⟩
+
+For g the histogram is expanded in cos kθ, with the chord for a cusp at θ = 0. The high k, which
+hold nothing but noise, are left out.
+"""
+
+import math
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
-BINS = 120
+from ....basis.zonal import zonal_polynomials
+from .mean import Mean
+from .protocol import Samples
+
+BINS = 240
+BINS_PER_DEGREE = 4  # of the structure factor. The bins then change S_l − 1 by under 1e-3 of itself
+SIGNIFICANT = 4  # standard errors, from which a term of the expansion is not noise
+LONGEST_GAP = 8  # a significant term k is chance if none lies between k and (k − this) / 2
 
 
 @dataclass(frozen=True)
 class PairAngles:
-    """The `Estimator` of how many pairs of electrons have their angle in each of `BINS` bins."""
+    """The `Estimator` of the number of pairs in each bin of the angle, by their spins.
 
-    name: str = "angles"
+    Attributes:
+        up: The number of electrons with spin up.
+        bins: The number of equal bins from 0 to π.
+    """
 
-    def weighted_sum(self, points: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """Return the weighted histogram (BINS,) over walkers (walkers, n, D+1)."""
-        cosines = (points @ points.swapaxes(1, 2))[:, np.tri(points.shape[1], k=-1, dtype=bool)]
-        bins = np.arccos(np.clip(cosines, -1 + 1e-12, 1)) * (BINS / np.pi)
-        return np.bincount(bins.astype(np.int64).ravel(), weights.repeat(bins.shape[1]), BINS)
+    up: int
+    bins: int = BINS
+
+    @property
+    def name(self) -> str:
+        """The key of its sums."""
+        return f"pair angles in {self.bins} bins"
+
+    def weighted_sum(self, samples: Samples) -> np.ndarray:
+        """Return the weighted histograms (2, bins) of parallel and of antiparallel pairs."""
+        n, counts = samples.points.shape[1], np.zeros(2 * self.bins)
+        i, j = np.nonzero(np.tri(n, k=-1, dtype=bool))
+        offsets = self.bins * ((i < self.up) != (j < self.up))
+        for part in samples.split(n * n):
+            cosines = (part.points @ part.points.swapaxes(1, 2).copy())[:, i, j]
+            angles = np.arccos(np.clip(cosines, -1 + 1e-12, 1))
+            places = (angles * (self.bins / np.pi)).astype(np.int64) + offsets
+            counts += np.bincount(places.ravel(), part.weights.repeat(len(i)), len(counts))
+        return counts.reshape(2, self.bins)
+
+
+def bins_for(lmax: int) -> int:
+    """Return the number of bins that resolves the structure factor up to this degree."""
+    return BINS * max(1, math.ceil(BINS_PER_DEGREE * lmax / BINS))
+
+
+def structure_factor(histogram: Mean, dim: int, electrons: int, lmax: int) -> Mean:
+    """Return S_0 to S_lmax from the mean of `PairAngles`."""
+    # Each bin's midpoint value is lowered by h² P″ / 24 (Sheppard's correction for a bin width h).
+    angles = np.linspace(0, np.pi, 2 * histogram.value.shape[-1] + 1)
+    p = zonal_polynomials(dim, lmax, np.cos(angles))
+    in_bins = (8 * p[:, 1::2] - p[:, :-1:2] - p[:, 2::2]) / 6
+    pairs = histogram.mapped(lambda counts: 2 / electrons * counts.sum(axis=-2) @ in_bins.T)
+    return Mean(1 + pairs.value, pairs.deviations)
+
+
+def pair_correlation(histogram: Mean, dim: int, electrons: int, has_nodes: bool) -> Mean:
+    """Return g of parallel and antiparallel spins at the middle of each bin, as (2, bins).
+
+    `has_nodes` says that parallel spins never meet, so that their g has no cusp.
+    """
+    smoothing = []
+    for spins, has_cusp in enumerate([not has_nodes, True]):
+        functions = _orthonormal_functions(dim, histogram.value.shape[-1], has_cusp)
+        moments = Mean(
+            histogram.value[spins] @ functions.T, histogram.deviations[:, spins] @ functions.T
+        )
+        kept = functions[: _series_length(moments)]
+        smoothing.append(2 / electrons**2 * kept.T @ kept)
+    return histogram.mapped(lambda counts: np.einsum("sab,...sb->...sa", smoothing, counts))
+
+
+def interpolated(g: Mean, angles: np.ndarray) -> Mean:
+    """Return g at any angles (count,), from its values (bins,) at the middles of the bins."""
+    middles = _middles(len(g.value))
+    return g.mapped(lambda values: scipy.interpolate.CubicSpline(middles, values, -1)(angles))
+
+
+def _middles(bins: int) -> np.ndarray:
+    """Return the angle at the middle of each bin."""
+    return np.pi * (np.arange(bins) + 0.5) / bins
+
+
+def _series_length(moments: Mean) -> int:
+    """Return how many terms of an expansion to keep: the significant ones, and a margin."""
+    last = 0
+    for k in np.flatnonzero(np.abs(moments.value) > SIGNIFICANT * moments.error):
+        last = int(k) if k <= 2 * last + LONGEST_GAP else last
+    return last + last // 4 + 4
+
+
+def _orthonormal_functions(dim: int, bins: int, has_cusp: bool) -> np.ndarray:
+    """Return 1, cos θ, cos 2θ, … as (k, bin), made orthonormal over the sphere.
+
+    With a cusp, the chord sin(θ/2) comes second.
+    """
+    middles, edges = _middles(bins), np.linspace(0, np.pi, bins + 1)
+    caps = scipy.special.betainc(dim / 2, dim / 2, np.sin(edges[: bins // 2 + 1] / 2) ** 2)
+    roots = np.sqrt(np.r_[np.diff(caps), np.diff(caps)[::-1]])  # of each bin's share of the sphere
+    plain = np.cos(np.outer(middles, range(bins)))
+    if has_cusp:
+        plain = np.insert(plain[:, :-1], 1, np.sin(middles / 2), axis=1)
+    return np.linalg.qr(roots[:, None] * plain)[0].T / roots

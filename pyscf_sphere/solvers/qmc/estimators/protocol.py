@@ -1,21 +1,52 @@
-"""The interface of a quantity that is averaged over the walkers."""
+"""The interface of a quantity that is averaged over the walkers, and the samples that it gets."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
+WORKSPACE = 2_000_000  # numbers that an estimator holds at a time: 16 MB
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Weighted configurations of the electrons.
+
+    Attributes:
+        points: Unit vectors (count, n, D+1), with spin up first.
+        weights: (count,). With released nodes they have either sign.
+        ancestor_factors: (count, M). The weight is their scalar product with the walker's own
+            projections f_M of projector.py, or with 1 if the nodes are not released.
+    """
+
+    points: np.ndarray
+    weights: np.ndarray
+    ancestor_factors: np.ndarray
+
+    def split(self, numbers_each: int) -> Iterator["Samples"]:
+        """Yield the samples in parts that fit the workspace, if each needs that many numbers."""
+        size = max(1, WORKSPACE // numbers_each)
+        for part in (slice(start, start + size) for start in range(0, len(self.points), size)):
+            yield Samples(self.points[part], self.weights[part], self.ancestor_factors[part])
+
 
 class Estimator(Protocol):
-    """A function O of the electrons' positions, whose mean over the walkers is wanted.
+    """A quantity O whose expectation value Monte Carlo estimates.
 
-    To add one, write a frozen class with these two members, and list it in `ESTIMATORS` of
-    population.py. Its sums then stand in each batch under its name, are stored in the chkfile, and
-    get their errors and their limit at zero time step from `Sampling.extrapolated`.
+    A function of the positions needs no class: pass it as `estimators={name: f}`. To add an
+    observable to the package:
+
+    1. Write a frozen class with these two members, as pair_angles.py does.
+    2. Get its `Mean` from `Averages.of_positions` in averages.py, which removes the bias of the
+       trial function and of the time step. Linear functions of a `Mean` keep their errors.
+    3. If it costs about 1% of the walk or less, list it in `standard_estimators` there. Every run
+       then accumulates and stores it. Otherwise it is sampled when it is first asked for.
     """
 
     @property
     def name(self) -> str:
-        """The key under which its sums are held and stored."""
+        """The key under which its sums are stored. It differs whenever the quantity does."""
 
-    def weighted_sum(self, points: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """Return Σ_w weights_w O(points_w), for unit vectors (walkers, n, D+1), spin up first."""
+    def weighted_sum(self, samples: Samples) -> np.ndarray:
+        """Return Σ weight × O over the samples, as real numbers in a shape that never changes."""

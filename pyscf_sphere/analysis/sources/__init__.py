@@ -1,0 +1,34 @@
+"""What the observables and pictures accept: solvers, exact levels and Monte Carlo runs."""
+
+from typing import TypeAlias
+
+from pyscf import lib
+
+from ...adapters.qmc.solvers import MonteCarlo
+from ..levels import Level
+from ..states import molecule_of, states
+from .level import Multiplet
+from .monte_carlo import MonteCarloState
+from .orbitals import StateInOrbitals
+from .protocol import Source, System
+
+Solver: TypeAlias = lib.StreamObject | Level
+
+
+def sources(solver: Solver, *, for_pairs: bool) -> list[Source]:
+    """Return a `Source` for each state of a finished solver or a level.
+
+    `for_pairs` says that a two-electron quantity is wanted, as in `states`.
+    """
+    if isinstance(solver, Level):
+        return [Multiplet(solver)]
+    if isinstance(solver, MonteCarlo):
+        return [MonteCarloState(solver)]
+    return [
+        StateInOrbitals(molecule_of(solver), state) for state in states(solver, for_pairs=for_pairs)
+    ]
+
+
+def system_of(solver: Solver) -> System:
+    """Return the molecule of a solver, or the molecule or Haldane sphere of a level."""
+    return Multiplet(solver).system if isinstance(solver, Level) else molecule_of(solver)

@@ -1,0 +1,132 @@
+"""The state that a VMC or DMC run has sampled, with the errors of its expectation values."""
+
+import contextlib
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+from pyscf.lib import logger
+
+from ...adapters.qmc.chkfile import store_supplements
+from ...adapters.qmc.solvers import TASK_SECONDS, MonteCarlo
+from ...geometry.sphere import area
+from ...native.progress import reporting
+from ...native.serial import serial_if_small
+from ...native.threads import thread_count
+from ...solvers.error_bars import ArrayWithError
+from ...solvers.qmc.estimators import density, pair_angles
+from ...solvers.qmc.estimators.averages import Averages
+from ...solvers.qmc.estimators.mean import ROUNDING, Mean
+from ...solvers.qmc.runner import Runner
+from . import moments
+
+ANGLES_AT_A_TIME = 4096  # for a picture, whose pixels each have an angle
+
+
+class MonteCarloState:
+    """The `Source` of a finished VMC or DMC. Every array that it returns has `.error`."""
+
+    def __init__(self, solver: MonteCarlo) -> None:
+        """Take the solver's run, or raise RuntimeError if it has no samples."""
+        self.system, self._solver, self._sampling = solver.mol, solver, solver._finished()
+        self._model, self._log = self._sampling.trial.model, logger.new_logger(solver)
+        mol, model = self.system, self._model
+        if (mol.dim, mol.nelectron, mol.radius) != (model.dim, model.electrons, model.radius):
+            raise RuntimeError(
+                f"The molecule has changed since this {solver._method} was run. Run the mean field "
+                "again, and make a new solver from it."
+            )
+        self._L = getattr(solver, "L", None)
+        self._surface = area(model.dim) * model.radius**model.dim
+
+    def angular_momentum(self) -> float:
+        """Return the eigenvalue of L², if the trial function fixes it."""
+        if self._L is None or (self._model.dim > 2 and not isinstance(self._L, tuple)):
+            raise NotImplementedError(
+                f"The trial function of this {self._solver._method} does not fix L², and Monte "
+                "Carlo does not sample it. On the sphere, name a term with state=."
+            )
+        rows = self._L if isinstance(self._L, tuple) else (self._L,)  # of the Young diagram
+        return float(sum(l * (l + self._model.dim - 1 - 2 * k) for k, l in enumerate(rows)))
+
+    def pair_correlation(self, angles: np.ndarray, spins: np.ndarray) -> ArrayWithError:
+        """Return g at angles (count,), with the weights `spins` for parallel and antiparallel."""
+        model, sampling = self._model, self._sampling
+        with self._averages("pair correlation") as averages:
+            histogram = averages.of_positions(pair_angles.PairAngles(model.up))
+        has_nodes = bool(sampling.trial.determinants or sampling.projector)
+        curves = pair_angles.pair_correlation(histogram, model.dim, model.electrons, has_nodes)
+        g = curves.mapped(lambda values: spins @ values)
+        parts = np.array_split(angles, 1 + len(angles) // ANGLES_AT_A_TIME)
+        found = [pair_angles.interpolated(g, part).as_array() for part in parts]
+        errors = np.concatenate([part.error for part in found])
+        return ArrayWithError(np.concatenate(found), np.maximum(errors, ROUNDING))
+
+    def structure_factor(self, lmax: int) -> ArrayWithError:
+        """Return S_0 to S_lmax."""
+        model = self._model
+        with self._averages("structure factor") as averages:
+            pairs = averages.of_positions(
+                pair_angles.PairAngles(model.up, pair_angles.bins_for(lmax))
+            )
+        return pair_angles.structure_factor(pairs, model.dim, model.electrons, lmax).as_array()
+
+    def shell_occupations(self, lmax: int) -> ArrayWithError:
+        """Return the number of electrons in each of the first lmax + 1 shells."""
+        with self._averages("shell occupations") as averages:
+            return averages.shell_occupations(lmax).as_array()
+
+    def density(self, points: np.ndarray, spins: np.ndarray) -> ArrayWithError:
+        """Return the density at the points, with the weights `spins` for alpha and beta.
+
+        That of a state with definite L is averaged over its multiplet, and so is uniform.
+        """
+        model = self._model
+        if self._L is not None:
+            uniform = np.full(len(points), spins @ self.system.nelec / self._surface)
+            return ArrayWithError(uniform, ROUNDING * model.electrons / self._surface)
+        coefficients, kept = self._density_series()
+        scale = spins / model.radius**model.dim
+        return density.density_at(coefficients.mapped(lambda c: scale @ c), kept, points)
+
+    def pair_density(self, points: np.ndarray, fixed: np.ndarray) -> ArrayWithError:
+        """Return the mean density times g, which is the pair density averaged over orientations."""
+        if not self._model.isotropic:
+            raise NotImplementedError(
+                "In an external potential, Monte Carlo has no pair density round a fixed point. "
+                "Use pair_correlation, which averages over the points, or an estimator of your own."
+            )
+        g = self.pair_correlation(moments.angles_from(fixed, points), np.ones(2))
+        mean_density = self._model.electrons / self._surface
+        return ArrayWithError(mean_density * g, mean_density * g.error)
+
+    def _density_series(self) -> tuple[Mean, int]:
+        """Return the density's coefficients (spin, harmonic), and the degree to cut them at."""
+        with self._averages("density") as averages:
+            for lmax in density.series_degrees(self._model.dim):
+                coefficients = averages.of_positions(density.DensityHarmonics(self._model.up, lmax))
+                last = density.last_significant_degree(coefficients, self._model.dim, lmax)
+                if density.cut_after(last) <= lmax:
+                    return coefficients, density.cut_after(last)
+        self._log.warn(
+            "The density has finer features than the harmonics up to degree %d resolve. Its error "
+            "includes a rough estimate of what they miss.",
+            lmax,
+        )
+        return coefficients, lmax
+
+    @contextlib.contextmanager
+    def _averages(self, observable: str) -> Iterator[Averages]:
+        """Yield the run's averages, with threads and a progress line for any further sampling.
+
+        What is sampled is kept in the run and in its chkfile, so that it is sampled once.
+        """
+        task, before = f"Sampling the {observable}", self._sampling.supplements
+        with ThreadPoolExecutor(thread_count()) as threads, reporting(self._log, task):
+            runner = Runner(
+                threads, thread_count(), TASK_SECONDS, lambda: None, self.system.max_memory
+            )
+            with serial_if_small(0):  # BLAS on one thread gives the same bits on any count of them
+                yield Averages(self._sampling, runner)
+        if self._sampling.supplements is not before:
+            store_supplements(self._solver.chkfile, self._sampling, self._log)

@@ -1,0 +1,78 @@
+"""A function of the user's own as an estimator, with the checks of what it returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .protocol import Samples
+
+PREFIX = "user: "  # before the user's name, so that it cannot clash with one of ours
+TEST_WALKERS = 61, 67  # two counts, so that an axis of another meaning cannot match by chance
+
+Function = Callable[[np.ndarray], ArrayLike]
+
+
+@dataclass(frozen=True, eq=False)
+class UserEstimator:
+    """The `Estimator` of a function from unit vectors (walkers, n, D+1) to (walkers, ...).
+
+    Attributes:
+        label: The user's name for it.
+        function: The function.
+        fingerprint: Its mean over fixed random configurations. This gives the shape of its values,
+            and tells whether a run resumes with the same function.
+    """
+
+    label: str
+    function: Function
+    fingerprint: np.ndarray
+
+    @property
+    def name(self) -> str:
+        """The key of its sums."""
+        return PREFIX + self.label
+
+    def weighted_sum(self, samples: Samples) -> np.ndarray:
+        """Return Σ weight × function, in the shape of the function's value for one walker."""
+        total = np.zeros(self.fingerprint.shape)
+        for part in samples.split(max(total.size, samples.points[0].size ** 2)):
+            values = checked_values(self.label, self.function, part.points, total.shape)
+            total += np.tensordot(part.weights, values, 1)
+        return total
+
+
+def checked_estimator(label: str, function: Function, n: int, dim: int) -> UserEstimator:
+    """Return the estimator of a function, after trying it on fixed random configurations."""
+    points = np.random.default_rng(0).normal(size=(max(TEST_WALKERS), n, dim + 1))
+    points /= np.linalg.norm(points, axis=2, keepdims=True)
+    shape = checked_values(label, function, points[: min(TEST_WALKERS)], None).shape[1:]
+    fingerprint = np.asarray(checked_values(label, function, points, shape).mean(axis=0))
+    return UserEstimator(label, function, fingerprint)
+
+
+def checked_values(
+    label: str, function: Function, points: np.ndarray, shape: tuple[int, ...] | None
+) -> np.ndarray:
+    """Return the function's finite real values (walkers, *shape), or raise ValueError."""
+    context = f"The estimator {label!r}, given unit vectors (walkers, n, D+1) = {points.shape},"
+    try:
+        values = np.asarray(function(points.copy()))
+    except Exception as error:
+        raise ValueError(f"{context} raised {type(error).__name__}: {error}") from error
+    expected = (len(points), *(values.shape[1:] if shape is None else shape))
+    if values.shape != expected:
+        wanted = f"({len(points)}, ...)" if shape is None else expected
+        raise ValueError(
+            f"{context} must return the shape {wanted}, with one row for each walker, but returned "
+            f"the shape {values.shape}. Do not average over the walkers."
+        )
+    if values.dtype.kind not in "biuf":
+        raise ValueError(
+            f"{context} must return real numbers, but returned {values.dtype}. Stack the real and "
+            "imaginary parts of a complex quantity."
+        )
+    if not np.isfinite(values).all():
+        raise ValueError(f"{context} must return finite numbers, but returned NaN or infinity.")
+    return values.astype(float)
