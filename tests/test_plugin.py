@@ -290,8 +290,8 @@ def test_a_renamed_class_is_followed_and_a_missing_one_is_reported(tmp_path):
 @pytest.mark.slow
 def test_150_electrons_converge_with_direct_j_and_k():
     mf = scf.UHF(polarised(150)).run()
-    assert mf.converged and mf._held is None
-    assert mf.newton().run().converged and mf._held is None
+    assert mf.converged and mf._stored_eri() is None
+    assert mf.newton().run().converged and mf._stored_eri() is None
 
 
 @pytest.mark.parametrize("share, is_stored", [(0.9, True), (1.0, False)])
@@ -300,7 +300,7 @@ def test_integrals_are_stored_up_to_the_share_of_max_memory_that_pyscf_allows(sh
     megabytes = mol.intor("int2e", aosym="s8").nbytes / 1e6
     mf = scf.UHF(mol).set(max_memory=megabytes / share)
     mf.get_jk(dm=mf.get_init_guess())
-    assert (mf._held is not None) == is_stored
+    assert (mf._stored_eri() is not None) == is_stored
 
 
 def test_a_subclass_that_makes_its_own_sphere_gets_the_defaults():

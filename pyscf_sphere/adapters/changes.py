@@ -1,6 +1,8 @@
 """Keep integrals and orbitals from outliving the molecule that they belong to.
 
-Whatever holds them notes the molecule's stamp, and compares it when it uses them.
+This serves mean fields, density fitting and the solvers on top of them. A molecule has two hashes:
+`_stamp` identifies its integrals, and `_state` also its present electrons and spin. Whatever holds
+integrals or orbitals notes the hash, and compares it when it uses them.
 """
 
 from dataclasses import dataclass, field
@@ -11,41 +13,50 @@ from pyscf import lib
 from pyscf.scf import hf
 
 from ..system.molecule import SphereMole
-from .scf.canonical import Deferred, Pending
 
 
 @dataclass(eq=False)
-class Held:
-    """Integrals, or the path of their file. Those that are the user's `own` cannot be remade."""
+class CachedIntegrals:
+    """Repulsion integrals, or the path of their file, with the stamp of their molecule."""
 
     array: np.ndarray | str
     stamp: str
-    given: bool = False
+    given: bool = False  # by the user, so that they cannot be computed again
     checksum: float = field(init=False)
 
     def __post_init__(self) -> None:
-        self.checksum = self._sum()
+        """Note the checksum, which will show an edit in place."""
+        self.checksum = self._checksum()
 
     @property
-    def own(self) -> bool:
-        """Given, or since edited in place."""
-        return self.given or self._sum() != self.checksum
+    def is_users(self) -> bool:
+        """Whether the user gave these integrals, or has since edited them in place."""
+        return self.given or self._checksum() != self.checksum
 
-    def _sum(self) -> float:
+    def _checksum(self) -> float:
+        """Return the sum of the integrals if we computed them and they are in memory, else 0."""
         return 0.0 if self.given or isinstance(self.array, str) else float(self.array.sum())
 
 
-def for_pickle(held: Held | None, mol: SphereMole) -> Held | None:
-    """The user's own alone. An ionised molecule comes back built, with `_state` as its stamp."""
-    if held is None or not held.own:
+def for_pickle(cached: CachedIntegrals | None, mol: SphereMole) -> CachedIntegrals | None:
+    """Return the integrals to put in a pickle: the user's, or None for those we can compute."""
+    if cached is None or not cached.is_users:
         return None
-    return Held(held.array, mol._state if held.stamp == mol._stamp else held.stamp, given=True)
+    # A molecule whose electrons were changed is unpickled as built, with `_state` as its stamp.
+    stamp = mol._state if cached.stamp == mol._stamp else cached.stamp
+    return CachedIntegrals(cached.array, stamp, given=True)
 
 
-def still_valid(held: Held | None, mol: SphereMole, name: str) -> np.ndarray | str | None:
-    if held is None or held.stamp == mol._stamp or held.stamp == mol._state:
-        return None if held is None else held.array
-    if held.own:
+def still_valid(
+    cached: CachedIntegrals | None, mol: SphereMole, name: str
+) -> np.ndarray | str | None:
+    """Return the cached integrals if they belong to this molecule, and otherwise None.
+
+    Outdated integrals that the user has set, as the attribute `name`, raise RuntimeError.
+    """
+    if cached and (cached.stamp == mol._stamp or cached.stamp == mol._state):
+        return cached.array
+    if cached and cached.is_users:
         raise RuntimeError(
             f"The molecule has changed since you set {name}. Set it again, or set it to None for "
             "the integrals of the molecule."
@@ -53,33 +64,33 @@ def still_valid(held: Held | None, mol: SphereMole, name: str) -> np.ndarray | s
     return None
 
 
-class StampedOrbitals(Deferred):
-    """`mo_coeff`, which notes in `_orbital_stamp` the state of the molecule that it is for."""
+class StampedOrbitals:
+    """A correlated solver's `mo_coeff`. New orbitals get the stamp of the solver's mean field."""
 
-    def __set__(self, holder: lib.StreamObject, value: np.ndarray | Pending | None) -> None:
-        attributes = vars(holder)
-        old, attributes["mo_coeff"] = attributes.get("mo_coeff"), value
-        if isinstance(holder, hf.SCF):
-            if old is None:  # a conversion replaces them, and must not make them pass for new
-                renew_stamp(holder)
-        elif value is not old and "_scf" in attributes:
-            holder._orbital_stamp = orbital_stamp(holder._scf)
+    def __get__(self, solver: lib.StreamObject | None, owner: type) -> np.ndarray | None:
+        """Return the orbitals."""
+        return None if solver is None else solver.__dict__.get("mo_coeff")
 
-
-def renew_stamp(mf: hf.SCF) -> None:
-    mf._orbital_stamp = mf.mol._state
+    def __set__(self, solver: lib.StreamObject, value: np.ndarray | None) -> None:
+        """Store the orbitals where PySCF keeps them, and if they are new note their stamp."""
+        if value is not solver.mo_coeff and hasattr(solver, "_scf"):
+            solver._orbital_stamp = orbital_stamp(solver._scf)
+        solver.__dict__["mo_coeff"] = value
 
 
-def orbital_stamp(holder: lib.StreamObject) -> str:
-    return vars(holder).get("_orbital_stamp", holder.mol._state)
+def orbital_stamp(solver: lib.StreamObject) -> str:
+    """Return the `_state` of the molecule for which a solver's orbitals were computed."""
+    return getattr(solver, "_orbital_stamp", None) or solver.mol._state
 
 
-def has_foreign_orbitals(holder: lib.StreamObject) -> bool:
-    return orbital_stamp(holder) != holder.mol._state
+def has_foreign_orbitals(solver: lib.StreamObject) -> bool:
+    """Return whether a solver's molecule has changed since its orbitals were computed."""
+    return orbital_stamp(solver) != solver.mol._state
 
 
 def require_current(mf: hf.SCF) -> None:
-    if vars(mf).get("mo_coeff") is not None and has_foreign_orbitals(mf):
+    """Raise RuntimeError if a mean field has orbitals, and its molecule has changed since."""
+    if mf.mo_occ is not None and has_foreign_orbitals(mf):
         raise RuntimeError(
             "The molecule has changed since these orbitals. Call the mean field's run() again, "
             "and make new solvers from it."
@@ -87,6 +98,7 @@ def require_current(mf: hf.SCF) -> None:
 
 
 def refuse_outdated(solver: lib.StreamObject) -> NoReturn:
+    """Raise the RuntimeError for a correlated solver whose molecule has changed."""
     raise RuntimeError(
         f"The molecule has changed since this {type(solver).__name__} was made. Make a new one "
         "from the mean field, or use as_scanner()."

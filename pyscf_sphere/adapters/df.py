@@ -22,7 +22,7 @@ from ..integrals.spectral.gridded import Gridded
 from ..system import checks
 from ..system.hamiltonian import Hamiltonian
 from ..system.molecule import SphereMole
-from .changes import Held, for_pickle, still_valid
+from .changes import CachedIntegrals, for_pickle, still_valid
 from .hamiltonian import has_own_array, has_own_factors
 from .mixin import Mixin
 from .registry import overrides, serves
@@ -126,7 +126,7 @@ class ExactFactors(Mixin, df.DF):
     """The factors of the repulsion. `_cderi` is B (nfactors, npairs) in √hartree, or its file."""
 
     _cderi_to_save: Any
-    _held: Held | None = None
+    _held: CachedIntegrals | None = None
 
     def _settle(self) -> None:
         """Warn if an auxiliary basis was given."""
@@ -140,19 +140,21 @@ class ExactFactors(Mixin, df.DF):
     @_cderi.setter
     def _cderi(self, value: np.ndarray | str | None) -> None:
         """Store factors as the user's own, or with None return to the molecule's."""
-        self._held = None if value is None else Held(value, self.mol._stamp, given=True)
+        self._held = None if value is None else CachedIntegrals(value, self.mol._stamp, given=True)
 
     @property
     def _is_own(self) -> bool:
         """Whether the user has given or edited the factors."""
-        return bool(self._held and self._held.own)
+        return bool(self._held and self._held.is_users)
 
     def build(self) -> "ExactFactors":
         """Compute the factors, unless those of the present molecule are held."""
         hamiltonian = self.mol._hamiltonian
         if still_valid(self._held, self.mol, "_cderi") is None:
             _refuse_ring(self.mol)
-            self._held = Held(self._store(hamiltonian, *self._blocks(hamiltonian)), self.mol._stamp)
+            self._held = CachedIntegrals(
+                self._store(hamiltonian, *self._blocks(hamiltonian)), self.mol._stamp
+            )
             logger.info(self, "exact factors of the repulsion: %d", self.get_naoaux())
         return self
 

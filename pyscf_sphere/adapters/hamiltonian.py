@@ -1,7 +1,8 @@
-"""What is this mean field's Hamiltonian? Every solver asks here.
+"""The Hamiltonian of PySCF's RHF, ROHF, UHF, GHF or Kohn-Sham object, for every solver on top.
 
-It is the molecule's, but for what the user has put on the mean field: `get_hcore`, `_eri`, the
-`_cderi` of its fitting, or a method that builds J and K.
+It is the molecule's, but for what the user has put on the mean field, which is here called "own":
+`get_hcore`, `_eri`, the `_cderi` of its density fitting, or a method that builds J and K. This
+also serves `tools.fcidump.from_scf`.
 """
 
 from collections.abc import Callable
@@ -11,16 +12,18 @@ from pyscf import lib
 from pyscf.scf import ghf, hf, rohf, uhf
 from pyscf.tools import fcidump
 
-from .changes import require_current
+from ..system.molecule import SphereMole
+from .changes import CachedIntegrals, require_current
 from .mixin import is_given
 from .registry import overrides
 
 ONE_BODY = "get_hcore", "get_ovlp", "energy_nuc"
 BUILDERS = "get_jk", "get_j", "get_k", "get_veff"
+AGREEMENT = 1e-9  # the relative difference up to which two matrices count as the same
 
 
 def core(mf: hf.SCF) -> np.ndarray:
-    """The one-electron Hamiltonian of alpha and of beta, (2, nao, nao)."""
+    """Return the one-electron Hamiltonian of alpha and of beta, (2, nao, nao)."""
     matrix, size = np.asarray(mf.get_hcore()), mf.mol.nao
     if not isinstance(mf, ghf.GHF):
         return np.broadcast_to(matrix, (2, size, size))
@@ -30,30 +33,40 @@ def core(mf: hf.SCF) -> np.ndarray:
 
 
 def repulsion(mf: hf.SCF) -> np.ndarray:
-    """The four-index integrals over the basis that give this mean field's J and K."""
+    """Return the four-index integrals over the basis that give this mean field's J and K."""
     require_integrals(mf)
     return mf._eri
 
 
 def has_own_factors(mf: hf.SCF) -> bool:
+    """Return whether the mean field is density-fitted with factors that the user has given."""
     fitting = getattr(mf, "with_df", None)
     return bool(fitting) and getattr(fitting, "_is_own", True)
 
 
+def users_integrals(mf: hf.SCF) -> CachedIntegrals | None:
+    """Return the `_eri` that the user has set or edited, or None if there is none."""
+    cached = mf._scf_state.integrals
+    return cached if cached and cached.is_users else None
+
+
 def has_own_array(mf: hf.SCF) -> bool:
-    return bool(mf._held and mf._held.own) or is_given(mf.mol, "intor")
+    """Return whether the user has changed the four-index integrals, in `_eri` or `mol.intor`."""
+    return bool(users_integrals(mf)) or is_given(mf.mol, "intor")
 
 
 def has_own_integrals(mf: hf.SCF) -> bool:
+    """Return whether the user has changed the repulsion integrals, whole or as factors."""
     return has_own_array(mf) or has_own_factors(mf)
 
 
 def own_builders(mf: hf.SCF) -> list[str]:
+    """Return the names of the methods that build J and K which the user has overridden."""
     return [name for name in BUILDERS if is_given(mf, name)]
 
 
 def require_integrals(mf: hf.SCF) -> None:
-    """Refuse a J or K of the user's making that the integrals do not give."""
+    """Raise NotImplementedError if the user's methods give a J or K that the integrals do not."""
     if (names := own_builders(mf)) and not _builders_agree(mf):
         raise NotImplementedError(
             f"This method works on integrals, and so cannot follow your {' and '.join(names)}. "
@@ -63,14 +76,14 @@ def require_integrals(mf: hf.SCF) -> None:
 
 @overrides(fcidump.from_scf)
 def on_integrals(original: Callable, mf: hf.SCF, *args: object, **kwargs: object) -> object:
-    """Stands before a function of PySCF's that reads the integrals and the orbitals."""
+    """Call a function of PySCF that reads the integrals and orbitals, if those are valid."""
     require_current(mf)
     require_integrals(mf)
     return original(mf, *args, **kwargs)
 
 
 def changes(mf: hf.SCF) -> list[str]:
-    """The parts of the Hamiltonian that are not the molecule's."""
+    """Return the names of the mean field's attributes that change the molecule's Hamiltonian."""
     mol, blocks = mf.mol, np.eye(2 if isinstance(mf, ghf.GHF) else 1)
     molecular = {
         "get_hcore": lambda: np.kron(blocks, hf.get_hcore(mol)),
@@ -85,6 +98,7 @@ def changes(mf: hf.SCF) -> list[str]:
 
 
 def require_unchanged(mf: hf.SCF, what: str, but: tuple[str, ...] = ()) -> None:
+    """Raise NotImplementedError, naming `what`, for any change of the Hamiltonian not in `but`."""
     if names := [name for name in changes(mf) if name not in but]:
         raise NotImplementedError(
             f"{what} needs the molecule's own Hamiltonian, but this mean field has your "
@@ -93,20 +107,35 @@ def require_unchanged(mf: hf.SCF, what: str, but: tuple[str, ...] = ()) -> None:
 
 
 def agree(ours: np.ndarray | float, theirs: np.ndarray | float) -> bool:
-    return bool(np.max(np.abs(np.subtract(ours, theirs))) <= 1e-9 * np.max(np.abs(theirs)))
+    """Return whether two arrays are equal but for rounding, relative to the largest element."""
+    return bool(np.max(np.abs(np.subtract(ours, theirs))) <= AGREEMENT * np.max(np.abs(theirs)))
 
 
-def probe_density(size: int) -> np.ndarray:
-    """A density of rank one on which any two sets of integrals differ."""
+def differ_from_molecule(integrals: np.ndarray, mol: SphereMole) -> bool:
+    """Return whether four-index integrals, whole or packed, differ from those of the molecule."""
+    molecular, dm = mol._hamiltonian, _random_density(mol.nao)
+    sizes = [molecular.repulsion_size(aosym) for aosym in ("s1", "s4", "s8")]
+    if np.size(integrals) not in sizes:
+        raise ValueError(
+            f"_eri must hold (ab|cd) over {mol.nao} functions, whole or packed, so have one of "
+            f"the sizes {sizes}; got {np.size(integrals)}"
+        )
+    return not agree(
+        *(molecular.coulomb_exchange(dm, 1, True, False, s)[0] for s in (integrals, None))
+    )
+
+
+def _random_density(size: int) -> np.ndarray:
+    """Return a density of rank one, on which any two different sets of integrals differ."""
     orbital = np.random.default_rng(0).standard_normal(size)
     return np.outer(orbital, orbital)
 
 
 def _builders_agree(mf: hf.SCF) -> bool:
-    """A builder that only counts or times its calls changes nothing."""
-    if vars(mf).get("_agrees"):
+    """Return whether the user's J and K equal those of the integrals, as a mere wrapper's do."""
+    if mf._scf_state.builders_verified:
         return True
-    dm = probe_density(mf.mol.nao)
+    dm = _random_density(mf.mol.nao)
     coulomb, exchange = mf._spatial_jk(dm)
     field = coulomb - exchange / 2
     if isinstance(mf, uhf.UHF | rohf.ROHF):
@@ -124,5 +153,5 @@ def _builders_agree(mf: hf.SCF) -> bool:
 
 
 def from_factors(fitting: lib.StreamObject) -> np.ndarray:
-    """(ab|cd) = Σ_K B_K,ab B_K,cd, packed eightfold."""
+    """Return (ab|cd) = Σ_K B_K,ab B_K,cd, packed eightfold, from a density fitting's factors B."""
     return lib.pack_tril(sum(block.T @ block for block in fitting.loop()))

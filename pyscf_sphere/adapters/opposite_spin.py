@@ -1,4 +1,7 @@
-"""On a ring the integrals omit an infinite term that cancels only between electrons of one spin."""
+"""Keep the opposite spin out of PySCF's mean fields and correlated solvers on a ring.
+
+There the integrals omit an infinite term that cancels only between electrons of one spin.
+"""
 
 import numpy as np
 
@@ -6,6 +9,7 @@ from ..system.molecule import SphereMole
 
 
 def refuse_on_ring(mol: SphereMole, what: str, remedy: str) -> None:
+    """Raise NotImplementedError on a ring, saying that `what` needs the opposite spin."""
     if mol.dim == 1 and mol.nelectron > 1:
         raise NotImplementedError(
             f"On a ring the repulsion of opposite spins is infinite, and {what} would bring in "
@@ -14,12 +18,13 @@ def refuse_on_ring(mol: SphereMole, what: str, remedy: str) -> None:
 
 
 def refuse_two_spins(mol: SphereMole, dm: np.ndarray) -> None:
+    """Raise NotImplementedError on a ring if the densities (2, nao, nao) occupy both spins."""
     if mol.dim == 1 and np.ndim(dm) == 3 and np.any(dm, axis=(1, 2)).all():
         refuse_on_ring(mol, "these occupations", "Keep all electrons in one spin")
 
 
 def refuse_spin_mixing(mol: SphereMole, orbitals: np.ndarray, what: str) -> None:
-    """Refuse GHF orbitals on a ring, unless they all have the same spin."""
+    """Raise NotImplementedError for GHF orbitals on a ring, unless they all have the same spin."""
     if np.ndim(orbitals[0]) == 1 and len(orbitals) == 2 * mol.nao:
         alpha, beta = np.split(np.asarray(orbitals), 2)
         if alpha.any() and beta.any():

@@ -1,4 +1,4 @@
-"""One view of the orbitals and densities of RHF, ROHF, UHF and GHF."""
+"""The orbitals and densities of PySCF's RHF, ROHF, UHF and GHF, in one form for all."""
 
 import numpy as np
 from pyscf.scf import ghf, hf, uhf
@@ -7,13 +7,17 @@ from .changes import require_current
 
 
 def require_orbitals(mf: hf.SCF) -> None:
+    """Raise RuntimeError unless the mean field has orbitals of its present molecule."""
     if mf.mo_coeff is None:
         raise RuntimeError("This mean field has no orbitals yet. Call its run() first.")
     require_current(mf)
 
 
 def occupied_orbitals(mf: hf.SCF) -> list[np.ndarray]:
-    """(nao, nocc) for alpha and for beta. For GHF: the two components of each spin orbital."""
+    """Return the occupied orbitals (nao, nocc) of alpha and of beta, each times √occupation.
+
+    For GHF they are the two components of each spin orbital.
+    """
     require_orbitals(mf)
     orbitals, occupations = np.asarray(mf.mo_coeff), np.asarray(mf.mo_occ)
     if isinstance(mf, uhf.UHF):
@@ -28,5 +32,5 @@ def occupied_orbitals(mf: hf.SCF) -> list[np.ndarray]:
 
 
 def spin_densities(mf: hf.SCF) -> np.ndarray:
-    """The alpha and the beta density matrix, (2, nao, nao)."""
+    """Return the real parts of the alpha and the beta density matrix, (2, nao, nao)."""
     return np.array([(c @ c.conj().T).real for c in occupied_orbitals(mf)])

@@ -9,7 +9,7 @@ from pyscf.scf import addons, hf
 
 from ..system.scale import energy_scale
 from . import hamiltonian
-from .changes import Held
+from .changes import CachedIntegrals
 from .registry import overrides
 
 DEGENERATE = 1e-3  # PySCF's largest splitting of a degenerate level, in hartree
@@ -63,8 +63,9 @@ def mean_field_in(unit: float, mf: hf.SCF, *, fitted: bool = False) -> hf.SCF:
         twin.with_df = twin.with_df.copy().set(_cderi=factors)
     else:
         twin = mf.undo_df() if is_fitted else mf.copy()
-        twin._held = Held(mf._eri / unit, mf.mol._stamp, given=True)
+        twin._update_state(integrals=CachedIntegrals(mf._eri / unit, mf.mol._stamp, given=True))
     for name in "get_hcore", "energy_nuc", *hamiltonian.BUILDERS:
         setattr(twin, name, divided(getattr(mf, name), unit))
     copy_scaled(mf, twin, 1 / unit, "mo_energy", "e_tot")
-    return twin.set(direct=None, _agrees=True)
+    twin._update_state(builders_verified=True)
+    return twin.set(direct=None)

@@ -18,7 +18,11 @@ MOVED = {
     # Mean fields
     "scf.mean_field": {"SphereSCF": "adapters.scf.mean_field.SphereSCF"},
     "scf.newton": {"SphereNewton": "adapters.scf.newton.SphereNewton"},
-    "scf.conversions": {"EitherSpin": "adapters.scf.conversions.EitherSpin"},
+    "scf.conversions": {
+        "EitherSpin": "adapters.scf.conversions.EitherSpin",
+        "_ForBothSpins": "adapters.scf.conversions._ForBothSpins",
+    },
+    "scf.changes": {"Held": "adapters.changes.CachedIntegrals"},
     "scf.convergence": {
         "ScaledDIIS": "adapters.scf.convergence.ScaledDIIS",
         "PlainScaledDIIS": "adapters.scf.convergence.PlainScaledDIIS",

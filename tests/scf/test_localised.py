@@ -5,32 +5,32 @@ import io
 import pickle
 import time
 
+import h5py
 import numpy as np
 import pytest
 from pyscf import lib, mp, scf
 from systems import polarised, shells, slow
 
 import pyscf_sphere as sphere
-from pyscf_sphere.adapters.scf import chkfile as checkpoint
-from pyscf_sphere.adapters.scf import minimiser as solver
-from pyscf_sphere.adapters.scf.canonical import Pending
+from pyscf_sphere.adapters.scf import monitor, saddles
+from pyscf_sphere.adapters.scf.state import uncomputed
 from pyscf_sphere.native import progress
 from pyscf_sphere.solvers.localised import saddle
+from pyscf_sphere.solvers.localised.canonical import LazyOrbitals
 from pyscf_sphere.system import best_exponent, hamiltonian
 
 DOUBLE = shells((0, 140), (0, 93))
 
 
 def minimised(mf, *args, **settings):
-    assert isinstance(vars(mf.run(*args, **settings))["mo_coeff"], Pending)
+    assert isinstance(uncomputed(mf.run(*args, **settings)), LazyOrbitals)
     return mf
 
 
 def looped(mol, **settings):
-    """A keyword of `kernel` leaves the run to PySCF's loop, and that stays on a saddle point."""
-    mf = scf.UHF(mol).set(**settings)
-    mf.kernel(dump_chk=False)
-    assert mf.converged and not isinstance(vars(mf)["mo_coeff"], Pending)
+    """PySCF's loop alone, which stays on a saddle point."""
+    mf = scf.UHF(mol).run(algorithm="diis", on_saddle="ignore", **settings)
+    assert mf.converged and not isinstance(uncomputed(mf), LazyOrbitals)
     return mf
 
 
@@ -39,11 +39,11 @@ def said(mf, **settings):
 
 
 def crystal(kind):
-    """One molecule for each landscape."""
+    """One molecule for each form of the energy."""
     return polarised(4, basis="tzp") if kind == "grid" else polarised(40, basis=DOUBLE)
 
 
-both_landscapes = pytest.mark.parametrize("kind", ["grid", "sparse"])
+both_forms = pytest.mark.parametrize("kind", ["grid", "sparse"])
 
 
 @pytest.mark.parametrize(
@@ -106,11 +106,12 @@ def test_a_model_of_the_solution_on_the_sites_keeps_it_and_says_so():
 
 def test_an_unfinished_test_of_the_curvature_is_reported(monkeypatch):
     assert "saddle" not in said(scf.UHF(crystal("grid")))
-    monkeypatch.setattr(saddle, "MOST_STEPS", 0)
+    monkeypatch.setattr(saddle, "MOST_STEPS", 1)
+    monkeypatch.setitem(saddles.MOST_FUNCTIONS, "descend", 0)
     assert "may be a saddle point" in said(scf.UHF(crystal("grid")))
 
 
-@both_landscapes
+@both_forms
 def test_tolerances_cycles_and_starts_are_used(kind):
     mol = crystal(kind)
     best, cut = minimised(scf.UHF(mol)), minimised(scf.UHF(mol), max_cycle=1)
@@ -134,14 +135,12 @@ def test_a_given_density_keeps_its_arrangement_of_spins():
         {"diis": False},
         {"level_shift": 1e-3},
         {"damp": 0.1},
-        {"callback": len},
-        {"init_guess": "1e"},
     ],
     ids=str,
 )
 def test_settings_of_the_loop_get_the_loop(settings):
     mf = scf.UHF(polarised(3, basis="dzp")).run(max_cycle=2, **settings)
-    assert not isinstance(vars(mf)["mo_coeff"], Pending)
+    assert not isinstance(uncomputed(mf), LazyOrbitals)
 
 
 def test_an_own_hamiltonian_is_used():
@@ -191,14 +190,15 @@ def test_unread_orbitals_belong_to_the_molecule_of_their_run():
     assert mf.mo_energy == pytest.approx(expected, rel=1e-6)
 
 
-@both_landscapes
+@both_forms
 def test_a_file_of_occupied_orbitals_restarts_and_loads(kind, tmp_path, monkeypatch):
-    monkeypatch.setattr(solver, "MOST_IN_A_FILE", 0)
-    monkeypatch.setattr(checkpoint, "SECONDS_BETWEEN_WRITES", 0)
+    monkeypatch.setattr(monitor, "MOST_IN_A_FILE", 0)
     mol, path = crystal(kind), str(tmp_path / "a.chk")
     mf = minimised(scf.ROHF(mol), chkfile=path)
-    assert np.isnan(lib.chkfile.load(path, "scf/mo_energy")).all()
-    assert sphere.load(path).mo_energy == pytest.approx(mf.mo_energy, rel=1e-8)
+    with h5py.File(path) as file:
+        assert file["scf"].attrs["format"] == 2 and "mo_coeff" not in file["scf"]
+    for levels in sphere.load(path).mo_energy, scf.chkfile.load_scf(path)[1]["mo_energy"]:
+        assert levels == pytest.approx(mf.mo_energy, rel=1e-8)
     again = minimised(scf.ROHF(mol), chkfile=path, init_guess="chk")
     assert again.cycles < mf.cycles and again.e_tot == pytest.approx(mf.e_tot, rel=1e-11)
 
@@ -225,7 +225,7 @@ def test_what_does_not_fit_is_refused_with_its_size():
     with pytest.raises(MemoryError, match="loop for 3,000 functions would take 1,440"):
         mf.run(diis_space=4)
     with pytest.raises(MemoryError, match="orbitals of 3,000 functions would take 360"):
-        Pending(mf.mol._hamiltonian, [], list, False, None).result("mo_coeff", 100)
+        LazyOrbitals(mf.mol._hamiltonian, [], list, False, None).result("mo_coeff", 100)
 
 
 def test_a_long_task_shows_progress_and_a_quiet_one_none(monkeypatch):

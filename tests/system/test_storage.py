@@ -134,7 +134,7 @@ def drop_a_row(path):
             "something else",
         ),
         (
-            lambda path: rewrite(path, lambda text: text.replace('format": 1', 'format": 3')),
+            lambda path: rewrite(path, lambda text: text.replace('format": 1', 'format": 99')),
             "upgrade",
         ),
         (lambda path: rewrite(path, lambda text: text.replace('"dim"', '"d"')), "damaged.*dim"),

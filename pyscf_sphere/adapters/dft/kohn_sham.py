@@ -75,15 +75,8 @@ class SphereKS(SphereSCF):
         if self.grids.mol is not self.mol:
             self.grids = self.grids.copy().set(mol=self.mol)
         if self.mol.spin < 0 and self.istype("ROHF"):  # PySCF misreads the orbitals on this dm
-            dm = np.asarray(self._own_density() if dm is None else dm)
+            dm = np.asarray(self._current_density() if dm is None else dm)
         return super().get_veff(mol, dm, *args, **kwargs)
-
-    def scf(self, dm0: np.ndarray | None = None, **kwargs: Any) -> float:
-        """Return the Kohn-Sham energy, converged in the orbitals and in the grid."""
-        super().scf(dm0, **kwargs)
-        while self._refine_grid():
-            super().scf(**kwargs)
-        return self.e_tot
 
     def _refine_grid(self) -> bool:
         """Take a finer grid if that moves the energy, and return whether it did.

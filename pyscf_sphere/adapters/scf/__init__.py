@@ -1,1 +1,1 @@
-"""Mean fields: guess, convergence, J and K, stability, fitting, chkfiles."""
+"""What PySCF's mean fields need on a sphere. `mean_field` has their mixin, and is the way in."""

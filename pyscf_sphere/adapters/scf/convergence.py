@@ -1,4 +1,8 @@
-"""Settings that follow the system's energy scale. PySCF's own assume gaps of about a hartree."""
+"""The test of convergence of PySCF's `SCF` classes, and its `DIIS`, on the system's energy scale.
+
+PySCF's own thresholds assume gaps of about a hartree. DIIS is that of P. Pulay, Chem. Phys. Lett.
+73, 393 (1980): the next vector is Σ c_i x_i, where c minimises |Σ c_i e_i| with Σ c_i = 1.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -14,9 +18,12 @@ from ..registry import overrides
 
 ENERGY_TOLERANCE = Scaled(1e-10, per_electron=True)
 GRADIENT_TOLERANCE = Scaled(1e-7)
+ROUNDING = 1e-14  # the relative error of a sum over the density
+RIDGE = 1e-11  # is added to the normalised overlaps of DIIS's error vectors
 
 
 def has_converged(mf: hf.SCF, envs: dict[str, Any]) -> bool:
+    """Return whether a cycle with the variables `envs` meets both tolerances."""
     energy, gradient = tolerances(
         mf, np.abs(envs["dm"]).max(), envs["conv_tol"], envs["conv_tol_grad"]
     )
@@ -24,28 +31,34 @@ def has_converged(mf: hf.SCF, envs: dict[str, Any]) -> bool:
 
 
 def tolerances(mf: hf.SCF, largest: float, energy: float, gradient: float) -> tuple[float, float]:
-    """`conv_tol` and `conv_tol_grad`, but the default ones give way to the noise of rounding."""
-    names, floors = ("conv_tol", "conv_tol_grad"), rounding_noise(mf.mol, largest)
-    least = (0 if is_given(mf, name) else floor for name, floor in zip(names, floors))
-    return max(energy, next(least)), max(gradient, next(least))
+    """Return the tolerances `energy` and `gradient`, raised to the rounding noise if defaults.
+
+    `largest` is the largest element of the density matrix.
+    """
+    energy_noise, gradient_noise = rounding_noise(mf.mol, largest)
+    return (
+        energy if is_given(mf, "conv_tol") else max(energy, energy_noise),
+        gradient if is_given(mf, "conv_tol_grad") else max(gradient, gradient_noise),
+    )
 
 
 def rounding_noise(mol: SphereMole, largest: float) -> tuple[float, float]:
-    """In the energy and in its gradient.
+    """Return the rounding error of the energy and of its gradient, in hartree.
 
-    It grows with the `largest` element of the density, which nearly dependent functions raise.
+    They grow with the `largest` element of the density, which nearly dependent functions raise.
     """
     size = max(1, largest)
-    noise = 1e-14 * mol.nelectron * (energy_scale(mol) + mol.nelectron / mol.radius) * size
+    noise = ROUNDING * mol.nelectron * (energy_scale(mol) + mol.nelectron / mol.radius) * size
     return noise * size, noise * np.sqrt(size / mol._hamiltonian.smallest_kept)
 
 
 class ScaledDIIS(diis.CDIIS):
-    """PySCF's DIIS discards errors whose square is below 1e-14; this has no absolute scale."""
+    """The SCF's DIIS with no absolute scale. PySCF's drops errors whose square is below 1e-14."""
 
     def update(
         self, s: np.ndarray, d: np.ndarray, f: np.ndarray, *args: Any, **kwargs: Any
     ) -> np.ndarray:
+        """Store the Fock matrix f with its error f d s − s d f, and return the extrapolated one."""
         if self.damp or self.rollback or self.Corth is None:
             return super().update(s, d, f, *args, **kwargs)
         # PySCF's own error vector, but with NumPy's faster products and no empty spin.
@@ -55,23 +68,26 @@ class ScaledDIIS(diis.CDIIS):
         return lib.diis.DIIS.update(self, f, xerr=products.conj().swapaxes(1, 2) - products)
 
     def extrapolate(self, nd: int | None = None) -> np.ndarray:
+        """Return the combination of the first `nd` stored vectors whose error is least."""
         count = self.get_num_vec() if nd is None else nd
         products = self._H[1 : count + 1, 1 : count + 1].real
         sizes = np.sqrt(products.diagonal() + 1e-200)
         # Symmetry can leave fewer independent errors than vectors; the ridge prefers small ones.
-        cosines = products / np.outer(sizes, sizes) + 1e-11 * np.eye(count)
+        cosines = products / np.outer(sizes, sizes) + RIDGE * np.eye(count)
         weights = np.linalg.solve(cosines, sizes.min() / sizes) / sizes
         terms = (w * np.asarray(self.get_vec(i)) for i, w in enumerate(weights / weights.sum()))
         return sum(terms, np.zeros(1))
 
 
 class PlainScaledDIIS(lib.diis.DIIS):
+    """PySCF's general DIIS, with the extrapolation of `ScaledDIIS`."""
+
     extrapolate = ScaledDIIS.extrapolate
 
 
 @overrides(lib.diis.DIIS.__init__)
 def make_diis(original: Callable, diis: lib.diis.DIIS, *args: Any, **kwargs: Any) -> None:
-    """The constructor of the DIIS that coupled cluster and AGF2 make for themselves."""
+    """Construct the DIIS of coupled cluster or AGF2, and give it our scale-free extrapolation."""
     original(diis, *args, **kwargs)
     if type(diis) is lib.diis.DIIS:
         diis.__class__ = PlainScaledDIIS

@@ -1,4 +1,7 @@
-"""From one kind of mean field to another, with its Hamiltonian, and with either sign of spin."""
+"""Convert between PySCF's RHF, ROHF, UHF and GHF, and let its ROHF have either sign of spin.
+
+A conversion keeps a Hamiltonian that the user has put on the mean field, or refuses.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,7 +18,8 @@ from ..registry import overrides
 
 @overrides(addons.convert_to_rhf, addons.convert_to_uhf, addons.convert_to_ghf)
 def convert(original: Callable, mf: hf.SCF, *args: object, **kwargs: object) -> hf.SCF:
-    """PySCF's `convert_to_rhf` and its siblings, which take alpha for the majority spin."""
+    """Convert a mean field by one of PySCF's `convert_to_*`, for either sign of spin."""
+    # PySCF takes alpha for the majority spin.
     target, beta_leads = original.__name__.removeprefix("convert_to_"), mf.mol.spin < 0
     if isinstance(mf, uhf.UHF) and target == "rhf" and mf.nelec[0] < mf.nelec[1]:
         mf = _spins_swapped(mf)
@@ -27,15 +31,18 @@ def convert(original: Callable, mf: hf.SCF, *args: object, **kwargs: object) -> 
 
 
 def carry_hamiltonian(source: hf.SCF, target: hf.SCF) -> hf.SCF:
-    """The user's methods, in the shapes that the target takes."""
-    if _shape(source) != _shape(target):
+    """Return `target` with the user's one-electron methods, in the shapes that it takes."""
+    if _density_kind(source) != _density_kind(target):
         hamiltonian.require_integrals(source)
         for name in hamiltonian.own_builders(source):
             vars(target).pop(name, None)
     for name in hamiltonian.ONE_BODY:
         if is_given(source, name):
             method = getattr(source, name)
-            widens = _shape(source) is not ghf.GHF is _shape(target) and name != "energy_nuc"
+            widens = (
+                _density_kind(source) is not ghf.GHF is _density_kind(target)
+                and name != "energy_nuc"
+            )
             setattr(target, name, _ForBothSpins(method) if widens else method)
     if isinstance(target, hf.RHF) and is_given(source, "get_hcore"):
         alpha, beta = hamiltonian.core(source)
@@ -47,8 +54,8 @@ def carry_hamiltonian(source: hf.SCF, target: hf.SCF) -> hf.SCF:
     return target
 
 
-def _shape(mf: hf.SCF) -> type:
-    """Which density matrices it takes."""
+def _density_kind(mf: hf.SCF) -> type:
+    """Return the class, RHF, UHF or GHF, whose shape of density matrix this mean field takes."""
     if isinstance(mf, uhf.UHF | rohf.ROHF):
         return uhf.UHF
     return ghf.GHF if isinstance(mf, ghf.GHF) else hf.RHF
@@ -56,24 +63,29 @@ def _shape(mf: hf.SCF) -> type:
 
 @dataclass(frozen=True)
 class _ForBothSpins:
+    """A user's `get_hcore` or `get_ovlp` over the basis functions, adapted to GHF."""
+
     method: Callable
 
     def __call__(self, *args: object, **kwargs: object) -> np.ndarray:
+        """Return the method's matrix for alpha and for beta, as one block-diagonal matrix."""
         matrix = np.asarray(self.method(*args, **kwargs))
         return scipy.linalg.block_diag(*np.broadcast_to(matrix, (2, *matrix.shape[-2:])))
 
 
 def _spins_swapped(mf: hf.SCF) -> hf.SCF:
+    """Return a copy of a UHF object with the orbitals of alpha and beta exchanged."""
     arrays = {name: getattr(mf, name) for name in ("mo_energy", "mo_coeff", "mo_occ")}
     return mf.copy().set(**{k: np.array(v[::-1]) for k, v in arrays.items() if v is not None})
 
 
 class EitherSpin(Mixin):
-    """ROHF with an empty spin, or with more beta electrons than alpha."""
+    """The part of the mixin for ROHF with an empty spin, or with more beta electrons than alpha."""
 
     def get_grad(
         self, mo_coeff: np.ndarray, mo_occ: np.ndarray, fock: np.ndarray | None = None
     ) -> np.ndarray:
+        """Return the orbital gradient, by default from the Fock matrix of `get_fock`."""
         if fock is None:
             fock = self.get_fock(dm=self.make_rdm1(mo_coeff, mo_occ))
         return super().get_grad(mo_coeff, mo_occ, fock)
@@ -87,8 +99,11 @@ class EitherSpin(Mixin):
         *args: object,
         **kwargs: object,
     ) -> np.ndarray:
-        """ROHF takes its orbital energies from the mean of the two spins' Fock matrices. An empty
-        spin has no exchange, which spoils their order, so then the other spin stands alone."""
+        """Return the Fock matrix as PySCF does, but for one-spin ROHF that of the occupied spin.
+
+        ROHF takes its orbital energies from the mean of the two spins' Fock matrices. An empty spin
+        has no exchange, which would spoil their order.
+        """
         if not isinstance(self, rohf.ROHF) or 0 < self.nelec[1] <= self.nelec[0]:
             return super().get_fock(h1e, s1e, vhf, dm, *args, **kwargs)
         h1e = self.get_hcore() if h1e is None else h1e
@@ -103,14 +118,14 @@ class EitherSpin(Mixin):
     def spin_square(
         self, mo_coeff: np.ndarray | None = None, s: np.ndarray | None = None
     ) -> tuple[float, float]:
+        """Return ⟨S²⟩ and the multiplicity 2S + 1."""
         if not isinstance(self, rohf.ROHF):
             return super().spin_square(mo_coeff, s)
         spin = abs(self.nelec[0] - self.nelec[1]) / 2
         return spin * (spin + 1), 2 * spin + 1
 
     def _transfer_attrs_(self, dst: hf.SCF) -> hf.SCF:
-        """Between Hartree-Fock and Kohn-Sham."""
-        target = super()._transfer_attrs_(dst).set(_held=self._held)
+        """Copy the settings and the Hamiltonian to `dst`, between Hartree-Fock and Kohn-Sham."""
         if names := hamiltonian.own_builders(self):
             raise NotImplementedError(f"This conversion cannot keep your {' and '.join(names)}")
-        return carry_hamiltonian(self, target)
+        return carry_hamiltonian(self, super()._transfer_attrs_(dst))

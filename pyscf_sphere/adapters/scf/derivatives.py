@@ -1,4 +1,4 @@
-"""Derivatives of a converged Hartree-Fock energy with respect to its basis.
+"""Derivatives of the converged energy of PySCF's RHF, ROHF or UHF with respect to its basis.
 
 For periodic s functions they are analytic. For other shells the residual of the Fock equations is
 formed once, and only the values of each primitive are differenced.
@@ -14,7 +14,7 @@ from ..spins import occupied_orbitals
 
 
 def primitive_gradient(mf: hf.SCF) -> tuple[np.ndarray, np.ndarray]:
-    """dE/dα and the tangent dE/dA of each primitive."""
+    """Return dE/dα (nprimitives,) and the tangent dE/dA (nprimitives, D+1) of each primitive."""
     hamiltonian, orbitals = mf.mol._hamiltonian, occupied_orbitals(mf)
     if isinstance(mf, ghf.GHF) or np.iscomplexobj(mf.mo_coeff):
         raise NotImplementedError("Derivatives need real orbitals of one spin each. Use UHF.")
@@ -36,6 +36,17 @@ def primitive_gradient(mf: hf.SCF) -> tuple[np.ndarray, np.ndarray]:
 
 
 def basis_gradient(mf: hf.SCF) -> tuple[np.ndarray, np.ndarray]:
+    """Return the derivatives of the converged Hartree-Fock energy with respect to the basis.
+
+    Returns:
+        dE/dα in hartree for each primitive, in the order of the basis, and dE/dA (nsites, D+1),
+        which is tangent to the unit sphere at each site A.
+
+    Raises:
+        RuntimeError: If the SCF has not converged.
+        NotImplementedError: For GHF, Kohn-Sham, harmonics, a Hamiltonian of the user's, or a basis
+            whose nearly dependent functions were dropped.
+    """
     hamiltonian, sites = mf.mol._hamiltonian, mf.mol.sites
     if not mf.converged:
         raise RuntimeError("The derivatives hold at self-consistency only. Converge the SCF first.")
@@ -47,7 +58,7 @@ def basis_gradient(mf: hf.SCF) -> tuple[np.ndarray, np.ndarray]:
     by_exponent, by_centre = primitive_gradient(mf)
     primitives = hamiltonian.functions.primitives
     owners = hamiltonian.functions.owners[primitives.shells]
-    # Functions that are off their site turn with it, as a rigid body.
+    # Functions that are off their site rotate with it, as a rigid body.
     arms = np.einsum("pi,pi->p", primitives.centres, sites[owners])[:, None]
     radial = np.einsum("pi,pi->p", by_centre, sites[owners])[:, None]
     by_site = np.zeros_like(sites)

@@ -1,6 +1,7 @@
-"""Initial densities. The default has one gaussian on each site of the Wigner molecule.
+"""Initial densities for PySCF's RHF, ROHF, UHF, GHF and Kohn-Sham.
 
-The usual hcore guess has the symmetry of the sphere, and at low density leads to saddle points.
+The default has one gaussian on each site of the Wigner molecule. The usual hcore guess has the
+symmetry of the sphere, and at low density leads to saddle points.
 """
 
 import numpy as np
@@ -12,63 +13,95 @@ from scipy.spatial.distance import cdist
 from ...basis import Gaussians
 from ...basis.gaussians import Shell
 from ...integrals.cross import cross_overlap
+from ...storage.scf import has_results
 from ...system.molecule import SphereMole
 from ...system.scale import energy_scale, harmonic_exponent, inverse_chords
 from ..mixin import is_given
 from ..opposite_spin import refuse_on_ring
-from .placement import settled_sites
+from ..spins import occupied_orbitals
+from .placement import relaxed_sites
+from .state import uncomputed
 
-GUESSES = "minao", "atom", "sap", "vsap", "sites"  # all of these stand for the default
+# What each value of init_guess means here. PySCF's atomic guesses stand for the default.
+GUESSES = dict.fromkeys(("sites", "minao", "atom", "sap", "vsap"), "sites")
+GUESSES |= {"1e": "1e", "hcore": "1e", "chk": "chk"}
+LEAST_POPULATION = 0.7  # of a site's gaussian, for the site to count as occupied
+
+
+def guess_name(key: object) -> str | None:
+    """Return "sites", "1e" or "chk" for a value of `init_guess`, or None if it is a density."""
+    if not isinstance(key, str):
+        return None
+    if name := GUESSES.get("chk" if key.lower().startswith("chk") else key.lower()):
+        return name
+    raise ValueError(f"init_guess must be 'sites' (the default), '1e' or 'chk', got {key!r}")
+
+
+def starts_from_sites(mf: hf.SCF) -> bool:
+    """Return whether a run that is given no density would start from the default guess."""
+    if is_given(mf, "get_init_guess") or (uncomputed(mf) is not None and mf.mo_occ is not None):
+        return False
+    name = guess_name(mf.init_guess)
+    return name == "sites" or (name == "chk" and not has_results(mf.chkfile))
+
+
+def is_localised(mf: hf.SCF) -> bool:
+    """Return whether a finished mean field has an electron on each of the molecule's sites."""
+    overlaps = _site_overlaps(mf.mol, mf.mol.sites)
+    populations = sum((abs(c.T @ overlaps) ** 2).sum(axis=0) for c in occupied_orbitals(mf))
+    return bool(np.min(populations) > LEAST_POPULATION)
 
 
 def localised_guess(mf: hf.SCF, mol: SphereMole) -> np.ndarray:
-    """A density matrix in the shape that `mf` takes."""
+    """Return the default initial density, with a gaussian on each site, in the shape `mf` takes."""
     refuse_meaningless(mf, mol)
     counts = spin_counts(mf, mol)
     if sum(counts) == 1:
-        return density_from(mf, mol, [np.zeros((mol.nao, 0))] * 2)
+        return nearest_density(mf, mol, [np.zeros((mol.nao, 0))] * 2)
     restricted = isinstance(mf, hf.RHF) and min(counts) > 0
-    sites = mol.sites[spread(mol.sites, max(counts) if restricted else sum(counts))]
-    guess = _on_sites(mf, mol, sites)
-    is_tied = isinstance(mol._hamiltonian.functions, Gaussians) and len(sites) == len(mol.sites)
-    if is_tied or not (mol._hamiltonian.external or is_given(mf, "get_hcore")):
+    sites = mol.sites[distant_sites(mol.sites, max(counts) if restricted else sum(counts))]
+    guess = _density_on_sites(mf, mol, sites)
+    has_no_choice = isinstance(mol._hamiltonian.functions, Gaussians) and len(sites) == len(
+        mol.sites
+    )
+    if has_no_choice or not (mol._hamiltonian.external or is_given(mf, "get_hcore")):
         return guess
-    moved = _on_sites(mf, mol, _in_potential(mf, mol, sites))
+    moved = _density_on_sites(mf, mol, _sites_in_potential(mf, mol, sites))
     if mf.energy_tot(moved) > mf.energy_tot(guess) - 1e-6 * energy_scale(mol):
         return guess
     # Two sites lie on an axis, and a field along it would pin the wrong angular momentum.
     if len(sites) == 2 or not is_given(mf, "get_hcore"):
         return moved
-    logger.warn(
-        mf,
-        "In your get_hcore the sites may lead to a saddle point. Check stability().",
-    )
+    logger.warn(mf, "In your get_hcore the sites may lead to a saddle point. Check stability().")
     return guess
 
 
-def by_spin(sites: np.ndarray, counts: tuple[int, int]) -> list[np.ndarray]:
-    """The indices of the sites of alpha and of beta, with the rarer spin spread out."""
-    minority = spread(sites, min(counts))
+def sites_by_spin(sites: np.ndarray, counts: tuple[int, int]) -> list[np.ndarray]:
+    """Return the indices of the sites of alpha and of beta, with the rarer spin spread out."""
+    minority = distant_sites(sites, min(counts))
     others = np.setdiff1d(np.arange(len(sites)), minority)
     majority = np.append(others, minority)[: max(counts)]
     return [majority, minority] if counts[0] >= counts[1] else [minority, majority]
 
 
-def _on_sites(mf: hf.SCF, mol: SphereMole, sites: np.ndarray) -> np.ndarray:
+def _density_on_sites(mf: hf.SCF, mol: SphereMole, sites: np.ndarray) -> np.ndarray:
+    """Return a density with electrons on these sites. Paired ones get the best of three forms."""
     counts, nothing = spin_counts(mf, mol), np.zeros((mol.nao, 0))
     overlaps = _site_overlaps(mol, sites)
-    localised = density_from(mf, mol, [overlaps[:, chosen] for chosen in by_spin(sites, counts)])
+    localised = nearest_density(
+        mf, mol, [overlaps[:, chosen] for chosen in sites_by_spin(sites, counts)]
+    )
     if not isinstance(mf, hf.RHF) or not min(counts):
         return localised
     # Pairs of electrons that share an orbital gain little from a site, so try the uniform gas too.
-    candidates = [density_from(mf, mol, [nothing, nothing]), localised]
+    candidates = [nearest_density(mf, mol, [nothing, nothing]), localised]
     if len(mol.sites) >= sum(counts):
         candidates.append(_bonded_density(mf, mol, counts))
     return min(candidates, key=mf.energy_tot)
 
 
 def _potential(mf: hf.SCF, mol: SphereMole) -> np.ndarray:
-    """What the core Hamiltonian has beside the kinetic energy, as a mean over the electrons."""
+    """Return the core Hamiltonian less the kinetic energy (nao, nao), averaged over the spins."""
     if mol is not mf.mol or not is_given(mf, "get_hcore"):
         return mol.intor("int1e_nuc")
     core, size = np.real(mf.get_hcore()), mol.nao
@@ -78,35 +111,39 @@ def _potential(mf: hf.SCF, mol: SphereMole) -> np.ndarray:
     return np.average(spins, axis=0, weights=spin_counts(mf, mol)) - mol._hamiltonian.kinetic()
 
 
-def _in_potential(mf: hf.SCF, mol: SphereMole, sites: np.ndarray) -> np.ndarray:
-    """Where the electrons go: anywhere in harmonics, and to the best of the sites in gaussians."""
+def _sites_in_potential(mf: hf.SCF, mol: SphereMole, sites: np.ndarray) -> np.ndarray:
+    """Return the electrons' positions (n, D+1) of least classical energy in the external potential.
+
+    In gaussians they are chosen among the molecule's sites. In other bases they may be anywhere.
+    """
     matrix, exponent = _potential(mf, mol), harmonic_exponent(sites, mol.radius)
     x = mol._hamiltonian.orthogonaliser
     matrix = x.T @ matrix @ x
 
-    def felt(points: np.ndarray) -> np.ndarray:
+    def potential_at(points: np.ndarray) -> np.ndarray:
+        """Return the potential energy of an electron in a gaussian at each of the points."""
         orbitals = x.T @ _site_overlaps(mol, points, exponent)
         return np.sum(orbitals * (matrix @ orbitals), axis=0) / np.sum(orbitals**2, axis=0)
 
     if isinstance(mol._hamiltonian.functions, Gaussians):
-        return mol.sites[spread(mol.sites, len(sites), mol.radius * felt(mol.sites))]
-    return settled_sites(sites, felt, mol.radius)
+        return mol.sites[distant_sites(mol.sites, len(sites), mol.radius * potential_at(mol.sites))]
+    return relaxed_sites(sites, potential_at, mol.radius)
 
 
 def _bonded_density(mf: hf.SCF, mol: SphereMole, counts: tuple[int, int]) -> np.ndarray:
-    """Each pair of electrons spreads over two neighbouring sites, so that no site is charged."""
-    sites = mol.sites[spread(mol.sites, sum(counts))]
+    """Return a density in which each electron pair spreads evenly over two neighbouring sites."""
+    sites = mol.sites[distant_sites(mol.sites, sum(counts))]
     overlaps, chords = _site_overlaps(mol, sites), cdist(sites, sites).round(9)
     free, bonds = list(range(len(sites))), []
     for _ in range(min(counts)):
         first = free.pop(0)
         second = free.pop(int(np.argmin(chords[first, free])))
         bonds.append(overlaps[:, first] + overlaps[:, second])
-    return density_from(mf, mol, [np.column_stack([*bonds, overlaps[:, free]])] * 2)
+    return nearest_density(mf, mol, [np.column_stack([*bonds, overlaps[:, free]])] * 2)
 
 
 def _site_overlaps(mol: SphereMole, sites: np.ndarray, exponent: float | None = None) -> np.ndarray:
-    """Of the basis with one gaussian on each site."""
+    """Return the overlaps (nao, nsites) of the basis with one s gaussian on each of the sites."""
     functions = mol._hamiltonian.functions
     shell = Shell(0, (exponent or harmonic_exponent(sites, mol.radius),))
     targets = Gaussians((shell,) * len(sites), sites, np.arange(len(sites)), functions.antiperiodic)
@@ -114,6 +151,7 @@ def _site_overlaps(mol: SphereMole, sites: np.ndarray, exponent: float | None = 
 
 
 def refuse_meaningless(mf: hf.SCF, mol: SphereMole) -> None:
+    """Raise an error if the kind of mean field or its occupations cannot describe this molecule."""
     if isinstance(mf, hf.RHF) and not isinstance(mf, rohf.ROHF) and mol.spin:
         raise ValueError(f"RHF needs spin=0, got spin={mol.spin}. Use scf.UHF or scf.ROHF.")
     if getattr(mf.get_occ, "__qualname__", "").startswith(("dynamic_sz_", "float_occ_")):
@@ -132,13 +170,14 @@ def refuse_meaningless(mf: hf.SCF, mol: SphereMole) -> None:
 
 
 def spin_counts(mf: hf.SCF, mol: SphereMole) -> tuple[int, int]:
+    """Return the numbers of alpha and beta electrons: the mean field's own, if it has such."""
     return getattr(mf, "nelec", mol.nelec) if mol is mf.mol else mol.nelec
 
 
-def spread(sites: np.ndarray, count: int, heights: np.ndarray | None = None) -> np.ndarray:
-    """The indices of `count` sites that lie far apart: a greedy choice, improved by swaps.
+def distant_sites(sites: np.ndarray, count: int, heights: np.ndarray | None = None) -> np.ndarray:
+    """Return the indices of `count` sites that lie far apart, chosen greedily and then by swaps.
 
-    Given the `heights` of a potential on the unit sphere, they are of low classical energy.
+    Given the `heights` of a potential at the sites, times R, they are of low classical energy.
     """
     if count >= len(sites) or count == 0:
         return np.arange(min(count, len(sites)))
@@ -161,15 +200,19 @@ def spread(sites: np.ndarray, count: int, heights: np.ndarray | None = None) -> 
     return np.flatnonzero(chosen)
 
 
-def density_from(mf: hf.SCF, mol: SphereMole, overlaps: list[np.ndarray]) -> np.ndarray:
-    """The density nearest to some orbitals of each spin, given their overlaps with the basis."""
-    alpha, beta = (_projector(mf, mol, *spin) for spin in zip(overlaps, spin_counts(mf, mol)))
+def nearest_density(mf: hf.SCF, mol: SphereMole, overlaps: list[np.ndarray]) -> np.ndarray:
+    """Return the density nearest to some orbitals, in the shape that `mf` takes.
+
+    `overlaps` are those of the basis with the orbitals (nao, m), for alpha and for beta.
+    """
+    alpha, beta = (_spin_density(mf, mol, *spin) for spin in zip(overlaps, spin_counts(mf, mol)))
     if isinstance(mf, ghf.GHF):
         return scipy.linalg.block_diag(alpha, beta)
     return np.array([alpha, beta]) if isinstance(mf, uhf.UHF | rohf.ROHF) else alpha + beta
 
 
-def _projector(mf: hf.SCF, mol: SphereMole, overlaps: np.ndarray, count: int) -> np.ndarray:
+def _spin_density(mf: hf.SCF, mol: SphereMole, overlaps: np.ndarray, count: int) -> np.ndarray:
+    """Return the density (nao, nao) of `count` orbitals nearest to those with these overlaps."""
     x = mol._hamiltonian.orthogonaliser
     if count == x.shape[1]:
         return x @ x.T

@@ -1,68 +1,76 @@
-"""J and K of a mean field: direct, or from integrals that it holds."""
+"""J and K for PySCF's RHF, ROHF, UHF and GHF: direct, or from stored integrals."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from pyscf import lib
 from pyscf.scf import ghf
 
+from ...storage.scf import migrate_pickle
 from ...system import checks
 from ...system.molecule import SphereMole
 from .. import hamiltonian
-from ..changes import Held, for_pickle, require_current, still_valid
-from ..mixin import Mixin, is_given, overriding
+from ..changes import CachedIntegrals, for_pickle, require_current, still_valid
+from ..mixin import is_given
 from ..opposite_spin import refuse_two_spins
+from .state import WithState
+
+MEMORY_SHARE = 0.95  # of max_memory, that stored integrals may take, as in PySCF
 
 
-class Repulsion(Mixin):
-    """`direct` is True to build J and K afresh in each cycle, False to store the integrals, or
-    None to choose from the cost and `max_memory`."""
+class Repulsion(WithState):
+    """The part of the mean field's mixin that builds J and K, and caches the integrals."""
 
     _keys = {"direct"}
 
     direct: bool | None = None
-    _held: Held | None = None
-    _pinned = False  # PySCF is only asking whether there are integrals, or passing them on
 
     @property
     def _eri(self) -> np.ndarray | None:
-        """The integrals of the Hamiltonian as it is now, computed when first read."""
+        """The packed repulsion integrals of the present Hamiltonian, computed once and cached."""
+        on_demand = self._scf_state.eri_on_demand
         if hamiltonian.has_own_factors(self):
-            return None if self._pinned else hamiltonian.from_factors(self.with_df)
-        if self._stored_eri() is None and not self._pinned:
-            self._store_eri()
-        return self._stored_eri()
+            return hamiltonian.from_factors(self.with_df) if on_demand else None
+        return self._computed_eri() if on_demand else self._stored_eri()
 
     @_eri.setter
     def _eri(self, value: np.ndarray | None) -> None:
-        if self._pinned and (value is None or value is self._stored_eri()):
+        """Store the user's integrals, or with None go back to those of the molecule."""
+        if not self._scf_state.eri_on_demand and (value is None or value is self._stored_eri()):
             return
-        self._held = None if value is None else Held(value, self.mol._stamp, self._differ(value))
-        if self._held and self._held.own and getattr(self, "with_df", None):
-            self._held = None
+        is_users = value is not None and hamiltonian.differ_from_molecule(value, self.mol)
+        if is_users and getattr(self, "with_df", None):
             raise NotImplementedError("A fitted mean field has no use for _eri. Set its _cderi.")
+        cached = None if value is None else CachedIntegrals(value, self.mol._stamp, is_users)
+        self._update_state(integrals=cached)
 
-    def _differ(self, integrals: np.ndarray) -> bool:
-        molecular, dm = self.mol._hamiltonian, hamiltonian.probe_density(self.mol.nao)
-        sizes = [molecular.repulsion_size(aosym) for aosym in ("s1", "s4", "s8")]
-        if np.size(integrals) not in sizes:
-            raise ValueError(
-                f"_eri must hold (ab|cd) over {self.mol.nao} functions, whole or packed, so have "
-                f"one of the sizes {sizes}; got {np.size(integrals)}"
-            )
-        theirs, ours = (
-            molecular.coulomb_exchange(dm, 1, True, False, s) for s in (integrals, None)
-        )
-        return not hamiltonian.agree(theirs[0], ours[0])
+    @contextmanager
+    def _eri_as_stored(self) -> Iterator[None]:
+        """Keep PySCF's code in the block from computing `_eri` by reading it, or dropping it."""
+        before = self._scf_state.eri_on_demand
+        self._update_state(eri_on_demand=False)
+        try:
+            yield
+        finally:
+            self._update_state(eri_on_demand=before)
 
     def _stored_eri(self) -> Any:
-        return still_valid(self._held, self.mol, "_eri")
+        """Return the cached integrals if they belong to the present molecule, or else None."""
+        return still_valid(self._scf_state.integrals, self.mol, "_eri")
 
-    def _store_eri(self) -> None:
-        with lib.temporary_env(self.mol, max_memory=max(self.max_memory, self.mol.max_memory)):
-            self._held = Held(self.mol.intor("int2e", aosym="s8"), self.mol._stamp)
+    def _computed_eri(self) -> np.ndarray:
+        """Return the cached integrals, computing them first if there are none."""
+        if self._stored_eri() is None:
+            with lib.temporary_env(self.mol, max_memory=max(self.max_memory, self.mol.max_memory)):
+                packed = self.mol.intor("int2e", aosym="s8")
+            self._update_state(integrals=CachedIntegrals(packed, self.mol._stamp))
+        return self._stored_eri()
 
     def _is_direct(self) -> bool:
+        """Return whether J and K are built directly, as `direct` asks or else by the cost."""
         if self.direct and hamiltonian.has_own_integrals(self):
             raise NotImplementedError(
                 "direct=True builds J and K from the molecule, and so cannot use your own "
@@ -71,32 +79,26 @@ class Repulsion(Mixin):
         if self.direct is not None or is_given(self.mol, "intor"):
             return bool(self.direct)
         molecular = self.mol._hamiltonian
-        fits = molecular.repulsion_size() * 8e-6 < 0.95 * self.max_memory  # as in PySCF
+        fits = molecular.repulsion_size() * 8e-6 < MEMORY_SHARE * self.max_memory
         return self._stored_eri() is None and (not fits or molecular.integrals.prefers_direct())
-
-    def _integrals_for_jk(self) -> np.ndarray | None:
-        if self._is_direct():
-            return None
-        if self._stored_eri() is None:
-            self._store_eri()
-        return self._stored_eri()
 
     def _spatial_jk(
         self, dm: np.ndarray, hermi: int = 1, with_j: bool = True, with_k: bool = True
     ) -> tuple:
-        """J and K over the basis functions, whatever the kind of orbitals."""
+        """Return J and K of densities (..., nao, nao), whatever the kind of mean field."""
         if hamiltonian.has_own_factors(self):
             return self.with_df.get_jk(dm, hermi, with_j, with_k)
-        stored = self._integrals_for_jk()
+        stored = None if self._is_direct() else self._computed_eri()
         return self.mol._hamiltonian.coulomb_exchange(dm, hermi, with_j, with_k, stored)
 
-    def _own_density(self) -> np.ndarray:
-        """`make_rdm1` itself must not refuse: an outdated density still serves as a guess."""
-        require_current(self)
+    def _current_density(self) -> np.ndarray:
+        """Return `make_rdm1()`, or raise RuntimeError if the molecule has changed since the run."""
+        require_current(self)  # make_rdm1 itself must not: an outdated density serves as a guess
         return self.make_rdm1()
 
     def energy_elec(self, dm: np.ndarray | None = None, *args: Any, **kwargs: Any) -> tuple:
-        return super().energy_elec(self._own_density() if dm is None else dm, *args, **kwargs)
+        """Return the electronic energy and its two-electron part, as PySCF's method does."""
+        return super().energy_elec(self._current_density() if dm is None else dm, *args, **kwargs)
 
     def get_jk(
         self,
@@ -107,19 +109,17 @@ class Repulsion(Mixin):
         with_k: bool = True,
         omega: float | None = None,
     ) -> tuple:
+        """Return the Coulomb and exchange matrices, each in the shape of `dm`, as in PySCF."""
         mol = self.mol if mol is None else mol
-        dm = self._own_density() if dm is None else dm
+        dm = self._current_density() if dm is None else dm
         if omega or mol.omega:
             checks.refuse_range_separation()
-
-        def build(mol: SphereMole, dm: np.ndarray, *options: Any) -> tuple:
-            is_ours = mol._stamp == self.mol._stamp
-            jk = self._spatial_jk if is_ours else mol._hamiltonian.coulomb_exchange
-            return jk(dm, *options[:3])
-
+        jk = (
+            self._spatial_jk if mol._stamp == self.mol._stamp else mol._hamiltonian.coulomb_exchange
+        )
         if isinstance(self, ghf.GHF):
-            return ghf.get_jk(mol, dm, hermi or 0, with_j, with_k, build)
-        return build(mol, dm, 1 if hermi is None else hermi, with_j, with_k)
+            return ghf.get_jk(mol, dm, hermi or 0, with_j, with_k, lambda _, *args: jk(*args[:4]))
+        return jk(dm, 1 if hermi is None else hermi, with_j, with_k)
 
     def get_veff(
         self,
@@ -129,23 +129,29 @@ class Repulsion(Mixin):
         vhf_last: np.ndarray | None = None,
         hermi: int = 1,
     ) -> np.ndarray:
-        dm = self._own_density() if dm is None else dm
+        """Return the effective potential, from the change since `dm_last` where that is cheaper."""
+        dm = self._current_density() if dm is None else dm
         refuse_two_spins(self.mol, dm)
-        incremental = (
-            self.mol._hamiltonian.integrals.incremental and getattr(dm_last, "ndim", 0) > 0
-        )
+        incremental = self.mol._hamiltonian.integrals.incremental and getattr(dm_last, "ndim", 0)
         last = {"dm_last": dm_last, "vhf_last": vhf_last} if incremental else {}
-        with overriding(self, _pinned=True):
+        with self._eri_as_stored():
             return super().get_veff(mol, dm, hermi=hermi, **last)
 
     def reset(self, mol: SphereMole | None = None) -> "Repulsion":
-        """The user's own integrals stay, until `_eri` is set to None."""
-        with overriding(self, _pinned=bool(self._held and self._held.own)):
-            return super().reset(mol)
+        """Drop the cached integrals. The user's own stay, until `_eri` is set to None."""
+        users = hamiltonian.users_integrals(self)
+        super().reset(mol)._update_state(integrals=users)
+        return self
 
     def __getstate__(self) -> dict:
-        return super().__getstate__() | {"_held": for_pickle(self._held, self.mol)}
+        """Return the attributes to pickle: all the orbitals, and only the user's own integrals."""
+        integrals = for_pickle(self._scf_state.integrals, self.mol)
+        state = replace(self._scf_state, integrals=integrals, eri_on_demand=True)
+        orbitals = {"mo_energy": self.mo_energy, "mo_coeff": self.mo_coeff}
+        return super().__getstate__() | orbitals | {"_scf_state": state}
 
-    def __setstate__(self, state: dict) -> None:
-        with overriding(self, _pinned=True):
-            super().__setstate__(state)
+    def __setstate__(self, attributes: dict) -> None:
+        """Restore the attributes of a mean field that this or an earlier release has pickled."""
+        state = replace(attributes.get("_scf_state", self._scf_state), **migrate_pickle(attributes))
+        super().__setstate__(attributes)  # which sets _eri to None
+        self._scf_state = state

@@ -1,32 +1,42 @@
-"""Read back what was stored."""
+"""`pyscf_sphere.load` and `loads`: rebuild one of PySCF's mean fields, or a molecule, as stored."""
 
 import warnings
 
 from pyscf.lib import logger
 from pyscf.scf import hf
 
+from ...storage import scf as storage
 from ...system.molecule import SphereMole
-from . import chkfile as checkpoint
+
+ENERGY_MISMATCH = 1e-7  # the relative difference beyond which the Hamiltonian was another
 
 
-def load(chkfile: checkpoint.Path) -> hf.SCF:
-    """The mean field in a chkfile, with its molecule and orbitals.
+def load(chkfile: storage.PathLike) -> hf.SCF:
+    """Return the mean field in a chkfile, with its molecule and orbitals.
 
-    The file is only read, and nothing in it is run. Set `chkfile` on the result to write to it
-    again. A truncated, foreign or newer file raises ValueError. A file does not hold a Hamiltonian
-    that was changed by hand, so there is a RuntimeWarning if its energy is not its molecule's.
+    The file is only read, and nothing in it is run. It does not hold a Hamiltonian that was changed
+    by hand, so there is a RuntimeWarning if its energy is not that of its orbitals and molecule.
+
+    Args:
+        chkfile: The path of the chkfile of an SCF run.
+
+    Returns:
+        A finished RHF, ROHF, UHF, GHF or Kohn-Sham object. Set its `chkfile` to write to the file
+        again.
+
+    Raises:
+        ValueError: If the file is truncated, of another kind, or from a newer release.
     """
-    stored = checkpoint.read(chkfile)
+    stored = storage.read(chkfile)
     kind = stored.kind.replace("HF", "KS") if stored.functional else stored.kind
-    mf = getattr(stored.mol, kind)(converged=stored.converged, **stored.results)
+    mf = getattr(stored.mol, kind)(converged=stored.converged, **stored.all_results())
     if stored.functional:
-        mf.xc, mf.grids.level = stored.functional[0], int(stored.functional[1])
+        mf.xc, mf.grids.level = stored.functional
     if stored.kind == "UHF":
         counts = tuple(round(float(n.real)) for n in mf.mo_occ.sum(axis=1))
-        if counts != tuple(mf.nelec):  # the run had its own mf.nelec
-            mf.nelec = counts
+        mf.nelec = None if counts == mf.mol.nelec else counts  # the run may have had its own
     energy = mf.copy().set(direct=True, scf_summary={}, verbose=logger.QUIET).energy_tot()
-    if abs(energy - mf.e_tot) > 1e-7 * (abs(energy) + mf._unit):
+    if abs(energy - mf.e_tot) > ENERGY_MISMATCH * (abs(energy) + mf._unit):
         message = (
             f"{chkfile} holds the energy {mf.e_tot:.10g}, but its orbitals and molecule give "
             f"{energy:.10g}. If that run had its own get_hcore, _eri, _cderi or "
@@ -38,5 +48,15 @@ def load(chkfile: checkpoint.Path) -> hf.SCF:
 
 
 def loads(text: str | bytes) -> SphereMole:
-    """The built molecule that `mol.dumps()` wrote. Nothing in the text is run."""
+    """Return the molecule that `mol.dumps()` wrote. Nothing in the text is run.
+
+    Args:
+        text: The molecule as JSON.
+
+    Returns:
+        The built molecule.
+
+    Raises:
+        ValueError: If the text is damaged, of another kind, or from a newer release.
+    """
     return SphereMole.loads(text)

@@ -1,99 +1,166 @@
-"""Run the minimiser for a mean field, with PySCF's log, tolerances, chkfile and results."""
+"""Run the minimiser for PySCF's UHF or ROHF, with that object's start, tolerances and results."""
 
-import time
+import operator
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 from pyscf.lib import logger
 from pyscf.scf import hf, rohf
 
-from ...native.progress import QUIET_SECONDS
-from ...solvers.localised.descent import Descent, Landscape, Matrix, dot
-from ...solvers.localised.saddle import UndecidedError
+from ...solvers.localised.canonical import LazyOrbitals, density_matrices
+from ...solvers.localised.minimiser import Matrix, Minimiser, OrbitalEnergy, Tolerances, dot
+from ...storage import scf as storage
 from ..mixin import is_given
-from . import chkfile as checkpoint
-from .canonical import Pending
+from .algorithm import orbital_energy, require
+from .chkfile import has_same_basis
 from .convergence import rounding_noise, tolerances
-from .minimiser_start import first_orbitals, landscape_for
+from .guess import LEAST_POPULATION, guess_name, sites_by_spin, starts_from_sites
+from .monitor import LoopVariables, Monitor, OnDemand
+from .state import uncomputed
 
 STATIONARY = 1e-6  # of the energy scale: the gradient at which the curvature is tested
-RISE = 1e-10  # and, for each electron, a rise of the energy that the cut-offs can cause
-MOST_CYCLES = 600  # unless the user sets max_cycle: a turning molecule takes many, but cheap, ones
-MOST_IN_A_FILE = 4000  # functions, beyond which a chkfile has only the occupied orbitals
+CUTOFF_NOISE = 1e-10  # and, for each electron, a rise of the energy that the cut-offs can cause
+MOST_CYCLES = 600  # unless max_cycle is set: a rotating molecule takes many, but cheap, ones
+LEAST_NORM = 0.9  # of a site's gaussian, that the basis must hold
+
+# A spin's density matrix, as a function that multiplies columns (nao, m) by it.
+Density = Callable[[Matrix], Matrix]
 
 
-def minimise(mf: hf.SCF, dm0: np.ndarray | None) -> bool:
-    """Whether this was a run for the minimiser. If so, its results are in `mf`."""
-    landscape = landscape_for(mf)
-    orbitals = None if landscape is None else first_orbitals(mf, landscape, dm0)
-    if landscape is None or orbitals is None:
-        return False
+def prepare(mf: hf.SCF, dm0: np.ndarray | None, on_saddle: str, only_if_faster: bool) -> Minimiser:
+    """Return a minimiser at the start of this mean field's run, or raise UnsuitableError."""
+    energy = orbital_energy(mf, only_if_faster)
+    orbitals = _first_orbitals(mf, energy, dm0)
+    largest = max(abs(c).max() for c in energy.coefficients(orbitals) if c.shape[1]) ** 2
+    wanted = tolerances(mf, largest, mf.conv_tol, mf.conv_tol_grad or np.sqrt(mf.conv_tol))
+    energy_noise, gradient_noise = rounding_noise(mf.mol, largest)
+    limits = Tolerances(
+        *wanted,
+        stationary=max(STATIONARY * mf._unit, gradient_noise),
+        noise=max(CUTOFF_NOISE * mf.mol.nelectron * mf._unit, energy_noise),
+    )
+    return Minimiser(energy, orbitals, limits, on_saddle)
+
+
+def _first_orbitals(mf: hf.SCF, energy: OrbitalEnergy, dm0: np.ndarray | None) -> Matrix:
+    """Return one orbital a site, in the working basis, from the density that PySCF starts with."""
+    gaussians = energy.site_orbitals
+    duals = energy.overlap @ gaussians
+    norms = (gaussians * duals).sum(axis=0)
+    require((norms.min() > LEAST_NORM, "the basis cannot hold an orbital on each site"))
+    densities = _start_densities(mf, dm0)
+    if densities is None:
+        sites = sites_by_spin(mf.mol.sites, mf.nelec)
+        return energy.occupy(sites, [gaussians[:, chosen] for chosen in sites])
+    parts = [density(duals) for density in densities]
+    sites = [np.flatnonzero((duals * part).sum(axis=0).real > LEAST_POPULATION) for part in parts]
+    is_localised = list(map(len, sites)) == list(mf.nelec) and not set(sites[0]) & set(sites[1])
+    require(
+        (is_localised, "the start does not have one electron on each site"),
+        (not any(map(np.iscomplexobj, parts)), "the start is complex"),
+    )
+    return energy.occupy(sites, [part[:, chosen] for part, chosen in zip(parts, sites)])
+
+
+def _start_densities(mf: hf.SCF, dm0: np.ndarray | None) -> list[Density] | None:
+    """Return each spin's density at the start of the run, or None for the default guess."""
+    last = uncomputed(mf)
+    if dm0 is None and last is not None and mf.mo_occ is not None:
+        if isinstance(last, LazyOrbitals) and np.array_equal(mf.mo_occ, last.occupations()):
+            return [partial(_project, c) for c in last.occupied]
+        dm0 = mf.make_rdm1()
+    if dm0 is None and starts_from_sites(mf):
+        return None
+    if dm0 is None and not is_given(mf, "get_init_guess") and guess_name(mf.init_guess) == "chk":
+        stored = storage.read(mf.chkfile)
+        if has_same_basis(stored, mf):  # then no dense density matrix is needed
+            return [partial(_project, c) for c in stored.occupied_by_spin()]
+    dm0 = np.asarray(mf.get_init_guess(mf.mol, mf.init_guess) if dm0 is None else dm0)
+    spins = list(dm0) if dm0.shape == (2, mf.mol.nao, mf.mol.nao) else []
+    return [partial(operator.matmul, dm) for dm in spins]
+
+
+def _project(orbitals: Matrix, vectors: Matrix) -> Matrix:
+    """Return C C† times the vectors (nao, m), for occupied orbitals C (nao, nocc)."""
+    return orbitals @ (orbitals.conj().T @ vectors)
+
+
+def minimise(mf: hf.SCF, minimiser: Minimiser, monitor: Monitor) -> None:
+    """Run the minimiser in place of PySCF's loop, with the same log, hooks and results."""
     mf.dump_flags()
     mf.build(mf.mol)
-    log, constant = logger.new_logger(mf), mf.energy_nuc()
-    log.info("Minimising over one localised orbital a site, in place of DIIS")
-    largest = max(abs(c).max() for c in landscape.coefficients(orbitals) if c.shape[1]) ** 2
-    wanted = mf.conv_tol, mf.conv_tol_grad or np.sqrt(mf.conv_tol)
-    energy_tolerance, gradient_tolerance = tolerances(mf, largest, *wanted)
-    noise, floor = rounding_noise(mf.mol, largest)
-    started = saved = time.monotonic()
-    descent = Descent(landscape, orbitals, max(noise, RISE * mf.mol.nelectron * mf._unit))
-    last, mf.cycles = descent.point.energy, 0
-    log.info("init E= %.15g", last + constant)
-
-    def has_converged() -> bool:
-        point = descent.point
-        settled = abs(point.energy - last) < energy_tolerance and point.slope < gradient_tolerance
-        return settled and not landscape.is_rough
-
-    most = mf.max_cycle if is_given(mf, "max_cycle") else MOST_CYCLES
-    while not has_converged() and mf.cycles < most:
-        last, escapes, mf.cycles = descent.point.energy, descent.escapes, mf.cycles + 1
-        try:
-            descent.advance(max(STATIONARY * mf._unit, floor), gradient_tolerance)
-        except UndecidedError:
-            log.warn("This may be a saddle point. stability() tells.")
-            descent.refine(gradient_tolerance)
-        point, seconds = descent.point, time.monotonic() - started
-        if descent.escapes > escapes:
-            log.info("That was a saddle point. Going on downhill.")
-        progress = mf.cycles, point.energy + constant, point.slope, seconds
-        report = log.note if seconds > QUIET_SECONDS else log.info
-        report("cycle %d  E = %.12g  |g| = %.2g  (%.0f s)", *progress)
-        if checkpoint.is_named(mf) and time.monotonic() - saved > checkpoint.SECONDS_BETWEEN_WRITES:
-            occupied = landscape.coefficients(point.orbitals)
-            checkpoint.write_occupied(mf, point.energy + constant, occupied, False)
-            saved = time.monotonic()
-    mf.converged = has_converged()
-    if landscape.is_rough:  # even an unfinished run reports the true energy of its orbitals
-        descent.refine(gradient_tolerance)
-    _hand_over(mf, landscape, descent.point.orbitals, descent.point.energy + constant)
-    return True
+    log, most = logger.new_logger(mf), mf.max_cycle if is_given(mf, "max_cycle") else MOST_CYCLES
+    mf.cycles, envs = 0, loop_variables(mf, minimiser, -1)
+    log.info("init E= %.15g", envs["e_tot"])
+    mf.pre_kernel(envs)
+    while not minimiser.converged and mf.cycles < most:
+        minimiser.cycle()
+        envs = loop_variables(mf, minimiser, mf.cycles)
+        mf.cycles += 1
+        log.info("cycle= %d E= %.15g  |g|= %4.3g", mf.cycles, envs["e_tot"], envs["norm_gorb"])
+        monitor(envs)
+    if minimiser.saddles_left:
+        log.info("The minimiser went on downhill from %d saddle points", minimiser.saddles_left)
+    mf.post_kernel(envs)
+    store_results(mf, minimiser)
+    mf._finalize()
 
 
-def _hand_over(mf: hf.SCF, landscape: Landscape, orbitals: Matrix, energy: float) -> None:
-    occupied, log = landscape.coefficients(orbitals), logger.new_logger(mf)
-    focks = partial(landscape.fock_matrices, orbitals)
-    pending = Pending(mf.mol._hamiltonian, occupied, focks, isinstance(mf, rohf.ROHF), log)
-    mf.e_tot, mf.mo_occ = np.float64(energy), pending.occupations()
-    mf.mo_energy = mf.mo_coeff = pending
-    one_body, nuclear = sum(dot(c, landscape.hcore @ c) for c in occupied), mf.energy_nuc()
-    mf.scf_summary.update(e1=one_body, e2=energy - one_body - nuclear, nuc=nuclear)
+def store_results(mf: hf.SCF, minimiser: Minimiser) -> None:
+    """Put the minimiser's energy and orbitals on the mean field. The orbitals stay lazy."""
+    mf.converged = minimiser.converged
+    minimiser.refine()  # even an unfinished run reports the accurate energy of its orbitals
+    energy, point = minimiser.energy, minimiser.point
+    focks = partial(energy.fock_matrices, point.orbitals)
+    lazy = _lazy_orbitals(mf, energy.coefficients(point.orbitals), focks)
+    mf.mo_energy = mf.mo_coeff = lazy
+    mf.e_tot, mf.mo_occ = np.float64(point.energy + mf.energy_nuc()), lazy.occupations()
+    one_body = sum(dot(c, energy.hcore @ c) for c in lazy.occupied)
+    mf.scf_summary.update(e1=one_body, e2=point.energy - one_body, nuc=mf.energy_nuc())
 
-    if checkpoint.is_named(mf) and mf.mol.nao > MOST_IN_A_FILE:
-        checkpoint.write_occupied(mf, energy, occupied, mf.converged)
-    elif checkpoint.is_named(mf):
-        mf.dump_chk(mf.chkfile)
-    elif mf.chkfile:
-        as_now = mf.copy().set(mol=mf.mol.copy(), mo_occ=mf.mo_occ.copy(), _unwritten=[])
-        vars(mf).setdefault("_unwritten", []).append(partial(as_now.dump_chk, mf.chkfile))
 
-    if not mf.converged:
-        log.note("SCF not converged.")
-    line = "converged SCF energy = %.15g" if mf.converged else "SCF energy = %.15g"
-    if isinstance(mf, rohf.ROHF):
-        return log.note(line, energy)
-    alpha, beta = mf.nelec
-    shared = occupied[0].T @ (landscape.overlap @ occupied[1])
-    square = (alpha - beta) ** 2 / 4 + (alpha + beta) / 2 - dot(shared, shared)
-    log.note(line + "  <S^2> = %.8g  2S+1 = %.8g", energy, square, np.sqrt(4 * square + 1))
+def _lazy_orbitals(mf: hf.SCF, occupied: list[Matrix], make_focks: Callable) -> LazyOrbitals:
+    """Return the canonical orbitals of this mean field's kind, yet to be computed."""
+    restricted = isinstance(mf, rohf.ROHF)
+    return LazyOrbitals(
+        mf.mol._hamiltonian, occupied, make_focks, restricted, logger.new_logger(mf)
+    )
+
+
+def loop_variables(mf: hf.SCF, minimiser: Minimiser, cycle: int) -> LoopVariables:
+    """Return the minimiser's present state under the names of PySCF's `scf.hf.kernel`.
+
+    "occupied" is added: the localised orbitals (nao, nocc) of each spin, which cost nothing.
+    """
+    mol, point, previous, nuclear = mf.mol, minimiser.point, minimiser.previous, mf.energy_nuc()
+    occupied = minimiser.energy.coefficients(point.orbitals)
+    envs = LoopVariables(mf=mf, mol=mol, cycle=cycle, occupied=occupied)
+    lazy = _lazy_orbitals(mf, occupied, lambda: envs["h1e"] + np.asarray(envs["vhf"]))
+    envs.update(
+        e_tot=point.energy + nuclear,
+        last_hf_e=previous.energy + nuclear,
+        norm_gorb=point.gradient_norm,
+        scf_conv=minimiser.converged,
+        conv_tol=minimiser.tolerances.energy,
+        conv_tol_grad=minimiser.tolerances.gradient,
+        conv_check=mf.conv_check,
+        callback=mf.callback,
+        log=logger.new_logger(mf),
+        mf_diis=None,
+        mo_occ=lazy.occupations(),
+        mo_energy=OnDemand(lazy.result, "mo_energy", mf.max_memory),
+        mo_coeff=OnDemand(lazy.result, "mo_coeff", mf.max_memory),
+        h1e=OnDemand(mf.get_hcore, mol),
+        s1e=OnDemand(mf.get_ovlp, mol),
+        x_orth=OnDemand(lambda: mol._hamiltonian.orthogonaliser),
+        dm=OnDemand(density_matrices, occupied),
+        dm_last=OnDemand(
+            lambda: density_matrices(minimiser.energy.coefficients(previous.orbitals))
+        ),
+        norm_ddm=OnDemand(lambda: np.linalg.norm(envs["dm"] - envs["dm_last"])),
+        vhf=OnDemand(lambda: mf.get_veff(mol, envs["dm"])),
+        fock=OnDemand(lambda: mf.get_fock(envs["h1e"], envs["s1e"], envs["vhf"], envs["dm"])),
+        fock_last=OnDemand(lambda: mf.get_fock(envs["h1e"], envs["s1e"], dm=envs["dm_last"])),
+    )
+    return envs

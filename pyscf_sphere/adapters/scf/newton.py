@@ -1,26 +1,32 @@
-"""PySCF's second-order SCF, with the gradient and Hessian in units of the energy scale."""
+"""PySCF's second-order SCF, `mf.newton()`, with its thresholds in units of the energy scale."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from pyscf import lib
+from pyscf.lib import logger
 from pyscf.scf import ghf, hf
 from pyscf.soscf import newton_ah
 
 from ...system.molecule import SphereMole
 from .. import hamiltonian
-from ..mixin import Mixin, overriding
+from ..mixin import Default, Mixin, overriding
 from ..registry import overrides
 from ..units import divided
-from .guess import spin_counts
+from .guess import spin_counts, starts_from_sites
+from .monitor import Monitor
 
-FUNCTIONAL = "xc", "nlc", "grids", "_numint"
-SHARED = *hamiltonian.ONE_BODY, *hamiltonian.BUILDERS, *FUNCTIONAL, "_held", "with_df"
+# The attributes of a mean field that define its energy, beside its integrals.
+ENERGY_ATTRIBUTES = (
+    *hamiltonian.ONE_BODY,
+    *hamiltonian.BUILDERS,
+    *("with_df", "xc", "nlc", "grids", "_numint"),
+)
 
 
 def can_rotate(mf: hf.SCF) -> bool:
-    """Whether the basis holds more than one determinant."""
+    """Return whether there is any rotation between an occupied and a virtual orbital."""
     rank, counts = mf.mol._hamiltonian.rank, spin_counts(mf, mf.mol)
     if isinstance(mf, ghf.GHF):
         return sum(counts) < 2 * rank
@@ -28,36 +34,47 @@ def can_rotate(mf: hf.SCF) -> bool:
 
 
 def copy_results(source: hf.SCF, target: hf.SCF) -> None:
-    for name in "converged", "e_tot", "mo_energy", "mo_coeff", "mo_occ":
+    """Put the energies and orbitals of one finished mean field on another, with its grid if any."""
+    grid = ["grids"] if isinstance(source, hf.KohnShamDFT) else []
+    for name in "converged", "e_tot", "scf_summary", "mo_energy", "mo_coeff", "mo_occ", *grid:
         setattr(target, name, getattr(source, name))
 
 
 @overrides(newton_ah.newton)
 def newton(original: Callable, mf: hf.SCF) -> hf.SCF:
+    """Return PySCF's second-order solver for this mean field, with our mixin."""
     if isinstance(mf, SphereNewton):
         return mf
-    solver = original(mf).set(_followed=[(mf, _shared(mf))])
+    solver = original(mf)
+    solver._update_state(parents=[(mf, _energy_settings(mf))])
     return lib.set_class(solver, (SphereNewton, type(solver)))
 
 
-def _shared(mf: hf.SCF) -> dict[str, Any]:
-    own = {name: vars(mf)[name] for name in SHARED if name in vars(mf)}
-    return {name: value for name, value in own.items() if name != "_held" or value and value.own}
+def _energy_settings(mf: hf.SCF) -> dict[str, Any]:
+    """Return what is set on this object that defines its energy, the user's integrals included."""
+    settings = {name: value for name, value in vars(mf).items() if name in ENERGY_ATTRIBUTES}
+    integrals = hamiltonian.users_integrals(mf)
+    return settings | ({"integrals": integrals} if integrals else {})
+
+
+def _apply(mf: hf.SCF, settings: dict[str, Any]) -> hf.SCF:
+    """Set some of what `_energy_settings` returned on a mean field, and return that."""
+    mf._update_state(integrals=settings.pop("integrals", mf._scf_state.integrals))
+    return mf.set(**settings)
 
 
 class SphereNewton(Mixin):
-    """Its log gives |g| in units of the energy scale.
+    """The mixin of PySCF's second-order solver. Its log gives |g| in units of the energy scale.
 
     PySCF takes the energy from an inner mean field, and the Hessian from this one. Here the inner
     one is a view of this one, so that there is one Hamiltonian.
     """
 
     __name_mixin__ = ""
-    _followed: list[tuple[hf.SCF, dict[str, Any]]] = []  # each with what it shared when last seen
 
     # PySCF's values stop the inner solver once a step is below 1e-7.
-    ah_lindep = 1e-24
-    ah_conv_tol = 1e-20
+    ah_lindep = Default(1e-24, pyscf=1e-14)
+    ah_conv_tol = Default(1e-20, pyscf=1e-12)
 
     def kernel(
         self,
@@ -65,45 +82,55 @@ class SphereNewton(Mixin):
         mo_occ: np.ndarray | None = None,
         dm0: np.ndarray | str | None = None,
     ) -> float:
-        self._follow()
-        self._start()
-        self._minimise(mo_coeff, mo_occ, dm0)
-        while isinstance(self, hf.KohnShamDFT) and self._refine_grid():
-            self._minimise(self.mo_coeff, self.mo_occ, None)
-        self._followed = [*self._followed[:1], (self._scf, _shared(self._scf))]
+        """Minimise from these orbitals or this density, test the result, and return its energy."""
+        self._follow_parents()
+        with self._running(dump_chk=True) as monitor:
+            logger.note(self, "SCF algorithm: second order, because newton() was called")
+            from_guess = mo_coeff is None and dm0 is None and starts_from_sites(self)
+            monitor.saves_cycles = False  # PySCF's solver does that itself
+            self._minimise(monitor, mo_coeff, mo_occ, dm0)
+            while self._refine_grid():
+                self._minimise(monitor, self.mo_coeff, self.mo_occ, None)
+            self._check_for_saddle(from_guess)
+        inner = self._scf, _energy_settings(self._scf)
+        self._update_state(parents=[*self._scf_state.parents[:1], inner])
         return self.e_tot
 
-    def _minimise(self, *start: np.ndarray | str | None) -> float:
+    def _minimise(self, monitor: Monitor, *start: np.ndarray | str | None) -> None:
+        """Run PySCF's solver from `start`, with the gradient and Hessian divided by the scale."""
         if not can_rotate(self):
-            copy_results(self.undo_soscf().run(), self)
-            return self.e_tot
-        if not getattr(self, "with_df", None):
-            self._integrals_for_jk()  # once for both
+            plain = self.undo_soscf().set(algorithm="diis", on_saddle="ignore")
+            return copy_results(plain.run(), self)
+        if not (getattr(self, "with_df", None) or self._is_direct()):
+            self._computed_eri()  # once, for this mean field and the inner one
         self._scf, unit = self.undo_soscf(), self._unit
         tolerance = self.conv_tol_grad or np.sqrt(self.conv_tol * unit)
         scaled = {name: divided(getattr(self, name), unit) for name in ("gen_g_hop", "get_grad")}
-        with overriding(self, _pinned=True), overriding(self._scf, _pinned=True):
+        scaled |= {"conv_tol_grad": tolerance / unit, "callback": monitor}
+        with self._eri_as_stored(), self._scf._eri_as_stored():
             self.build()  # PySCF's check of the attributes would report the overrides
-            with overriding(self, conv_tol_grad=tolerance / unit, check_sanity=tuple, **scaled):
-                return super().kernel(*start)
+            with overriding(self, check_sanity=tuple, **scaled):
+                super().kernel(*start)
 
-    def _follow(self) -> None:
+    def _follow_parents(self) -> None:
         """Take up what the user has since set on `_scf`, or on the mean field that made this."""
-        for source, before in self._followed:
-            self.__dict__.update(
-                {k: v for k, v in _shared(source).items() if v is not before.get(k)}
-            )
-        self._followed = [(source, _shared(source)) for source, _ in self._followed]
+        parents = self._scf_state.parents
+        for parent, before in parents:
+            now = _energy_settings(parent)
+            _apply(self, {name: now[name] for name in now if now[name] is not before.get(name)})
+        self._update_state(parents=[(parent, _energy_settings(parent)) for parent, _ in parents])
 
     def reset(self, mol: SphereMole | None = None) -> "SphereNewton":
-        plain = self.undo_soscf().reset(mol)
-        self.__dict__.update(vars(plain), _scf=plain)
+        """Reset this solver as its plain mean field is reset. PySCF resets only the inner one."""
+        parents, plain = self._scf_state.parents, self.undo_soscf().reset(mol)
+        self.__dict__.update(plain.__dict__, _scf=plain)
+        self._update_state(parents=parents)
         return self
 
     def undo_soscf(self) -> hf.SCF:
-        plain = super().undo_soscf()
-        vars(plain).update(_shared(self))
-        vars(plain).pop("_followed", None)
+        """Return a plain mean field with this one's Hamiltonian, settings and results."""
+        plain = _apply(super().undo_soscf(), _energy_settings(self))
+        plain._update_state(parents=(), eri_on_demand=True)
         return plain.view(lib.drop_class(type(plain), SphereNewton))
 
     undo_newton = undo_soscf
@@ -111,7 +138,7 @@ class SphereNewton(Mixin):
     def density_fit(
         self, auxbasis: None = None, with_df: lib.StreamObject = None, only_dfj: bool = False
     ) -> hf.SCF:
-        """The factors are exact, so they serve the energy as well as the Hessian."""
+        """Return this solver on exact factors, which serve the energy as well as the Hessian."""
         return self.undo_soscf().density_fit(auxbasis, with_df, only_dfj).newton()
 
     approx_hessian = density_fit

@@ -1,4 +1,7 @@
-"""Where the electrons of a guess go when a potential pushes them off the Thomson lattice."""
+"""Where the electrons of the SCF guess go when a potential pushes them off the Thomson lattice.
+
+This serves `guess.py`, and needs none of PySCF's classes.
+"""
 
 from collections.abc import Callable
 
@@ -8,16 +11,17 @@ from scipy.optimize import minimize
 from ...geometry.sphere import tangent_frames
 from ...system.scale import inverse_chords
 
-STARTS = 4  # turned at random, so that no symmetry holds them on a saddle point
-STEP = 1e-4  # radians
+STARTS = 4  # rotated at random, so that no symmetry holds them on a saddle point
+STEP = 1e-4  # radians, for the finite differences of the potential
 
 
-def settled_sites(
+def relaxed_sites(
     sites: np.ndarray, potential: Callable[[np.ndarray], np.ndarray], radius: float
 ) -> np.ndarray:
-    """The unit vectors that minimise Σ_i V(A_i) + Σ_(i<j) 1 / (R |A_i − A_j|)."""
+    """Return the unit vectors A (n, D+1) that minimise Σ_i V(A_i) + Σ_(i<j) 1 / (R |A_i − A_j|)."""
 
     def energy(flat: np.ndarray) -> tuple[float, np.ndarray]:
+        """Return R times that energy, and its gradient, for flattened vectors of any length."""
         lengths = np.linalg.norm(flat.reshape(sites.shape), axis=1, keepdims=True)
         points = flat.reshape(sites.shape) / lengths
         inverse = inverse_chords(points)

@@ -1,48 +1,122 @@
-"""After PySCF's loop, which is as content with a saddle point as with a minimum."""
+"""Test a converged RHF, ROHF, UHF, GHF or Kohn-Sham solution for a saddle point, and leave it.
 
+An SCF converges on any stationary point. A Wigner molecule in gaussians often starts on a saddle
+point, since by rotating off its sites it borrows functions that it lacks.
+"""
+
+import numpy as np
 from pyscf.lib import logger
 from pyscf.scf import hf
 
-from ...basis import Gaussians
 from ...integrals.zonal.engine import Zonal
-from .guess import GUESSES
-from .minimiser_start import is_crystal
+from ...solvers.localised.minimiser import Minimiser
+from .. import hamiltonian
+from ..mixin import is_given
+from .algorithm import UnsuitableError, can_leave_sites, has_free_orbitals, is_crystal
+from .guess import is_localised
+from .minimiser import MOST_CYCLES, prepare, store_results
 from .newton import copy_results
-from .settings import may_leave_sites
+from .stability import internal_stability
 
-# Beyond, the test takes too long beside the run: by whether it may lead on, or only to a warning.
-MOST_FUNCTIONS = {True: 130, False: 90}
+ACTIONS = "auto", "descend", "warn", "ignore"
+# With on_saddle="auto", PySCF's Hessian is tested up to so many functions. Beyond, the test takes
+# too long beside the run.
+MOST_FUNCTIONS = {"descend": 130, "warn": 90}
 MOST_DESCENTS = 5
 
 
-def leave_saddle(mf: hf.SCF) -> None:
-    """Go on downhill in polarised SGFs, as the minimiser does. Any other run warns."""
-    follows = may_leave_sites(mf) and isinstance(mf.mol._hamiltonian.functions, Gaussians)
-    from_sites = isinstance(mf.init_guess, str) and mf.init_guess.lower() in GUESSES
-    if not (mf.converged and from_sites and (follows or mf.verbose >= logger.WARN)):
+def choose_action(mf: hf.SCF, from_sites: bool) -> str:
+    """Return what this run does at a saddle point: "descend", "warn" or "ignore".
+
+    With on_saddle="auto" it stays wherever the user may have meant that solution: one from another
+    start, in a minimal basis, with a Hamiltonian or occupations of their own, or of a restricted,
+    general or Kohn-Sham mean field. `from_sites` is whether the run began with the default guess,
+    or has one electron on each site.
+    """
+    if mf.on_saddle != "auto":
+        return mf.on_saddle
+    is_free = has_free_orbitals(mf) and can_leave_sites(mf) and not isinstance(mf, hf.KohnShamDFT)
+    is_users = is_given(mf, "get_hcore") or is_given(mf, "get_occ")
+    if from_sites and is_free and not (is_users or hamiltonian.changes(mf)):
+        return "descend"
+    return "warn" if mf.verbose >= logger.WARN else "ignore"
+
+
+def check_for_saddle(mf: hf.SCF, from_guess: bool, finished: Minimiser | None) -> None:
+    """Go downhill from a converged solution that is a saddle point, or warn of it.
+
+    `from_guess` is whether the run began with the default guess, and `finished` is its minimiser.
+    """
+    on_sites = is_crystal(mf) and bool(from_guess or finished or is_localised(mf))
+    action = finished.on_saddle if finished else choose_action(mf, from_guess or on_sites)
+    if action == "ignore" or (on_sites and _has_rigid_orbitals(mf)):
         return
-    if isinstance(mf.mol._hamiltonian.integrals, Zonal) and is_crystal(mf):
-        return  # an orbital of s functions can only breathe or hop, and both are stiff
-    if mf.mol.nao > MOST_FUNCTIONS[follows] or (not follows and mf._is_direct()):
-        return logger.note(mf, "This may be a saddle point. stability() tells.")
-    for descents in range(MOST_DESCENTS + 1):
+    energy, cause = mf.e_tot, "The test did not converge."
+    if finished and finished.is_minimum is not None:
+        is_minimum: bool | None = finished.is_minimum
+    else:
         try:
-            orbitals, _, stable, _ = mf.stability(
-                verbose=logger.QUIET, return_status=True, nroots=1
-            )
+            is_minimum = _test(mf, action, by_minimiser=on_sites and not finished)
         except (RuntimeError, MemoryError) as error:
-            return logger.warn(mf, "This may be a saddle point. %s", error)
-        if stable:
-            return
-        if not follows or descents == MOST_DESCENTS:
+            is_minimum, cause = None, str(error)
+    if mf.e_tot < energy:
+        logger.note(mf, "That was a saddle point. Downhill from it, SCF energy = %.15g", mf.e_tot)
+    if is_minimum is None:
+        logger.warn(mf, "This solution may be a saddle point. %s", cause)
+    elif not is_minimum:
+        advice = "on_saddle='descend' goes on downhill, and " * (action == "warn")
+        logger.warn(mf, "This solution is a saddle point: %sstability() gives a way down.", advice)
+
+
+def _has_rigid_orbitals(mf: hf.SCF) -> bool:
+    """Return whether this is Hartree-Fock in s functions that are centred on the sites.
+
+    A localised orbital can then only change its width or hop, and neither lowers the energy.
+    """
+    molecular, basis = mf.mol._hamiltonian, mf.mol._hamiltonian.functions
+    is_plain = isinstance(molecular.integrals, Zonal) and not isinstance(mf, hf.KohnShamDFT)
+    return is_plain and np.allclose(basis.centres, mf.mol.sites[basis.owners])
+
+
+def _test(mf: hf.SCF, action: str, by_minimiser: bool) -> bool | None:
+    """Return whether the solution is a minimum, after any descent; None if that stays unknown."""
+    try:
+        if by_minimiser:
+            return _test_by_minimiser(mf, action)
+    except UnsuitableError:
+        pass
+    if np.any(np.asarray(mf.mo_occ) % 1):
+        raise RuntimeError("There is no test for fractional occupations.")
+    if mf.on_saddle == "auto" and mf.mol.nao > MOST_FUNCTIONS[action]:
+        raise RuntimeError(
+            "The test would be slow. Set on_saddle to 'warn' or 'descend' for it, or to 'ignore'."
+        )
+    if is_given(mf, "get_veff") and "get_veff" in hamiltonian.changes(mf):
+        raise RuntimeError("PySCF's orbital Hessian cannot follow your get_veff.")
+    for descents in range(MOST_DESCENTS + 1):
+        orbitals, is_minimum = internal_stability(mf, logger.QUIET, nroots=1)
+        if is_minimum or action == "warn" or descents == MOST_DESCENTS:
             break
-        solver = mf.newton().set(verbose=logger.QUIET, chkfile=None, callback=None)
+        solver = mf.remove_soscf().newton()
+        solver.set(verbose=logger.QUIET, chkfile=None, callback=None, on_saddle="ignore")
         solver.kernel(orbitals, mf.mo_occ)
         if not (solver.converged and solver.e_tot < mf.e_tot):
             break
         copy_results(solver, mf)
-        mf.energy_tot()  # for scf_summary
-        if mf.chkfile:
-            mf.dump_chk(mf.chkfile)
-        logger.note(mf, "That was a saddle point. Downhill from it, SCF energy = %.15g", mf.e_tot)
-    logger.warn(mf, "This solution is a saddle point. stability() gives orbitals below it.")
+    return is_minimum
+
+
+def _test_by_minimiser(mf: hf.SCF, action: str) -> bool | None:
+    """Return whether a Wigner molecule is at a minimum, by minimising on from its orbitals."""
+    minimiser = prepare(mf, mf.make_rdm1(), action, only_if_faster=True)
+    for _ in range(MOST_CYCLES):
+        minimiser.cycle()
+        if minimiser.converged:
+            break
+    margin = 10 * minimiser.tolerances.energy + minimiser.tolerances.noise
+    if minimiser.point.energy + mf.energy_nuc() > mf.e_tot - margin:
+        return minimiser.is_minimum and not minimiser.saddles_left
+    if action == "warn" or not minimiser.converged:
+        return False
+    store_results(mf, minimiser)
+    return minimiser.is_minimum

@@ -1,1 +1,5 @@
-"""Hartree-Fock for Wigner molecules, from one localised orbital a site. `solver` is the way in."""
+"""Hartree-Fock for Wigner molecules, by direct minimisation over one localised orbital a site.
+
+`minimiser` has the algorithm. `grid` and `sparse` are its two ways to evaluate the energy, and
+`canonical` makes the canonical orbitals from the result.
+"""

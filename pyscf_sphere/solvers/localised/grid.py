@@ -1,7 +1,8 @@
-"""The landscape of higher shells and harmonics, whose Fock build is on a grid.
+"""The energy of localised orbitals in higher shells or harmonics, from a Fock build on a grid.
 
-It starts rough, on a coarse grid and with exchange between close orbitals only. That finds the
-minimum and tests it. The last few builds are on the grid that the molecule's tolerance asks for.
+It starts on a coarse grid, with exchange between close orbitals only. That finds the minimum and
+tests it. The last few builds are on the grid that the molecule's tolerance asks for. The working
+basis is the molecule's, orthogonalised.
 """
 
 from collections.abc import Callable
@@ -9,24 +10,27 @@ from collections.abc import Callable
 import numpy as np
 import scipy.linalg
 
-from ...adapters.scf.canonical import fock_matrices
-from ...adapters.scf.stability import FLAT
 from ...basis import Gaussians
 from ...basis.gaussians import Shell
 from ...system.hamiltonian import Hamiltonian
-from .descent import Landscape, Matrix, Point
+from .canonical import fock_matrices
 from .hessian import ModelHessian
-from .saddle import negative_curvature
+from .minimiser import Matrix, OrbitalEnergy, Point
+from .saddle import find_negative_curvature
 
-ROUGH = 1e-6  # the error of its integrals on the unit sphere
-STALE = 0.02  # the turn of an orbital, in radians, after which the model Hessian is made anew
-SOFTEST = 1e-4  # of the energy scale: no curvature of the model is trusted below this
-SOFT = 1e-2  # and those below this are tested
-PROBE = 1e-6  # the step of the differences that test them
+COARSE_ERROR = 1e-6  # of an integral on the unit sphere
+REBUILD_ANGLE = 0.02  # radians by which an orbital rotates before the model Hessian is rebuilt
+LEAST_CURVATURE = 1e-4  # of the energy scale: the model is not trusted below this
+SOFT_CURVATURE = 1e-2  # of the energy scale: the test for a saddle starts from the modes below
+DIFFERENCE_STEP = 1e-6  # radians, for products with the true Hessian
+FUNCTIONS_PER_SITE = 5  # that are held on the grid beside the basis
+BREATHING = 1.3  # the ratio of exponents of two s functions that let an orbital change its width
 
 
-class GridLandscape(Landscape):
-    is_rough = True
+class GridEnergy(OrbitalEnergy):
+    """The Hartree-Fock energy of a few occupied orbitals, from their values on a grid."""
+
+    is_coarse = True
 
     def __init__(
         self,
@@ -36,57 +40,74 @@ class GridLandscape(Landscape):
         exponent: float,
         unit: float,
     ) -> None:
-        """A gaussian of that exponent is near to each orbital, and `unit` is the energy scale."""
+        """Set up the grids. Each orbital is near a gaussian of that exponent on one of the sites.
+
+        `unit` is the energy scale.
+        """
         basis, engine = hamiltonian.functions, hamiltonian.integrals_on_grid
-        engine.require_grid(engine.lmax, 5 * len(sites))
+        engine.require_grid(engine.lmax, FUNCTIONS_PER_SITE * len(sites))
         self.engine, self.radius, self.unit = engine, hamiltonian.radius, unit
         self.overlap, self.x = hamiltonian.overlap, hamiltonian.orthogonaliser
         self.hamiltonian, self.hcore, self.core = hamiltonian, hcore, self.x.T @ hcore @ self.x
 
-        def projected(shells: list[Shell], centres: np.ndarray) -> np.ndarray:
-            owners = np.repeat(np.arange(len(centres)), len(shells))
+        def on_each_site(shells: list[Shell]) -> np.ndarray:
+            """Return these shells on every site, projected on the working basis, as columns."""
+            owners = np.repeat(np.arange(len(sites)), len(shells))
             gaussians = Gaussians(
-                (*shells,) * len(centres), centres[owners], owners, basis.antiperiodic
+                (*shells,) * len(sites), sites[owners], owners, basis.antiperiodic
             )
-            return self.x.T @ self.rough.project(gaussians.values(self.rough.grid.points))
+            return self.x.T @ self.coarse.project(gaussians.values(self.coarse.grid.points))
 
         if isinstance(basis, Gaussians):
-            self.rough = engine.sample(min(basis.primitives.series_degree(ROUGH), engine.lmax))
+            degree = min(basis.primitives.series_degree(COARSE_ERROR), engine.lmax)
+            self.coarse = engine.sample(degree)
             owners = np.repeat(basis.owners, np.diff(basis.shell_offsets))
             local = [self.x.T @ self.overlap[:, owners == k] for k in range(len(sites))]
         else:
-            self.rough = engine.sampled
+            self.coarse = engine.sampled
             shells = [Shell(l, (exponent,)) for l in range(min(basis.dim, 2) + 1)]
-            local = np.hsplit(projected([*shells, Shell(0, (1.3 * exponent,))], sites), len(sites))
-        self._by_site = [scipy.linalg.orth(functions, 1e-4) for functions in local]
-        self.centred = self.x @ projected([Shell(0, (exponent,))], sites)
-        self.sampled, self.cut = self.rough, ROUGH
+            local = np.hsplit(
+                on_each_site([*shells, Shell(0, (BREATHING * exponent,))]), len(sites)
+            )
+        self._site_functions = [scipy.linalg.orth(functions, 1e-4) for functions in local]
+        self.site_orbitals = self.x @ on_each_site([Shell(0, (exponent,))])
+        self.sampled, self.exchange_cutoff = self.coarse, COARSE_ERROR
 
     def occupy(self, sites: list[np.ndarray], coefficients: list[Matrix]) -> np.ndarray:
+        """Assign the orbitals of each spin to sites, and return them all in the working basis."""
         self.spins = np.repeat([0, 1], [len(chosen) for chosen in sites])
         self.same_spin = self.spins[:, None] == self.spins
         self.exchanging = np.zeros_like(self.same_spin)
-        self.local = [self._by_site[k] for k in np.concatenate(sites)]
+        self.local = [self._site_functions[k] for k in np.concatenate(sites)]
         self._model: ModelHessian | None = None
         return self.x.T @ self.overlap @ np.hstack(coefficients)
 
     def coefficients(self, orbitals: Matrix) -> list[Matrix]:
+        """Return the orbitals of alpha and of beta over the molecule's basis, each (nao, nocc)."""
         return [self.x @ orbitals[:, self.spins == spin] for spin in (0, 1)]
 
     def fock_matrices(self, orbitals: Matrix) -> list[Matrix]:
+        """Return the Fock matrix (nao, nao) of each spin, from a full build of J and K."""
         return fock_matrices(self.hamiltonian, self.hcore, self.coefficients(orbitals))
 
     def refine(self, gradient_tolerance: float) -> None:
-        """A pair of size s adds s² to the energy, and a few times s to the gradient."""
-        self.is_rough, self.sampled = False, self.engine.sampled
-        self.cut = min(3e-3 * gradient_tolerance * self.radius, self.engine.tolerance**0.5)
+        """Switch to the fine grid, and include exchange between more distant orbitals."""
+        self.is_coarse, self.sampled = False, self.engine.sampled
+        # A pair of size s adds s² to the energy, and a few times s to the gradient.
+        for_gradient = 3e-3 * gradient_tolerance * self.radius
+        self.exchange_cutoff = min(for_gradient, self.engine.tolerance**0.5)
 
-    def at(self, orbitals: Matrix, new_pairs: bool = True) -> Point:
+    def evaluate(self, orbitals: Matrix, add_pairs: bool = True) -> Point:
+        """Orthonormalise the orbitals (Löwdin), and return their energy and gradient.
+
+        With `add_pairs`, exchange is from now on included for each pair above the cutoff.
+        """
         values, vectors = np.linalg.eigh(orbitals.T @ orbitals * self.same_spin)
         orbitals = orbitals @ ((vectors / np.sqrt(values)) @ vectors.T * self.same_spin)
         psi = (self.x @ orbitals).T @ self.sampled.values
-        if new_pairs:  # none is ever dropped again, which would make the energy jump about
-            self.exchanging |= np.triu(self.sampled.pair_sizes(psi) > self.cut, 1) & self.same_spin
+        if add_pairs:  # none is ever dropped again, which would make the energy jump about
+            is_large = self.sampled.pair_sizes(psi) > self.exchange_cutoff
+            self.exchanging |= np.triu(is_large, 1) & self.same_spin
         on_grid = self.sampled.repulsion(psi, np.argwhere(self.exchanging))
         repulsion = self.x.T @ self.sampled.project(on_grid) / self.radius
         fock = self.core @ orbitals + repulsion
@@ -94,36 +115,45 @@ class GridLandscape(Landscape):
         return Point(orbitals, energy, self._virtual_part(orbitals, fock))
 
     def _virtual_part(self, orbitals: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+        """Return each column of `vectors` less its part in the occupied space of its spin."""
         return vectors - orbitals @ (orbitals.T @ vectors * self.same_spin)
 
-    def _model_at(self, orbitals: np.ndarray, stale: float) -> ModelHessian:
+    def _model_hessian(self, orbitals: np.ndarray, angle: float) -> ModelHessian:
+        """Return the model Hessian, rebuilt if an orbital has since rotated by over `angle`."""
         model = self._model
-        if model is None or np.linalg.norm(orbitals - model.orbitals, axis=0).max() > stale:
-            parts = self.rough, self.radius, self.x, self.core, orbitals, self.spins, self.local
+        if model is None or np.linalg.norm(orbitals - model.orbitals, axis=0).max() > angle:
+            parts = self.coarse, self.radius, self.x, self.core, orbitals, self.spins, self.local
             model = self._model = ModelHessian(*parts)
         return model
 
-    def inverse_hessian(self, point: Point) -> Callable[[Matrix], Matrix]:
-        model = self._model_at(point.orbitals, STALE)
-        softest = max(SOFTEST * self.unit, point.slope / 10)  # far from the floor, go gently
+    def preconditioner(self, point: Point) -> Callable[[Matrix], Matrix]:
+        """Return a function that applies the inverse of the model Hessian to a gradient."""
+        model = self._model_hessian(point.orbitals, REBUILD_ANGLE)
+        least = max(LEAST_CURVATURE * self.unit, point.gradient_norm / 10)  # short steps at first
 
         def solve(gradient: np.ndarray) -> np.ndarray:
-            step = model.solve(self._virtual_part(point.orbitals, gradient), softest, self.unit)
+            """Return the model's inverse Hessian times the gradient, within the virtual space."""
+            step = model.solve(self._virtual_part(point.orbitals, gradient), least, self.unit)
             return self._virtual_part(point.orbitals, step)
 
         return solve
 
-    def downhill(self, point: Point) -> np.ndarray | None:
-        def hessian(direction: np.ndarray) -> np.ndarray:
-            moved = self.at(point.orbitals + PROBE * direction, new_pairs=False)
-            return self._virtual_part(point.orbitals, moved.gradient - point.gradient) / PROBE
+    def check_stability(self, point: Point) -> tuple[bool | None, np.ndarray | None]:
+        """Return whether a stationary point is a minimum, and if not a direction downhill."""
 
-        model = self._model_at(point.orbitals, STALE / 10)
+        def hessian(direction: np.ndarray) -> np.ndarray:
+            """Return the true Hessian times a direction, by a finite difference of the gradient."""
+            moved = self.evaluate(point.orbitals + DIFFERENCE_STEP * direction, add_pairs=False)
+            change = self._virtual_part(point.orbitals, moved.gradient - point.gradient)
+            return change / DIFFERENCE_STEP
+
+        model = self._model_hessian(point.orbitals, REBUILD_ANGLE / 10)
         # A search keeps the symmetry of its starts. Where the orbitals overlap, the model is too
         # stiff by about its curvature along the free rotations, so all such modes must be there.
-        dim = self.rough.grid.dim
-        turning = model.curvatures[: dim * (dim + 1) // 2].max(initial=0)
-        soft = model.curvatures < max(SOFT * self.unit, 2 * turning)
-        modes = [model.mode(k) for k in range(soft.sum())]
-        # Both directions of a rotation count in PySCF's Hessian, which is twice this one.
-        return negative_curvature(hessian, self.inverse_hessian(point), modes, FLAT * self.unit / 2)
+        dim = self.coarse.grid.dim
+        of_rotations = model.curvatures[: dim * (dim + 1) // 2].max(initial=0)
+        is_soft = model.curvatures < max(SOFT_CURVATURE * self.unit, 2 * of_rotations)
+        if not is_soft.any():
+            return True, None
+        modes = np.array([model.mode(k) for k in range(is_soft.sum())])
+        return find_negative_curvature(hessian, self.preconditioner(point), modes, self.unit)

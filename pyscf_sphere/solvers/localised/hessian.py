@@ -5,8 +5,8 @@ others, and the sites couple as vibrations do:
 
     A_ia,jb = δ_ij ⟨a| h + v_i − ε_i |b⟩ + 2 (1 − δ_ij) (ia|jb)
 
-That holds the slow directions, such as the turning of the whole molecule, to about the square of
-the orbitals' overlap. A move to another site is stiff, and F − ε_i serves for it.
+That gives the soft modes, such as the rotation of the whole molecule, to about the square of the
+orbitals' overlap. A move to another site is stiff, and F − ε_i serves for it.
 """
 
 import numpy as np
@@ -16,6 +16,8 @@ from ...integrals.spectral.sampled import Sampled
 
 
 class ModelHessian:
+    """The model A, with its eigenvalues in ascending order as `curvatures`, in hartree."""
+
     def __init__(
         self,
         sampled: Sampled,
@@ -26,10 +28,14 @@ class ModelHessian:
         spins: np.ndarray,
         local: list[np.ndarray],
     ) -> None:
-        """All is in the orthonormal basis `x`; `local` has the functions of each orbital's site."""
+        """Build and diagonalise the model for `orbitals` (function, orbital) of the given spins.
+
+        They and `hcore` are in the orthonormal basis `x`, as is `local`, which holds for each
+        orbital the functions of its site as columns.
+        """
         self.orbitals, weights = orbitals, sampled.grid.weights
         virtuals = [
-            _complement(functions, orbitals[:, spins == spin])
+            _virtual_combinations(functions, orbitals[:, spins == spin])
             for functions, spin in zip(local, spins)
         ]
         self.virtuals = np.hstack(virtuals)
@@ -64,26 +70,30 @@ class ModelHessian:
         self._gaps = np.linalg.eigh(gaps * on_site)
 
     def mode(self, k: int) -> np.ndarray:
-        """That of curvatures[k], as a change of the orbitals."""
-        return self._spread(self._modes[:, k])
+        """Return the eigenvector of `curvatures[k]` as a step (function, orbital)."""
+        return self._as_step(self._modes[:, k])
 
-    def solve(self, gradient: np.ndarray, softest: float, least_gap: float) -> np.ndarray:
-        """|A|⁻¹ on the own sites and 1 / (F − ε) off them, each kept from dividing by 0."""
+    def solve(self, gradient: np.ndarray, least_curvature: float, least_gap: float) -> np.ndarray:
+        """Return the inverse of the model times a gradient (function, orbital).
+
+        That is |A|⁻¹ on each orbital's site and 1 / (F − ε) off it, with these least denominators.
+        """
         own = np.einsum("rk,rk->k", self.virtuals, gradient[:, self.owners])
-        soft = self._modes @ (own @ self._modes / np.maximum(abs(self.curvatures), softest))
+        soft = self._modes @ (own @ self._modes / np.maximum(abs(self.curvatures), least_curvature))
         gaps, vectors = self._gaps
-        step = self._spread(soft - vectors @ (own @ vectors / np.maximum(gaps, least_gap)))
+        step = self._as_step(soft - vectors @ (own @ vectors / np.maximum(gaps, least_gap)))
         for columns, empty, gaps in self._bands:
             stiff = empty.T @ gradient[:, columns] / np.maximum(gaps[:, columns], least_gap)
             step[:, columns] += empty @ stiff
         return step
 
-    def _spread(self, amplitudes: np.ndarray) -> np.ndarray:
+    def _as_step(self, amplitudes: np.ndarray) -> np.ndarray:
+        """Return amplitudes of the sites' virtual functions as a step (function, orbital)."""
         members = self.owners[:, None] == np.arange(self.orbitals.shape[1])
         return (self.virtuals * amplitudes) @ members
 
 
-def _complement(functions: np.ndarray, occupied: np.ndarray) -> np.ndarray:
-    """The combinations of orthonormal functions that are mostly virtual, made wholly so."""
+def _virtual_combinations(functions: np.ndarray, occupied: np.ndarray) -> np.ndarray:
+    """Return an orthonormal basis of the virtual space, as far as it lies in `functions`."""
     vectors, sizes, _ = np.linalg.svd(functions - occupied @ (occupied.T @ functions), False)
     return vectors[:, sizes > 0.5]

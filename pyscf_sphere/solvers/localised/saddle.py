@@ -1,39 +1,46 @@
-"""Tell a minimum from a saddle point, by Davidson's method from the softest modes of a model."""
+"""Tell a minimum from a saddle point by the sign of the orbital Hessian's lowest eigenvalue."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
+from ..davidson import DavidsonSettings, lowest_roots
+
+# In units of the energy scale, and for PySCF's Hessian: a smaller curvature is a zero mode. The
+# free rotation of a Wigner molecule has one, which vanishes only to within the SCF's convergence.
+FLAT = 1e-5
 MOST_STEPS = 60
 
-Map = Callable[[np.ndarray], np.ndarray]
+Operator = Callable[[np.ndarray], np.ndarray]
 
 
-class UndecidedError(RuntimeError):
-    """The search ended with neither a way down nor proof that there is none."""
+def find_negative_curvature(
+    hessian: Operator, preconditioner: Operator, modes: np.ndarray, unit: float
+) -> tuple[bool | None, np.ndarray | None]:
+    """Return whether the Hessian has no negative eigenvalue (None if undecided), or a way downhill.
+
+    Davidson's method follows each of the `modes` (count, function, orbital) only until the sign is
+    certain, since each product is a Fock build. `unit` is the energy scale.
+    """
+    count, shape = len(modes), modes.shape[1:]
+    flat = FLAT * unit / 2  # PySCF's Hessian is twice this one
+    settings = DavidsonSettings(
+        unit=unit, residual=flat / 10, max_cycle=MOST_STEPS, floor=-flat, ceiling=-flat, safety=1
+    )
+    converged, curvatures, directions = lowest_roots(
+        partial(_on_rows, hessian, shape),
+        np.zeros(modes[0].size),
+        count,
+        settings,
+        start=modes.reshape(count, -1),
+        precondition=partial(_on_rows, preconditioner, shape),
+    )
+    if curvatures[0] < -flat:
+        return False, directions[0].reshape(shape)
+    return (True if converged.all() else None), None
 
 
-def negative_curvature(
-    hessian: Map, inverse: Map, modes: list[np.ndarray], flat: float
-) -> np.ndarray | None:
-    """A direction whose curvature is below −`flat`, or None. `inverse` is the model's."""
-    basis: list[np.ndarray] = []
-    images: list[np.ndarray] = []
-    for _ in range(MOST_STEPS):
-        if not modes:
-            return None
-        for vector in modes:
-            for known in basis * 2:
-                vector = vector - np.vdot(known, vector) * known
-            basis.append(vector / np.linalg.norm(vector))
-            images.append(hessian(basis[-1]))
-        projected = np.tensordot(basis, images, ([1, 2], [1, 2]))
-        curvatures, mixing = np.linalg.eigh((projected + projected.T) / 2)
-        if curvatures[0] < -flat:
-            return np.tensordot(mixing[:, 0], basis, 1)
-        # Each root may still fall by about r·H⁻¹r, where r is its residual.
-        residuals = np.tensordot(mixing.T, images - np.tensordot(projected.T, basis, 1), 1)
-        steps = [inverse(residual) for residual in residuals]
-        falls = np.array([np.vdot(*pair) for pair in zip(residuals, steps)])
-        modes = [step for step, open_ in zip(steps, curvatures - 4 * falls < -flat) if open_][:1]
-    raise UndecidedError
+def _on_rows(operator: Operator, shape: tuple[int, ...], rows: np.ndarray) -> np.ndarray:
+    """Apply an operator on matrices of this shape to each row of flattened ones."""
+    return np.array([operator(row.reshape(shape)).ravel() for row in rows])

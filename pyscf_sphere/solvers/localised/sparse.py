@@ -1,7 +1,7 @@
-"""The landscape of many electrons in s functions, where every matrix is sparse.
+"""The energy of many localised orbitals in s functions, where every matrix is sparse.
 
-The functions of each site are made orthonormal, which leaves S near 1. Each spin that has electrons
-is one diagonal block of every matrix, so an empty spin costs nothing.
+In the working basis the functions of each site are orthonormal, which leaves S near 1. Each spin
+that has electrons is one diagonal block of every matrix, so an empty spin costs nothing.
 """
 
 from collections.abc import Callable
@@ -17,13 +17,13 @@ from ...basis.gaussians import Shell
 from ...integrals.cross import cross_overlap
 from ...integrals.zonal.engine import Zonal
 from ...system.hamiltonian import Hamiltonian
-from .descent import Landscape, Matrix, Point, dot
+from .minimiser import Matrix, OrbitalEnergy, Point, dot
 
 DENSE_SPEED = 60  # how much faster BLAS multiplies and adds than a sparse product does
 
 
-def one_site(basis: Gaussians, sites: np.ndarray) -> Gaussians | None:
-    """The shells of the first site, if all sites have the same ones, centred on them."""
+def first_site(basis: Gaussians, sites: np.ndarray) -> Gaussians | None:
+    """Return the functions of the first site if every site has the same, centred on it; or None."""
     count = len(basis.shells) // len(sites)
     owners = np.repeat(np.arange(len(sites)), count)
     alike = basis.shells == basis.shells[:count] * len(sites)
@@ -32,7 +32,9 @@ def one_site(basis: Gaussians, sites: np.ndarray) -> Gaussians | None:
     return None
 
 
-class SparseLandscape(Landscape):
+class SparseEnergy(OrbitalEnergy):
+    """The Hartree-Fock energy of a Wigner crystal, from incremental builds of sparse J and K."""
+
     def __init__(
         self,
         hamiltonian: Hamiltonian,
@@ -42,7 +44,11 @@ class SparseLandscape(Landscape):
         unit: float,
         negligible: float,
     ) -> None:
-        """As for the grid. Coefficients below `negligible` are dropped."""
+        """Set up the working basis from the functions of one `site`.
+
+        Each orbital is near a gaussian of that exponent, `unit` is the energy scale, and matrix
+        elements below `negligible` are dropped.
+        """
         assert isinstance(hamiltonian.integrals, Zonal)
         self.engine, self.radius = hamiltonian.integrals, hamiltonian.radius
         self.hcore, self.unit, self.negligible = hcore, unit, negligible
@@ -54,27 +60,32 @@ class SparseLandscape(Landscape):
         self.self_repulsion = ao2mo.restore(1, ao2mo.full(alone.repulsion(), x), site.size)
         gaussian = Gaussians((Shell(0, (exponent,)),), site.centres[:1], site.owners[:1])
         likely = x.T @ cross_overlap(site, gaussian, self.engine.max_memory)
-        self.centred = self._on_each_site(x @ likely / np.linalg.norm(likely))
+        self.site_orbitals = self._on_each_site(x @ likely / np.linalg.norm(likely))
 
     def _on_each_site(self, block: np.ndarray) -> csr_array:
+        """Return the block-diagonal matrix that has this block for each site."""
         return _block_diagonal(np.broadcast_to(block, (self.count, *block.shape)))
 
     def occupy(self, sites: list[np.ndarray], coefficients: list[Matrix]) -> csr_array:
+        """Assign the orbitals of each spin to sites, and return them all in the working basis."""
         self.sites, self.filled = sites, [spin for spin in (0, 1) if len(sites[spin])]
-        self.metric = _stack([self.x.T @ self.overlap @ self.x] * len(self.filled))
+        self.metric = _spin_blocks([self.x.T @ self.overlap @ self.x] * len(self.filled))
         # The last densities and Fock matrices, which each build corrects for the change.
         self.densities = [csr_array(self.overlap.shape)] * len(self.filled)
         self.hartree, self.focks = self.hcore, [self.hcore] * len(self.filled)
-        return self._pruned(_stack([self.from_basis @ coefficients[k] for k in self.filled]))
+        return self._pruned(_spin_blocks([self.from_basis @ coefficients[k] for k in self.filled]))
 
     def coefficients(self, orbitals: Matrix) -> list[Matrix]:
+        """Return the orbitals of alpha and of beta over the molecule's basis, each (nao, nocc)."""
         size, first = self.x.shape[0], len(self.sites[0])
         return [self.x @ orbitals[:size, :first], self.x @ orbitals[-size:, first:]]
 
     def fock_matrices(self, orbitals: Matrix) -> list[Matrix]:
+        """Return the sparse Fock matrix (nao, nao) of each spin from the last evaluation."""
         return [dict(zip(self.filled, self.focks)).get(spin, self.hartree) for spin in (0, 1)]
 
-    def at(self, orbitals: Matrix) -> Point:
+    def evaluate(self, orbitals: Matrix) -> Point:
+        """Orthonormalise the orbitals, and return their energy and gradient from one Fock build."""
         orbitals, duals = self._orthonormal(self._pruned(orbitals))
         spins = self.coefficients(orbitals)
         densities = [self._product(spins[k], spins[k].T) for k in self.filled]
@@ -86,7 +97,7 @@ class SparseLandscape(Landscape):
         energy = (traces + sum(dot(self.hcore, d) for d in densities)) / 2
 
         # Less the mean level, F is of the size of a gap, and so are the errors of dropped elements.
-        fock = _stack([self.x.T @ f @ self.x for f in self.focks])
+        fock = _spin_blocks([self.x.T @ f @ self.x for f in self.focks])
         self.fock = (fock - traces / self.count * self.metric) / self.unit
         image = self._product(self.fock, orbitals)
         self.levels = self._product(orbitals.T, image)
@@ -95,7 +106,7 @@ class SparseLandscape(Landscape):
         return Point(orbitals, energy, gradient * self.unit)
 
     def _orthonormal(self, orbitals: csr_array) -> tuple[csr_array, csr_array]:
-        """C (Cᵀ S C)^(−1/2) by the iteration of Newton and Schulz, and S times it."""
+        """Return C (Cᵀ S C)^(−1/2), by the Newton-Schulz iteration, and S times it."""
         unit_matrix = _block_diagonal(np.ones((self.count, 1, 1)))
         for _ in range(100):
             duals = self._product(self.metric, orbitals)
@@ -107,10 +118,15 @@ class SparseLandscape(Landscape):
                 orbitals = orbitals * np.sqrt(2 / bound)
             else:
                 orbitals = self._pruned(orbitals - self._product(orbitals, excess) / 2)
-        raise RuntimeError("The localised orbitals became linearly dependent. Set mf.diis = True.")
+        raise RuntimeError(
+            "The localised orbitals became linearly dependent. Set algorithm='diis'."
+        )
 
-    def inverse_hessian(self, point: Point) -> Callable[[Matrix], Matrix]:
-        """1 / (F − ε) on each site, where the site's own orbital does not repel itself."""
+    def preconditioner(self, point: Point) -> Callable[[Matrix], Matrix]:
+        """Return a function that applies 1 / (F − ε), site by site, to a gradient.
+
+        On its own site, an orbital's repulsion of itself is left out of F.
+        """
         size, duals = len(self.self_repulsion), self.duals
         homes = np.concatenate([k * self.count + self.sites[s] for k, s in enumerate(self.filled)])
         rows = np.arange(self.fock.shape[0]).reshape(-1, size)
@@ -130,6 +146,7 @@ class SparseLandscape(Landscape):
         places = rows[homes].ravel(), np.repeat(np.arange(self.count), size)
 
         def solve(gradient: csr_array) -> csr_array:
+            """Return the model's inverse Hessian times the gradient, within the virtual space."""
             gradient = gradient / self.unit
             gradient = gradient - self._product(duals, self._product(point.orbitals.T, gradient))
             at_home = correction @ gradient[places].reshape(-1, size, 1)
@@ -139,11 +156,13 @@ class SparseLandscape(Landscape):
         return solve
 
     def _product(self, a: csr_array, b: csr_array) -> csr_array:
+        """Return a @ b without negligible elements, by a dense product where that is faster."""
         if DENSE_SPEED * a.nnz * b.nnz < a.shape[0] * a.shape[1] ** 2 * b.shape[1]:
             return self._pruned(a @ b)
         return self._pruned(a.toarray() @ b.toarray())
 
     def _pruned(self, matrix: Matrix) -> csr_array:
+        """Return a sparse copy of a matrix without its negligible elements."""
         if isinstance(matrix, np.ndarray):
             return csr_array(matrix * (abs(matrix) > self.negligible))
         matrix = csr_array(matrix, copy=True)
@@ -153,21 +172,24 @@ class SparseLandscape(Landscape):
 
 
 def _inverse(blocks: np.ndarray, projectors: np.ndarray) -> np.ndarray:
-    """Of each block within the range of its projector. No gap counts as below the energy scale."""
+    """Invert each block (m, m) within the range of its projector, with eigenvalues raised to 1."""
     values, vectors = np.linalg.eigh(projectors @ blocks @ projectors)
     vectors = projectors @ vectors
     return vectors / np.maximum(values, 1)[:, None] @ vectors.transpose(0, 2, 1)
 
 
 def _elements(matrix: csr_array, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Return matrix[rows, columns] as a dense array, for indices that broadcast together."""
     rows, columns = np.broadcast_arrays(rows, columns)
     return matrix[rows.ravel(), columns.ravel()].reshape(rows.shape)
 
 
 def _block_diagonal(blocks: np.ndarray) -> csr_array:
+    """Return the sparse block-diagonal matrix of equally shaped blocks (count, rows, columns)."""
     places = np.arange(len(blocks) + 1)
     return csr_array(scipy.sparse.bsr_array((np.array(blocks), places[:-1], places)))
 
 
-def _stack(blocks: list[Matrix]) -> csr_array:
+def _spin_blocks(blocks: list[Matrix]) -> csr_array:
+    """Return the sparse block-diagonal matrix with one block, of any shape, for each spin."""
     return csr_array(scipy.sparse.block_diag([csr_array(block) for block in blocks]))

@@ -1,0 +1,175 @@
+"""Choose the SCF algorithm of PySCF's RHF, ROHF, UHF and GHF, and say why.
+
+"localised" is the minimiser of `solvers/localised`, and "diis" is PySCF's own loop. Each check
+here returns or raises the reason against the minimiser, for the log or for the error message.
+"""
+
+from os import PathLike
+
+import numpy as np
+from pyscf.df import df_jk
+from pyscf.scf import hf, rohf, uhf
+from pyscf.soscf import newton_ah
+from scipy.sparse import csr_array
+
+from ...basis import Gaussians
+from ...integrals.spectral.gridded import Gridded
+from ...integrals.zonal.engine import Zonal
+from ...solvers.localised.grid import GridEnergy
+from ...solvers.localised.minimiser import OrbitalEnergy
+from ...solvers.localised.sparse import SparseEnergy, first_site
+from ...system.hamiltonian import Hamiltonian
+from ...system.scale import SPARSE_FROM, harmonic_exponent, inverse_chords
+from .. import hamiltonian
+from ..mixin import is_given
+
+ALGORITHMS = "auto", "localised", "diis"
+
+# What steers PySCF's loop and has no meaning outside it.
+LOOP_SETTINGS = (
+    *("diis", "DIIS", "diis_space", "diis_start_cycle", "diis_damp", "diis_file"),
+    *("diis_space_rollback", "check_convergence"),
+)
+# What PySCF's loop calls, and the minimiser does not.
+LOOP_METHODS = (
+    *hamiltonian.BUILDERS,
+    *("get_ovlp", "check_linear_dependency", "get_fock", "get_grad", "eig", "_eigh", "get_occ"),
+    *("make_rdm1", "energy_elec", "energy_tot"),
+)
+# PySCF's classes that leave the Hartree-Fock equations as they are. Our fitting is exact.
+PLAIN_CLASSES = {*rohf.ROHF.__mro__, *uhf.UHF.__mro__, *hf.SCF_Scanner.__mro__, df_jk._DFHF}
+
+# The overlap of the orbitals on the closest two sites, up to which the minimiser is the faster.
+MOST_OVERLAP = {"s functions": 0.12, "others": 0.15}
+FEWEST_HARMONICS = 45  # below, DIIS and its test for a saddle point are as fast
+# An electron would move to another's site if their levels differed by about its repulsion of
+# itself, which is √α on the unit sphere. This is the part of that which they may differ by.
+MOST_LEVEL_SPREAD = 0.3
+
+
+class UnsuitableError(ValueError):
+    """The minimiser cannot do this run, or is not the best choice for it."""
+
+
+def require(*conditions: tuple[object, str]) -> None:
+    """Raise UnsuitableError with the reason of the first (condition, reason) that is false."""
+    for holds, reason in conditions:
+        if not holds:
+            raise UnsuitableError(reason)
+
+
+def require_no_loop_settings(mf: hf.SCF, keywords: dict[str, object]) -> None:
+    """Raise UnsuitableError if the user has set something that only PySCF's loop can follow."""
+    fitting = getattr(mf, "with_df", None)
+    names = [name for name in LOOP_SETTINGS if is_given(mf, name)]
+    names += [name for name in ("level_shift", "damp") if np.any(getattr(mf, name))]
+    named_file = isinstance(getattr(fitting, "_cderi_to_save", None), str | PathLike)
+    require(
+        (not (names or keywords), f"only PySCF's loop follows {', '.join([*names, *keywords])}"),
+        (mf.direct is not False and (mf.direct_scf or fitting), "stored integrals were asked for"),
+        (not named_file, "the factors are to be saved in _cderi_to_save"),
+        (mf.max_cycle > 0, "max_cycle asks only for the energy of the guess"),
+    )
+
+
+def orbital_energy(mf: hf.SCF, only_if_faster: bool) -> OrbitalEnergy:
+    """Return the mean field's energy in the form that the minimiser takes.
+
+    Raises UnsuitableError if there is none, or with `only_if_faster` if DIIS suits better.
+    """
+    _require_plain_hartree_fock(mf)
+    mol, molecular = mf.mol, mf.mol._hamiltonian
+    basis, exponent = molecular.functions, harmonic_exponent(mol.sites, mol.radius)
+    in_s_functions = isinstance(molecular.integrals, Zonal) and molecular.rank == molecular.size
+    site = first_site(basis, mol.sites) if in_s_functions else None
+    if only_if_faster:
+        require((is_crystal(mf), "the electrons do not keep to their sites"))
+        is_faster = len(mol.sites) >= SPARSE_FROM if site else _is_faster_on_grid(molecular)
+        stays = not site and (is_given(mf, "get_hcore") or not can_leave_sites(mf))
+        require(
+            (is_faster, "the minimiser is no faster in this basis"),
+            (not stays, "a minimal basis or your get_hcore asks for the solution on the sites"),
+        )
+    try:
+        if site is None:
+            return GridEnergy(molecular, mf.get_hcore(), mol.sites, exponent, mf._unit)
+    except MemoryError as error:  # PySCF's loop may need no grid, and says so if it does
+        raise UnsuitableError(f"the minimiser's grid is too large ({error})") from None
+    negligible = np.clip(1e-6 * (mf.conv_tol_grad or 1) / mf._unit, 1e-16, 1e-13)
+    return SparseEnergy(molecular, _sparse_core(mf), site, exponent, mf._unit, negligible)
+
+
+def _require_plain_hartree_fock(mf: hf.SCF) -> None:
+    """Raise UnsuitableError unless this is unmodified Hartree-Fock for one electron a site."""
+    mol, methods = mf.mol, [name for name in LOOP_METHODS if is_given(mf, name)]
+    added = [
+        cls.__name__
+        for cls in type(mf).__mro__
+        if cls.__module__.startswith("pyscf.") and cls not in PLAIN_CLASSES
+        if len(cls.__bases__) == 1 and not issubclass(cls, newton_ah._CIAH_SOSCF)
+    ]
+    require(
+        (not isinstance(mf, hf.KohnShamDFT), "this is Kohn-Sham"),
+        (has_free_orbitals(mf), "the electrons do not each have a spatial orbital of their own"),
+        (not (methods or added), f"only PySCF's loop follows {', '.join(methods + added)}"),
+        (not (mol.omega or hamiltonian.has_own_integrals(mf)), "the repulsion is your own"),
+    )
+    require((_has_site_each(mf), "there are not two or more electrons with one site each"))
+    if is_given(mf, "get_hcore"):
+        hcore = mf.get_hcore()
+        require((np.ndim(hcore) == 2 and np.isrealobj(hcore), "get_hcore is complex or by spin"))
+
+
+def has_free_orbitals(mf: hf.SCF) -> bool:
+    """Return whether each electron has a spatial orbital of its own: UHF, or ROHF of one spin."""
+    return isinstance(mf, uhf.UHF) or (isinstance(mf, rohf.ROHF) and min(mf.nelec) == 0)
+
+
+def _has_site_each(mf: hf.SCF) -> bool:
+    """Return whether there are at least two electrons, and exactly as many sites."""
+    return sum(mf.nelec) == len(mf.mol.sites) == mf.mol.nelectron > 1
+
+
+def is_crystal(mf: hf.SCF) -> bool:
+    """Return whether each electron should keep to its own site, with little overlap."""
+    mol, molecular = mf.mol, mf.mol._hamiltonian
+    if not (has_free_orbitals(mf) and _has_site_each(mf)):
+        return False
+    exponent, inverse = harmonic_exponent(mol.sites, mol.radius), inverse_chords(mol.sites)
+    kind = "s functions" if isinstance(molecular.integrals, Zonal) else "others"
+    if np.exp(-exponent / 4 / inverse.max() ** 2) > MOST_OVERLAP[kind]:
+        return False
+    level_spread = np.ptp(inverse.sum(axis=1))
+    if molecular.external or is_given(mf, "get_hcore"):
+        if not isinstance(molecular.functions, Gaussians):  # then the electrons may go anywhere
+            return False
+        on_sites = hamiltonian.core(mf).real.diagonal(0, 1, 2) - molecular.kinetic().diagonal()
+        level_spread += mol.radius * np.ptp(on_sites)
+    return bool(level_spread < MOST_LEVEL_SPREAD * np.sqrt(exponent))
+
+
+def can_leave_sites(mf: hf.SCF) -> bool:
+    """Return whether the basis is flexible enough to describe orbitals that move off the sites.
+
+    That takes harmonics, or a higher shell and at least two s functions on each site.
+    """
+    basis = mf.mol._hamiltonian.functions
+    if not isinstance(basis, Gaussians):
+        return True
+    degrees = np.array([shell.l for shell in basis.shells])
+    return bool(degrees.any() and np.bincount(basis.owners, degrees == 0).min() > 1)
+
+
+def _is_faster_on_grid(molecular: Hamiltonian) -> bool:
+    """Return whether the minimiser on a grid is expected to be faster than DIIS for a crystal."""
+    if not isinstance(molecular.functions, Gaussians):
+        return molecular.size > FEWEST_HARMONICS
+    return isinstance(molecular.integrals, Gridded)
+
+
+def _sparse_core(mf: hf.SCF) -> csr_array:
+    """Return the core Hamiltonian over s functions as a sparse matrix."""
+    molecular = mf.mol._hamiltonian
+    if molecular.external or is_given(mf, "get_hcore"):
+        return csr_array(np.asarray(mf.get_hcore()))
+    return molecular.integrals.sparse_kinetic() / molecular.radius**2

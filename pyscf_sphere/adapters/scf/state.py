@@ -1,0 +1,71 @@
+"""All that the mixin of PySCF's `SCF` classes keeps on a mean field, as `mf._scf_state`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from pyscf.scf import hf
+
+from ...solvers.localised.canonical import LazyOrbitals
+from ..changes import CachedIntegrals
+from ..mixin import Mixin
+
+
+@dataclass(frozen=True)
+class SCFState:
+    """The private state of a mean field. It is frozen, since PySCF's shallow copies share it."""
+
+    integrals: CachedIntegrals | None = None  # what `_eri` returns
+    eri_on_demand: bool = True  # False while PySCF reads `_eri` only to ask whether it is stored
+    builders_verified: bool = False  # whether overrides of get_jk etc. are known to match `_eri`
+    orbital_stamp: str | None = None  # the `_state` of the molecule that `mo_coeff` belongs to
+    # For newton(): the mean fields whose Hamiltonian it follows, each with that as last seen.
+    parents: Sequence[tuple[hf.SCF, dict[str, Any]]] = ()
+
+
+class OrbitalAttribute:
+    """`mo_coeff` or `mo_energy`, which may be set to `LazyOrbitals` and is then computed when read.
+
+    The value is kept where PySCF keeps it, because users restore results with
+    `mf.__dict__.update(...)`.
+    """
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        """Note which of the two attributes this is."""
+        self.name = name
+
+    def __get__(self, mf: hf.SCF | None, owner: type) -> Any:
+        """Return the array, computing the canonical orbitals first if that is still to do."""
+        if mf is not None and isinstance(lazy := uncomputed(mf, self.name), LazyOrbitals):
+            vars(mf)[self.name] = lazy.result(self.name, mf.max_memory)
+        return None if mf is None else uncomputed(mf, self.name)
+
+    def __set__(self, mf: hf.SCF, value: np.ndarray | LazyOrbitals | None) -> None:
+        """Store the value. The first orbitals are marked as those of the present molecule."""
+        # A conversion replaces orbitals, and must not make outdated ones pass for new.
+        if self.name == "mo_coeff" and uncomputed(mf) is None:
+            mf._update_state(orbital_stamp=mf.mol._state)
+        vars(mf)[self.name] = value
+
+
+def uncomputed(mf: hf.SCF, name: str = "mo_coeff") -> np.ndarray | LazyOrbitals | None:
+    """Return `mo_coeff` or `mo_energy` as it is stored, without computing lazy orbitals."""
+    return vars(mf).get(name)
+
+
+class WithState(Mixin):
+    """The base of the mean field's mixins, which gives them its state and its orbitals."""
+
+    _scf_state = SCFState()
+    mo_coeff: Any = OrbitalAttribute()
+    mo_energy: Any = OrbitalAttribute()
+
+    def _update_state(self, **changes: Any) -> None:
+        """Replace this mean field's state by one with these fields changed."""
+        self._scf_state = replace(self._scf_state, **changes)
+
+    @property
+    def _orbital_stamp(self) -> str | None:
+        """The `_state` of the molecule for which the orbitals were computed."""
+        return self._scf_state.orbital_stamp
