@@ -53,6 +53,10 @@ def install() -> None:
         _give_up(str(error))
     for function, override in OVERRIDES.items():
         _forward(function, override)
+    unpickle = Override(_unpickle, lambda solver, state: on_sphere(state.get("mol")))
+    for cls in MIXINS:
+        if not issubclass(cls, Mixin):
+            _forward(cls.__setstate__, unpickle)  # type: ignore[attr-defined]
 
 
 def _verify(mol: molecule.SphereMole) -> None:
@@ -170,11 +174,10 @@ def _adopt(original: Callable, mf: hf.SCF, **kwargs: object) -> float:
     return mf.set(mo_coeff=None).reset().scf(**kwargs)
 
 
-@overrides(hf.SCF.__setstate__, when=lambda mf, state: on_sphere(state.get("mol")))
-def _unpickle(original: Callable, mf: hf.SCF, state: dict) -> None:
-    """Unpickle a mean field and add the mixins, which pickles of the first release may lack."""
-    original(mf, state)
-    mf.__class__ = for_sphere(mf.__class__)
+def _unpickle(original: Callable, solver: lib.StreamObject, state: dict) -> None:
+    """Unpickle a solver and add the mixins, which pickles of the first release may lack."""
+    original(solver, state)
+    solver.__class__ = for_sphere(solver.__class__)
 
 
 # Functions

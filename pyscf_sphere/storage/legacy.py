@@ -35,6 +35,7 @@ MOVED = {
         "FittedSCF": "adapters.df.FittedSCF",
     },
     "scf.mixin": {"_blank": "adapters.mixin._blank"},
+    "scf.units": {"_call_divided": "adapters.units._call_divided"},  # in a finished GW
     # Correlated methods and localisation
     "correlated.active_space": {
         "SphereCASCI": "adapters.mcscf.SphereCASCI",
@@ -97,9 +98,13 @@ MOVED |= {
     "methods.density_fitting": MOVED["scf.density_fitting"],
     "methods.fci.solver": MOVED["fci.solver"],
     "methods.correlated.active_space": MOVED["correlated.active_space"]
-    | MOVED["correlated.full_ci"],
+    | MOVED["correlated.full_ci"]
+    | {"GeneralFCI": MOVED["correlated.full_ci"]["SphereFCI"]},
+    "methods.correlated.base": {"Correlated": MOVED["correlated.ccsd"]["Amplitudes"]},  # of QCISD
+    "methods.convergence": MOVED["scf.convergence"],
     "methods.correlated.propagators": MOVED["correlated.gw"] | MOVED["correlated.adc"],
-    "methods.correlated.ccsd": MOVED["correlated.ccsd"],
+    "methods.correlated.ccsd": MOVED["correlated.ccsd"]
+    | {"AmplitudeDIIS": MOVED["scf.convergence"]["PlainScaledDIIS"]},
     "methods.correlated.cisd": MOVED["correlated.cisd"],
     "methods.correlated.eom": MOVED["correlated.eom"],
     "methods.correlated.perturbation": MOVED["correlated.perturbation"],
