@@ -137,9 +137,12 @@ def _is_changed(attribute: object, cls: type) -> bool:
     """Return whether an attribute of our or PySCF's class shows a change by the user."""
     if isinstance(attribute, Default):
         return attribute.on_pyscf_class(cls) not in attribute.shipped
-    if isinstance(attribute, type) or not callable(attribute):
-        return False
-    function = getattr(attribute, "__func__", attribute)  # of a staticmethod
+    return callable(attribute) and not isinstance(attribute, type) and is_users_function(attribute)
+
+
+def is_users_function(function: object) -> bool:
+    """Return whether a function or method was defined outside PySCF and this package."""
+    function = getattr(function, "__func__", function)  # of a bound or static method
     # functools.wraps copies __module__, but a function keeps the globals of its definition.
     return _is_users_module(getattr(function, "__globals__", {}).get("__name__", ""))
 

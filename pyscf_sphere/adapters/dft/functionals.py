@@ -1,19 +1,16 @@
 """Which of libxc's functionals hold on a sphere. libxc itself does not check the dimension."""
 
+import functools
 from collections.abc import Callable
 
-import numpy as np
 from pyscf.dft import gen_grid, libxc, numint
-from pyscf.lib import logger
 
-from ...geometry.sphere import area
 from ...system.molecule import SphereMole
-from ..mixin import is_given
+from ..mixin import is_given, is_users_function
 from ..registry import overrides
+from .thresholds import require_dense_enough
 
 LDA = {2: "LDA_X_2D,LDA_C_2D_AMGB", 3: "LDA_X,LDA_C_PW"}
-# Parts of the mean density. A functional that is cut off above them is refused, or warned of.
-VITAL, NOTABLE = 1e-3, 1e-5
 
 
 def default_functional(mol: SphereMole) -> str:
@@ -26,48 +23,53 @@ def default_functional(mol: SphereMole) -> str:
     return LDA[mol.dim]
 
 
-def require_fitting(xc: str, mol: SphereMole) -> None:
-    """Refuse a functional of libxc's that is for another dimension, or for higher densities."""
+def require_dimension(integrator: numint.NumInt, mol: SphereMole, xc: str) -> None:
+    """Raise ValueError if the functional has a part that is for another dimension."""
     default = default_functional(mol)
-    names = {int(n): name for name, n in libxc.available_libxc_functionals().items()}
-    for number, _ in libxc.parse_xc(xc)[1]:
-        if (dim := _dimension(name := names[number])) != mol.dim:
-            flat = sorted(n for n in names.values() if _dimension(n) == 2 and n[0] != "M")
+    for name in _parts(integrator, xc):
+        if (dim := _dimension(name)) != mol.dim:
+            flat = sorted(n for n in _libxc_names().values() if _dimension(n) == 2 and n[0] != "M")
             fitting = ", ".join(flat) if mol.dim == 2 else "any without 1D or 2D in its name"
             raise ValueError(
                 f"xc={xc!r} has {name}, a functional for {dim} dimensions, but dim={mol.dim}. "
-                f"The default is {default!r}. Those that fit, alone or with HF: {fitting}."
+                f"The default is {default!r}. Those of libxc that fit, alone or with HF: {fitting}."
             )
-        if name.startswith("MGGA") or "_MGGA" in name:
-            continue
-        mean = mol.nelectron / (area(mol.dim) * mol.radius**mol.dim)
-        if _is_cut_off(number, VITAL * mean):
-            raise ValueError(
-                f"libxc sets {name} to 0 at densities that matter at rs={mol.rs:g}. Use a smaller "
-                "rs, or a functional of your own through define_xc_."
-            )
-        if _is_cut_off(number, NOTABLE * mean):
-            message = "libxc sets %s to 0 in the tails of the density, so it may err by 1 in 10⁴"
-            logger.warn(mol, message, name)
-
-
-def _is_cut_off(number: int, density: float) -> bool:
-    """Return whether libxc sets the functional of this number to 0 at a uniform density."""
-    rho = np.array([[density], [0], [0], [0]])
-    return not libxc.eval_xc(str(number), rho[0] if libxc.is_lda(str(number)) else rho)[0].any()
 
 
 def require_usable(integrator: numint.NumInt, mol: SphereMole, xc: str) -> None:
     """Raise unless `xc` is a semilocal functional or a global hybrid that holds on this sphere."""
-    if getattr(integrator, "_checked", None) != (xc, mol._stamp):
-        if not is_given(integrator, "eval_xc"):
-            require_fitting(xc, mol)
-        integrator._checked = xc, mol._stamp
+    if not is_given(integrator, "eval_xc"):  # else define_xc_ has replaced the functional
+        require_dimension(integrator, mol, xc)
     if integrator._xc_type(xc) not in ("HF", "LDA", "GGA") or integrator.rsh_coeff(xc)[0]:
         raise NotImplementedError(
             f"On a sphere there are LDA, GGA and global hybrids, but xc={xc!r} is a meta-GGA or "
             "has range separation"
         )
+    if integrator.omega:  # PySCF ignores it for a functional with no exact exchange
+        raise NotImplementedError(f"A sphere has no range separation, got omega={integrator.omega}")
+    # Each cycle comes here, and the next check takes a millisecond.
+    if is_from_library(integrator) and getattr(integrator, "_checked", None) != (xc, mol._state):
+        require_dense_enough(integrator, mol, xc)
+        integrator._checked = xc, mol._state
+
+
+def is_from_library(integrator: numint.NumInt) -> bool:
+    """Return whether libxc or XCFun evaluates the functional, and not a function of the user's."""
+    return not is_users_function(integrator.eval_xc)
+
+
+def _parts(integrator: numint.NumInt, xc: str) -> list[str]:
+    """Return the names of a functional's semilocal parts, as the library in use reads `xc`."""
+    if integrator.libxc is libxc:  # _get_xc also knows the functionals that the user has registered
+        return [_libxc_names()[number] for number in libxc._get_xc(xc).fn_ids]
+    # XCFun numbers them in its own way, and has functionals for three dimensions only.
+    return [f"XCFun's number {number}" for number, _ in integrator.libxc.parse_xc(xc)[1]]
+
+
+@functools.cache
+def _libxc_names() -> dict[int, str]:
+    """Return the name of each of libxc's functionals, by its number."""
+    return {int(number): name for name, number in libxc.available_libxc_functionals().items()}
 
 
 @overrides(numint.nr_rks, numint.nr_uks, numint.cache_xc_kernel, numint.cache_xc_kernel1)

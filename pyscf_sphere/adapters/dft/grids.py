@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from pyscf import lib
-from pyscf.dft import gen_grid, numint
+from pyscf.dft import gen_grid, numint, radi
 
 from ...integrals import sampling
 from ...system import checks
@@ -18,6 +18,14 @@ DENSITY_ERROR = 1e-7  # of the integrals of products of basis functions, on the 
 GROWTH = 1.35  # from each level to the next, of the degree that is added for the functional
 UNIFORM_DEGREE = 24  # over D: what is added in proportion even for a uniform density
 CACHE_SHARE = 1 / 3  # of max_memory, for the basis functions on the grid
+# The settings of PySCF's atomic grids, with the values that ask for nothing: its default, or None.
+ATOMIC_SETTINGS = {
+    "atomic_radii": (radi.BRAGG_RADII, None),
+    "radii_adjust": (radi.treutler_atomic_radii_adjust, None),
+    "radi_method": (radi.treutler,),
+    "becke_scheme": (gen_grid.original_becke,),
+    "prune": (gen_grid.nwchem_prune, None),
+}
 
 
 @serves(gen_grid.Grids)
@@ -28,6 +36,7 @@ class SphereGrids(Mixin):
     """
 
     coords: Any
+    weights: np.ndarray
     _level = 3  # the automatic level, which Kohn-Sham raises until the energy has converged
     level: Any = Default(property(lambda grids: grids._level), pyscf=3)
     _made: tuple[str, np.ndarray] | None = None  # for which molecule, and which points
@@ -38,6 +47,10 @@ class SphereGrids(Mixin):
     ) -> "SphereGrids":
         """Compute the points and weights of the grid of this `level`."""
         mol = self.mol if mol is None else mol
+        for name, neutral in ATOMIC_SETTINGS.items():
+            setting = getattr(self, name)  # compared by value, since pickle copies the radii
+            if not any(np.array_equal(setting, value) for value in neutral):
+                raise NotImplementedError(f"A sphere has no atoms, and so no {name}. Set level.")
         if self.atom_grid:
             raise NotImplementedError("A sphere has no atoms, and so no atom_grid. Set level.")
         level, dim = self.level, mol.dim
@@ -51,6 +64,14 @@ class SphereGrids(Mixin):
         return self
 
     kernel = build
+
+    def prune_by_density_(self, rho: np.ndarray, threshold: float = 0) -> "SphereGrids":
+        """Drop the points that together hold fewer than `threshold` electrons, as PySCF does."""
+        if threshold:
+            kept, is_users = abs(rho * self.weights) > threshold / self.size, self._is_users()
+            self.coords, self.weights = self.coords[kept], self.weights[kept]
+            self._made = None if is_users else (self.mol._stamp, self.coords)
+        return self
 
     def _is_users(self) -> bool:
         """Return whether the points are ones that the user has set, and not those of `build`."""

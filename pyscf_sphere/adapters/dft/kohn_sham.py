@@ -12,10 +12,12 @@ from ...system.molecule import SphereMole
 from ..mixin import is_given
 from ..registry import overrides, serves
 from ..scf.mean_field import SphereSCF
-from .functionals import default_functional, require_fitting, require_usable
+from .functionals import default_functional, is_from_library, require_dimension, require_usable
 from .grids import HIGHEST_LEVEL, SphereGrids
+from .thresholds import relative_error
 
 GRID_ERROR = 1e-7  # in the exchange-correlation energy, as a part of it
+THRESHOLD_ERROR = 1e-6  # the same for libxc's density thresholds; a larger one gets a warning
 
 
 @overrides(dft.KS, dft.RKS, dft.ROKS, dft.UKS)
@@ -47,7 +49,7 @@ class SphereKS(SphereSCF):
     ) -> "SphereKS":
         """Take a functional from a description or a function; check the dimension of the former."""
         if isinstance(description, str):
-            require_fitting(description, self.mol)
+            require_dimension(self._numint, self.mol, description)
         return super().define_xc_(description, *args, **kwargs)
 
     def _start(self) -> None:
@@ -58,9 +60,10 @@ class SphereKS(SphereSCF):
     def _check_functional(self) -> None:
         """Raise if the functional, or a correction to it, does not hold on this sphere."""
         require_usable(self._numint, self.mol, self.xc)
-        if self.do_nlc() or self.do_disp():
+        if self.do_nlc() or self.do_disp() or getattr(self, "gcp", None):  # 2.13 has no gcp
             raise NotImplementedError(
-                "Non-local correlation and dispersion do not hold on a sphere"
+                "Non-local correlation, dispersion and counterpoise corrections do not hold on a "
+                "sphere. Leave nlc, disp and gcp unset."
             )
 
     def get_veff(
@@ -83,8 +86,26 @@ class SphereKS(SphereSCF):
 
         A grid that the user has chosen is kept.
         """
-        if not self.converged or is_given(self.grids, "level") or self.grids._is_users():
-            return False
+        is_automatic = not (is_given(self.grids, "level") or self.grids._is_users())
+        if self.converged and is_automatic and (finer := self._finer_grid()):
+            self.grids = finer.reset()  # PySCF applies small_rho_cutoff as it builds a grid
+            return True
+        self._warn_of_thresholds()
+        return False
+
+    def _warn_of_thresholds(self) -> None:
+        """Warn if libxc's density thresholds notably change the energy of the present density."""
+        if self.grids.coords is None or not is_from_library(self._numint):
+            return
+        spins = np.reshape(np.asarray(self.make_rdm1()), (-1, self.mol.nao, self.mol.nao))
+        densities = np.array([self._numint.get_rho(self.mol, dm, self.grids) for dm in spins])
+        error = relative_error(self._numint, self.xc, densities, self.grids.weights)
+        if error > THRESHOLD_ERROR:
+            message = "libxc's density thresholds change the xc energy by about %.1e of itself"
+            logger.warn(self, message, error)
+
+    def _finer_grid(self) -> SphereGrids | None:
+        """Return a grid two levels finer if it gives another energy for this density, else None."""
         level = self.grids._level + 2
         finer = self.grids.copy().reset().set(_level=level)
         dm = self.make_rdm1()
@@ -96,15 +117,14 @@ class SphereKS(SphereSCF):
             )
         except MemoryError:
             logger.warn(self, "There is no memory to check the grid against a finer one")
-            return False
-        if abs(now - then) <= GRID_ERROR * abs(then):
-            return False
+            return None
+        if abs(now - then) <= (GRID_ERROR + self.small_rho_cutoff) * abs(then):
+            return None
         if level > HIGHEST_LEVEL:
             logger.warn(self, "The finest grid leaves an error of about %.0e Eh", abs(now - then))
-            return False
+            return None
         logger.info(self, "A grid of level %d moves the energy by %.1e Eh", level, then - now)
-        self.grids = finer
-        return True
+        return finer
 
     def TDHF(self, *args: object, **kwargs: object) -> NoReturn:
         """Refuse TDHF, which is for Hartree-Fock."""
