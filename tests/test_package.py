@@ -1,6 +1,8 @@
 """What importing does, what is public, and how the layers depend on each other."""
 
+import inspect
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -44,3 +46,22 @@ def test_without_the_kernels_there_is_one_warning_and_the_same_energy(tmp_path):
 def test_each_public_name_is_documented(name):
     manual = "".join(page.read_text() for page in (PACKAGE.parent / "docs").glob("*.md"))
     assert len(getattr(sphere, name).__doc__) > 40 and f"sphere.{name}" in manual
+
+
+def test_the_api_reference_has_each_public_name():
+    page = (PACKAGE.parent / "docs" / "api.md").read_text()
+    listed = {name.rpartition(".")[2] for name in re.findall(r"^::: (.*)$", page, re.M)}
+    assert set(sphere.__all__) <= listed
+
+
+@pytest.mark.parametrize("module", [sphere, sphere.plot], ids=lambda module: module.__name__)
+def test_each_public_function_documents_its_arguments_and_results(module):
+    for function in filter(inspect.isfunction, (getattr(module, name) for name in module.__all__)):
+        for name, parameter in inspect.signature(function).parameters.items():
+            is_listed = re.search(rf"^ +\**{name}\b.*:", function.__doc__, re.M)
+            assert is_listed or parameter.kind is parameter.VAR_KEYWORD, (function, name)
+        assert "Returns:" in function.__doc__, function
+
+
+def test_the_citation_file_has_this_version():
+    assert f"\nversion: {sphere.__version__}\n" in (PACKAGE.parent / "CITATION.cff").read_text()
