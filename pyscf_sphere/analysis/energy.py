@@ -3,20 +3,25 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+import scipy
 from pyscf.lib import logger
 from pyscf.scf import ghf, hf, uhf
 
+from ..adapters.hamiltonian import ONE_BODY, agree, changes
 from ..adapters.mixin import Mixin
 from ..adapters.registry import serves
 from ..adapters.scf.mean_field import SphereSCF
 from ..adapters.spins import occupied_orbitals, spin_densities
 from ..basis import Gaussians
 from ..geometry.sphere import area, even_points
+from ..integrals import sampling
 from ..native.progress import reporting
 from .spreads import orbital_spreads
+from .states import require_basis_overlap
 
 MAX_LISTED_SITES = 60  # with more, the text gives only the range of the populations
 POPULATION_POINTS = 40_000  # the charge nearest to each site is then good to about 1e-3
+MATRICES = 8  # arrays (nao, nao) that the analysis holds, beside one for each coordinate
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,12 +32,14 @@ class Analysis:
         nelectron: The number of electrons.
         rs: The Seitz radius in bohr.
         total: kinetic + repulsion + external.
-        kinetic: The kinetic energy.
+        kinetic: The kinetic energy. None if you gave a `get_hcore` that may have changed it: one
+            that adds anything but a constant and a uniform field to the molecule's.
         repulsion: The interaction of the electrons, coulomb + exchange.
-        coulomb: The Hartree energy. None on the ring, where it diverges.
-        exchange: The exchange energy, in Kohn-Sham with correlation. None on the ring.
+        coulomb: The Hartree energy. None on the ring for an interaction that diverges at contact.
+        exchange: The exchange energy, in Kohn-Sham with correlation. None if `coulomb` is.
         with_background: `total` with a uniform neutralising charge on the surface, which feels no
-            external potential. None on the ring.
+            external potential and has the electrons' own interaction. None if `coulomb` is, or if
+            you gave the mean field an interaction of your own, as `_eri` or `get_jk`.
         gap: From the highest occupied to the lowest empty orbital of any spin that has electrons.
         populations: The electrons (nsites,) on each site: Mulliken's populations for gaussians,
             and otherwise the charge that is nearest to the site.
@@ -44,7 +51,7 @@ class Analysis:
     nelectron: int
     rs: float
     total: float
-    kinetic: float
+    kinetic: float | None
     repulsion: float
     coulomb: float | None
     exchange: float | None
@@ -57,15 +64,16 @@ class Analysis:
     _is_sampled: bool = field(default=False, repr=False)  # the populations come from a grid
 
     @property
-    def external(self) -> float:
-        """The energy in the external potential, with the repulsion between its charges."""
-        return self.total - self.kinetic - self.repulsion
+    def external(self) -> float | None:
+        """The energy in the external potential and between its charges. None if `kinetic` is."""
+        return None if self.kinetic is None else self.total - self.kinetic - self.repulsion
 
     def __str__(self) -> str:
         """Return the tables that `analyze()` prints."""
-        has_external = abs(self.external) > 1e-12 * (abs(self.total) + self.kinetic)
+        has_external = abs(self.external or 0) > 1e-12 * (abs(self.total) + (self.kinetic or 0))
         terms = {
             "kinetic": self.kinetic,
+            "your hcore": self.total - self.repulsion if self.kinetic is None else None,
             "coulomb": self.coulomb,
             "exchange-corr." if self._is_kohn_sham else "exchange": self.exchange,
             "repulsion": self.repulsion,
@@ -118,6 +126,8 @@ class Analysed(Mixin):
 
         Raises:
             RuntimeError: If the mean field has not been run, or its molecule has changed since.
+            NotImplementedError: If you gave it a `get_ovlp` that is not that of its basis.
+            MemoryError: If the matrices would exceed `max_memory`.
         """
         log = logger.new_logger(self, verbose)
         with reporting(log, "Analysis"):
@@ -128,25 +138,30 @@ class Analysed(Mixin):
 
 def _analysis(mf: hf.SCF) -> Analysis:
     """Return the energy terms, gap, populations and orbital spreads of a mean field."""
-    mol, densities, hamiltonian = mf.mol, spin_densities(mf), mf.mol._hamiltonian
+    require_basis_overlap(mf)
+    mol, hamiltonian = mf.mol, mf.mol._hamiltonian
+    hamiltonian.integrals.reserve((MATRICES + mol.dim + 1) * float(mol.nao) ** 2, "The analysis")
+    densities, changed = spin_densities(mf), changes(mf)
     density, total = densities.sum(axis=0), float(mf.e_tot)
     core = np.sum(np.conj(mf.get_hcore()) * np.asarray(mf.make_rdm1())).real
     repulsion = total - float(core) - mf.energy_nuc()
     coulomb = with_background = None
-    if mol.dim > 1:
+    if mol.dim > 1 or not hamiltonian.interaction.cusp:
         dm = np.kron(np.eye(2), density / 2) if isinstance(mf, ghf.GHF) else density
         coulomb = float(np.vdot(dm, mf.get_j(mol, dm))) / 2
+    if coulomb is not None and set(changed) <= set(ONE_BODY):
         # The background attracts the electrons by twice what it repels itself.
         mean_pair_energy = hamiltonian.interaction.weights(mol.dim, 0, mol.radius)[0] / area(
             mol.dim
         )
         with_background = total - mean_pair_energy * mol.nelectron**2 / 2
+    keeps_kinetic = "get_hcore" not in changed or _adds_only_a_field(mf)
     alpha, beta = _populations(mf, densities)
     return Analysis(
         nelectron=mol.nelectron,
         rs=mol.rs,
         total=total,
-        kinetic=float(np.vdot(density, hamiltonian.kinetic())),
+        kinetic=float(np.vdot(density, hamiltonian.kinetic())) if keeps_kinetic else None,
         repulsion=repulsion,
         coulomb=coulomb,
         exchange=None if coulomb is None else repulsion - coulomb,
@@ -158,6 +173,17 @@ def _analysis(mf: hf.SCF) -> Analysis:
         _is_kohn_sham=isinstance(mf, hf.KohnShamDFT),
         _is_sampled=not isinstance(hamiltonian.functions, Gaussians),
     )
+
+
+def _adds_only_a_field(mf: hf.SCF) -> bool:
+    """Return whether the user's `get_hcore` adds only a constant and a uniform field."""
+    mol, given = mf.mol, np.asarray(mf.get_hcore())
+    if isinstance(mf, ghf.GHF):
+        given = np.array([given[: mol.nao, : mol.nao], given[mol.nao :, mol.nao :]])
+    potentials = np.r_[[mol._hamiltonian.overlap], mol._hamiltonian.integrals.position()]
+    terms, given = potentials.reshape(len(potentials), -1).T, given.reshape(-1, mol.nao**2).T
+    added = given - hf.get_hcore(mol).reshape(-1, 1)
+    return agree(given - added + terms @ np.linalg.lstsq(terms, added, rcond=None)[0], given)
 
 
 def _gap(mf: hf.SCF) -> float | None:
@@ -180,7 +206,9 @@ def _populations(mf: hf.SCF, densities: np.ndarray) -> np.ndarray:
         shares = np.sum(densities * hamiltonian.overlap, axis=2)
     else:
         points = even_points(functions.dim, POPULATION_POINTS)
-        owners, values = np.argmax(points @ sites.T, axis=1), functions.values(points)
-        shares = np.array([np.sum(abs(c.T @ values) ** 2, axis=0) for c in occupied_orbitals(mf)])
+        owners, shares = scipy.spatial.KDTree(sites).query(points)[1], np.empty((2, len(points)))
+        for block in sampling.blocks(functions, len(points)):
+            values = functions.values(points[block])
+            shares[:, block] = np.sum(densities @ values * values, axis=1)
         shares *= mf.mol.nelectron / shares.sum()
     return np.array([np.bincount(owners, share, len(sites)) for share in shares])

@@ -8,6 +8,8 @@ from pyscf import lib
 from pyscf.scf import ghf, hf, uhf
 
 from ..adapters.changes import has_foreign_orbitals, refuse_outdated
+from ..adapters.hamiltonian import changes
+from ..adapters.mixin import is_given
 from ..adapters.spins import occupied_orbitals, require_orbitals
 from ..system.molecule import SphereMole
 from .density_matrices import Blocks, Correlated, Determinant, OrbitalState, over_orbitals
@@ -44,6 +46,7 @@ def states(solver: lib.StreamObject, *, for_pairs: bool) -> list[OrbitalState]:
         refuse_outdated(solver)
     if getattr(solver, "converged", None) is not None and not np.all(solver.converged):
         raise RuntimeError(f"This {name} did not converge, so it has no state")
+    require_basis_overlap(getattr(solver, "_scf", None) or getattr(solver, "_source", None))
     if hasattr(solver, "t2"):
         makers = [solver.make_rdm1, solver.make_rdm2]
         if for_pairs and not hasattr(solver, "solve_lambda"):
@@ -60,6 +63,7 @@ def determinant(mf: hf.SCF, *, for_pairs: bool = False) -> Determinant:
         raise TypeError(f"Orbitals are those of a mean field, got {type(mf).__name__}")
     mol, is_ghf = molecule_of(mf), isinstance(mf, ghf.GHF)
     require_orbitals(mf)
+    require_basis_overlap(mf)
     full = 1 if is_ghf or isinstance(mf, uhf.UHF) or mol.spin else 2
     filling = np.asarray(mf.mo_occ) / full
     if for_pairs and not np.allclose(filling, filling.round(), rtol=0, atol=1e-8):
@@ -70,6 +74,15 @@ def determinant(mf: hf.SCF, *, for_pairs: bool = False) -> Determinant:
         if np.isclose(count, np.sum(mf.mo_occ), rtol=1e-7):
             return Determinant(orbitals, is_ghf)
     raise ValueError("These orbitals do not fit the molecule as it is now. Run the SCF again.")
+
+
+def require_basis_overlap(mf: hf.SCF | None) -> None:
+    """Raise if the user's `get_ovlp` makes this a model whose orbitals are not on the sphere."""
+    if mf is not None and is_given(mf, "get_ovlp") and "get_ovlp" in changes(mf):
+        raise NotImplementedError(
+            "This mean field has your get_ovlp, so its orbitals are not functions on the sphere, "
+            "and nothing can be said about where its electrons are. Use its density matrices."
+        )
 
 
 def _first_order(make_rdm: Callable[[Blocks], Blocks], t2: Blocks) -> np.ndarray:

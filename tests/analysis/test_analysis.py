@@ -44,3 +44,43 @@ def test_the_ring_has_no_coulomb_energy_or_background():
 def test_analysis_needs_orbitals():
     with pytest.raises(RuntimeError, match="run"):
         polarised(2).UHF().analyze()
+
+
+def liquid():
+    return sphere.M(nelectron=2, radius=2, basis=sphere.harmonics(2), verbose=0)
+
+
+@pytest.mark.parametrize("name", ["RHF", "UHF", "GHF"])
+def test_what_assumes_the_molecules_hamiltonian_is_left_out(name):
+    mol, blocks = liquid(), np.eye(2 if name == "GHF" else 1)
+    kinetic, z = mol.intor("int1e_kin"), mol.intor("int1e_r")[2]
+    make = getattr(mol, name)
+
+    weaker = make().set(_eri=mol.intor("int2e", aosym="s8") / 2).run().analyze()
+    assert weaker.with_background is None and weaker.repulsion == pytest.approx(0.25)
+    assert "background" not in str(weaker)
+
+    heavier = make().run(get_hcore=lambda *_: np.kron(blocks, kinetic / 2 + 0.1 * z)).analyze()
+    assert heavier.kinetic is heavier.external is None and "your hcore" in str(heavier)
+
+    in_field = make().run(get_hcore=lambda *_: np.kron(blocks, kinetic + 0.1 * z)).analyze()
+    expected = getattr(mol.build(field=[0, 0, 0.1]), name)().run().analyze()
+    assert in_field.kinetic == pytest.approx(expected.kinetic, rel=1e-4)
+
+
+def test_a_model_with_its_own_overlap_has_no_place_on_the_sphere():
+    mf = liquid().RHF().run(get_ovlp=lambda *_: 2 * np.eye(9), init_guess="1e")
+    for solver in mf, mf.MP2().run():
+        with pytest.raises(NotImplementedError, match="get_ovlp"):
+            sphere.structure_factor(solver, 2)
+    with pytest.raises(NotImplementedError, match="get_ovlp"):
+        mf.analyze()
+
+
+def test_complex_orbitals_give_the_same_analysis():
+    mf = polarised(4).UHF().run()
+    real, orbitals = mf.analyze(), np.array(mf.mo_coeff, complex)
+    orbitals[0, :, :4] = orbitals[0, :, :4] @ np.fft.fft(np.eye(4), norm="ortho")
+    mixed = mf.set(mo_coeff=orbitals).analyze()
+    for name in "kinetic", "coulomb", "exchange", "populations", "spreads":
+        assert getattr(mixed, name) == pytest.approx(getattr(real, name), rel=1e-5)
