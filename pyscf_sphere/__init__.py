@@ -5,7 +5,7 @@ The names in `__all__` are the public interface. The subpackages are internal.
 
 import importlib
 
-from . import plugin  # noqa: F401
+from . import interactions, plugin  # noqa: F401
 from .adapters.scf.loading import load, loads
 from .geometry.thomson import thomson
 from .storage.legacy import register_old_modules
@@ -26,6 +26,7 @@ __all__ = [
     "angular_momentum",
     "cluster",
     "harmonics",
+    "interactions",
     "load",
     "loads",
     "optimize_basis",

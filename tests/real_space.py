@@ -34,16 +34,18 @@ def one_electron(mol, order):
     return chi.T * weights @ chi, position, kinetic
 
 
-def repulsion(mol, order):
+def repulsion(mol, order, pair_energy=np.reciprocal):
     """(ab|cd), with polar coordinates about the first electron, in which 1/chord is smooth.
 
-    On the ring the second density is taken less its value at the first electron: the finite part.
+    For the ring's finite part, the second density is taken less its value at the first electron.
     """
     dim = mol.dim
     directions, direction_weights = sphere_rule(dim - 1, order)
     nodes, polar_weights = roots_legendre(2 * order)
     theta = np.pi * (nodes + 1) / 2
-    polar_weights = polar_weights * np.pi / 2 * np.sin(theta) ** (dim - 1) / (2 * np.sin(theta / 2))
+    polar_weights = polar_weights * np.pi / 2 * np.sin(theta) ** (dim - 1)
+    polar_weights *= pair_energy(2 * mol.radius * np.sin(theta / 2))
+    is_finite_part = dim == 1 and mol.interaction.cusp != 0
     kernel = np.outer(polar_weights, direction_weights).ravel()
     local = np.c_[
         np.repeat(np.cos(theta), len(directions)),
@@ -54,6 +56,6 @@ def repulsion(mol, order):
         second = local @ np.vstack([point, scipy.linalg.null_space(point[None]).T])
         chi = values(mol, np.vstack([point, second]))
         density = np.outer(chi[0], chi[0])
-        potential = chi[1:].T * kernel @ chi[1:] - (dim == 1) * kernel.sum() * density
+        potential = chi[1:].T * kernel @ chi[1:] - is_finite_part * kernel.sum() * density
         result += weight * np.multiply.outer(density, potential)
-    return result / mol.radius
+    return result

@@ -18,7 +18,6 @@ from pyscf.scf import hf
 from scipy.linalg import lapack
 
 from ..integrals.base import FREE_WORKSPACE
-from ..integrals.spectral.gridded import Gridded
 from ..system import checks
 from ..system.hamiltonian import Hamiltonian
 from ..system.molecule import SphereMole
@@ -203,12 +202,13 @@ class ExactFactors(Mixin, df.DF):
     def _blocks(self, hamiltonian: Hamiltonian) -> tuple[int, Iterable[np.ndarray]]:
         """Return the number of factors, and those of the unit sphere in blocks of pairs."""
         integrals, memory = hamiltonian.integrals, self._memory_limit
+        integrals.interaction.require_positive(hamiltonian.functions.bandwidth())
         count = integrals.factor_count()
         if count > integrals.npair and self._has_room(2.0 * integrals.npair**2):
             factors = _cholesky(hamiltonian)
             return len(factors), [factors]
         if count == np.inf:  # the engine for tight shells works without harmonics
-            integrals = Gridded(hamiltonian.functions, integrals.tolerance, integrals.max_memory)
+            integrals = hamiltonian.integrals_on_grid
             count = integrals.factor_count()
         self._reserve(BLOCK_COPIES * count, "One pair's factors", "Use softer functions")
         doubles = min(BLOCK_SHARE * memory, FREE_WORKSPACE) / MB_PER_DOUBLE
@@ -283,7 +283,7 @@ def _warn_if_auxbasis(auxbasis: str | None, method: lib.StreamObject) -> None:
 
 def _refuse_ring(mol: SphereMole) -> None:
     """Raise NotImplementedError on a ring, whose integrals have no real factors."""
-    if mol.dim == 1:
+    if mol._ready()._hamiltonian.is_finite_part:
         raise NotImplementedError(
             "On a ring the repulsion integrals are finite parts with negative Fourier "
             "coefficients, so they have no real factors. Do without density_fit()."

@@ -107,7 +107,7 @@ class SphereER(Localiser):
 
     def _settle(self) -> None:
         """Refuse a ring, where the cost function is infinite."""
-        if self.mol.dim == 1:
+        if self.mol._hamiltonian.is_finite_part:
             raise NotImplementedError("On a ring an orbital repels itself infinitely. Use lo.Boys.")
 
 

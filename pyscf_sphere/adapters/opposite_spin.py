@@ -10,7 +10,7 @@ from ..system.molecule import SphereMole
 
 def refuse_on_ring(mol: SphereMole, what: str, remedy: str) -> None:
     """Raise NotImplementedError on a ring, saying that `what` needs the opposite spin."""
-    if mol.dim == 1 and mol.nelectron > 1:
+    if mol._hamiltonian.is_finite_part and mol.nelectron > 1:
         raise NotImplementedError(
             f"On a ring the repulsion of opposite spins is infinite, and {what} would bring in "
             f"the opposite spin. {remedy}."
@@ -19,7 +19,7 @@ def refuse_on_ring(mol: SphereMole, what: str, remedy: str) -> None:
 
 def refuse_two_spins(mol: SphereMole, dm: np.ndarray) -> None:
     """Raise NotImplementedError on a ring if the densities (2, nao, nao) occupy both spins."""
-    if mol.dim == 1 and np.ndim(dm) == 3 and np.any(dm, axis=(1, 2)).all():
+    if mol._hamiltonian.is_finite_part and np.ndim(dm) == 3 and np.any(dm, axis=(1, 2)).all():
         refuse_on_ring(mol, "these occupations", "Keep all electrons in one spin")
 
 

@@ -108,9 +108,11 @@ def wigner(mol: Molecule) -> WignerMolecule:
 
     Raises:
         ValueError: If the sites are no minimum, or are not as many as the electrons.
-        NotImplementedError: If the molecule has an external potential.
+        NotImplementedError: If the molecule has an external potential, or an interaction other
+            than `coulomb(strength)`.
     """
     sites, radius = _sites_and_radius(mol)
+    strength = _coulomb_strength(mol)
     lattice = Lattice(_nearby_minimum(sites))
     curvatures, modes = normal_modes(lattice.sites)
     if np.any(curvatures < 0):
@@ -118,7 +120,7 @@ def wigner(mol: Molecule) -> WignerMolecule:
             "the sites are not a minimum of the Coulomb energy but a saddle point, with "
             f"{np.sum(curvatures < 0)} imaginary frequencies. {ADVICE}"
         )
-    frequencies = np.sqrt(curvatures / radius) / radius
+    frequencies = np.sqrt(strength * curvatures / radius) / radius
     gaps = np.diff(curvatures, prepend=-np.inf) > DEGENERATE * curvatures.max(initial=0)
     groups = np.split(np.arange(len(modes)), np.flatnonzero(gaps))[1:]
     irreps: dict[str, int] | None = None
@@ -131,7 +133,7 @@ def wigner(mol: Molecule) -> WignerMolecule:
         Level(float(frequencies[group].mean()), len(group), label)
         for group, label in zip(groups, labels)
     )
-    e0, e1 = lattice.energy / radius, float(frequencies.sum()) / 2
+    e0, e1 = strength * lattice.energy / radius, float(frequencies.sum()) / 2
     return WignerMolecule(e0, e1, frequencies, modes, irreps, levels, lattice, radius)
 
 
@@ -159,6 +161,19 @@ def _free_rotations(sites: np.ndarray, frames: np.ndarray) -> np.ndarray:
         for a, b in itertools.combinations(range(sites.shape[1]), 2)
     ]
     return scipy.linalg.orth(np.transpose(turns), rcond=1e-6)
+
+
+def _coulomb_strength(mol: Molecule) -> float:
+    """Return the strength of the molecule's Coulomb interaction, or raise if it has another."""
+    interaction = getattr(mol, "interaction", None)
+    if interaction is None:
+        return 1.0
+    if getattr(interaction, "name", None) != "coulomb":
+        raise NotImplementedError(
+            f"wigner needs the Coulomb interaction, of any strength, got {interaction!r}. "
+            "The Thomson lattice need not be a minimum of another. Use Hartree-Fock."
+        )
+    return interaction.strength
 
 
 def _sites_and_radius(mol: Molecule) -> tuple[np.ndarray, float]:

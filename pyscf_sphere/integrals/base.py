@@ -1,17 +1,21 @@
 """The interface of an integral engine, and the checks of memory that all engines share."""
 
 import abc
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
 from ..basis import Basis
+from .unit_interaction import UnitInteraction
 
 JK = tuple[np.ndarray, np.ndarray]
+Engine = TypeVar("Engine")
 
 # Megabytes of work arrays that any call may take, however small max_memory is.
 FREE_WORKSPACE = 300
+SMALLER_BASIS = "Use a smaller or softer basis"
 BLOCK = 4_000_000  # numbers that a loop over blocks holds at a time
 
 
@@ -25,11 +29,15 @@ class Integrals(abc.ABC):
     # Whether `coulomb_exchange` is cheaper for a small change of density than for the density.
     incremental = False
 
-    def __init__(self, basis: Basis, tolerance: float, max_memory: float) -> None:
+    def __init__(
+        self, basis: Basis, interaction: UnitInteraction, tolerance: float, max_memory: float
+    ) -> None:
         """Note the sizes and the settings. No integral is computed before it is asked for."""
         self.dim, self.size = basis.dim, basis.size
         self.npair = basis.size * (basis.size + 1) // 2
-        self.tolerance, self.max_memory = tolerance, max_memory
+        self.interaction, self.tolerance, self.max_memory = interaction, tolerance, max_memory
+        # What to ask of the bounds that are derived for 1 / chord.
+        self.coulomb_tolerance = tolerance / interaction.strength
 
     @cached_property
     @abc.abstractmethod
@@ -79,10 +87,14 @@ class Integrals(abc.ABC):
         """Yield the factors B (K, pair) of (ab|cd) = Σ_K B_K,ab B_K,cd, `width` pairs at a time."""
         raise NotImplementedError(f"{type(self).__name__} has no factors in harmonics")
 
+    def as_engine(self, engine: Callable[..., Engine], basis: Basis) -> Engine:
+        """Return another kind of engine for the basis, with this one's interaction and settings."""
+        return engine(basis, self.interaction, self.tolerance, self.max_memory)
+
     def reserve(self, doubles: float, purpose: str) -> None:
         """Raise MemoryError if work arrays of so many numbers would exceed `max_memory`."""
         if doubles * 8e-6 > FREE_WORKSPACE:
-            require_memory(doubles, self.max_memory, purpose, "Use a smaller or softer basis")
+            require_memory(doubles, self.max_memory, purpose, SMALLER_BASIS)
 
 
 def require_memory(doubles: float, max_memory: float, purpose: str, remedy: str) -> None:

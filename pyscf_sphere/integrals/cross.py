@@ -5,7 +5,7 @@ import numpy as np
 from ..basis import Basis, Gaussians, Harmonics, polynomials
 from ..basis.radial import mean_gaussian
 from ..geometry.sphere import area
-from .engines import choose_engine
+from .engines import one_electron_engine
 from .sampling import affordable_grid
 from .spectral.gridded import grid_degree
 from .zonal.special import ratio_table
@@ -20,7 +20,7 @@ def cross_overlap(rows: Basis, columns: Basis, max_memory: float) -> np.ndarray:
     if isinstance(rows, Gaussians) and isinstance(columns, Gaussians):
         centres, owners = np.r_[rows.centres, columns.centres], np.r_[rows.owners, columns.owners]
         joined = Gaussians(rows.shells + columns.shells, centres, owners, rows.antiperiodic)
-        return choose_engine(joined, TOLERANCE, max_memory).overlap[: rows.size, rows.size :]
+        return one_electron_engine(joined, TOLERANCE, max_memory).overlap[: rows.size, rows.size :]
     if isinstance(columns, Harmonics):
         return cross_overlap(columns, rows, max_memory).T
     if isinstance(rows, Harmonics) and isinstance(columns, Gaussians) and columns.is_zonal:

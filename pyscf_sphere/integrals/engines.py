@@ -8,23 +8,33 @@ from .local.engine import Local
 from .spectral.gridded import Gridded, grid_degree
 from .spectral.harmonic import Harmonic
 from .spectral.transform import grid_size
+from .unit_interaction import UnitInteraction, unit_coulomb
 from .zonal.engine import Zonal
 
-# The estimates of time below are fits to one-thread timings. Only their ratio matters.
 
-
-def choose_engine(basis: Basis, tolerance: float, max_memory: float) -> Integrals:
+def choose_engine(
+    basis: Basis, interaction: UnitInteraction, tolerance: float, max_memory: float
+) -> Integrals:
     """Return the fastest integral engine for this basis. The grid is the one for any other kind."""
+    engine: type[Integrals] = Gridded
     if isinstance(basis, Harmonics) and not basis.antiperiodic:
-        return Harmonic(basis, tolerance, max_memory)
-    if not isinstance(basis, Gaussians):
-        return Gridded(basis, tolerance, max_memory)
-    if basis.is_zonal:
-        return Zonal(basis, tolerance, max_memory)
-    if basis.dim == 1 or _grid_seconds(basis, tolerance) < _local_seconds(basis):
-        engine = Axial if basis.dim == 2 and library.compiled() else Gridded
-        return engine(basis, tolerance, max_memory)
-    return Local(basis, tolerance, max_memory)
+        engine = Harmonic
+    elif isinstance(basis, Gaussians) and basis.is_zonal:
+        engine = Zonal
+    elif isinstance(basis, Gaussians) and basis.dim > 1:
+        if _grid_seconds(basis, tolerance / interaction.strength) >= _local_seconds(basis):
+            engine = Local
+        elif basis.dim == 2 and library.compiled():
+            engine = Axial
+    return engine(basis, interaction, tolerance, max_memory)
+
+
+def one_electron_engine(basis: Basis, tolerance: float, max_memory: float) -> Integrals:
+    """Return an engine for the matrices S, T and r, which do not depend on the interaction."""
+    return choose_engine(basis, unit_coulomb(basis.dim), tolerance, max_memory)
+
+
+# The two estimates of time are fits to one-thread timings. Only their ratio matters.
 
 
 def _grid_seconds(basis: Gaussians, tolerance: float) -> float:

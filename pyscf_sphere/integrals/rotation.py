@@ -6,7 +6,7 @@ import numpy as np
 
 from ..basis import Basis, Gaussians, Harmonics
 from . import sampling
-from .engines import choose_engine
+from .engines import one_electron_engine
 from .zonal import pairs as products
 
 
@@ -28,7 +28,7 @@ def _of_harmonics(basis: Harmonics, max_memory: float) -> np.ndarray:
     G_ij = x_j T x_i − x_i T x_j, and a coordinate raises the degree by one at most.
     """
     larger = dataclasses.replace(basis, lmax=basis.lmax + 1)
-    x = choose_engine(larger, 1e-13, max_memory).position()[:, : basis.size]
+    x = one_electron_engine(larger, 1e-13, max_memory).position()[:, : basis.size]
     return -(x * larger.kinetic_energies)[:, None] @ x.swapaxes(1, 2)
 
 

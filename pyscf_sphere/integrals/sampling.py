@@ -26,11 +26,6 @@ def blocks(basis: Basis, count: int) -> list[slice]:
     return slices(count, 1 + BLOCK // (basis.size * (basis.dim + 1)))
 
 
-def product_degree(basis: Basis, error: float) -> int:
-    """Return `basis.bandwidth(error)`."""
-    return basis.bandwidth(error)
-
-
 def slopes(basis: Basis, points: np.ndarray) -> np.ndarray:
     """Return the gradients along the axes of `tangent_frames(points)`, as (D, size, npoints)."""
     return np.einsum("pkj,jap->kap", tangent_frames(points), basis.gradients(points))

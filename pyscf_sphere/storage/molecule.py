@@ -10,6 +10,7 @@ import numpy as np
 from ..basis import KINDS, Basis, Gaussians, polynomials
 from ..geometry.sites import resolve_sites
 from ..geometry.sphere import MAX_DIM
+from ..integrals.interaction import INTERACTIONS, Coulomb, Interaction
 from ..system import checks, potential
 from ..system.basis_input import (
     ClusterInput,
@@ -21,23 +22,27 @@ from ..system.basis_input import (
 )
 from ..system.definition import Definition, define
 from ..system.expansion import HIGHEST_DEGREE, Expansion
+from ..system.interactions import checked
 
 VERSION_KEY = "pyscf_sphere_format"
 # A molecule is written in the lowest version that holds it: 2 added the external potential, and 3
-# the kinds of basis in `KINDS`.
+# the interaction and the kinds of basis in `KINDS`.
 VERSION = 3
 
 
 def dumps(system: Definition, verbose: int, max_memory: float) -> str:
     """Return the JSON text of a molecule, in the lowest format version that holds it."""
     names = "nelectron", "spin", "dim", system.size_keyword, "boundary", "tolerance"
-    version = 3 if isinstance(system.basis, Basis) else 2 if system.external else 1
+    is_extended = system.interaction != Coulomb() or isinstance(system.basis, Basis)
+    version = 3 if is_extended else 2 if system.external else 1
     data: dict[str, Any] = {VERSION_KEY: version}
     data |= {name: getattr(system, name) for name in names}
     data |= {"sites": system.sites.tolist(), "basis": _write_basis(system)}
     if version > 1:
         data |= system.potentials()
         data["potential"] = write_expansion(data["potential"])
+    if version > 2:
+        data["interaction"] = system.interaction.stored_form()
     data |= {"verbose": int(verbose), "max_memory": float(max_memory)}
     return json.dumps(data)
 
@@ -102,6 +107,7 @@ def _read(data: dict[str, Any]) -> tuple[Definition, dict[str, Any]]:
     else:
         given |= {name: data[name] for name in potential.KEYWORDS}
         given["potential"] = _read_expansion(data["potential"], data["dim"])
+    given["interaction"] = read_interaction(data["interaction"]) if data[VERSION_KEY] > 2 else None
     if data["spin"] is None:
         raise KeyError("spin")
     system = define(given, data["nelectron"], data["spin"], verbose=0)
@@ -111,6 +117,15 @@ def _read(data: dict[str, Any]) -> tuple[Definition, dict[str, Any]]:
         functions = cluster_functions(system.basis, centres, system.boundary == "antiperiodic")
         system = dataclasses.replace(system, functions=functions)
     return system, settings
+
+
+def read_interaction(data: dict[str, Any]) -> Interaction:
+    """Return the checked interaction whose `stored_form()` is this JSON data."""
+    fields = dict(data)
+    kind = checks.choice("interaction: its kind", fields.pop("kind"), INTERACTIONS)
+    if missing := {field.name for field in dataclasses.fields(INTERACTIONS[kind])} - set(fields):  # type: ignore[arg-type]
+        raise KeyError(missing.pop())  # a default must not take the place of a lost parameter
+    return checked(INTERACTIONS[kind](**fields))
 
 
 def write_expansion(expansion: Expansion | None) -> dict[str, Any] | None:

@@ -26,7 +26,7 @@ STEP = np.log(1.3)  # in ln α, while the minimum is being bracketed
 CRYSTAL_EIGENVALUE = 0.6  # if all eigenvalues of S are above this, the sites hardly overlap
 HIGH_DENSITY = (
     "At r_s = %g the best exponent goes to 0, where the functions become linearly dependent, so it "
-    "is held at %.4g. At this density use basis=harmonics(lmax)."
+    "is held at %.4g. The electrons are not localised: use basis=harmonics(lmax)."
 )
 
 # The results of earlier searches: the exponent, and whether it was held at its lower limit.
@@ -46,7 +46,15 @@ def resolve(
     searched = exponent_ratios("sz", system.dim) if len(system.sites) >= system.majority else ratios
     geometry = system.dim, system.radius, system.boundary, system.sites.tobytes()
     floor = SMALLEST_EIGENVALUE["sz" if ratios == searched else "larger"]
-    key = system.nelectron, system.spin, system.tolerance, searched, floor, geometry
+    key = (
+        system.nelectron,
+        system.spin,
+        system.interaction,
+        system.tolerance,
+        searched,
+        floor,
+        geometry,
+    )
     bare = dataclasses.replace(system, external=None)  # so that a finite field keeps the basis
     if key not in _found:
         if len(_found) > 256:
@@ -94,7 +102,9 @@ def _best_exponent(
         return float(mf._primitive_gradient()[0] @ exponents)
 
     highest = np.log(checks.MAX_EXPONENT / max(map(max, ratios))) - 1e-9
-    x = min(np.log(1.1 * harmonic_exponent(system.sites, system.radius)), highest)
+    x = min(
+        np.log(1.1 * harmonic_exponent(system.sites, system.radius, system.interaction)), highest
+    )
     # Functions that are dependent even here, such as those of coincident sites, do not count.
     start = molecule(x)._hamiltonian
     dependent, floor = start.size - start.rank, min(floor, start.smallest_kept / 2)

@@ -44,8 +44,11 @@ def choice(name: str, value: object, options: Iterable[str]) -> str:
     return value.lower()
 
 
-def spin(value: object, nelectron: int, dim: int) -> int:
-    """Return n_alpha − n_beta, checked against the number of electrons; the lowest for None."""
+def spin(value: object, nelectron: int, is_finite_part: bool) -> int:
+    """Return n_alpha − n_beta, checked against the number of electrons; the lowest for None.
+
+    With `is_finite_part`, on a ring whose repulsion diverges, all must have one spin.
+    """
     result = nelectron % 2 if value is None else integer("spin", value, -nelectron, nelectron)
     if (nelectron - result) % 2:
         parity = "odd" if nelectron % 2 else "even"
@@ -53,17 +56,21 @@ def spin(value: object, nelectron: int, dim: int) -> int:
             f"spin is n_alpha - n_beta, so it must be {parity} for nelectron={nelectron}, "
             f"got {result}"
         )
-    if dim == 1 and abs(result) != nelectron:
+    if is_finite_part and abs(result) != nelectron:
         raise ValueError(
             "On a ring (dim=1) the repulsion of opposite spins is infinite, so all electrons need "
-            f"one spin: set spin={nelectron}, got spin={result}"
+            f"one spin: set spin={nelectron}, got spin={result}. Or use a finite interaction, such "
+            "as sphere.interactions.softened(thickness)."
         )
     return result
 
 
 def refuse_range_separation() -> NoReturn:
     """Raise the error for PySCF's `omega`, which the integrals on a sphere do not take."""
-    raise NotImplementedError("There is no range-separated repulsion on a sphere")
+    raise NotImplementedError(
+        "There is no range-separated repulsion by omega on a sphere. For erf(omega r) / r, build a "
+        "molecule with interaction=sphere.interactions.erf(omega)."
+    )
 
 
 def is_list(value: object) -> bool:

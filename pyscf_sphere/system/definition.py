@@ -11,10 +11,12 @@ from pyscf.lib import logger
 from ..basis import Basis
 from ..geometry.sites import resolve_sites
 from ..geometry.sphere import MAX_DIM, seitz_ratio
+from ..integrals.interaction import Coulomb, Interaction
 from ..native import library
 from . import checks, potential
 from .basis_input import make_functions, plain
 from .hamiltonian import Hamiltonian
+from .interactions import as_interaction
 from .named_bases import exponent_ratios
 
 
@@ -38,6 +40,7 @@ class Definition:
     basis: Any
     functions: Basis | None = None  # None while the basis is only a name
     external: potential.External | None = None
+    interaction: Interaction = Coulomb()
 
     def with_basis(self, basis: Any, sites: np.ndarray | None = None) -> "Definition":
         """Return this definition with another explicit `basis`, and optionally other sites."""
@@ -50,7 +53,7 @@ class Definition:
 
     def keywords(self) -> dict[str, Any]:
         """Return the keywords that build this very system again, but for `nelectron` and `spin`."""
-        names = "dim", self.size_keyword, "boundary", "tolerance", "sites"
+        names = "dim", self.size_keyword, "boundary", "tolerance", "sites", "interaction"
         basis = {"basis": plain(self.basis, len(self.sites))}
         return {name: getattr(self, name) for name in names} | basis | self.potentials()
 
@@ -68,7 +71,7 @@ class Definition:
         assert self.functions is not None
         self._require_functions(self.functions.size, "functions")
         hamiltonian = Hamiltonian(
-            self.functions, self.radius, self.tolerance, max_memory, self.external
+            self.functions, self.radius, self.tolerance, max_memory, self.external, self.interaction
         )
         self._require_functions(hamiltonian.rank, "linearly independent functions")
         return hamiltonian
@@ -82,12 +85,15 @@ class Definition:
             "nelectron = %d  spin = %d  boundary = %s", self.nelectron, self.spin, self.boundary
         )
         log.info("basis = %s%s on %d sites", named, self.basis, len(self.sites))
+        if self.interaction != Coulomb():
+            log.info("interaction = %r, between electrons only", self.interaction)
         for name, value in self.potentials().items():
             if value is not None:
                 log.info("%s = %s", name, value)
         log.info("tolerance = %g  kernel = %s", self.tolerance, library.selected())
         log.debug("sites =\n%s", self.sites)
-        if self.dim == 1 and self.nelectron % 2 == 0 and self.boundary == "periodic":
+        is_even = self.nelectron % 2 == 0 and abs(self.spin) == self.nelectron
+        if self.dim == 1 and is_even and self.boundary == "periodic":
             log.note(
                 "Note: the published ground states of an even number of electrons on a ring have "
                 "antiperiodic orbitals. Set boundary='antiperiodic' to get them."
@@ -117,20 +123,30 @@ def define(
     nelectron = checks.integer("nelectron", nelectron, 1, checks.MAX_ELECTRONS)
     dim = checks.integer("dim", given["dim"], 1, MAX_DIM)
     size = _size(given, seitz_ratio(dim, nelectron))
-    spin = checks.spin(spin, nelectron, dim)
     boundary = checks.choice("boundary", given["boundary"], ("periodic", "antiperiodic"))
     if boundary == "antiperiodic" and dim != 1:
         raise ValueError(f"boundary='antiperiodic' needs a ring (dim=1), got dim={dim}")
     tolerance = checks.real("tolerance", given["tolerance"], *checks.TOLERANCES)
+    interaction = as_interaction(given.get("interaction"), size[1], tolerance)
+    spin = checks.spin(spin, nelectron, dim == 1 and interaction.cusp != 0)
     external = potential.external(given, dim, size[1], tolerance)
     basis, sites = given["basis"], given.get("sites")
     if isinstance(basis, str):
         exponent_ratios(basis, dim)
     sites = resolve_sites(nelectron if sites is None else sites, dim, verbose=verbose, warn=warn)
     definition = Definition(
-        nelectron, spin, dim, *size, boundary, tolerance, sites, basis, None, external
+        nelectron, spin, dim, *size, boundary, tolerance, sites, basis, None, external, interaction
     )
     return definition if isinstance(basis, str) else definition.with_basis(basis)
+
+
+def interaction_of(keywords: dict[str, Any]) -> Interaction:
+    """Return the interaction that a molecule with these keywords has, without building it."""
+    nelectron = checks.integer("nelectron", keywords.get("nelectron"), 1, checks.MAX_ELECTRONS)
+    dim = checks.integer("dim", keywords["dim"], 1, MAX_DIM)
+    _, radius, _ = _size(keywords, seitz_ratio(dim, nelectron))
+    tolerance = checks.real("tolerance", keywords["tolerance"], *checks.TOLERANCES)
+    return as_interaction(keywords.get("interaction"), radius, tolerance)
 
 
 def _size(given: dict[str, Any], ratio: float) -> tuple[float, float, str]:

@@ -1,7 +1,7 @@
 """The Hamiltonian of a basis on a sphere of radius R, in hartree.
 
-The engines work on the unit sphere. S does not depend on R, T scales as 1/R², and the repulsion as
-1/R.
+The engines work on the unit sphere. S does not depend on R, T scales as 1/R², and the engines give
+R times the repulsion.
 """
 
 from functools import cached_property
@@ -13,11 +13,12 @@ from scipy.sparse import csr_array
 from scipy.sparse.linalg import eigsh
 
 from ..basis import Basis
-from ..integrals.base import require_memory
+from ..integrals.base import FREE_WORKSPACE, SMALLER_BASIS, require_memory
 from ..integrals.engines import choose_engine
-from ..integrals.interaction import Coulomb, Interaction
+from ..integrals.interaction import Interaction
 from ..integrals.potential import potential_matrix
 from ..integrals.spectral.gridded import Gridded
+from ..integrals.unit_interaction import on_unit_sphere
 from ..integrals.zonal.engine import Zonal
 from ..native.serial import serial_if_small
 from .potential import External
@@ -49,15 +50,19 @@ class Hamiltonian:
         radius: float,
         tolerance: float,
         max_memory: float,
-        external: External | None = None,
+        external: External | None,
+        interaction: Interaction,
     ):
         """Choose the engine for the basis, and find the rank of its overlap matrix."""
-        self.external, self.max_memory = external, max_memory
-        self.interaction: Interaction = Coulomb()
+        self.external, self.interaction, self.max_memory = external, interaction, max_memory
         self.functions, self.radius, self.size = functions, radius, functions.size
-        self.integrals = choose_engine(functions, tolerance, max_memory)
         purpose = f"The matrices of {self.size:,} functions"
-        self.integrals.reserve(3 * float(self.size) ** 2, purpose)
+        require_memory(3 * self.size**2, max(max_memory, FREE_WORKSPACE), purpose, SMALLER_BASIS)
+        scaled = on_unit_sphere(interaction, functions, radius)
+        tolerance *= min(
+            scaled.strength, 1
+        )  # the integrals of a weak interaction keep their digits
+        self.integrals = choose_engine(functions, scaled, tolerance, max_memory)
         self.compact_overlap: np.ndarray | csr_array
         self.compact_overlap, self.rank, self.smallest_kept = (
             self._sparse_overlap() or self._dense_overlap(purpose)
@@ -65,7 +70,15 @@ class Hamiltonian:
         # Orthogonalising magnifies an integral's error by up to the square of 1 / eigenvalue.
         if self.smallest_kept < WELL_CONDITIONED:
             tighter = tolerance * (self.smallest_kept / WELL_CONDITIONED) ** 2
-            self.integrals = choose_engine(functions, tighter, max_memory)
+            self.integrals = choose_engine(functions, scaled, tighter, max_memory)
+
+    @property
+    def is_finite_part(self) -> bool:
+        """Whether the repulsion is only a finite part, which holds for electrons of one spin.
+
+        That is so on a ring, where an interaction that diverges as 1/r cannot be integrated.
+        """
+        return self.functions.dim == 1 and self.interaction.cusp != 0
 
     def describe(self, log: logger.Logger) -> None:
         """Log the size and conditioning of the basis, and warn if the SCF will drop functions."""
@@ -83,7 +96,7 @@ class Hamiltonian:
         """The engine that works from the values of the basis on a grid, which any basis has."""
         if isinstance(self.integrals, Gridded):
             return self.integrals
-        return Gridded(self.functions, self.integrals.tolerance, self.max_memory)
+        return self.integrals.as_engine(Gridded, self.functions)
 
     def _sparse_overlap(self) -> tuple[csr_array, int, float] | None:
         """Return the sparse S of many s functions, its rank and its least eigenvalue.

@@ -145,7 +145,8 @@ class IntegralQueries(ShellQueries):
             )
         if self.omega:
             checks.refuse_range_separation()
-        checks.spin(self.spin, self.nelectron, self.dim)  # they can be set without build()
+        # The electrons and the spin can be set without build().
+        checks.spin(self.spin, self.nelectron, self._hamiltonian.is_finite_part)
         if ranges or symmetry.startswith("s2"):
             return self._repulsion_block(symmetry, ranges or [np.arange(self.nao)] * 4)
         self._hamiltonian.require_repulsion(self.max_memory, symmetry)

@@ -11,6 +11,7 @@ import numpy as np
 from pyscf import gto, lib, scf
 from pyscf.lib import logger
 
+from ..integrals.interaction import Interaction
 from ..storage import molecule as stored
 from . import best_exponent, checks, potential
 from .definition import Definition, define
@@ -19,6 +20,7 @@ from .integral_queries import IntegralQueries
 
 KEYWORDS = (
     *("nelectron", "spin", "dim", "rs", "radius", "sites", "basis", "boundary", "tolerance"),
+    "interaction",
     *potential.KEYWORDS,
     *("verbose", "output", "max_memory"),
 )
@@ -73,6 +75,7 @@ class SphereMole(IntegralQueries):
     basis = Keyword[Any]()
     boundary = Keyword[str]()
     tolerance = Keyword[float]()
+    interaction = Keyword[Interaction]()
     field = Keyword[list[float] | None]()
     charges = Keyword[list[tuple[float, list[float]]] | None]()
     potential = Keyword[Expansion | None]()
@@ -198,7 +201,8 @@ class SphereMole(IntegralQueries):
         if self.nelectron != system.nelectron:  # the sphere and the basis stay as they are
             given = system.keywords() | {"rs": None, "radius": system.radius}
             system = define(given, self.nelectron, self.spin, self.verbose)
-        return dataclasses.replace(system, spin=checks.spin(self.spin, self.nelectron, self.dim))
+        spin = checks.spin(self.spin, self.nelectron, self._hamiltonian.is_finite_part)
+        return dataclasses.replace(system, spin=spin)
 
     @property
     def _state(self) -> str:
@@ -212,6 +216,8 @@ class SphereMole(IntegralQueries):
         """Return a built molecule of another definition, with this one's settings."""
         mol = self.copy()
         mol._given, mol._spin = definition.keywords(), definition.spin
+        if callable(self._given.get("interaction")):  # its series would not hold at a larger radius
+            mol._given["interaction"] = self._given["interaction"]
         mol._adopt(definition)
         return mol
 
@@ -277,8 +283,9 @@ class SphereMole(IntegralQueries):
         mol = type(self).__new__(type(self))
         mol.__dict__ = dict(vars(self), _ctx_lock=None)
         if deep:
-            function = self._given.get("potential")  # which need not be one that can be copied
-            mol._given = copy.deepcopy(self._given, {id(function): function})
+            # A user's function need not be one that can be copied.
+            functions = {id(value): value for value in self._given.values() if callable(value)}
+            mol._given = copy.deepcopy(self._given, functions)
             mol._env = self._env.copy()
         return mol
 
@@ -328,7 +335,8 @@ def M(**keywords: Any) -> SphereMole:
 
     Keyword Args:
         nelectron (int): The number of electrons. Required.
-        spin (int): n_alpha − n_beta; by default the lowest. On a ring it must be ±nelectron.
+        spin (int): n_alpha − n_beta; by default the lowest. On a ring it must be ±nelectron,
+            unless the interaction is finite at r = 0.
         dim (int): The dimension D of the surface, from 1 (a ring) to 10; by default 2.
         rs (float): The Seitz radius. Give this or `radius`; both read back.
         radius (float): The radius of the sphere.
@@ -341,9 +349,12 @@ def M(**keywords: Any) -> SphereMole:
         boundary (str): "periodic" (the default) or, on a ring, "antiperiodic".
         tolerance (float): The largest error of a repulsion integral on the unit sphere; by default
             1e-13.
+        interaction (Interaction | Callable): The repulsion of two electrons: one of
+            `sphere.interactions`, by default `coulomb()`; or a smooth function from chords (m,) in
+            bohr to hartree (m,), which reads back as its Chebyshev series.
         field (list): D + 1 components F in hartree per bohr. Each electron feels +F·r.
         charges (list): `[(Z, position), ...]`, in bohr from the centre. Each electron feels
-            −Z / |r − position|.
+            −Z / |r − position|, whatever the `interaction` between electrons.
         potential (Callable): A smooth function from unit vectors (m, D+1) to hartree (m,). It is
             expanded in harmonics to `tolerance` of its size, and reads back as that expansion.
         verbose (int): How much is logged, from 0 to 9, as in PySCF.

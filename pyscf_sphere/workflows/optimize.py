@@ -57,7 +57,7 @@ def optimize_basis(
     progress = reporting(log, "optimize_basis", lambda: f"E = {optimiser.lowest:.15g}")
     with serial_if_small(mol.nao), progress:
         found = optimiser.descend(optimiser.parameters.start)
-        for exponent in RESTART_FACTORS * harmonic_exponent(mol.sites, mol.radius):
+        for exponent in RESTART_FACTORS * harmonic_exponent(mol.sites, mol.radius, mol.interaction):
             if (start := optimiser.parameters.with_merged_s(found, exponent)) is not None:
                 optimiser.descend(start)
     result = mol._with(optimiser.best._present())

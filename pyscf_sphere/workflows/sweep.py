@@ -13,14 +13,17 @@ from concurrent.futures import CancelledError, Executor, Future
 from contextlib import closing
 from typing import Any
 
+from ..basis import Basis
 from ..geometry.sites import resolve_sites
 from ..geometry.sphere import MAX_DIM
+from ..integrals.interaction import Interaction
 from ..storage.code_version import code_version
 from ..storage.molecule import write_expansion
 from ..storage.sweep import Store
 from ..storage.sweep_values import as_lists, from_json, to_json
 from ..system import checks
-from ..system.basis_input import ClusterInput, HarmonicsInput
+from ..system.basis_input import ClusterInput, HarmonicsInput, kind_name
+from ..system.definition import interaction_of
 from ..system.expansion import Expansion, expand
 from ..system.molecule import DEFAULTS, KEYWORDS, M, SphereMole
 from .fingerprint import fingerprint
@@ -154,6 +157,8 @@ def _key_and_input(point: dict[str, Any] | SphereMole) -> tuple[str, str | dict]
         if point.get("potential") is not None:  # a function counts by its values, and so travels
             tolerance = point.get("tolerance", DEFAULTS["tolerance"])
             molecule["potential"] = expand(point["potential"], _dim(point), tolerance)
+        if callable(point.get("interaction")):  # the same, over the chords of this sphere
+            molecule["interaction"] = interaction_of(DEFAULTS | point)
         fields = dict(molecule)
         if isinstance(point.get("basis"), Mapping):  # JSON would make 0 and "0" one key
             fields["basis"] = {"by_site": list(point["basis"].items())}
@@ -170,6 +175,10 @@ def _keyword_as_json(value: object) -> object:
     """Return the value of a molecule's keyword as data that JSON can hold."""
     if isinstance(value, HarmonicsInput):
         return {"harmonics": value.lmax}
+    if isinstance(value, Interaction):
+        return value.stored_form()
+    if isinstance(value, Basis):
+        return {"kind": kind_name(value), "data": value.stored_form()}
     if isinstance(value, Expansion):
         return write_expansion(value)
     if isinstance(value, ClusterInput):

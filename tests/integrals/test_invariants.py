@@ -14,6 +14,7 @@ from pyscf_sphere.integrals.axial.engine import Axial
 from pyscf_sphere.integrals.axial.images import Images
 from pyscf_sphere.integrals.local.engine import Local
 from pyscf_sphere.integrals.spectral.gridded import Gridded
+from pyscf_sphere.integrals.unit_interaction import unit_coulomb
 from pyscf_sphere.native import library
 
 
@@ -122,7 +123,7 @@ def test_the_routes_to_higher_shells_agree(dim, first, second, separation):
     functions = on_unit_sphere([site, second_site], {0: first, 1: second})._hamiltonian.functions
     results = []
     for route in [Gridded, Local, Axial][: 2 + (dim == 2)]:
-        engine = route(functions, 1e-13, 4000)
+        engine = route(functions, unit_coulomb(functions.dim), 1e-13, 4000)
         results.append([engine.overlap, engine.kinetic, engine.position(), stored(engine)])
     for gridded, *others in zip(*results):
         assert abs(np.array(others) - gridded).max() < 1e-11 * abs(gridded).max()
@@ -157,7 +158,10 @@ def test_images_under_the_symmetry_of_the_sites(kernel, n, nudge, basis, order, 
     monkeypatch.setattr(tiles, "CHUNK", 40)
     functions = on_unit_sphere(nudged(n, nudge), basis)._hamiltonian.functions
     assert len(Images(functions).shells) == order
-    found, expected = (stored(route(functions, 1e-13, 4000)) for route in (Axial, Gridded))
+    found, expected = (
+        stored(route(functions, unit_coulomb(functions.dim), 1e-13, 4000))
+        for route in (Axial, Gridded)
+    )
     assert abs(found - expected).max() < 5e-13 * expected.max()
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from systems import on_unit_sphere, random_sites, shells, slow
 
+from pyscf_sphere.integrals.unit_interaction import unit_coulomb
 from pyscf_sphere.integrals.zonal.special import ratio_table, schwarz_factor
 
 mp.mp.dps = 40
@@ -98,7 +99,9 @@ def test_schwarz_factor_is_the_hypergeometric_form_and_the_series(dim, zeta):
     series = mp.hyp1f2(order + 0.5, order + 1, 2 * order + 0.5, zeta**2)
     square = series / (2 * order * mp.gamma(2 * order + 0.5) * mp.sqrt(mp.pi))
     expected = float(mp.sqrt(square) / reduced_bessel(order, mp.mpf(zeta)))
-    assert schwarz_factor(dim, zeta) == pytest.approx(expected, rel=1e-10)
+    assert schwarz_factor(dim, zeta, unit_coulomb(dim).weights) == pytest.approx(
+        expected, rel=1e-10
+    )
     mol = on_unit_sphere(random_sites(1, dim), shells((0, zeta / 2)))
     assert mol.intor("int2e").item() == pytest.approx(expected**2, rel=1e-11)
 

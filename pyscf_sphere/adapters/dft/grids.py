@@ -56,7 +56,7 @@ class SphereGrids(Mixin):
         level, dim = self.level, mol.dim
         if is_given(self, "level"):
             level = checks.integer("grids.level", level, 0, HIGHEST_LEVEL)
-        least = sampling.product_degree(mol._hamiltonian.functions, DENSITY_ERROR) / 2 + 1
+        least = mol._hamiltonian.functions.bandwidth(DENSITY_ERROR) / 2 + 1
         degree = int(least + (GROWTH**level - 1) * (least / 2 + UNIFORM_DEGREE / dim))
         grid = sampling.affordable_grid(dim, degree, mol.max_memory, "the density functional")
         self.coords, self.weights = mol.radius * grid.points, mol.radius**dim * grid.weights

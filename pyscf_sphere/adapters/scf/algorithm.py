@@ -79,7 +79,7 @@ def orbital_energy(mf: hf.SCF, only_if_faster: bool) -> OrbitalEnergy:
     """
     _require_plain_hartree_fock(mf)
     mol, molecular = mf.mol, mf.mol._hamiltonian
-    basis, exponent = molecular.functions, harmonic_exponent(mol.sites, mol.radius)
+    basis, exponent = molecular.functions, harmonic_exponent(mol.sites, mol.radius, mol.interaction)
     in_s_functions = isinstance(molecular.integrals, Zonal) and molecular.rank == molecular.size
     site = first_site(basis, mol.sites) if in_s_functions else None
     if only_if_faster:
@@ -135,7 +135,10 @@ def is_crystal(mf: hf.SCF) -> bool:
     mol, molecular = mf.mol, mf.mol._hamiltonian
     if not (has_free_orbitals(mf) and _has_site_each(mf)):
         return False
-    exponent, inverse = harmonic_exponent(mol.sites, mol.radius), inverse_chords(mol.sites)
+    exponent, inverse = (
+        harmonic_exponent(mol.sites, mol.radius, mol.interaction),
+        inverse_chords(mol.sites),
+    )
     kind = "s functions" if isinstance(molecular.integrals, Zonal) else "others"
     if np.exp(-exponent / 4 / inverse.max() ** 2) > MOST_OVERLAP[kind]:
         return False

@@ -116,7 +116,7 @@ def _sites_in_potential(mf: hf.SCF, mol: SphereMole, sites: np.ndarray) -> np.nd
 
     In gaussians they are chosen among the molecule's sites. In other bases they may be anywhere.
     """
-    matrix, exponent = _potential(mf, mol), harmonic_exponent(sites, mol.radius)
+    matrix, exponent = _potential(mf, mol), harmonic_exponent(sites, mol.radius, mol.interaction)
     x = mol._hamiltonian.orthogonaliser
     matrix = x.T @ matrix @ x
 
@@ -145,7 +145,7 @@ def _bonded_density(mf: hf.SCF, mol: SphereMole, counts: tuple[int, int]) -> np.
 def _site_overlaps(mol: SphereMole, sites: np.ndarray, exponent: float | None = None) -> np.ndarray:
     """Return the overlaps (nao, nsites) of the basis with one s gaussian on each of the sites."""
     functions = mol._hamiltonian.functions
-    shell = Shell(0, (exponent or harmonic_exponent(sites, mol.radius),))
+    shell = Shell(0, (exponent or harmonic_exponent(sites, mol.radius, mol.interaction),))
     targets = Gaussians((shell,) * len(sites), sites, np.arange(len(sites)), functions.antiperiodic)
     return cross_overlap(functions, targets, mol.max_memory)
 
@@ -159,7 +159,7 @@ def refuse_meaningless(mf: hf.SCF, mol: SphereMole) -> None:
     if getattr(mf, "sigma", None) and not mf.fix_spin and abs(mol.spin) == mol.nelectron > 1:
         raise ValueError("Smearing would fill the empty spin too. Use UHF with fix_spin=True.")
     if (
-        mol.dim == 1
+        mol._hamiltonian.is_finite_part
         and mol.nelectron > 1
         and (isinstance(mf, ghf.GHF) or min(spin_counts(mf, mol)))
     ):

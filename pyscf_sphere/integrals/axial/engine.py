@@ -25,16 +25,26 @@ class Axial(Gridded):
         p, terms = self.basis.primitives, self.lmax + 1
         depth, highest = int(np.bincount(p.shells).max()), 2 * int(p.l.max())
         cut, workers = self.tolerance / (2 * depth**4), threads.workers_for(len(p) ** 4 * terms / 2)
-        pairs, images = np.array(significant(p, cut)), Images(self.basis)
+        pairs, images = (
+            np.array(significant(p, cut / self.interaction.strength)),
+            Images(self.basis),
+        )
         spectra = np.sum((p.l[pairs].sum(axis=0) + 2) ** 2 / 2 + 12) * terms
         tables = 5 * (highest + 1) * (terms + highest) ** 2
-        self.reserve(spectra + tables + 32 * workers * self.npair, "The spectra of the products")
+        self.reserve(
+            2 * spectra + tables + 32 * workers * self.npair, "The spectra of the products"
+        )
 
         kets, representative = Tiles(p, pairs, terms), images.is_representative(p.shells[pairs])
-        bras = kets if representative.all() else Tiles(p, pairs[:, representative], terms)
-        rule, wigner = recurrence.rule(highest, terms), recurrence.wigner(highest, terms)
-        groups = [(tiles, group) for tiles in {kets, bras} for group in tiles.groups()]
-        threads.share(lambda task, worker: task[0].expand(task[1], rule), groups, workers)
+        weights = self.interaction.weights(self.lmax)
+        is_shared = representative.all() and weights.min() >= 0
+        bras = kets if is_shared else Tiles(p, pairs[:, representative], terms)
+        roots = np.sqrt(np.abs(weights))
+        rule = recurrence.rule(highest, roots)
+        signed = recurrence.rule(highest, np.sign(weights) * roots) if weights.min() < 0 else rule
+        rules, wigner = {bras: signed, kets: rule}, recurrence.wigner(highest, terms)
+        groups = [(tiles, group) for tiles in rules for group in tiles.groups()]
+        threads.share(lambda task, worker: task[0].expand(task[1], rules[task[0]]), groups, workers)
 
         plans = _plans(bras, kets, images)
         output = library.Struct(self.size, depth > 1, self.basis.shell_offsets, packed)

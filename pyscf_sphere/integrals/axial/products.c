@@ -4,7 +4,8 @@
  *
  *     chi_a chi_b = Re sum z_mj t^(L-m-2j) |w|^(2j) w^m exp(zeta (t - 1))
  *
- * The spectrum of a term is its part of each degree n, times sqrt(w_n) and recurrence.py's s_mn. */
+ * The spectrum of a term is its part of each degree n, times sqrt|w_n| and recurrence.py's s_mn.
+ * The bra's has the sign of w_n too. */
 #include "tile.h"
 
 #define ROUNDING 2e-15

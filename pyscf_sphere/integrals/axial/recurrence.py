@@ -8,7 +8,6 @@ The scales s go into the spectra, which leaves the cheapest recurrence in x = co
 import numpy as np
 from scipy.special import comb, roots_legendre
 
-from ...basis.zonal import coulomb_weights
 from ...native import library
 
 
@@ -17,8 +16,12 @@ def wigner(highest: int, terms: int) -> library.Struct:
     return library.Struct(highest + 1, terms, np.ascontiguousarray(_steps(highest, terms)))
 
 
-def rule(highest: int, terms: int) -> library.Struct:
-    """Return the struct Rule of products.c: Gauss-Legendre quadrature against each d^n_m0."""
+def rule(highest: int, roots: np.ndarray) -> library.Struct:
+    """Return the struct Rule of products.c: Gauss-Legendre quadrature against each d^n_m0.
+
+    The projection on degree n is multiplied by roots[n], which is ±√|w_n|.
+    """
+    terms = len(roots)
     nodes = terms + highest + 1
     cos = roots_legendre(nodes)[0]
     sin = np.sqrt((1 - cos) * (1 + cos))
@@ -30,8 +33,7 @@ def rule(highest: int, terms: int) -> library.Struct:
         e[n + 1] += factors[n] * e[n] - e[n - 1]
     polar = e.swapaxes(0, 1) * (s * s[0] * np.sqrt(np.arange(nodes) + 0.5))[:, :, None]
     weights = 1 / np.sum(polar[0] ** 2, axis=0)  # SciPy's own lose digits at the poles
-    strengths = np.sqrt(2 * np.pi * coulomb_weights(2, terms - 1))
-    projectors = polar[:, :terms] * weights * strengths[:, None]
+    projectors = polar[:, :terms] * weights * np.sqrt(2 * np.pi) * roots[:, None]
     tables = cos, sin, projectors, s[:, :terms]
     return library.Struct(terms, nodes, *map(np.ascontiguousarray, tables))
 

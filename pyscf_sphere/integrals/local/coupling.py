@@ -13,16 +13,18 @@ import math
 import numpy as np
 
 from ...basis import polynomials
-from ...basis.zonal import coulomb_weights, zonal_peaks, zonal_polynomials
+from ...basis.zonal import zonal_peaks, zonal_polynomials
 from ...geometry.sphere import area, tangent_frames
 from .expansion import Expansion
 from .rules import angular_rule
 
 
-def repulsion_blocks(bra: Expansion, kets: list[Expansion]) -> list[np.ndarray]:
+def repulsion_blocks(
+    bra: Expansion, kets: list[Expansion], weights: np.ndarray
+) -> list[np.ndarray]:
     """Return the matrix of repulsion integrals between the bra's products and each ket's.
 
-    The kets must all have the same degree Λ.
+    The kets must all have the same degree Λ. `weights` (lmax + 1,) are those of the interaction.
     """
     ket_centres = np.array([ket.centre for ket in kets])
     bra_centres = np.broadcast_to(bra.centre, ket_centres.shape)
@@ -30,7 +32,7 @@ def repulsion_blocks(bra: Expansion, kets: list[Expansion]) -> list[np.ndarray]:
     degree, ket_degree = len(bra.spectra) - 1, len(kets[0].spectra) - 1
     peaks = _peak_derivatives(dim, lmax, degree + ket_degree)
     kernels = _scaled_kernel_derivatives(dim, lmax, degree + ket_degree, ket_centres @ bra.centre)
-    kernels *= (peaks * coulomb_weights(dim, lmax))[:, None]
+    kernels *= (peaks * weights)[:, None]
 
     def reduced(spectrum: np.ndarray, m: int) -> np.ndarray:
         """Return a spectrum (..., n) of order m divided by its normalisation κ_nm."""

@@ -10,6 +10,7 @@ from pyscf import lib
 from ...basis import Gaussians, polynomials
 from ..base import BLOCK, JK, Integrals, packed_index, slices
 from ..spectral.gridded import Gridded
+from ..unit_interaction import UnitInteraction
 from ..zonal.engine import Zonal
 from ..zonal.pairs import significant
 from .coupling import repulsion_blocks
@@ -23,10 +24,12 @@ Product = tuple[Expansion, np.ndarray, np.ndarray]
 class Local(Integrals):
     """The integral engine that expands each product of two gaussians about its own centre."""
 
-    def __init__(self, basis: Gaussians, tolerance: float, max_memory: float) -> None:
+    def __init__(
+        self, basis: Gaussians, interaction: UnitInteraction, tolerance: float, max_memory: float
+    ) -> None:
         """Set the longest series, `lmax`, and check that the angular tables fit in memory."""
-        super().__init__(basis, tolerance, max_memory)
-        self.basis, self.lmax = basis, basis.primitives.series_degree(tolerance / 8)
+        super().__init__(basis, interaction, tolerance, max_memory)
+        self.basis, self.lmax = basis, basis.primitives.series_degree(self.coulomb_tolerance / 8)
         self.highest = int(basis.primitives.l.max())
         self._reserve_fit(self.dim - 1, self.highest + 1)
 
@@ -59,12 +62,14 @@ class Local(Integrals):
         self._reserve_fit(self.dim, 2 * self.highest)
         p, sizes = self.basis.primitives, np.diff(self.basis.shell_offsets)
         products = defaultdict(list)
-        for i, j in zip(*significant(p, self.tolerance)):
+        for i, j in zip(*significant(p, self.coulomb_tolerance)):
             first, second = (
                 np.indices(sizes[p.shells[[i, j]]]).reshape(2, -1) + np.c_[p.functions[[i, j]]]
             )
             rows = np.flatnonzero(first >= second)
-            expansion = expand(p[np.array([i])], p[np.array([j])], self.lmax, self.tolerance)
+            expansion = expand(
+                p[np.array([i])], p[np.array([j])], self.lmax, self.coulomb_tolerance
+            )
             places = packed_index(first[rows], second[rows])
             products[p.shells[i], p.shells[j]].append((expansion, rows, places))
         return products
@@ -74,6 +79,7 @@ class Local(Integrals):
 
         Quartets of four s functions are left out unless `with_zonal`.
         """
+        weights = self.interaction.weights(self.lmax)
         for (shell, _), bras in self._products.items():
             by_degree: dict[int, list[Product]] = defaultdict(list)
             for (other, _), kets in self._products.items():
@@ -87,7 +93,7 @@ class Local(Integrals):
                     width = polynomials.count(self.dim, max(degree, len(bra.spectra) - 1))
                     step = 1 + BLOCK // (width**2 + 20 * self.lmax)
                     for batch in (kets[part] for part in slices(len(kets), step)):
-                        blocks = repulsion_blocks(bra, [ket[0] for ket in batch])
+                        blocks = repulsion_blocks(bra, [ket[0] for ket in batch], weights)
                         for block, (_, columns, places) in zip(blocks, batch):
                             rows[:, places] += block[wanted][:, columns]
             yield from ((ab, row[: ab + 1]) for ab, row in zip(bras[0][2], rows))
@@ -95,7 +101,7 @@ class Local(Integrals):
     def fill_repulsion(self, packed: np.ndarray, scale: float) -> None:
         """Put scale × (ab|cd) in an 8-fold packed array. Four s functions use their own series."""
         if not self.basis.primitives.l.all():
-            Zonal(self.basis, self.tolerance, self.max_memory).fill_repulsion(packed, scale)
+            self.as_engine(Zonal, self.basis).fill_repulsion(packed, scale)
         for ab, row in self._rows(with_zonal=False):
             packed[ab * (ab + 1) // 2 :][: ab + 1] += scale * row
 
@@ -125,7 +131,8 @@ class Local(Integrals):
         They come from a grid over the sphere, so this raises MemoryError where that is too large.
         """
         try:
-            grid = Gridded(self.basis, max(self.tolerance, 1e-10), min(self.max_memory, 1000))
+            tolerance = max(self.tolerance, 1e-10 * self.interaction.strength)
+            grid = Gridded(self.basis, self.interaction, tolerance, min(self.max_memory, 1000))
             return grid.energy_gradient(orbitals, weighted, radius)
         except MemoryError:
             raise MemoryError(

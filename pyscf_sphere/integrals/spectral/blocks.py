@@ -4,6 +4,7 @@ import numpy as np
 
 from ...native import library
 from ..base import packed_index
+from ..unit_interaction import signed_product
 
 PAIRS_PER_BLOCK = 384  # enough for a matrix product to run at full speed
 
@@ -19,13 +20,18 @@ class FactorBlock:
 
 
 def store_products(
-    bra: FactorBlock, ket: FactorBlock, cut: float, scale: float, packed: np.ndarray
+    bra: FactorBlock,
+    ket: FactorBlock,
+    signs: np.ndarray,
+    cut: float,
+    scale: float,
+    packed: np.ndarray,
 ) -> None:
     """Put scale × (ab|cd) between two blocks in the 8-fold packed array, to within `cut`."""
     rows = bra.edges[np.count_nonzero(bra.tails * ket.tails > cut)]
     if rows == 0:
         return
-    values = bra.factors[:rows].T @ ket.factors[:rows]
+    values = signed_product(bra.factors[:rows], signs[:rows], ket.factors[:rows])
     if library.compiled():
         library.call("store_block", values, *values.shape, bra.index, ket.index, scale, packed)
     else:

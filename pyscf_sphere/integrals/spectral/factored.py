@@ -5,11 +5,16 @@ import abc
 import numpy as np
 
 from ..base import JK, Integrals
-from ..interaction import coulomb_sign
+from ..unit_interaction import signed_product
 
 
 class Factored(Integrals):
     """An integral engine that builds J and K from factors in harmonics."""
+
+    @property
+    @abc.abstractmethod
+    def signs(self) -> np.ndarray:
+        """The sign of the interaction's weight for each factor, as (K,)."""
 
     @abc.abstractmethod
     def _coulomb(self, density: np.ndarray) -> np.ndarray:
@@ -23,7 +28,7 @@ class Factored(Integrals):
         """Return J and K of two stacks of densities, without storing the integrals."""
         coulomb = np.reshape([self._coulomb(density) for density in for_j], for_j.shape)
         exchange = np.reshape([self._exchange(d, symmetric) for d in for_k], for_k.shape)
-        return coulomb_sign(self.dim) * coulomb, coulomb_sign(self.dim) * exchange
+        return coulomb, exchange
 
     def _exchange(self, density: np.ndarray, symmetric: bool) -> np.ndarray:
         """Return the exchange matrix K of one density matrix, summed over its natural orbitals."""
@@ -35,7 +40,6 @@ class Factored(Integrals):
         exchange = np.zeros_like(density)
         for i in np.flatnonzero(np.abs(weights) > noise):
             half = self._with_orbital(left[:, i])
-            exchange += weights[i] * (
-                half.T @ (half if symmetric else self._with_orbital(right[i]))
-            )
+            other = half if symmetric else self._with_orbital(right[i])
+            exchange += weights[i] * signed_product(half, self.signs, other)
         return exchange

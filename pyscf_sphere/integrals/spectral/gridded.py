@@ -7,7 +7,7 @@ import numpy as np
 
 from ...basis import Basis, Gaussians, polynomials
 from ..base import slices
-from ..interaction import coulomb_sign
+from ..unit_interaction import UnitInteraction
 from ..zonal.engine import Zonal
 from . import gradient
 from .blocks import PAIRS_PER_BLOCK, FactorBlock, store_products
@@ -17,7 +17,7 @@ from .transform import grid_size
 
 
 def grid_degree(basis: Basis, tolerance: float) -> int:
-    """Return the degree of the grid that gives a basis's repulsion integrals to `tolerance`."""
+    """Return the degree of the grid that gives a basis's Coulomb integrals to `tolerance`."""
     # A grid that gives the repulsion to 1e-9 gives S and T to its square.
     return basis.bandwidth(min(tolerance / 8, 1e-9) ** 0.5) + 1
 
@@ -25,10 +25,12 @@ def grid_degree(basis: Basis, tolerance: float) -> int:
 class Gridded(Factored):
     """The integral engine for any basis, by quadrature and transforms to harmonics."""
 
-    def __init__(self, basis: Basis, tolerance: float, max_memory: float) -> None:
+    def __init__(
+        self, basis: Basis, interaction: UnitInteraction, tolerance: float, max_memory: float
+    ) -> None:
         """Choose the degree `lmax` of the grid. The grid is made when it is first needed."""
-        super().__init__(basis, tolerance, max_memory)
-        self.basis, self.lmax = basis, grid_degree(basis, tolerance)
+        super().__init__(basis, interaction, tolerance, max_memory)
+        self.basis, self.lmax = basis, grid_degree(basis, self.coulomb_tolerance)
 
     def require_grid(self, lmax: int, further: int) -> None:
         """Raise MemoryError unless the basis and so many further functions fit on this grid."""
@@ -38,7 +40,7 @@ class Gridded(Factored):
     def sample(self, lmax: int) -> Sampled:
         """Return the values of the basis on a new grid of degree lmax."""
         self.require_grid(lmax, 0)
-        return Sampled(self.basis, lmax)
+        return Sampled(self.basis, self.interaction, lmax)
 
     @cached_property
     def sampled(self) -> Sampled:
@@ -66,6 +68,11 @@ class Gridded(Factored):
         """Return the matrices of the Cartesian coordinates, as (D+1, size, size)."""
         return np.array([self.sampled.matrix(axis) for axis in self.sampled.grid.points.T])
 
+    @property
+    def signs(self) -> np.ndarray:
+        """The sign of the interaction's weight for each factor, as (K,)."""
+        return self.sampled.signs
+
     def _pair_factors(self, pairs: np.ndarray | slice) -> np.ndarray:
         """Return the factors B (K, pair) of the selected packed pairs."""
         a, b = (index[pairs] for index in np.tril_indices(self.size))
@@ -77,7 +84,7 @@ class Gridded(Factored):
         sampled = self.sampled
         parts = (sampled.values[:, points] for points in sampled.patches())
         charge = np.concatenate([np.einsum("ap,ap->p", part, density @ part) for part in parts])
-        return sampled.matrix(sampled.sign * sampled.potentials(charge[None])[0])
+        return sampled.matrix(sampled.potentials(charge[None])[0])
 
     def _with_orbital(self, orbital: np.ndarray) -> np.ndarray:
         """Return the factors (K, a) of each function's product with an orbital (size,)."""
@@ -100,7 +107,7 @@ class Gridded(Factored):
         if isinstance(self.basis, Gaussians) and not self.basis.antiperiodic:
             is_zonal[self.basis.primitives.functions[self.basis.primitives.l == 0]] = True
             if is_zonal.any():
-                Zonal(self.basis, self.tolerance, self.max_memory).fill_repulsion(packed, scale)
+                self.as_engine(Zonal, self.basis).fill_repulsion(packed, scale)
         edges = np.array([polynomials.count(self.dim, n - 1) for n in range(self.lmax + 2)])
 
         def blocks(pairs: np.ndarray) -> Iterator[FactorBlock]:
@@ -109,11 +116,11 @@ class Gridded(Factored):
                 yield FactorBlock(rows, self._pair_factors(rows), edges)
 
         both_zonal = (is_zonal[a] & is_zonal[b])[kept]
-        kets, scale = list(blocks(kept[both_zonal])), coulomb_sign(self.dim) * scale
+        kets = list(blocks(kept[both_zonal]))
         for bra in blocks(kept[~both_zonal]):
             kets.append(bra)
             for ket in kets:
-                store_products(bra, ket, cut, scale, packed)
+                store_products(bra, ket, self.signs, cut, scale, packed)
 
     def prefers_direct(self) -> bool:
         """Return whether the basis is so large that direct J and K are quicker."""
@@ -141,4 +148,5 @@ class Gridded(Factored):
 
     def factor_blocks(self, width: int) -> Iterator[np.ndarray]:
         """Yield the factors B (K, pair) of the repulsion, `width` packed pairs at a time."""
+        self.interaction.require_positive(self.lmax)
         return (self._pair_factors(pairs) for pairs in slices(self.npair, width))

@@ -10,10 +10,9 @@ import numpy as np
 import scipy.sparse
 
 from ...basis import Harmonics, polynomials
-from ...basis.zonal import coulomb_weights
 from ...geometry.sphere import area
 from ..base import BLOCK, packed_index, slices
-from ..interaction import coulomb_sign
+from ..unit_interaction import UnitInteraction
 from .factored import Factored
 from .gaunt import gaunt
 
@@ -21,9 +20,11 @@ from .gaunt import gaunt
 class Harmonic(Factored):
     """The integral engine for periodic harmonics, from sparse Gaunt coefficients."""
 
-    def __init__(self, basis: Harmonics, tolerance: float, max_memory: float) -> None:
+    def __init__(
+        self, basis: Harmonics, interaction: UnitInteraction, tolerance: float, max_memory: float
+    ) -> None:
         """Note the basis. The Gaunt coefficients are computed when they are first needed."""
-        super().__init__(basis, tolerance, max_memory)
+        super().__init__(basis, interaction, tolerance, max_memory)
         self.basis, self.lmax = basis, int(basis.lmax)
 
     @cached_property
@@ -46,11 +47,21 @@ class Harmonic(Factored):
         return scipy.sparse.csr_array((values, (a * self.size + b, c)), shape=shape)
 
     @cached_property
+    def _weights(self) -> np.ndarray:
+        """The interaction's weight w_n for each harmonic Y_nK of a product, as (K,)."""
+        degrees = polynomials.degrees(self.dim, 2 * self.lmax)
+        return self.interaction.weights(2 * self.lmax)[degrees]
+
+    @property
+    def signs(self) -> np.ndarray:
+        """The sign of the interaction's weight for each factor, as (K,)."""
+        return np.sign(self._weights)
+
+    @cached_property
     def _factors(self) -> scipy.sparse.csr_array:
         """The factors B = √|w_n| ⟨Y_nK|ab⟩, as a sparse matrix (a × size + b, K)."""
-        roots = np.sqrt(coulomb_weights(self.dim, 2 * self.lmax))
         factors = self._gaunt.copy()
-        factors.data *= roots[polynomials.degrees(self.dim, 2 * self.lmax)][factors.indices]
+        factors.data *= np.sqrt(np.abs(self._weights))[factors.indices]
         return factors
 
     @cached_property
@@ -79,15 +90,17 @@ class Harmonic(Factored):
 
     def fill_repulsion(self, packed: np.ndarray, scale: float) -> None:
         """Put scale × (ab|cd) in an 8-fold packed array, from sparse products of the factors."""
-        factors = self._packed_factors
+        factors, signed = self._packed_factors, self._packed_factors.copy()
+        signed.data *= scale * self.signs[signed.indices]
         for pairs in slices(self.npair, 1 + BLOCK // (2 * self.npair)):
-            block = (factors[: pairs.stop] @ factors[pairs].T).tocoo()
+            block = (factors[: pairs.stop] @ signed[pairs].T).tocoo()
             ab, cd = block.col.astype(np.int64) + pairs.start, block.row
-            packed[packed_index(ab, cd)] = coulomb_sign(self.dim) * scale * block.data
+            packed[packed_index(ab, cd)] = block.data
 
     def _coulomb(self, density: np.ndarray) -> np.ndarray:
         """Return the Coulomb matrix J of one density matrix."""
-        return (self._factors @ (self._factors.T @ density.ravel())).reshape(density.shape)
+        multipoles = self.signs * (self._factors.T @ density.ravel())
+        return (self._factors @ multipoles).reshape(density.shape)
 
     def _with_orbital(self, orbital: np.ndarray) -> np.ndarray:
         """Return the factors (K, a) of each function's product with an orbital (size,)."""
@@ -103,4 +116,5 @@ class Harmonic(Factored):
 
     def factor_blocks(self, width: int) -> Iterator[np.ndarray]:
         """Yield the factors B (K, pair) of the repulsion, `width` packed pairs at a time."""
+        self.interaction.require_positive(2 * self.lmax)
         return (self._packed_factors[pairs].T.toarray() for pairs in slices(self.npair, width))

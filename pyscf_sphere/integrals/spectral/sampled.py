@@ -11,9 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from ...basis import Basis, polynomials
-from ...basis.zonal import coulomb_weights
 from ..base import slices
-from ..interaction import coulomb_sign
+from ..unit_interaction import UnitInteraction, signed_product
 from .transform import Grid
 
 BATCH = 400_000  # values that are transformed at once, so that they stay in the cache
@@ -23,17 +22,17 @@ PATCH = 16_000  # points whose values are multiplied at once
 class Sampled:
     """The values (size, point) of a basis on a grid, with the repulsion of functions on it."""
 
-    def __init__(self, basis: Basis, lmax: int) -> None:
+    def __init__(self, basis: Basis, interaction: UnitInteraction, lmax: int) -> None:
         """Make the grid of degree lmax, and evaluate the basis on it."""
-        self.grid, self.sign = Grid(basis.dim, lmax), coulomb_sign(basis.dim)
+        self.grid, self._weights = Grid(basis.dim, lmax), interaction.weights(lmax)
         self.values = basis.values(self.grid.points)
-        self._weights = coulomb_weights(basis.dim, lmax)
-        self.roots = np.sqrt(self._weights)[polynomials.degrees(basis.dim, lmax), None]
+        by_harmonic = self._weights[polynomials.degrees(basis.dim, lmax)]
+        self.roots, self.signs = np.sqrt(np.abs(by_harmonic))[:, None], np.sign(by_harmonic)
 
     @cached_property
     def potentials(self) -> Callable[[np.ndarray], np.ndarray]:
         """The function that takes densities ρ (batch, point) to their potentials v[ρ]."""
-        return self.grid.convolution(self.sign * self._weights)
+        return self.grid.convolution(self._weights)
 
     def batches(self, count: int) -> list[slice]:
         """Return slices of `count` functions on the grid, each few enough to stay in the cache."""
@@ -97,7 +96,12 @@ class Sampled:
 
     def exchange(self, psi: np.ndarray) -> np.ndarray:
         """Return the exchange matrix K (size, size) of occupied orbitals (orbital, point)."""
-        return self.sign * sum((half.T @ half for half in map(self.with_orbital, psi)), np.zeros(1))
+        halves = map(self.with_orbital, psi)
+        return sum((self.repulsion_between(half, half) for half in halves), np.zeros(1))
+
+    def repulsion_between(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        """Return the repulsion (a, b) of the densities that have the factors (K, a) and (K, b)."""
+        return signed_product(left, self.signs, right)
 
     def project(self, functions: np.ndarray) -> np.ndarray:
         """Return the overlaps ⟨a|f_i⟩ (a, i) of the basis with functions (i, point) on the grid."""

@@ -14,9 +14,9 @@ import scipy.sparse
 from scipy.spatial import cKDTree
 
 from ...basis import Gaussians, polynomials
-from ...basis.zonal import coulomb_weights
 from ...native import library, threads
 from ..base import JK, Integrals, packed_index
+from ..unit_interaction import UnitInteraction
 from . import gradient, multipoles, reference
 from .densities import Charges, Densities, Matrix
 from .pairs import NEGLIGIBLE_OVERLAP, Pairs, kinetic, make_pairs, position, to_matrix
@@ -33,28 +33,36 @@ class Zonal(Integrals):
 
     incremental = True
 
-    def __init__(self, basis: Gaussians, tolerance: float, max_memory: float) -> None:
+    def __init__(
+        self, basis: Gaussians, interaction: UnitInteraction, tolerance: float, max_memory: float
+    ) -> None:
         """Set the longest series, `lmax`, and the error `cut` allowed for four primitives."""
-        super().__init__(basis, tolerance, max_memory)
+        super().__init__(basis, interaction, tolerance, max_memory)
         self.primitives = basis.primitives[basis.primitives.l == 0]
         self.depth = int(np.bincount(self.primitives.shells).max())
-        self.schwarz = schwarz_factor(self.dim, 2 * self.primitives.exponents.max())
+        self.schwarz = schwarz_factor(
+            self.dim, 2 * self.primitives.exponents.max(), interaction.weights
+        )
         # Diffuse functions on the ring hardly repel; their integrals keep their digits too.
-        error = tolerance * min(1, max(self.schwarz**2, 1e-12)) / 2
-        self.lmax = self.primitives.series_degree(error)
-        self.cut = error / self.depth**4
+        error = tolerance * np.clip(self.schwarz**2 / interaction.strength, 1e-12, 1) / 2
+        self.lmax = self.primitives.series_degree(error / interaction.strength)
+        self.cut = float(error) / self.depth**4
 
     @cached_property
     def pairs(self) -> Pairs:
         """The products of primitives that count in the one-electron integrals."""
         self.reserve(self.size**2, "The one-electron integrals")
-        return make_pairs(self.primitives, min(NEGLIGIBLE_OVERLAP, self.cut))
+        return make_pairs(
+            self.primitives, min(NEGLIGIBLE_OVERLAP, self.cut / self.interaction.strength)
+        )
 
     @cached_property
     def screened_pairs(self) -> Pairs:
         """The products of primitives that count in the repulsion integrals."""
         strongest = self.schwarz**2 * self.primitives.contraction_gain**2
-        return self.pairs[np.abs(self.pairs.overlap) * max(strongest, 1e-6) > self.cut]
+        return self.pairs[
+            np.abs(self.pairs.overlap) * max(strongest, 1e-6 * self.interaction.strength) > self.cut
+        ]
 
     def _matrix(self, pairs: Pairs, values: np.ndarray) -> scipy.sparse.csr_array:
         """Return the sparse symmetric matrix over functions that sums one value for each pair."""
@@ -90,8 +98,10 @@ class Zonal(Integrals):
 
     def _tile(self, pairs: Pairs, breaks: np.ndarray) -> Tiles:
         """Return the kernels' table of these pairs, in chunks that start at `breaks`."""
-        self.reserve(1.1 * len(pairs) * (self.lmax + 20), "The tables of the pairs")
-        return Tiles(self.primitives, pairs, breaks, self.lmax, self.cut)
+        weights = self.interaction.weights(self.lmax)
+        copies = 2 if weights.min() < 0 else 1
+        self.reserve(1.1 * copies * len(pairs) * (self.lmax + 20), "The tables of the pairs")
+        return Tiles(self.primitives, pairs, breaks, weights, self.cut)
 
     @cached_property
     def compact_tiles(self) -> Tiles:
@@ -108,10 +118,10 @@ class Zonal(Integrals):
         def store(task: tuple[int, int], worker: int) -> None:
             """Store the rows of one chunk of bra tiles."""
             if library.compiled():
-                arguments = tiles.for_c(), *task, self.cut, tiles.sign * scale, self.depth > 1
+                arguments = tiles.for_c(), *task, self.cut, scale, self.depth > 1
                 library.call("store_repulsion", *arguments, packed)
             else:
-                reference.store_repulsion(tiles, *task, tiles.sign * scale, packed)
+                reference.store_repulsion(tiles, *task, scale, packed)
 
         threads.share(store, tiles.tasks(), threads.workers_for(tiles.cost()))
 
@@ -130,7 +140,7 @@ class Zonal(Integrals):
         exchange = halves[:count] + halves[:count].transpose(0, 2, 1)
         if not symmetric:
             exchange += halves[count:] - halves[count:].transpose(0, 2, 1)
-        return np.reshape(coulomb, for_j.shape), self.compact_tiles.sign * exchange
+        return np.reshape(coulomb, for_j.shape), exchange
 
     def sparse_coulomb_exchange(
         self, spins: list[scipy.sparse.csr_array]
@@ -146,7 +156,7 @@ class Zonal(Integrals):
         (coulomb,) = self._build([sum(spins[1:], spins[0])], spins, collect)
         values, *places = map(np.concatenate, zip(*entries))
         shape = len(spins) * self.size, self.size
-        stacked = scipy.sparse.csr_array((self.compact_tiles.sign * values, places), shape=shape)
+        stacked = scipy.sparse.csr_array((values, places), shape=shape)
         halves = (stacked[k * self.size : (k + 1) * self.size] for k in range(len(spins)))
         return coulomb, [half + half.T for half in halves]
 
@@ -183,7 +193,7 @@ class Zonal(Integrals):
         potentials = list(sums.sum(axis=0))
         if by_multipoles:
             potentials = [multipoles.potentials(tiles, q) for q in Charges(tiles, for_j).values]
-        return [self._matrix(tiles.pairs, tiles.sign * values) for values in potentials]
+        return [self._matrix(tiles.pairs, values) for values in potentials]
 
     def prefers_direct(self) -> bool:
         """Return whether screening leaves so few quartets that direct J and K are quicker."""
@@ -203,8 +213,9 @@ class Zonal(Integrals):
 
     def factor_blocks(self, width: int) -> Iterator[np.ndarray]:
         """Yield the factors B_nK = S √w_n Y_nK(P) I_(n+λ)(ζ) / I_λ(ζ), `width` pairs at a time."""
+        self.interaction.require_positive(self.lmax)
         degrees = polynomials.degrees(self.dim, self.lmax)
-        roots = np.sqrt(coulomb_weights(self.dim, self.lmax))[:, None]
+        roots = np.sqrt(np.abs(self.interaction.weights(self.lmax)))[:, None]
         for start, stop in pairwise([*range(0, self.npair, width), self.npair]):
             block = np.zeros((len(degrees), stop - start))
             low, high = np.searchsorted(self._index, [start, stop])

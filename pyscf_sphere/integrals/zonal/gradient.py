@@ -32,7 +32,7 @@ def energy_gradient(
     """
     values, slopes, forces = np.zeros(len(p)), np.zeros(len(p)), np.zeros_like(p.centres)
 
-    moments = tiles.sign * _repulsion_moments(tiles, densities) / radius
+    moments = _repulsion_moments(tiles, densities) / radius
     for a in tiles.pairs.a, tiles.pairs.b:
         np.add.at(values, a, moments[:, 0])
         np.add.at(slopes, a, np.einsum("pi,pi->p", moments[:, 1:], p.centres[a]))
@@ -104,7 +104,7 @@ def _derivative_tables(tiles: Tiles, chunk: slice) -> tuple[np.ndarray, np.ndarr
     over_zeta = np.zeros_like(g[:, 1:])
     over_zeta[:, 1:] = (g[:, :-2] - g[:, 2:]) / (2 * n[1:] + dim - 1)
     raised_sigma, raised_beta = gegenbauer(dim + 2, tiles.terms)
-    roots = np.sqrt(tiles.strengths / tiles.sigma)[:, None]
+    roots = (tiles.signs * np.sqrt(tiles.strengths / tiles.sigma))[:, None]
     radial = (g[:, 1:] + n * over_zeta) * roots * tiles.sigma[:, None]
     tangential = over_zeta * roots * n * (n + dim - 1) / dim * np.roll(raised_sigma, 1)[:, None]
     return radial, tangential, raised_beta

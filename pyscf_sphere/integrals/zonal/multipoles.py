@@ -1,6 +1,6 @@
 """J on the 2-sphere from the multipoles of the density, at a cost linear in the pairs.
 
-    M_nK = Σ_cd D_cd B_nK,cd,    J_ab = Σ_nK B_nK,ab M_nK
+    M_nK = Σ_cd D_cd B_nK,cd,    J_ab = Σ_nK ± B_nK,ab M_nK
 
 The series of reference.py is the NumPy reference of this kernel too.
 """
@@ -50,7 +50,9 @@ def potentials(tiles: Tiles, charges: np.ndarray) -> np.ndarray:
     spectrum = np.sum(multipoles**2, axis=(0, 2)) / tiles.sigma
     result = np.zeros_like(charges)
     tail = np.sqrt(np.cumsum(spectrum[::-1])[::-1])
-    run_kernel("add_potentials", tail, (multipoles / tiles.sigma[:, None])[None], result)
+    run_kernel(
+        "add_potentials", tail, (multipoles * (tiles.signs / tiles.sigma)[:, None])[None], result
+    )
     return result
 
 

@@ -33,7 +33,7 @@ def _blocks(
         if high <= last:
             q = slice(low * TILE, high * TILE)
             cos = t.pairs.centres[p] @ t.pairs.centres[q].T
-            values = series(t.amplitudes[start:stop], t.amplitudes[low:high], t.beta, cos)
+            values = series(t.bras[start:stop], t.amplitudes[low:high], t.beta, cos)
             yield slice(low, high), p, q, cos, values
 
 

@@ -178,7 +178,7 @@ void add_moments(const Tiles *t, int64_t start, int64_t stop, double cut, const 
                 int64_t slot = bra * TILE + lane, left = (bra - start) * t->terms * TILE + lane;
                 Row x = twice_cosines(t, bra, lane, ket);
                 Row weights = pair_density(t, d, slot, ket * TILE);
-                Row value = series(amplitudes_of(t, bra) + lane, right, t->beta, x, length);
+                Row value = series(bra_of(t, bra, lane), right, t->beta, x, length);
                 Row along = series(radial + left, right, t->beta, x, length);
                 Row across = series(tangential + left + TILE, right + TILE, raised_beta, x, length - 1);
                 double *out = moments + slot * (t->coordinates + 1);

@@ -14,6 +14,7 @@ typedef struct {
     int64_t coordinates, terms, count;
     const double *centres;    /* (tile, coordinate, TILE) */
     const double *amplitudes; /* (tile, term, TILE) */
+    const double *bras;       /* the same, times the sign of each term's weight */
     const double *tails;      /* (tile, term) */
     const double *beta;
     const int64_t *first, *second, *index; /* (tile, TILE) */
@@ -31,6 +32,12 @@ typedef union {
 static inline const double *amplitudes_of(const Tiles *t, int64_t tile)
 {
     return t->amplitudes + tile * t->terms * TILE;
+}
+
+/* Return the signed amplitudes of one pair of a tile, whose terms lie TILE apart. */
+static inline const double *bra_of(const Tiles *t, int64_t tile, int lane)
+{
+    return t->bras + tile * t->terms * TILE + lane;
 }
 
 /* Return the number of terms to sum between two tiles, so that `weight` times the rest stays
@@ -81,7 +88,7 @@ static inline Row series(const double *bra, const double *ket, const double *bet
 /* Return (ab|cd) between pair `lane` of tile `bra` and each pair of tile `ket`. */
 static inline Row repulsions(const Tiles *t, int64_t bra, int lane, int64_t ket, int64_t length)
 {
-    return series(amplitudes_of(t, bra) + lane, amplitudes_of(t, ket), t->beta,
+    return series(bra_of(t, bra, lane), amplitudes_of(t, ket), t->beta,
                   twice_cosines(t, bra, lane, ket), length);
 }
 

@@ -4,11 +4,12 @@ The equations are those of Gill, Loos and Agboola, J. Chem. Phys. 141, 244102 (2
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from ...basis.radial import shell_bandwidth
-from ...basis.zonal import coulomb_weights, zonal_peaks
+from ...basis.zonal import zonal_peaks
 from ...native import library
 
 TILE = 16  # pairs that the kernels treat at once; series.h has the same
@@ -49,11 +50,12 @@ def gegenbauer(dim: int, terms: int) -> tuple[np.ndarray, np.ndarray]:
     return np.cumprod(steps)[:terms], np.append([0, 2 / (1 + order)], beta)
 
 
-def schwarz_factor(dim: int, zeta: float) -> float:
+def schwarz_factor(dim: int, zeta: float, weights: Callable[[int], np.ndarray]) -> float:
     """Return the Cauchy-Schwarz factor |(ab|ab)|^(1/2) / S_ab of a product of exponent ζ.
 
-    It grows with ζ. The series is summed here, and equals the closed forms of Eqs. (20) and (21).
+    It grows with ζ. `weights(lmax)` are those of the interaction, whose magnitudes count. The
+    series is summed here. For Coulomb it equals the closed forms of Eqs. (20) and (21).
     """
     lmax = shell_bandwidth(dim, 0, zeta, 1e-17)
     ratios = ratio_table(dim, np.array([zeta]), lmax)[:, 0]
-    return math.sqrt(coulomb_weights(dim, lmax) * zonal_peaks(dim, lmax) @ ratios**2)
+    return math.sqrt(np.abs(weights(lmax)) * zonal_peaks(dim, lmax) @ ratios**2)

@@ -3,10 +3,11 @@
 The series is Eq. (18) of Gill, Loos and Agboola, J. Chem. Phys. 141, 244102 (2014), and the
 bound on its terms extends Eq. (19):
 
-    (ab|cd) = ± Σ_n a_n(ab) a_n(cd) Q_n(P·Q),    a_n = S √(|w_n| Σ_K Y_nK² σ_n) I_(n+λ)(ζ) / I_λ(ζ)
+    (ab|cd) = Σ_n ± a_n(ab) a_n(cd) Q_n(P·Q),    a_n = S √(|w_n| Σ_K Y_nK² σ_n) I_(n+λ)(ζ) / I_λ(ζ)
 
-By Cauchy and Schwarz the terms from n on add at most tail_n(ab) tail_n(cd), where tail_n² is
-Σ_(k≥n) a_k²/σ_k. That sets the length of each series; with n = 0 it is the quartet cut-off.
+The sign is that of w_n. By Cauchy and Schwarz the terms from n on add at most
+tail_n(ab) tail_n(cd), where tail_n² is Σ_(k≥n) a_k²/σ_k. That sets the length of each series; with
+n = 0 it is the quartet cut-off.
 """
 
 from collections.abc import Iterator
@@ -14,10 +15,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...basis.gaussians import Primitives
-from ...basis.zonal import coulomb_weights, zonal_peaks
+from ...basis.zonal import zonal_peaks
 from ...native import library
 from ..base import packed_index
-from ..interaction import coulomb_sign
 from .pairs import Pairs
 from .special import TILE, bessel_ratios, gegenbauer
 
@@ -31,11 +31,16 @@ class Tiles:
     """
 
     def __init__(
-        self, primitives: Primitives, pairs: Pairs, breaks: np.ndarray, lmax: int, cut: float
+        self,
+        primitives: Primitives,
+        pairs: Pairs,
+        breaks: np.ndarray,
+        weights: np.ndarray,
+        cut: float,
     ) -> None:
         """Sort and tabulate the pairs in chunks that start at `breaks`, to within `cut`."""
-        self.dim, self.terms, self.cut = pairs.centres.shape[1] - 1, lmax + 1, cut
-        self.sign = coulomb_sign(self.dim)
+        self.dim, self.terms, self.cut = pairs.centres.shape[1] - 1, len(weights), cut
+        self.signs = np.where(weights < 0, -1.0, 1.0)
         size = (pairs.zeta + 5) * np.log(np.abs(pairs.overlap) / cut + 1) ** 2
         chunks = [
             np.append(start + np.argsort(-size[start:stop]), np.full((start - stop) % TILE, -1))
@@ -50,8 +55,11 @@ class Tiles:
         self.index = np.where(self.used, packed_index(self.first, self.second), -1)
         self.centres = self.pairs.centres.reshape(-1, TILE, self.dim + 1).transpose(0, 2, 1).copy()
         self.sigma, self.beta = gegenbauer(self.dim, self.terms)
-        self.strengths = coulomb_weights(self.dim, lmax) * zonal_peaks(self.dim, lmax)
-        self.amplitudes = self.ratios(np.sqrt(self.strengths * self.sigma))
+        self.strengths = np.abs(weights) * zonal_peaks(self.dim, self.terms - 1)
+        roots = np.sqrt(self.strengths * self.sigma)
+        self.amplitudes = self.ratios(roots)
+        # The bra carries the signs. Where all are positive, the two sides share one table.
+        self.bras = self.ratios(self.signs * roots) if self.signs.min() < 0 else self.amplitudes
         self.tails = self._tails()
 
     def __len__(self) -> int:
@@ -82,6 +90,6 @@ class Tiles:
 
     def for_c(self) -> library.Struct:
         """Return the struct `Tiles` of series.h."""
-        arrays = [self.centres, self.amplitudes, self.tails, self.beta]
+        arrays = [self.centres, self.amplitudes, self.bras, self.tails, self.beta]
         arrays += [self.first, self.second, self.index]
         return library.Struct(self.dim + 1, self.terms, len(self), *arrays)

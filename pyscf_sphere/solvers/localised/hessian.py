@@ -46,7 +46,7 @@ class ModelHessian:
         fields = sampled.fields(psi) / radius
         levels = np.einsum("ri,ri->i", orbitals, hcore @ orbitals) + (fields * psi**2) @ weights
         factors = sampled.factors(len(phi), lambda rows: phi[rows] * psi[self.owners[rows]])
-        coupling = sampled.sign / radius * factors.T @ factors
+        coupling = sampled.repulsion_between(factors, factors) / radius
         wells = [
             phi[self.owners == i] * ((field - level) * weights) @ phi[self.owners == i].T
             for i, (field, level) in enumerate(zip(fields, levels))

@@ -54,7 +54,14 @@ class SparseEnergy(OrbitalEnergy):
         self.hcore, self.unit, self.negligible = hcore, unit, negligible
         self.overlap, self.count = self.engine.sparse_overlap(), hamiltonian.size // site.size
 
-        alone = Hamiltonian(site, self.radius, self.engine.tolerance, self.engine.max_memory)
+        alone = Hamiltonian(
+            site,
+            self.radius,
+            self.engine.tolerance,
+            self.engine.max_memory,
+            None,
+            hamiltonian.interaction,
+        )
         x = alone.orthogonaliser
         self.x, self.from_basis = self._on_each_site(x), self._on_each_site(x.T @ alone.overlap)
         self.self_repulsion = ao2mo.restore(1, ao2mo.full(alone.repulsion(), x), site.size)
