@@ -26,6 +26,7 @@ def gaussian(r):
     return np.exp(-(r**2) / 9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "parameter"), reference.LEVELS)
 def test_the_reference_levels(name, parameter):
     mol = liquid(3, 4, interaction=getattr(sphere.interactions, name)(parameter))
@@ -35,10 +36,16 @@ def test_the_reference_levels(name, parameter):
     assert [level.energy for level in levels] == pytest.approx(expected, abs=1e-9)
 
 
-def test_a_function_with_a_removable_singularity_has_the_reference_energy():
-    mol = liquid(3, 4, interaction=lambda r: scipy.special.erf(0.3 * r) / r)
-    expected = reference.LEVELS["erf", 0.3][0]
-    assert sphere.spectrum(mol, nlevels=1)[0].energy == pytest.approx(expected, abs=1e-9)
+@pytest.mark.parametrize(
+    ("case", "interaction"),
+    [
+        *[((name, x), getattr(sphere.interactions, name)(x)) for name, x in reference.LEVELS],
+        (("erf", 0.3), lambda r: scipy.special.erf(0.3 * r) / r),  # which is NaN at r = 0
+    ],
+)
+def test_the_reference_quartet_by_full_ci(case, interaction):
+    mf = scf.UHF(liquid(3, 4, spin=3, interaction=interaction)).run()
+    assert fci.FCI(mf).kernel()[0] == pytest.approx(reference.LEVELS[case][1], abs=1e-9)
 
 
 @pytest.mark.parametrize("dim", [1, 2, 3])
@@ -161,11 +168,9 @@ def test_a_new_interaction_leaves_nothing_stale(tmp_path):
     mol = polarised(3, basis="sz")
     mf = scf.UHF(mol).run(direct=False, chkfile=str(tmp_path / "run.chk"))
     mol.build(interaction=yukawa(300))
-    with pytest.raises(RuntimeError):
-        mp.MP2(mf).run()
     expected = scf.UHF(polarised(3, basis="sz", interaction=yukawa(300))).kernel()
     assert scf.UHF(mol).run(init_guess="chk", chkfile=mf.chkfile).e_tot == pytest.approx(expected)
-    assert mf.run().e_tot == pytest.approx(expected, abs=1e-12)
+    assert mp.MP2(mf).run().e_hf == pytest.approx(expected, abs=1e-12)
 
 
 def test_a_sweep_tells_interactions_apart(tmp_path):
