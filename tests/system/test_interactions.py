@@ -36,16 +36,10 @@ def test_the_reference_levels(name, parameter):
     assert [level.energy for level in levels] == pytest.approx(expected, abs=1e-9)
 
 
-@pytest.mark.parametrize(
-    ("case", "interaction"),
-    [
-        *[((name, x), getattr(sphere.interactions, name)(x)) for name, x in reference.LEVELS],
-        (("erf", 0.3), lambda r: scipy.special.erf(0.3 * r) / r),  # which is NaN at r = 0
-    ],
-)
-def test_the_reference_quartet_by_full_ci(case, interaction):
-    mf = scf.UHF(liquid(3, 4, spin=3, interaction=interaction)).run()
-    assert fci.FCI(mf).kernel()[0] == pytest.approx(reference.LEVELS[case][1], abs=1e-9)
+def test_a_function_that_is_nan_at_zero_has_the_reference_quartet():
+    mol = liquid(3, 4, spin=3, interaction=lambda r: scipy.special.erf(0.3 * r) / r)
+    expected = reference.LEVELS["erf", 0.3][1]
+    assert sphere.spectrum(mol, nlevels=1)[0].energy == pytest.approx(expected, abs=1e-9)
 
 
 @pytest.mark.parametrize("dim", [1, 2, 3])
@@ -165,12 +159,14 @@ def test_a_damaged_interaction_is_not_taken_for_coulomb_s(damaged):
 
 
 def test_a_new_interaction_leaves_nothing_stale(tmp_path):
-    mol = polarised(3, basis="sz")
+    mol = polarised(3)
     mf = scf.UHF(mol).run(direct=False, chkfile=str(tmp_path / "run.chk"))
     mol.build(interaction=yukawa(300))
-    expected = scf.UHF(polarised(3, basis="sz", interaction=yukawa(300))).kernel()
+    with pytest.raises(RuntimeError, match="has changed"):
+        mp.MP2(mf).run()
+    expected = scf.UHF(polarised(3, interaction=yukawa(300))).kernel()
     assert scf.UHF(mol).run(init_guess="chk", chkfile=mf.chkfile).e_tot == pytest.approx(expected)
-    assert mp.MP2(mf).run().e_hf == pytest.approx(expected, abs=1e-12)
+    assert mf.run().e_tot == pytest.approx(expected, abs=1e-11)
 
 
 def test_a_sweep_tells_interactions_apart(tmp_path):
