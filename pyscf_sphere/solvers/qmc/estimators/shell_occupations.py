@@ -70,7 +70,8 @@ class ShellOccupations:
         grid, total = self.grid, np.zeros(self.lmax + 1)
         # The samples seed the orientations, so these do not depend on the order of the workers.
         random = np.random.default_rng(samples.points[0, 0].view(np.uint64))
-        for part in samples.split(n * len(grid.points) * (n * coordinates + self.lmax)):
+        per_probe = max(n * self.lmax, ratios.numbers_per_probe(self.trial, self.projector))
+        for part in samples.split(len(grid.points) * per_probe):
             count = len(part.points)
             turns = scipy.stats.special_ortho_group.rvs(coordinates, count, random)
             probes = grid.points @ turns.reshape(count, coordinates, coordinates)
