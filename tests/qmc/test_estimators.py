@@ -13,11 +13,12 @@ import numpy as np
 import pytest
 from pyscf import fci, scf
 from scipy.special import eval_gegenbauer
+from test_walk import CASES, case, unit
 
 import pyscf_sphere as sphere
 from pyscf_sphere.solvers.error_bars import ArrayWithError
 from pyscf_sphere.solvers.qmc import runner
-from pyscf_sphere.solvers.qmc.estimators import averages, pair_angles
+from pyscf_sphere.solvers.qmc.estimators import averages, pair_angles, ratios
 from pyscf_sphere.solvers.qmc.estimators.mean import Mean, mean_of_series
 from pyscf_sphere.solvers.qmc.estimators.measurements import MAX_BATCHES, Series
 from pyscf_sphere.solvers.qmc.estimators.protocol import Samples
@@ -172,6 +173,14 @@ def test_the_histogram_gives_the_structure_factor_of_its_own_samples(dim):
         for l in range(6)
     ]
     assert found == pytest.approx(exact, abs=4e-4)
+
+
+@pytest.mark.parametrize("name", [name for name in CASES if name != "added factor"])
+def test_updating_one_row_gives_the_ratios_of_the_whole_wave_function(name):
+    *_, trial, points = case(name)
+    probes = unit(np.random.default_rng(2).normal(size=(len(points), 3, points.shape[2])))
+    expected = ratios.by_evaluation(trial, points, probes)
+    assert ratios.by_update(trial, points, probes) == pytest.approx(expected, rel=1e-5, abs=1e-7)
 
 
 def test_batches_merge_and_give_the_standard_error():
