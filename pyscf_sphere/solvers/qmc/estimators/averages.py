@@ -19,7 +19,6 @@ from ..projector import Projector
 from ..runner import Runner
 from ..sampling import Sampling
 from ..walk.model import Model
-from .density import DensityHarmonics, series_degrees
 from .mean import Mean, Supplement, linear_combination, mean_of_series
 from .measurements import FORWARD_LAGS, GROUP, Measurements, Series
 from .pair_angles import PairAngles
@@ -32,9 +31,8 @@ LEAST_BLOCKS = 192  # of a supplementary walk: twelve batches for each populatio
 
 
 def standard_estimators(model: Model) -> list[Estimator]:
-    """Return what every run accumulates: the pairs, and in a potential the density."""
-    density = DensityHarmonics(model.up, series_degrees(model.dim)[0])
-    return [PairAngles(model.up)] if model.isotropic else [PairAngles(model.up), density]
+    """Return the estimators that are cheap enough for every run to accumulate."""
+    return [PairAngles(model.up)]
 
 
 def accumulated_mean(sampling: Sampling, name: str) -> Mean | None:

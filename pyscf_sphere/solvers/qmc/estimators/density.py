@@ -17,7 +17,7 @@ from .mean import Mean
 from .protocol import WORKSPACE, Samples
 
 # The series that are tried in turn, each with at most so many harmonics and at most this degree.
-SERIES = (81, 16), (1200, 128), (17_000, 1024)
+SERIES = (300, 64), (2500, 256), (17_000, 1024)
 SIGNIFICANT = 4  # standard deviations of the noise, from which a degree is signal
 # Terms that fall as 1/l², as at a cusp, add up to this many times as much beyond the cut as in
 # the last third before it.
