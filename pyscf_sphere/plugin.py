@@ -10,7 +10,9 @@ The adapters declare what they serve (see `adapters/registry.py`), and two thing
 
 import functools
 import inspect
+import re
 import types
+import warnings
 from collections.abc import Callable
 from typing import Any, NoReturn
 
@@ -22,6 +24,8 @@ from .adapters import gto
 from .adapters.mixin import Mixin, is_foreign, joined, overriding
 from .adapters.registry import MIXINS, OVERRIDES, REFUSED, Override, on_sphere, overrides
 from .system import molecule
+
+OLDEST_PYSCF, NEWEST_PYSCF = "2.13", "2.15"  # of those that the tests have run on
 
 # These skip the SCF for one electron, and with it the checks and the restarts.
 ONE_ELECTRON_CLASSES = rohf.HF1e, uhf.HF1e, ghf.HF1e
@@ -61,6 +65,7 @@ def install() -> None:
 
 def _verify(mol: molecule.SphereMole) -> None:
     """Install the hook, and raise RuntimeError if a served class of PySCF would bypass it."""
+    _warn_if_untested(pyscf.__version__)
     install()
     for cls in *MIXINS, hf.RHF, rohf.ROHF, uhf.UHF, ghf.GHF:
         if cls.__new__ is not _new:
@@ -72,8 +77,21 @@ def _give_up(cause: str) -> NoReturn:
     raise RuntimeError(
         f"pyscf_sphere cannot hook into PySCF {pyscf.__version__}: {cause}. Its solvers would run "
         "with settings that are too loose on a sphere. Upgrade pyscf_sphere, or install a PySCF "
-        "from 2.13 to 2.15."
+        f"from {OLDEST_PYSCF} to {NEWEST_PYSCF}."
     )
+
+
+@functools.cache
+def _warn_if_untested(version: str) -> None:
+    """Warn once if this version of PySCF is a later minor release than any that was tested."""
+    found, newest = ([*map(int, re.findall(r"\d+", v)[:2])] for v in (version, NEWEST_PYSCF))
+    if found > newest:
+        warnings.warn(
+            f"pyscf_sphere was tested with PySCF {OLDEST_PYSCF} to {NEWEST_PYSCF}, got {version}. "
+            "A solver or a default that is new in it may be too loose on a sphere. Upgrade "
+            "pyscf_sphere, or check your results against a tested PySCF.",
+            stacklevel=2,
+        )
 
 
 # Classes
@@ -237,6 +255,7 @@ def _forwarding_code(
     return namespace["enclosing"](*old.co_freevars).__code__.replace(co_name=old.co_name)
 
 
+_warn_if_untested(pyscf.__version__)
 lib.StreamObject.__new__ = staticmethod(_new)
 _forward(gto.mole.loads, OVERRIDES[gto.mole.loads])  # a stored sphere may be the first molecule
 molecule.BEFORE_BUILD.append(_verify)

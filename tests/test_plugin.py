@@ -263,6 +263,16 @@ def test_the_first_molecule_imports_every_module_with_a_declaration(tmp_path):
             assert ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts) in loaded
 
 
+@pytest.mark.parametrize(
+    ("version", "count"), [("2.15.9", 0), ("2.9.0", 0), ("2.16.0.dev1", 1), ("3.0", 1)]
+)
+def test_a_newer_pyscf_gets_one_warning(version, count, monkeypatch, recwarn):
+    monkeypatch.setattr("pyscf.__version__", version)
+    scf.RHF(paired()).run()
+    paired()
+    assert sum("was tested with" in str(warning.message) for warning in recwarn) == count
+
+
 CHANGED_PYSCF = """
 import pyscf_sphere as sphere
 from pyscf import cc, scf, tdscf
