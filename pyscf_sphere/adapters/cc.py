@@ -11,7 +11,7 @@ from pyscf.scf import hf
 from ..system.molecule import SphereMole
 from . import eom
 from .correlated import Arrays, Correlated
-from .mixin import Default
+from .mixin import Default, require_real
 from .registry import overrides, serves
 from .scf.convergence import ENERGY_TOLERANCE
 
@@ -50,6 +50,10 @@ class Amplitudes(Correlated):
 @serves(ccsd.CCSD, uccsd.UCCSD, gccsd.GCCSD)
 class SphereCCSD(Amplitudes):
     """CCSD, with its triples correction and EOM, also where one spin has no electrons."""
+
+    def _takes_complex_orbitals(self) -> bool:
+        """Return whether this is GCCSD, the only kind that takes complex orbitals."""
+        return isinstance(self, gccsd.GCCSD)
 
     def ccsd(self, *args: object, **kwargs: object) -> tuple:
         """Solve the amplitude equations, and discard the lambda amplitudes of any earlier run."""
@@ -99,6 +103,7 @@ def quadratic_ci(original: Callable, mf: hf.SCF, **kwargs: object) -> Amplitudes
     """Return PySCF's QCISD solver, or refuse a mean field that is not a closed-shell RHF."""
     if mf.mol.spin or not mf.istype("RHF"):
         raise NotImplementedError("PySCF's QCISD needs the RHF of a closed shell. Use CCSD.")
+    require_real(mf.mo_coeff, "QCISD")
     return original(mf, **kwargs)
 
 

@@ -14,7 +14,7 @@ from .changes import (
     refuse_outdated,
     require_current,
 )
-from .mixin import Mixin
+from .mixin import Mixin, require_real
 
 Arrays = np.ndarray | tuple | list  # one array, or for unrestricted orbitals one for each spin
 
@@ -45,8 +45,12 @@ class OnMeanField(Mixin):
                 "ipccsd() or eaccsd()."
             )
 
+    def _takes_complex_orbitals(self) -> bool:
+        """Return whether PySCF's integral transformation for this solver takes complex orbitals."""
+        return False
+
     def _check(self, mo_coeff: Arrays | None = None) -> None:
-        """Raise if the orbitals are out of date, or the integrals are not the mean field's.
+        """Raise if the orbitals are outdated or complex, or the integrals not the mean field's.
 
         `mo_coeff` are the orbitals that the solver is about to use, if not its own.
         """
@@ -56,6 +60,8 @@ class OnMeanField(Mixin):
             require_current(mf)
         if self.mol._state != mf.mol._state or uses_own and has_foreign_orbitals(self):
             refuse_outdated(self)
+        if not self._takes_complex_orbitals():
+            require_real(own if mo_coeff is None else mo_coeff, type(self).__name__)
         hamiltonian.require_integrals(mf)
         fitting: Any = getattr(self, "with_df", None)
         is_separate = fitting and fitting is not getattr(mf, "with_df", None)

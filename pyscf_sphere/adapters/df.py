@@ -23,7 +23,7 @@ from ..system.hamiltonian import Hamiltonian
 from ..system.molecule import SphereMole
 from .changes import CachedIntegrals, for_pickle, still_valid
 from .hamiltonian import has_own_array, has_own_factors
-from .mixin import Mixin
+from .mixin import Mixin, require_real
 from .registry import overrides, serves
 
 BLOCK_COPIES = 8  # the work arrays behind one block of factors, in units of its size
@@ -181,6 +181,13 @@ class ExactFactors(Mixin, df.DF):
         return super().prange(
             start, self.get_naoaux() if end is None else end, step or self.blockdim
         )
+
+    def ao2mo(self, mo_coeffs: np.ndarray | tuple, *args: object, **kwargs: object) -> np.ndarray:
+        """Return the four-index integrals over real orbitals, from the factors."""
+        require_real(mo_coeffs, "ao2mo")
+        return super().ao2mo(mo_coeffs, *args, **kwargs)
+
+    get_mo_eri = ao2mo
 
     def range_coulomb(self, omega: float) -> None:
         """Refuse the factors of a range-separated repulsion."""

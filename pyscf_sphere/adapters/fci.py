@@ -26,7 +26,7 @@ from . import hamiltonian
 from .changes import orbital_stamp, refuse_outdated, require_current
 from .correlated import Arrays
 from .iterative import Iterative, one_or_all
-from .mixin import Default, Mixin, Scaled, joined, overriding
+from .mixin import Default, Mixin, Scaled, joined, overriding, require_real
 from .opposite_spin import refuse_on_ring
 from .registry import overrides, serves
 
@@ -243,13 +243,14 @@ def full_ci(
         require_current(mf)
         hamiltonian.require_integrals(mf)
         mo = mf.mo_coeff if mo is None else mo
+    require_real(mo, "fci.FCI")
     solver = original(mol_or_mf, mo, singlet)
     if mo is None:
         return solver
     defaults = inspect.signature(solver.kernel).parameters
     problem = {name: defaults[name].default for name in ("h1e", "eri", "norb", "nelec", "ecore")}
     if isinstance(solver, direct_uhf.FCISolver):
-        solver._orbitals = tuple(mo), solver.mol.intor("int1e_ovlp")
+        solver._orbitals = tuple(mo), hf.get_ovlp(solver.mol) if mf is None else mf.get_ovlp()
         if mf is not None:
             problem["h1e"] = [c.T @ h @ c for c, h in zip(mo, hamiltonian.core(mf))]
     solver.__class__ = joined((WithIntegrals, type(solver).__bases__[0]), "CISolver")

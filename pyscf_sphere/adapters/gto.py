@@ -13,6 +13,7 @@ from ..integrals.cross import cross_overlap
 from ..storage import molecule as stored
 from ..system import checks
 from ..system.molecule import SphereMole
+from .mixin import require_real
 from .registry import overrides
 
 PACKED = {"s1": (), "s2ij": (0,), "s2kl": (1,), "s4": (0, 1), "s8": (0, 1)}  # of the pairs ij, kl
@@ -54,6 +55,15 @@ def transform(
         erifile.pop(dataname, None)
         erifile[dataname] = result
     return erifile
+
+
+@overrides(ao2mo.nrr_outcore.general)
+def transform_complex(
+    original: Callable, mol: SphereMole, mo_coeffs: tuple, *args: object, **kwargs: object
+) -> object:
+    """Refuse the transformation to complex orbitals, which PySCF can only do with libcint."""
+    require_real(mo_coeffs, "ao2mo")
+    return original(mol, mo_coeffs, *args, **kwargs)
 
 
 @overrides(hf.get_jk)

@@ -14,7 +14,7 @@ from pyscf.tools import fcidump
 
 from ..system.molecule import SphereMole
 from .changes import CachedIntegrals, require_current
-from .mixin import is_given
+from .mixin import is_given, require_real
 from .registry import overrides
 
 ONE_BODY = "get_hcore", "get_ovlp", "energy_nuc"
@@ -79,6 +79,7 @@ def on_integrals(original: Callable, mf: hf.SCF, *args: object, **kwargs: object
     """Call a function of PySCF that reads the integrals and orbitals, if those are valid."""
     require_current(mf)
     require_integrals(mf)
+    require_real(mf.mo_coeff, "FCIDUMP")
     return original(mf, *args, **kwargs)
 
 

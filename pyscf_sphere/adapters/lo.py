@@ -8,7 +8,7 @@ from pyscf.lo import boys, edmiston
 from pyscf.scf.stability import dump_status
 
 from ..solvers.davidson import DavidsonSettings, lowest_roots
-from .mixin import Default, Mixin, is_given, overriding
+from .mixin import Default, Mixin, is_given, overriding, require_real
 from .registry import serves
 from .units import divided
 
@@ -23,6 +23,10 @@ class Localiser(Mixin):
     _length_power: int  # the cost function has the dimension of this power of a length
     conv_tol = Default(1e-6, pyscf=1e-6)  # so that is_given sees a change to PySCF's
 
+    def _settle(self) -> None:
+        """Refuse complex orbitals."""
+        require_real(self.mo_coeff, type(self).__name__)
+
     def kernel(
         self, mo_coeff: np.ndarray | None = None, *args: object, **kwargs: object
     ) -> np.ndarray:
@@ -30,6 +34,7 @@ class Localiser(Mixin):
 
         The orbitals of a uniform gas are so symmetric that most starts end on one.
         """
+        require_real(self.mo_coeff if mo_coeff is None else mo_coeff, type(self).__name__)
         for _ in range(max(self.max_cycle, 1)):
             orbitals = self._descend(mo_coeff, *args, **kwargs)
             if orbitals.shape[1] < 2 or not self._is_stationary():
@@ -107,6 +112,7 @@ class SphereER(Localiser):
 
     def _settle(self) -> None:
         """Refuse a ring, where the cost function is infinite."""
+        super()._settle()
         if self.mol._hamiltonian.is_finite_part:
             raise NotImplementedError("On a ring an orbital repels itself infinitely. Use lo.Boys.")
 

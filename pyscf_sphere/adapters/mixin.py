@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, SupportsIndex
 
+import numpy as np
 from pyscf import lib
 
 from ..integrals.base import FREE_WORKSPACE, require_memory
@@ -102,6 +103,15 @@ class Mixin(lib.StreamObject):
         classes = {name: _recipe(item) for name, item in state.items() if isinstance(item, type)}
         rest = {name: item for name, item in state.items() if name not in classes}
         return _blank, (_recipe(type(self)), classes), rest
+
+
+def require_real(orbitals: object, method: str) -> None:
+    """Raise NotImplementedError if the orbitals, or any in a tuple or list of them, are complex."""
+    if any(map(np.iscomplexobj, orbitals if isinstance(orbitals, tuple | list) else [orbitals])):
+        raise NotImplementedError(
+            f"On a sphere, {method} needs real orbitals, got complex ones. Start from a real "
+            "density and a real get_hcore, or use mf.to_ghf().CCSD(), which takes complex ones."
+        )
 
 
 def joined(bases: tuple[type, ...], name: str) -> type:

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from pyscf import ao2mo, lib
 from pyscf.gw import rpa, urpa
-from pyscf.mp import gmp2, mp2
+from pyscf.mp import dfgmp2, gmp2, mp2
 from pyscf.scf import hf
 
 from .changes import orbital_stamp
 from .correlated import Arrays, Correlated, OnMeanField, lone_spin, spinless
-from .mixin import Default, is_given, overriding
+from .mixin import Default, is_given, overriding, require_real
 from .registry import serves
 from .scf.convergence import ENERGY_TOLERANCE
 
@@ -30,6 +30,10 @@ class SphereMP2(Correlated):
         """Note the molecule for which PySCF's constructor took `mo_energy`."""
         super()._settle()
         self._first_stamp = self._orbital_stamp
+
+    def _takes_complex_orbitals(self) -> bool:
+        """Return whether this is fitted GMP2, the only kind that takes complex orbitals."""
+        return isinstance(self, dfgmp2.DFGMP2)
 
     def kernel(self, *args: Any, **kwargs: Any) -> tuple | float:
         """Run PySCF's kernel, without the reference energies that it kept of another molecule."""
@@ -91,6 +95,7 @@ class SphereRPA(SphereMP2):
         """
         if not self.mol.nelec[0]:
             raise NotImplementedError("PySCF's RPA needs alpha electrons. Use spin=+nelectron.")
+        require_real(self.mo_coeff, "RPA")
         if x0 is None:
             gaps = orbital_gaps(self._scf)
             x0 = np.sqrt(gaps.min() * gaps.max())

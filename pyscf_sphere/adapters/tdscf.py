@@ -17,7 +17,7 @@ from . import hamiltonian
 from .changes import orbital_stamp, refuse_outdated, require_current
 from .correlated import Arrays
 from .iterative import Iterative
-from .mixin import Default, Scaled, is_given
+from .mixin import Default, Scaled, is_given, require_real
 from .opposite_spin import refuse_spin_mixing
 from .registry import overrides, serves
 from .scf.stability import flat_curvature
@@ -51,6 +51,7 @@ class Response(Iterative):
         self.mol, self._orbital_stamp = self._scf.mol, self._scf.mol._state
         if is_given(self._scf, "get_veff"):  # the response follows get_jk alone
             hamiltonian.require_integrals(self._scf)
+        require_real(self._scf.mo_coeff, type(self).__name__)
         refuse_spin_mixing(self.mol, self._scf.mo_coeff, "an excitation")
         self.nstates = self.nstates if nstates is None else nstates
         self.check_sanity()
@@ -105,6 +106,7 @@ class Response(Iterative):
         """
         mf = (self._scf if mf is None else mf).copy()
         require_current(mf)
+        require_real(mf.mo_coeff, "get_ab")
         if isinstance(mf, hf.KohnShamDFT):
             mf._check_functional()
         integrals, mf.mol = hamiltonian.repulsion(mf), mf.mol.copy(deep=False)
@@ -205,8 +207,6 @@ class SphereTDHF(Response):
 
     def _sum_and_difference(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the dense matrices A + B and A − B."""
-        if np.iscomplexobj(self._scf.mo_coeff):
-            raise NotImplementedError("On a sphere, TDHF needs real orbitals")
         # Casida's form, which Kohn-Sham has, would give the square of the matrix.
         is_squared = isinstance(self, tdscf.rks.CasidaTDDFT | tdscf.uks.CasidaTDDFT)
         whole = tdscf.uhf.TDHF if isinstance(self, tdscf.uhf.TDHF) else tdscf.rhf.TDHF
