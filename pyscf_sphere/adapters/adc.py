@@ -8,6 +8,7 @@ from pyscf import adc, lib
 from pyscf.scf import hf
 
 from ..solvers.davidson import DavidsonSettings, near
+from . import memory
 from .correlated import OnMeanField
 from .iterative import Iterative, symmetrised_doubles
 from .mixin import Scaled, overriding
@@ -33,6 +34,16 @@ class SphereADC(OnMeanField):
         space = 200 if isinstance(self, adc.uadc.UADC) else 12
         self._use_defaults(conv_tol=1e-8, tol_residual=1e-5, max_cycle=50, max_space=space)
         self.imds = types.SimpleNamespace()  # PySCF keeps them on a lambda
+
+    def _peak_size(self) -> float:
+        """Return the floats of the integrals. With density fitting PySCF works in blocks."""
+        if getattr(self, "with_df", None):
+            return 0
+        sizes = memory.sizes_of(self._scf, self.mo_occ, self.get_frozen_mask())
+        beyond_second_order = self.method.lower() != "adc(2)"
+        return memory.occupied_integrals(sizes) + beyond_second_order * memory.virtual_integrals(
+            sizes
+        )
 
     def kernel(self, *args: object, **kwargs: object) -> tuple:
         """Check the reference, and return the energies, vectors and properties of the states."""

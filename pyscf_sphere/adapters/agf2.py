@@ -12,7 +12,7 @@ from pyscf.agf2.aux_space import AuxiliarySpace, SelfEnergy
 from pyscf.agf2.ragf2 import RAGF2
 from pyscf.lib import logger
 
-from . import hamiltonian
+from . import hamiltonian, memory
 from .correlated import OnMeanField
 from .mixin import Scaled
 from .registry import serves
@@ -39,6 +39,10 @@ class SphereAGF2(OnMeanField):
         """Let our default tolerance replace PySCF's."""
         super()._settle()
         self._use_defaults(conv_tol=1e-7)
+
+    def _peak_size(self) -> float:
+        """Return the floats of the integrals over all orbitals, unless they are fitted."""
+        return 0 if self.with_df else memory.all_integrals(memory.sizes_of(self._scf, self.mo_occ))
 
     def kernel(
         self, eri: object = None, gf: Poles = None, se: Poles = None, dump_chk: bool = True

@@ -6,7 +6,7 @@ import numpy as np
 from pyscf.scf import uhf
 
 from ..system.molecule import SphereMole
-from . import hamiltonian
+from . import hamiltonian, memory
 from .changes import (
     StampedOrbitals,
     has_foreign_orbitals,
@@ -49,8 +49,12 @@ class OnMeanField(Mixin):
         """Return whether PySCF's integral transformation for this solver takes complex orbitals."""
         return False
 
+    def _peak_size(self) -> float:
+        """Return an estimate of the floats that the solver will hold at once."""
+        return 0
+
     def _check(self, mo_coeff: Arrays | None = None) -> None:
-        """Raise if the orbitals are outdated or complex, or the integrals not the mean field's.
+        """Raise if the solver cannot run on these orbitals and integrals, or within `max_memory`.
 
         `mo_coeff` are the orbitals that the solver is about to use, if not its own.
         """
@@ -70,6 +74,8 @@ class OnMeanField(Mixin):
                 "The factors of this solver are the molecule's, so they would drop the mean "
                 "field's own integrals. Do without density_fit() on the solver."
             )
+        purpose = f"{type(self).__name__} for {self.mol.nao} functions"
+        self._reserve(self._peak_size(), purpose, "Use a smaller basis or fewer active orbitals")
 
 
 class Correlated(OnMeanField):
@@ -95,6 +101,14 @@ class Correlated(OnMeanField):
     def frozen(self, value: int | list | None) -> None:
         """Store the frozen orbitals as the user gave them."""
         self.__dict__["frozen"] = value
+
+    def _sizes(self) -> memory.Sizes:
+        """Return the numbers of the orbitals that are not frozen."""
+        return memory.sizes_of(self._scf, self.mo_occ, self.get_frozen_mask())
+
+    def _peak_size(self) -> float:
+        """Return the floats of the integrals and amplitudes of CISD or coupled cluster."""
+        return memory.cluster(self._sizes(), fitted=bool(getattr(self, "with_df", None)))
 
     def ao2mo(self, mo_coeff: Arrays | None = None, *args: object, **kwargs: object) -> object:
         """Check the reference, and return PySCF's integrals over the orbitals."""

@@ -7,6 +7,7 @@ from pyscf.cc import eom_gccsd, eom_rccsd, eom_uccsd, gccsd, uccsd
 from pyscf.lib import logger
 
 from ..solvers.davidson import Roots
+from . import memory
 from .changes import has_foreign_orbitals, orbital_stamp, refuse_outdated
 from .correlated import Arrays, Correlated, lone_spin, spinless
 from .iterative import Iterative, one_or_all
@@ -132,6 +133,8 @@ class SphereEOM(EOMBase):
             raise NotImplementedError(f"PySCF has no left vectors for this {type(self).__name__}")
         if not self.vector_size():
             return Roots(np.zeros(0, bool), np.zeros(0), np.zeros((0, 0)))
+        if isinstance(self, eom_rccsd.EOMEA):
+            self._reserve(memory.virtual_integrals(cc._sizes()), "The intermediates of EOM-EA")
         eris = options.get("eris")
         is_of_both_spins = isinstance(cc, gccsd.GCCSD) and hasattr(eris, "focka")
         imds = options.get("imds") or self.make_imds(None if is_of_both_spins else eris)

@@ -20,9 +20,10 @@ from pyscf.fci.addons import _unpack_nelec
 from pyscf.lib import logger
 from pyscf.scf import hf
 
+from ..integrals.base import FREE_WORKSPACE, require_memory
 from ..solvers.davidson import Operator, near
 from ..system.molecule import SphereMole
-from . import hamiltonian
+from . import hamiltonian, memory
 from .changes import orbital_stamp, refuse_outdated, require_current
 from .correlated import Arrays
 from .iterative import Iterative, one_or_all
@@ -32,6 +33,7 @@ from .registry import overrides, serves
 
 Electrons = int | tuple[int, int]  # their number, or those of alpha and of beta
 
+FEWER_ORBITALS = "Use a smaller basis, an active space with CASCI, or selected CI"
 FAR_BELOW = 1e4  # an energy below the whole diagonal of H, in units of the energy scale
 INDEPENDENT = 1e-3  # the least singular value of starting vectors that count as independent
 WRONG_SPIN = 0.1  # a deviation of ⟨S²⟩ beyond what a selected space explains
@@ -66,8 +68,17 @@ class SphereFCI(Iterative):
             refuse_on_ring(self.mol, f"nelec={nelec}", "Give all electrons one spin")
         project = self._spin_projector(norb, _unpack_nelec(nelec, self.spin))
         whole = {"pspace_size": 0, "_project": project} if project else {}
-        with overriding(self, **whole):
+        with overriding(self, max_memory=kwargs.get("max_memory") or self.max_memory, **whole):
+            size = self._peak_size(norb, nelec, kwargs.get("nroots") or self.nroots)
+            self._reserve(size, f"Full CI of {nelec} electrons in {norb} orbitals", FEWER_ORBITALS)
             return super().kernel(h1e, eri, norb, nelec, *args, **kwargs)
+
+    def _peak_size(self, norb: int, nelec: Electrons, nroots: int) -> float:
+        """Return an estimate of the floats that the search for `nroots` states holds at once."""
+        counts = _unpack_nelec(nelec, self.spin)
+        if isinstance(self, fci_dhf_slow.FCISolver):  # it holds E_pq c for all p and q, twice
+            return memory.ci_vectors(norb, [sum(counts)], nroots, extra=2 * norb**2)
+        return memory.ci_vectors(norb, counts, nroots) + memory.string_links(norb, counts)
 
     def _wanted_spin(self, nelec: tuple[int, int]) -> float | None:
         """Return the S(S + 1) that `fix_spin_` or the singlet solver asks for, or None."""
@@ -180,6 +191,10 @@ class SphereSelectedCI(SphereFCI):
                 logger.warn(self, "A state has another spin than ss. Raise the shift of fix_spin_.")
         return energies, states
 
+    def _peak_size(self, norb: int, nelec: Electrons, nroots: int) -> float:
+        """Return 0, since the selected space grows. Each search in it checks its own memory."""
+        return 0
+
     def _spin_projector(self, norb: int, nelec: tuple[int, int]) -> Operator | None:
         """Return the projector on vectors symmetric in alpha and beta, for the singlet solver."""
         return _symmetrised if isinstance(self, selected_ci_spin0.SelectedCI) else None
@@ -244,6 +259,8 @@ def full_ci(
         hamiltonian.require_integrals(mf)
         mo = mf.mo_coeff if mo is None else mo
     require_real(mo, "fci.FCI")
+    if mo is not None:
+        _reserve_integrals(mol_or_mf, mo)
     solver = original(mol_or_mf, mo, singlet)
     if mo is None:
         return solver
@@ -255,3 +272,13 @@ def full_ci(
             problem["h1e"] = [c.T @ h @ c for c, h in zip(mo, hamiltonian.core(mf))]
     solver.__class__ = joined((WithIntegrals, type(solver).__bases__[0]), "CISolver")
     return solver.set(_problem=problem, _source=mf, _orbital_stamp=solver.mol._state, _mo=mo)
+
+
+def _reserve_integrals(source: SphereMole | hf.SCF, mo: Arrays) -> None:
+    """Raise MemoryError if all integrals over these orbitals would exceed `max_memory`."""
+    nao, norb = (source.mol if isinstance(source, hf.SCF) else source).nao, np.shape(mo)[-1]
+    kind = "unrestricted" if np.ndim(mo) == 3 else "restricted" if len(mo) == nao else "general"
+    size, limit = memory.all_integrals(memory.Sizes(kind, 0, norb, nao)), source.max_memory
+    require_memory(
+        size, max(limit, FREE_WORKSPACE), f"The integrals over {norb} orbitals", FEWER_ORBITALS
+    )

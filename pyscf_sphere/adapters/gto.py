@@ -9,6 +9,7 @@ from pyscf import ao2mo, lib
 from pyscf.gto import mole
 from pyscf.scf import hf, jk
 
+from ..integrals.base import FREE_WORKSPACE, require_memory
 from ..integrals.cross import cross_overlap
 from ..storage import molecule as stored
 from ..system import checks
@@ -41,6 +42,10 @@ def transform(
         raise NotImplementedError(
             f"On a sphere, ao2mo serves int2e with aosym {list(PACKED)}; got {intor!r}, {aosym!r}"
         )
+    i, j, k, l = (orbitals.shape[1] for orbitals in mo_coeffs)
+    size = i * j * (mol.nao**2 + k * l) / (4 if compact else 2)
+    limit = max(mol.max_memory, FREE_WORKSPACE)
+    require_memory(size, limit, "The integrals over these orbitals", "Transform fewer at a time")
     integrals, packed = mol.intor("int2e", comp, aosym="s8"), PACKED[symmetry]
     result = ao2mo.incore.general(integrals, mo_coeffs, compact=compact and len(packed) == 2)
     if result.ndim == 4:  # a single function has no packing to tell by

@@ -15,6 +15,8 @@ from .mp import orbital_gaps
 from .registry import serves
 from .units import copy_scaled, divided, mean_field_in
 
+FACTOR_COPIES = 2  # of the factors over all pairs of orbitals, which PySCF holds at once
+
 
 @serves(gw_ac.GWAC)
 class SphereGW(OnMeanField):
@@ -74,6 +76,8 @@ class SphereGW(OnMeanField):
             verbose=min(self.verbose, logger.WARN),
         )
         solver.initialize_df()
+        factors_size = solver.with_df.get_naoaux() * np.size(self.mo_occ) * self.mol.nao
+        self._reserve(FACTOR_COPIES * factors_size, f"GW for {self.mol.nao} functions")
         if isinstance(self._scf, hf.KohnShamDFT):
             # PySCF builds the exchange from this density and a new Hartree-Fock object of the
             # molecule, which works in hartree. The exchange is linear in the density.

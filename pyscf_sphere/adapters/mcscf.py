@@ -9,7 +9,7 @@ from pyscf.mcscf import addons, casci, mc1step, newton_casscf, ucasci, umc1step
 from pyscf.mrpt import nevpt2
 
 from ..system.molecule import SphereMole
-from . import hamiltonian
+from . import hamiltonian, memory
 from .correlated import Arrays, OnMeanField
 from .mixin import Default, Scaled, is_given, overriding
 from .opposite_spin import refuse_on_ring
@@ -59,6 +59,10 @@ class SphereCASCI(OnMeanField):
             active = [c[:, k : k + self.ncas] for c, k in zip(self.mo_coeff, self.ncore)]
             self.fcisolver._orbitals = active, self._scf.get_ovlp()
         return results
+
+    def _peak_size(self) -> float:
+        """Return the floats of the half-transformed integrals over the active orbitals."""
+        return (self.ncas * self.mol.nao) ** 2 / 4
 
     def _require_orthonormal(self, mo_coeff: np.ndarray | None) -> None:
         """Raise ValueError unless the core and active orbitals of each spin are orthonormal."""
@@ -140,6 +144,15 @@ class SphereCASSCF(SphereCASCI):
         results = self.e_tot, self.e_cas, self.ci, self.mo_coeff
         return results if isinstance(self, ucasci.UCASBase) else (*results, self.mo_energy)
 
+    def _peak_size(self) -> float:
+        """Return the floats of the integrals (ip|μν) and (pq|tu) of an orbital optimisation."""
+        nao, occupied = self.mol.nao, np.max(self.ncore) + self.ncas
+        return (
+            0
+            if getattr(self, "with_df", None)
+            else occupied * nao**3 / 2 + 2 * (self.ncas * nao) ** 2
+        )
+
     def _finish(self, *args: object, **kwargs: object) -> None:
         """Continue a run that stayed at the mean field's solution, or that did not converge."""
         if abs(self.e_tot - self._scf.e_tot) < SAME_ENERGY * self._unit:
@@ -213,6 +226,12 @@ class SphereNEVPT(OnMeanField):
     """NEVPT2. PySCF leaves out couplings below 1e-7, so it runs in units of the energy scale."""
 
     mo_energy: np.ndarray
+
+    def _peak_size(self) -> float:
+        """Return the floats of the integrals, and of the three-particle density matrices."""
+        nao, ncas = self.mol.nao, self._mc.ncas
+        integrals = nao**4 / 8 + (self._mc.ncore + ncas) * nao**3 / 2
+        return integrals + memory.DENSITY_COPIES * ncas**6
 
     def kernel(self) -> float:
         """Return the NEVPT2 correlation energy in hartree."""

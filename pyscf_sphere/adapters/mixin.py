@@ -105,7 +105,7 @@ class Mixin(lib.StreamObject):
         return _blank, (_recipe(type(self)), classes), rest
 
 
-def require_real(orbitals: object, method: str) -> None:
+def require_real(orbitals: Any, method: str) -> None:
     """Raise NotImplementedError if the orbitals, or any in a tuple or list of them, are complex."""
     if any(map(np.iscomplexobj, orbitals if isinstance(orbitals, tuple | list) else [orbitals])):
         raise NotImplementedError(

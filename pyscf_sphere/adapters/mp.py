@@ -9,6 +9,7 @@ from pyscf.gw import rpa, urpa
 from pyscf.mp import dfgmp2, gmp2, mp2
 from pyscf.scf import hf
 
+from . import memory
 from .changes import orbital_stamp
 from .correlated import Arrays, Correlated, OnMeanField, lone_spin, spinless
 from .mixin import Default, is_given, overriding, require_real
@@ -30,6 +31,10 @@ class SphereMP2(Correlated):
         """Note the molecule for which PySCF's constructor took `mo_energy`."""
         super()._settle()
         self._first_stamp = self._orbital_stamp
+
+    def _peak_size(self) -> float:
+        """Return the floats of MP2. With density fitting PySCF keeps to `max_memory` itself."""
+        return 0 if getattr(self, "with_df", None) else memory.mp2(self._sizes())
 
     def _takes_complex_orbitals(self) -> bool:
         """Return whether this is fitted GMP2, the only kind that takes complex orbitals."""
@@ -54,6 +59,8 @@ class SphereMP2(Correlated):
 
     def make_rdm2(self, *args: Any, **kwargs: Any) -> Arrays:
         """Return the two-particle density matrix, also where one spin has no electrons."""
+        blocks = 3 if np.ndim(self.mo_occ) == 2 else 1
+        self._reserve(blocks * np.shape(self.mo_occ)[-1] ** 4, "The two-particle density matrix")
         if (spin := lone_spin(self)) is None:
             return super().make_rdm2(*args, **kwargs)
         return self._one_spin_rdm2(spin, *args, **kwargs)
@@ -68,6 +75,11 @@ class SphereMP2(Correlated):
 
 class SphereROMP2(OnMeanField):
     """MP2 on an ROHF reference."""
+
+    def _peak_size(self) -> float:
+        """Return the floats of MP2. With density fitting PySCF keeps to `max_memory` itself."""
+        sizes = memory.sizes_of(self._scf, self.mo_occ, self.get_frozen_mask())
+        return 0 if getattr(self, "with_df", None) else memory.mp2(sizes)
 
     def kernel(self, *args: object, **kwargs: object) -> tuple:
         """Check the reference, and return the correlation energy and the amplitudes."""

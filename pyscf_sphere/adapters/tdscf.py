@@ -13,7 +13,7 @@ from pyscf.scf import hf, uhf
 from ..integrals.moments import velocity
 from ..solvers.davidson import near
 from ..system.molecule import SphereMole
-from . import hamiltonian
+from . import hamiltonian, memory
 from .changes import orbital_stamp, refuse_outdated, require_current
 from .correlated import Arrays
 from .iterative import Iterative
@@ -107,6 +107,7 @@ class Response(Iterative):
         mf = (self._scf if mf is None else mf).copy()
         require_current(mf)
         require_real(mf.mo_coeff, "get_ab")
+        self._reserve(memory.occupied_integrals(memory.sizes_of(mf, mf.mo_occ)), "get_ab")
         if isinstance(mf, hf.KohnShamDFT):
             mf._check_functional()
         integrals, mf.mol = hamiltonian.repulsion(mf), mf.mol.copy(deep=False)

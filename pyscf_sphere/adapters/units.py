@@ -59,6 +59,8 @@ def mean_field_in(unit: float, mf: hf.SCF, *, fitted: bool = False) -> hf.SCF:
     is_fitted = bool(getattr(mf, "with_df", None))
     if fitted:
         twin = mf.copy() if is_fitted else mf.density_fit()
+        size = twin.with_df.get_naoaux() * mf.mol.nao**2  # packed, and then joined
+        mf._reserve(size, "The factors in another unit")
         factors = np.vstack(list(twin.with_df.loop())) / np.sqrt(unit)
         twin.with_df = twin.with_df.copy().set(_cderi=factors)
     else:
