@@ -53,8 +53,8 @@ class OnMeanField(Mixin):
         """Return an estimate of the floats that the solver will hold at once."""
         return 0
 
-    def _check(self, mo_coeff: Arrays | None = None) -> None:
-        """Raise if the solver cannot run on these orbitals and integrals, or within `max_memory`.
+    def _require_current(self, mo_coeff: Arrays | None = None) -> None:
+        """Raise RuntimeError if the molecule has changed since the orbitals were computed.
 
         `mo_coeff` are the orbitals that the solver is about to use, if not its own.
         """
@@ -64,8 +64,13 @@ class OnMeanField(Mixin):
             require_current(mf)
         if self.mol._state != mf.mol._state or uses_own and has_foreign_orbitals(self):
             refuse_outdated(self)
+
+    def _check(self, mo_coeff: Arrays | None = None) -> None:
+        """Raise if the solver cannot run on these orbitals and integrals, or in `max_memory`."""
+        self._require_current(mo_coeff)
+        mf = self._scf
         if not self._takes_complex_orbitals():
-            require_real(own if mo_coeff is None else mo_coeff, type(self).__name__)
+            require_real(self.mo_coeff if mo_coeff is None else mo_coeff, type(self).__name__)
         hamiltonian.require_integrals(mf)
         fitting: Any = getattr(self, "with_df", None)
         is_separate = fitting and fitting is not getattr(mf, "with_df", None)
@@ -109,6 +114,11 @@ class Correlated(OnMeanField):
     def _peak_size(self) -> float:
         """Return the floats of the integrals and amplitudes of CISD or coupled cluster."""
         return memory.cluster(self._sizes(), fitted=bool(getattr(self, "with_df", None)))
+
+    def get_e_hf(self, *args: Any, **kwargs: Any) -> float:
+        """Return the reference energy, or raise if the molecule has changed since the SCF."""
+        self._require_current(*args, **kwargs)
+        return super().get_e_hf(*args, **kwargs)
 
     def ao2mo(self, mo_coeff: Arrays | None = None, *args: object, **kwargs: object) -> object:
         """Check the reference, and return PySCF's integrals over the orbitals."""

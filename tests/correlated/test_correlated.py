@@ -287,6 +287,14 @@ def test_no_virtual_orbitals():
         mf.CCSD().run().eeccsd()
 
 
+@pytest.mark.parametrize("method", [mp.MP2, ci.CISD, cc.CCSD])
+def test_no_virtual_orbitals_give_no_energy_of_an_earlier_molecule(method):
+    mf = scf.UHF(polarised(3, basis=shells((0, 6)))).run()
+    mf.mol.build(rs=50)
+    with pytest.raises(RuntimeError, match="has changed"):
+        method(mf).run()
+
+
 def test_no_virtual_orbitals_leave_nothing_to_rotate():
     mol = polarised(3, basis=shells((0, 6)))
     mf = mol.UHF().run()
