@@ -26,7 +26,6 @@ Operator = Callable[[np.ndarray], ArrayLike]  # acts on each row
 
 ROUNDING = 1e-13  # the smallest residual asked for, over the largest diagonal element
 SMALLEST_SPACE = 6  # subspace vectors for one root
-SPACE_PER_ROOT = 8  # and for each further root
 ROWS_PER_CALL = 32  # of the operator, whose workspace grows with them
 GUESS_WEIGHT = 10  # of a guess, over that of the random vector added to it
 COMPLEX = "On a sphere this method needs real orbitals, got complex ones"
@@ -51,6 +50,7 @@ class DavidsonSettings:
     residual: float  # the norm of Hx − Ex to reach
     max_cycle: int = 5000
     max_space: int = 60
+    space_per_root: int = 8  # further subspace vectors for each root after the first
     level_shift: float | None = None
     lindep: float = 1e-20
     max_memory: float = np.inf
@@ -63,7 +63,7 @@ class DavidsonSettings:
 
     def space(self, count: int) -> int:
         """Return the size of the subspace in a search for `count` roots."""
-        return max(self.max_space, SMALLEST_SPACE) + SPACE_PER_ROOT * (count - 1)
+        return max(self.max_space, SMALLEST_SPACE) + self.space_per_root * (count - 1)
 
     def is_dense(self, size: float, count: int) -> bool:
         """Return whether the whole matrix is diagonalised: its cost is that of 15 cycles."""
@@ -116,13 +116,15 @@ def coupling_strength(apply: Operator, diagonal: np.ndarray) -> float:
     return float(max(coupling, ROUNDING * abs(diagonal).max())) or 1.0
 
 
-def random_start(diagonal: np.ndarray, count: int, unit: float) -> np.ndarray:
+def random_start(diagonal: np.ndarray, count: int, unit: float, seed: int = 0) -> np.ndarray:
     """Return `count` seeded random unit rows, whose weight is mostly on the lowest diagonal.
 
     They have a part in every symmetry, so no root is missed.
     """
     heights, rank = diagonal - diagonal.min(), min(count + 10, len(diagonal) - 1)
-    noise = np.random.default_rng(count).standard_normal((count, len(diagonal)))
+    noise = np.random.default_rng([count, seed] if seed else count).standard_normal(
+        (count, len(diagonal))
+    )
     noise /= (1 + heights / (np.partition(heights, rank)[rank] + unit)) ** 4
     return noise / np.linalg.norm(noise, axis=1, keepdims=True)
 
@@ -176,7 +178,9 @@ def _iterate(
         norms = np.linalg.norm(residuals, axis=1)
         done = (norms <= search.residual) | (lowest.real - search.safety * norms > search.ceiling)
         if search.callback:
-            search.callback({"icyc": cycles, "e": lowest, "x0": vectors, "conv": done})
+            search.callback(
+                {"icyc": cycles, "e": lowest, "x0": vectors, "conv": done, "rnorm": norms}
+            )
         cycles += 1
         if done.all() or cycles >= search.max_cycle or lowest[0].real < search.floor:
             return Roots(done, lowest, vectors)

@@ -1,0 +1,160 @@
+"""An operator times a vector of determinants, without storing the operator.
+
+With the one-electron part shared among the n − 1 pairs of each electron, an operator is
+
+    H = Σ_K Σ_PQ |P K> V_PQ <Q K|,
+
+where P and Q are pairs of spin orbitals, and the remainder K is a determinant of the other n − 2
+electrons. The label of K fixes that of the pair, so V is a small dense matrix. For each K the
+product gathers <Q K|x>, multiplies by V, and scatters. The remainders come in blocks, each a class
+of the first group of strings times one of the second. This is the resolution of R. J. Harrison and
+S. Zarrabian, Chem. Phys. Lett. 158, 393 (1989).
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from ...native import library, threads
+from . import labels
+from .determinants import Sector, Space, Strings
+from .operators import Operator
+from .strings import all_strings
+
+TILE = 64  # as in product.c
+WORKSPACE_PER_PAIR = 3 * TILE  # doubles: its amplitudes, signs and addresses
+ELEMENTS_AT_ONCE = 2**15  # of a pair matrix; each takes a row of multipoles
+TASKS_PER_THREAD = 32
+
+
+class Pairs:
+    """The pairs of spin orbitals of a space, sorted by label, and the operators' matrices V.
+
+    Attributes:
+        starts, sizes, labels: The first pair, the number of pairs and the label of each class.
+        orbitals: The two spin orbitals of each pair, (count, 2).
+        creations: For each pair and group, the group's orbitals in the order of creation, or −1.
+    """
+
+    def __init__(self, space: Space) -> None:
+        """List the pairs of the space's spin orbitals."""
+        self.space, places = space, all_strings(len(space.orbitals), 2).astype(np.int64)
+        own = space.orbital_labels[space.orbitals[places]].sum(axis=1) & labels.MASK
+        places = places[np.argsort(own, kind="stable")]
+        self.labels, self.sizes = np.unique(own, return_counts=True)
+        self.starts, self.orbitals = np.cumsum(self.sizes) - self.sizes, space.orbitals[places]
+        self.creations = np.full((len(places), 2, 2), -1)
+        groups = places // len(space.first.orbitals) > 0
+        within = places - groups * len(space.first.orbitals)
+        rows, is_second = np.arange(len(places)), groups[:, 0] == groups[:, 1]
+        self.creations[rows, groups[:, 1].astype(int), 0] = within[:, 1]
+        self.creations[rows, groups[:, 0].astype(int), is_second.astype(int)] = within[:, 0]
+        self._matrices: dict[tuple[Operator, int], np.ndarray] = {}
+
+    def matrix(self, operator: Operator, index: int) -> np.ndarray:
+        """Return the operator's matrix V among the pairs of class `index`."""
+        if (operator, index) not in self._matrices:
+            start, size = self.starts[index], self.sizes[index]
+            spins, (q, s) = np.divmod(self.orbitals[start:][:size].T, self.space.shells.size)
+            matrix = np.diag(operator.energies[q] + operator.energies[s]) / (self.space.n - 1)
+            step = ELEMENTS_AT_ONCE // size + 1
+            for rows in (slice(i, i + step) for i in range(0, size, step)):
+                p, r = q[rows, None], s[rows, None]
+                elements = operator.elements(p, r, q, s)
+                if spins[0, 0] == spins[1, 0]:
+                    elements = operator.parallel * (elements - operator.elements(p, r, s, q))
+                matrix[rows] += elements
+            self._matrices[operator, index] = matrix
+        return self._matrices[operator, index]
+
+
+class Product:
+    """The blocks of remainders of one sector, over which a product runs.
+
+    If the vector is even or odd under the half turn or the spin flip, then of two blocks that the
+    operation exchanges only one is kept, and counted twice. The result is then right once it is
+    projected on that symmetry.
+    """
+
+    def __init__(self, sector: Sector, pairs: Pairs, half_turn: bool, spin_flip: bool) -> None:
+        """List the blocks, using the symmetries that are marked."""
+        self.sector, self.pairs = sector, pairs
+        first, second = sector.space.first, sector.space.second
+        rests = (sector.label - first.labels[:, None]) & labels.MASK
+        partners, found = labels.find(second.labels, rests - pairs.labels)
+        (a, pair), b = np.nonzero(found), partners[found]
+        multiplicity = np.ones_like(a)
+        if half_turn:
+            multiplicity *= 1 + np.sign(labels.weights_and_parity(pairs.labels, 1)[0][pair, 0])
+        if spin_flip:
+            order = labels.spatial_part(first.labels[a]) - labels.spatial_part(second.labels[b])
+            up, down = labels.electrons(pairs.labels[pair])
+            multiplicity *= np.where(up == down, 1 + np.sign(order), up)
+        a, b, pair, multiplicity = (x[multiplicity > 0] for x in (a, b, pair, multiplicity))
+        self.classes, used = np.unique(pair, return_inverse=True)  # of the pairs that occur
+        areas = pairs.sizes[self.classes] ** 2
+        self.blocks = np.column_stack(  # as the struct Block of product.c
+            [
+                *(first.starts[a], second.starts[b], first.sizes[a], second.sizes[b]),
+                *(pairs.starts[pair], pairs.sizes[pair], (np.cumsum(areas) - areas)[used]),
+                multiplicity,
+                (-1) ** (np.add(*labels.electrons(first.labels[a])) % 2),
+            ]
+        )
+        self.costs = first.sizes[a] * second.sizes[b] * pairs.sizes[pair]  # gathered elements
+
+    def matrices(self, operator: Operator) -> np.ndarray:
+        """Return the operator's pair matrices V that the blocks need, as one flat array."""
+        return np.concatenate([self.pairs.matrix(operator, i).ravel() for i in self.classes])
+
+    def add(self, matrices: np.ndarray, x: np.ndarray, results: np.ndarray) -> None:
+        """Add the operator times x to the sum of the rows of `results`, one for each thread.
+
+        x and each row have the length sector.size + TILE.
+        """
+        if not library.compiled():
+            return self._add_reference(matrices, x, results[0])
+        length = WORKSPACE_PER_PAIR * int(self.pairs.sizes[self.classes].max())
+        workspaces = [library.aligned_empty((length,)) for _ in results]
+
+        def work(blocks: np.ndarray, thread: int) -> None:
+            """Run the C kernel on some of the blocks."""
+            tables = *self._groups, blocks, len(blocks), self.pairs.creations
+            library.call("exact_product", *tables, matrices, x, results[thread], workspaces[thread])
+
+        tasks = np.array_split(self.blocks, TASKS_PER_THREAD * (len(results) - 1) + 1)
+        threads.share(work, tasks, len(results))
+
+    @cached_property
+    def _groups(self) -> list[library.Struct]:
+        """The two groups of strings, as the struct Group of product.c."""
+        return [library.Struct(len(s.orbitals), s.creation, part) for s, part in self._parts()]
+
+    def _parts(self) -> list[tuple[Strings, np.ndarray]]:
+        """Return each group of strings, with each string's part of a determinant's address."""
+        space = self.sector.space
+        return [(space.first, self.sector.row_addresses), (space.second, space.second.positions)]
+
+    def _add_reference(self, matrices: np.ndarray, x: np.ndarray, result: np.ndarray) -> None:
+        """Add the operator times x to `result`: the NumPy reference of exact_product."""
+        first, second = self._parts()
+        for a, b, a_count, b_count, start, size, at, multiplicity, mixed_sign in self.blocks:
+            creations = self.pairs.creations[start : start + size]
+            a_signs, rows = _create(*first, a + np.arange(a_count), creations[:, 0])
+            b_signs, columns = _create(*second, b + np.arange(b_count), creations[:, 1])
+            is_mixed = (creations[:, :, 0] >= 0).all(axis=1)
+            signs = a_signs[:, None] * b_signs * np.where(is_mixed, mixed_sign, 1)
+            addresses = (rows[:, None] + columns) * (signs != 0)
+            products = (signs * x[addresses]) @ matrices[at : at + size**2].reshape(size, size).T
+            np.add.at(result, addresses, multiplicity * signs * products)
+
+
+def _create(
+    group: Strings, parts: np.ndarray, strings: np.ndarray, creations: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the signs and address parts, (strings, pairs), of strings with electrons added."""
+    entries = np.repeat(strings[:, None] + 1, len(creations), axis=1)
+    for orbitals in creations.T:
+        i, j = np.nonzero((entries != 0) & (orbitals >= 0))
+        entries[i, j] = np.sign(entries[i, j]) * group.creation[abs(entries[i, j]) - 1, orbitals[j]]
+    return np.sign(entries), parts[abs(entries) - 1]

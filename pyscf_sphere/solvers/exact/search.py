@@ -1,0 +1,285 @@
+"""The lowest levels over all subspaces, with their terms.
+
+Each subspace yields its roots in ascending order, a few at a time, with those already found
+projected out. It is done when its last root is not below the highest level wanted. The terms come
+from diagonalising L² and S² among the roots, so levels of different terms may coincide.
+
+Where only one L or S is wanted, the sector also holds higher ones. A penalty λ (L² − L(L + 1)), and
+the like for S, lifts those and leaves the wanted levels as they are. It slows convergence, so λ
+starts at 0 and grows only while an unwanted term is among the lowest roots.
+"""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from contextlib import nullcontext
+
+import numpy as np
+from pyscf.lib import logger
+
+from ...native import threads
+from ...native.progress import reporting
+from ...native.serial import serial_if_small
+from ..davidson import DavidsonSettings, Roots, coupling_strength, lowest_roots, random_start
+from . import memory, operators
+from .determinants import Sector, Space
+from .operators import Operator
+from .product import Pairs
+from .request import Request, Symmetry
+from .state import State
+from .subspace import Combination, Orbits, Subspace
+from .terms import Term, casimir, contains_weight
+
+# Residuals are relative to the rms norm of a row of H's off-diagonal part.
+RESIDUAL = 1e-8
+ROUGH_RESIDUAL = 1e-3  # enough to tell whether the penalty has lifted the unwanted terms
+FIRST_PENALTY = 1 / 200  # in the same unit
+PENALTY_GROWTH = 4
+SPIN_FACTOR = 2 * math.pi  # irrational, so that L² + SPIN_FACTOR S² tells all terms apart
+PURITY = 1e-5  # how close to a term's value of that operator a root must be
+DENSE_SIZE = 120  # a subspace up to this size is diagonalised whole
+MAX_CYCLES = 20000
+LARGEST_SPACE = 24  # Davidson vectors for one root, if there is memory to spare
+SMALL_SECTOR = 100_000  # determinants; below this, threads cost more than they save
+
+
+@dataclasses.dataclass
+class Found:
+    """What is known of one subspace.
+
+    Attributes:
+        terms: The number of levels that it has of each wanted term.
+        energies, vectors: The converged roots so far, with the vectors in batches of rows.
+        squares: The matrix of L² + SPIN_FACTOR S² among them.
+        levels: The energy, the term, and the coefficients over the roots, of each level.
+        bound: No level that is missing from `levels` is lower than this.
+        penalty: The λ that has sufficed so far.
+    """
+
+    terms: dict[Term, int]
+    energies: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(0))
+    vectors: list[np.ndarray] = dataclasses.field(default_factory=list)
+    squares: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros((0, 0)))
+    levels: list[tuple[float, Term, np.ndarray]] = dataclasses.field(default_factory=list)
+    bound: float = -math.inf
+    penalty: float = 0.0
+
+    def without_roots(self, rows: np.ndarray) -> np.ndarray:
+        """Return the rows, from which the roots so far have been projected out in place."""
+        for batch in self.vectors:
+            rows -= (rows @ batch.T) @ batch
+        return rows
+
+    def add(self, energies: np.ndarray, vectors: np.ndarray, images: np.ndarray, dim: int) -> None:
+        """Add roots, whose `images` are under L² + SPIN_FACTOR S², and sort all roots by term."""
+        self.energies = np.append(self.energies, energies)
+        self.vectors.append(vectors)
+        self.squares = np.pad(self.squares, (0, len(vectors)))
+        self.squares[-len(vectors) :] = np.hstack([images @ batch.T for batch in self.vectors])
+        values, states = np.linalg.eigh(self.squares, UPLO="L")
+        self.levels, is_mixed = [], np.ones(len(values), bool)
+        for term in self.terms:
+            expected = casimir(dim, term.weight) + SPIN_FACTOR * term.S * (term.S + 1)
+            if (is_term := abs(values - expected) < PURITY).any():
+                own = states[:, is_term]
+                levels, mixing = np.linalg.eigh(own.T * self.energies @ own)
+                self.levels += [(e, term, c) for e, c in zip(levels.tolist(), (own @ mixing).T)]
+                is_mixed &= ~is_term
+        # A mixture of terms is part of a degenerate set of roots, of which some are still missing.
+        mixed = self.energies @ states[:, is_mixed] ** 2
+        highest = max((energy for energy, _, _ in self.levels), default=math.inf)
+        self.bound = mixed.min() if len(mixed) else highest
+
+
+class Search:
+    """The search for the levels of one request."""
+
+    def __init__(self, request: Request, hamiltonian: Operator, max_memory: float) -> None:
+        """Prepare the search. `max_memory` (MB) must be at least what `memory.megabytes` gives."""
+        self.request, self.hamiltonian = request, hamiltonian
+        self.found = {symmetry: Found(terms) for symmetry, terms in request.subspaces.items()}
+        self.space = Space(request.shells, *request.electrons)
+        self.pairs = Pairs(self.space)
+        self.l_squared = operators.angular_momentum_squared(request.shells)
+        self.s_squared = operators.spin_squared(request.shells)
+        # Spare memory goes to threads, each of which needs a vector, and then to Davidson's space.
+        spare = (max_memory - memory.megabytes(request, max_memory)) / memory.MEGABYTES_PER_WORD
+        size = memory.largest_sector(request)
+        self.workers = int(min(threads.thread_count(), 1 + spare / size))
+        self.spare_words = min(spare - (self.workers - 1) * size, memory.SPARE_WORDS)
+        self.orbits: list[Orbits] = []  # of the last two sectors
+        self.status = ""
+
+    def run(self) -> list[State]:
+        """Return the lowest levels in ascending order, or all if there are fewer than asked for."""
+        while unfinished := [s for s, found in self.found.items() if found.bound < self._ceiling()]:
+            for symmetry in unfinished:
+                if self.found[symmetry].bound < self._ceiling():
+                    self._extend(symmetry)
+        levels = [(*level, s) for s, found in self.found.items() for level in found.levels]
+        lowest, states = sorted(levels, key=lambda level: level[0])[: self.request.count], []
+        for symmetry, found in self.found.items():
+            if own := [level[:3] for level in lowest if level[3] == symmetry]:
+                subspace, roots = self._subspace(symmetry), np.vstack(found.vectors)
+                for energy, term, coefficients in own:
+                    vector = subspace.expand(coefficients @ roots)
+                    states.append(State.of(subspace.sector, vector, term, energy))
+        return sorted(states, key=lambda state: state.energy)
+
+    def _ceiling(self) -> float:
+        """Return the energy of the highest level wanted, among those found so far."""
+        energies = sorted(level[0] for found in self.found.values() for level in found.levels)
+        return energies[self.request.count - 1] if len(energies) >= self.request.count else math.inf
+
+    def _subspace(self, symmetry: Symmetry) -> Subspace:
+        """Return the subspace that has these labels."""
+        weight, is_odd, turn, flip = symmetry
+        kept = [o for o in self.orbits if (o.sector.weight, o.sector.is_odd) == (weight, is_odd)]
+        if not kept:
+            self.orbits = self.orbits[-1:]
+            kept = [Orbits(Sector(self.space, weight, is_odd), self.pairs, bool(turn), bool(flip))]
+            self.orbits += kept
+        return Subspace(kept[0], turn or 1, flip or 1, self.workers)
+
+    def _extend(self, symmetry: Symmetry) -> None:
+        """Find the next few roots of one subspace, and update what is known of it."""
+        found, subspace, ceiling = self.found[symmetry], self._subspace(symmetry), self._ceiling()
+        missing = sum(found.terms.values()) - len(found.energies)
+        count = max(math.ceil(self.request.count / len(self.found)), len(found.energies) // 2)
+        count = min(count, 1 + int(self.spare_words / subspace.size / memory.VECTORS_PER_ROOT))
+        if subspace.size <= DENSE_SIZE:
+            count = max(count, self.request.count)
+        roots = self._next_roots(symmetry, subspace, min(count, missing), ceiling)
+        below = np.count_nonzero(roots.values <= ceiling)  # the others need not have converged
+        if below:
+            squares = subspace.operator({self.l_squared: 1, self.s_squared: SPIN_FACTOR})
+            vectors = roots.vectors[:below]
+            found.add(roots.values[:below], vectors, squares(vectors), self.request.shells.dim)
+        if below < len(roots.values) or below == missing:
+            found.bound = math.inf
+        if not len(found.energies) and not found.penalty:
+            self._close_higher_weights(symmetry)
+        for known in self.found.values():
+            if known.energies.min(initial=math.inf) > self._ceiling():
+                known.vectors, known.levels = [], []  # none of them will be wanted
+
+    def _close_higher_weights(self, symmetry: Symmetry) -> None:
+        """Mark as done the subspaces whose terms have members in this one, which is too high."""
+        for other, found in self.found.items():
+            is_alike = (other.is_odd, other.flip_sign) == (symmetry.is_odd, symmetry.flip_sign)
+            dim = self.request.shells.dim
+            if dim > 2 and is_alike and contains_weight(dim, other.weight, symmetry.weight):
+                found.bound = math.inf
+
+    def _penalty(self, symmetry: Symmetry) -> tuple[Combination, float]:
+        """Return the operator that is least for the wanted L and S, and its value for those."""
+        request, penalty, least = self.request, {}, 0.0
+        if request.fixes_weight and request.shells.dim > 1:
+            penalty[self.l_squared], least = 1.0, casimir(request.shells.dim, symmetry.weight)
+        if request.S is not None and self.space.n_down:
+            penalty[self.s_squared] = SPIN_FACTOR
+            least += SPIN_FACTOR * request.S * (request.S + 1)
+        return penalty, least
+
+    def _next_roots(
+        self, symmetry: Symmetry, subspace: Subspace, count: int, ceiling: float
+    ) -> Roots:
+        """Return the next `count` roots of the wanted terms. Those above `ceiling` are rough."""
+        found, (penalty, least) = self.found[symmetry], self._penalty(symmetry)
+        plain = {self.hamiltonian: 1.0}
+        unit = coupling_strength(subspace.operator(plain), subspace.diagonal(plain))
+        space = min(LARGEST_SPACE, int(self.spare_words / subspace.size / (2 * count)))
+        settings = DavidsonSettings(
+            unit=unit,
+            residual=RESIDUAL * unit,
+            max_cycle=MAX_CYCLES,
+            max_space=space,
+            space_per_root=max(4, space // 3),
+            dense_size=DENSE_SIZE,
+        )
+        is_dense = settings.is_dense(subspace.size, count)
+        stages = [ROUGH_RESIDUAL, RESIDUAL] if penalty and not is_dense else [RESIDUAL]
+        while True:
+            lifted = plain | {op: found.penalty * c for op, c in penalty.items() if found.penalty}
+            shift, start = found.penalty * least, None
+            for residual in stages:
+                stage = dataclasses.replace(
+                    settings, residual=residual * unit, ceiling=ceiling + shift
+                )
+                roots = self._solve(symmetry, subspace, lifted, count, stage, start)
+                start, below = roots.vectors, roots.vectors[roots.values <= ceiling + shift]
+                if penalty and len(below):
+                    excess = np.sum(below * subspace.operator(penalty)(below), axis=1) - least
+                    if excess.max() > (PURITY / 10 if residual == RESIDUAL else 0.5):
+                        break
+            else:
+                return roots._replace(values=roots.values - shift)
+            # With a weak interaction the gaps are those of the diagonal, and larger than the unit.
+            scale = max(unit, 1e-6 * np.ptp(subspace.diagonal(plain)), 1e-6 * abs(roots.values[0]))
+            found.penalty = PENALTY_GROWTH * found.penalty or FIRST_PENALTY * scale
+
+    def _solve(
+        self,
+        symmetry: Symmetry,
+        subspace: Subspace,
+        operator: Combination,
+        count: int,
+        settings: DavidsonSettings,
+        start: np.ndarray | None,
+    ) -> Roots:
+        """Return the operator's lowest roots that are orthogonal to those already found."""
+        found, apply, diagonal = (
+            self.found[symmetry],
+            subspace.operator(operator),
+            subspace.diagonal(operator),
+        )
+        if not settings.is_dense(subspace.size, count):
+            settings = dataclasses.replace(settings, callback=self._reporter(symmetry, subspace))
+            if start is None:
+                start = random_start(diagonal, count, settings.unit, seed=len(found.energies))
+        roots = lowest_roots(
+            lambda rows: found.without_roots(apply(rows)),
+            diagonal,
+            count,
+            settings,
+            start=start,
+            project=found.without_roots if found.vectors else None,
+        )
+        if not roots.converged.all() or len(roots.values) < count:
+            raise RuntimeError(
+                f"The levels did not converge in {settings.max_cycle} cycles of Davidson's method "
+                f"({self.status}). Ask for one L and S at a time, or raise max_memory."
+            )
+        return roots
+
+    def _reporter(self, symmetry: Symmetry, subspace: Subspace) -> Callable[[dict], None]:
+        """Return a callback for Davidson's method, which keeps `status` up to date."""
+        where = (
+            f"subspace {list(self.found).index(symmetry) + 1} of {len(self.found)} "
+            f"({subspace.sector.size:,} determinants), "
+            f"root {len(self.found[symmetry].energies) + 1}"
+        )
+
+        def report(cycle: dict) -> None:
+            """Note the cycle and its residual."""
+            self.status = f"{where}, cycle {cycle['icyc'] + 1}, residual {cycle['rnorm'].max():.0e}"
+
+        return report
+
+
+def lowest_states(
+    request: Request, hamiltonian: Operator, max_memory: float, log: logger.Logger
+) -> list[State]:
+    """Return the levels of a request in ascending order, with a progress line if that takes long.
+
+    The caller has checked that the request has levels, and that it fits in `max_memory` (MB).
+    """
+    size = memory.largest_sector(request)
+    log.info(
+        "Exact diagonalisation in %d subspaces, of sectors of up to %s determinants",
+        *(len(request.subspaces), f"{size:,}"),
+    )
+    with serial_if_small(0) if size < SMALL_SECTOR else nullcontext():
+        search = Search(request, hamiltonian, max_memory)
+        with reporting(log, "spectrum", lambda: search.status):
+            return search.run()

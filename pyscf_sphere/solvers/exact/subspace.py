@@ -1,0 +1,183 @@
+"""A sector, reduced further by the half turn and the spin flip, and operators that act in it.
+
+Where Lz = 0, turning the sphere by π about y multiplies a state by (−1)^L. Where Sz = 0, turning
+the spins likewise multiplies it by (−1)^S. Each operation maps determinants to determinants, so
+the combinations of an orbit of 2 or 4 determinants form a basis that is as many times smaller.
+"""
+
+import ctypes
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from ...native import library, threads
+from .determinants import CHUNK, Sector
+from .operators import Operator
+from .product import TILE, Pairs, Product
+
+Combination = dict[Operator, float]  # a sum of operators, with their coefficients
+
+
+class Orbits:
+    """The orbits of a sector's determinants under the half turn and the spin flip.
+
+    Attributes:
+        members: At [orbit, operation], the image of the orbit's first determinant, as
+            sign × (address + 1). The operations are 1, the turn, the flip, and both.
+    """
+
+    def __init__(
+        self, sector: Sector, pairs: Pairs, half_turn: bool = False, spin_flip: bool = False
+    ) -> None:
+        """Find the orbits under the operations that are marked."""
+        if sector.size + TILE >= 2**31:
+            raise NotImplementedError(f"A sector has 2³¹ determinants at most, not {sector.size:,}")
+        self.sector, self.half_turn, self.spin_flip = sector, half_turn, spin_flip
+        self.product = Product(sector, pairs, half_turn, spin_flip) if sector.space.n > 1 else None
+        size = sector.space.shells.size
+        operations = [(np.arange(2 * size), np.ones(2 * size, int))]
+        if half_turn:
+            images, signs = sector.space.shells.half_turn()
+            operations.append((np.r_[images, images + size], np.tile(signs, 2)))
+        if spin_flip:  # up → down, and down → −up
+            flipped = np.repeat([1, -1], size)
+            operations += [((to + size) % (2 * size), by * flipped) for to, by in operations]
+
+        def members_of(addresses: np.ndarray) -> np.ndarray:
+            """Return the orbits whose first determinant is one of those at `addresses`."""
+            columns, determinants = [addresses + 1], sector.determinants(addresses)
+            for images, signs in operations[1:]:
+                targets, order = sector.addresses(images.astype(np.int16).take(determinants))
+                sign = order * signs.astype(np.int8).take(determinants).prod(axis=0, dtype=np.int8)
+                is_first = targets + 1 >= columns[0]
+                columns = [column[is_first] for column in (*columns, sign * (targets + 1))]
+                determinants = determinants[:, is_first]
+            return np.column_stack(columns).astype(np.int32)
+
+        self.members = np.concatenate(_in_chunks(members_of, sector.size))
+        self._diagonals: dict[Operator, np.ndarray] = {}
+
+    def diagonal(self, operator: Operator) -> np.ndarray:
+        """Return the operator's diagonal element for the first determinant of each orbit."""
+        if operator not in self._diagonals:
+            direct, exchange = operator.direct_and_exchange()
+            parallel = operator.parallel * (direct - exchange)
+            pair_energies = np.block([[parallel, direct], [direct, parallel]])
+
+            def diagonal_of(orbits: np.ndarray) -> np.ndarray:
+                """Return the sum of the one-electron and pair energies of some of the orbits."""
+                occupied = self.sector.determinants(self.members[orbits, 0] - 1).astype(np.intp)
+                total = np.tile(operator.energies, 2).take(occupied).sum(axis=0)
+                for i, row in enumerate(occupied * len(pair_energies)):
+                    total += pair_energies.take(row + occupied[:i]).sum(axis=0)
+                return total
+
+            self._diagonals[operator] = np.concatenate(_in_chunks(diagonal_of, len(self.members)))
+        return self._diagonals[operator]
+
+
+class Subspace:
+    """The states of a sector that have given signs under the half turn and the spin flip."""
+
+    def __init__(self, orbits: Orbits, turn_sign: int = 1, flip_sign: int = 1, workers: int = 1):
+        """Keep the orbits that have a combination with these signs. `workers` limits threads."""
+        self.orbits, self.sector = orbits, orbits.sector
+        signs = np.kron(
+            [1, flip_sign][: 1 + orbits.spin_flip], [1, turn_sign][: 1 + orbits.half_turn]
+        )
+        members = orbits.members * signs.astype(np.int32) if signs.min() < 0 else orbits.members
+        self._kept = np.logical_and.reduce([column != -members[:, 0] for column in members.T])
+        self._members = members if self._kept.all() else members[self._kept]
+        self.size = len(self._members)
+        cost = orbits.product.costs.sum() if orbits.product else 0
+        self.workers = min(workers, threads.workers_for(cost))
+
+    def diagonal(self, operators: Combination) -> np.ndarray:
+        """Return an approximate diagonal of a sum of operators: that among single determinants."""
+        parts = (factor * self.orbits.diagonal(op)[self._kept] for op, factor in operators.items())
+        return sum(parts, np.zeros(self.size))
+
+    def operator(self, operators: Combination) -> Callable[[np.ndarray], np.ndarray]:
+        """Return the function that multiplies rows of coefficients by a sum of operators."""
+        product = self.orbits.product
+        if product is None:
+            return lambda rows: rows * self.diagonal(operators)
+        matrices = np.sum([c * product.matrices(op) for op, c in operators.items()], axis=0)
+
+        def apply(rows: np.ndarray) -> np.ndarray:
+            """Return the operator times each row."""
+            x, results = self._buffers
+            images = np.empty(rows.shape)
+            for row, image in zip(np.ascontiguousarray(rows), images):
+                self._expand(row, x)
+                threads.share(lambda result, _: result.fill(0), results, self.workers)
+                product.add(matrices, x, results)
+                self._project(results, image)
+            return images
+
+        return apply
+
+    def expand(self, coefficients: np.ndarray) -> np.ndarray:
+        """Return a state of this subspace as a vector over the sector's determinants."""
+        vector = np.zeros(self.sector.size)
+        self._expand(np.ascontiguousarray(coefficients), vector)
+        return vector
+
+    def project(self, vector: np.ndarray) -> np.ndarray:
+        """Return the coefficients of the part of a sector's vector that lies in this subspace."""
+        coefficients = np.empty(self.size)
+        self._project(vector[None], coefficients)
+        return coefficients
+
+    @cached_property
+    def _buffers(self) -> tuple[np.ndarray, np.ndarray]:
+        """A vector over the determinants for the factor, and one for each thread's result."""
+        length = self.sector.size + TILE
+        return np.zeros(length), np.zeros((self.workers, length))
+
+    def _expand(self, coefficients: np.ndarray, vector: np.ndarray) -> None:
+        """Write the coefficients of the symmetrised combinations into `vector`."""
+        if library.compiled():
+            return self._on_orbits("exact_expand", lambda part: (coefficients[part], vector))
+        addresses, weights = self._combinations()
+        vector.fill(0)
+        np.add.at(vector, addresses, weights * coefficients[:, None])
+
+    def _project(self, vectors: np.ndarray, coefficients: np.ndarray) -> None:
+        """Write the projection of the sum of the rows of `vectors` into `coefficients`."""
+        if library.compiled():
+            shape = vectors.shape
+            return self._on_orbits("exact_project", lambda i: (vectors, *shape, coefficients[i]))
+        addresses, weights = self._combinations()
+        coefficients[:] = np.sum(weights * vectors.sum(axis=0)[addresses], axis=1)
+
+    def _combinations(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the addresses and the weights of the normalised combinations: the reference."""
+        repeats = np.sum(self._members == self._members[:, :1], axis=1, keepdims=True)
+        norms = np.sqrt(repeats * self._members.shape[1])
+        return abs(self._members) - 1, np.sign(self._members) / norms
+
+    def _on_orbits(self, kernel: str, arguments: Callable[[slice], tuple]) -> None:
+        """Run a C kernel on each thread's share of the orbits, with these further arguments."""
+
+        def work(part: slice, _: int) -> None:
+            """Run the kernel on one share."""
+            members = self._members[part]
+            pointer = ctypes.c_void_p(members.ctypes.data)
+            library.call(kernel, pointer, members.shape[1], len(members), *arguments(part))
+
+        step = self.size // self.workers + 1
+        threads.share(work, (slice(i, i + step) for i in range(0, self.size, step)), self.workers)
+
+
+def _in_chunks(function: Callable[[np.ndarray], np.ndarray], count: int) -> list[np.ndarray]:
+    """Return the function's results for successive chunks of range(count), using all threads."""
+    starts, results = range(0, count, CHUNK), {}
+
+    def work(start: int, _: int) -> None:
+        """Evaluate one chunk."""
+        results[start] = function(np.arange(start, min(start + CHUNK, count)))
+
+    threads.share(work, starts, min(threads.thread_count(), len(starts)))
+    return [results[start] for start in starts]
