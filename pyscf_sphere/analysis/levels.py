@@ -1,161 +1,325 @@
-"""Exact levels in harmonics, labelled by angular momentum, spin and parity."""
+"""Exact levels, labelled by angular momentum, spin and parity."""
 
+import bisect
+import dataclasses
 import math
-from typing import NamedTuple
+import sys
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, NoReturn, SupportsIndex, overload
 
 import numpy as np
-import scipy.linalg
-import scipy.sparse
 from pyscf.lib import logger
 
 from ..basis import Harmonics
-from ..integrals.base import packed_index
-from ..integrals.rotation import generators
-from ..solvers.davidson import DavidsonSettings
-from ..solvers.exact.same_spin import memory
-from ..solvers.exact.same_spin.search import lowest_states
-from ..solvers.exact.strings import all_strings, removals
+from ..solvers.exact import memory, operators, terms
+from ..solvers.exact.landau_levels import LandauLevels
+from ..solvers.exact.request import Request
+from ..solvers.exact.search import lowest_states
+from ..solvers.exact.shells import Shells
+from ..solvers.exact.state import State
 from ..system import checks
 from ..system.molecule import SphereMole
-from ..system.scale import energy_scale
 
-DEGENERATE = 1e-8  # of the energy scale
-LETTERS = "SPDFGHIKLMNOQRTUV"
+System = SphereMole | LandauLevels
 
 
-class Level(NamedTuple):
-    """`energy` is in hartree, and `parity` is ±1 under r → −r. `L` is the largest angular momentum
-    in one plane. `degeneracy` counts the states of one spin projection: 2L + 1 on the sphere."""
+@dataclass(frozen=True, eq=False, repr=False)
+class LevelState:
+    """A level's wave function, with the system as it was when the level was found.
+
+    Its expectation values are averages over the multiplet, for the system's own Sz.
+    """
+
+    system: System
+    member: State
+
+    @property
+    def angular_momentum_squared(self) -> float:
+        """L² in units of ħ², summed over all planes of rotation."""
+        return terms.casimir(self.system.dim, self.member.term.weight)
+
+    def shell_occupations(self) -> np.ndarray:
+        """Return the electrons of spin up and down in each shell from the lowest, (2, shells)."""
+        shells = self.member.shells
+        indices = (np.array(shells.degrees) - shells.flux / 2).astype(int)
+        occupations = np.zeros((2, indices[-1] + 1))
+        occupations[:, indices] = self.member.shell_occupations(self.system.spin / 2)
+        return occupations
+
+    def pair_moments(self) -> np.ndarray:
+        """Return <Σ_(i≠j) P_k(cos θ_ij)> over parallel and antiparallel pairs, (2, 2 lmax + 1)."""
+        return self._pair_moments.copy()
+
+    @cached_property
+    def _pair_moments(self) -> np.ndarray:
+        """The pair moments, which take one product with the vector each."""
+        return self.member.pair_moments(self.system.spin / 2)
+
+
+class _Fields(NamedTuple):
+    """The values that a level unpacks to and is compared by."""
 
     energy: float
-    L: int
+    L: float
     S: float
-    parity: int
+    parity: int | None
     degeneracy: int
+
+
+class Level(_Fields):
+    """An exact level. It is a named tuple, and a state that observables and pictures take.
+
+    Attributes:
+        energy: The total energy, in hartree; on Haldane's sphere in e²/(ε l_B).
+        L: The angular momentum. For D > 2 it is the largest in one plane, and on the ring |Lz|.
+        S: The total spin.
+        parity: ±1 under r → −r. It is None where that is no symmetry, as with a monopole.
+        degeneracy: The number of states of one spin projection: 2L + 1 on the sphere.
+    """
+
+    state: LevelState | None = None  # None if it was made by hand, or stored by an earlier release
+
+    @classmethod
+    def _of(cls, system: System, member: State) -> "Level":
+        """Return the level of a system that has this state as a member."""
+        term = member.term
+        size = terms.degeneracy(system.dim, term.weight)
+        level = cls(float(member.energy), term.L, term.S, term.parity, size)
+        level.state = LevelState(system, member)
+        return level
 
     @property
     def term(self) -> str:
-        """As for an atom: "3Po" has S = 1, L = 1 and odd parity."""
-        letter = LETTERS[self.L] if len(LETTERS) > self.L else f"[{self.L}]"
-        return f"{round(2 * self.S + 1)}{letter}{'e' if self.parity > 0 else 'o'}"
+        """The term symbol, as for an atom: "3Po" has S = 1, L = 1 and odd parity."""
+        return terms.symbol(self.L, self.S, self.parity)
+
+    def overlap(self, other: "Level") -> float:
+        """Return the overlap |<self|other>| with another level's state. It is not squared.
+
+        It is taken between like members of the two multiplets, and is 0 if the terms differ. The
+        systems may differ in size, interaction, spin projection, lmax or Landau levels.
+
+        Args:
+            other: A level from `spectrum`, or a model state of a `HaldaneSphere`.
+
+        Raises:
+            TypeError: If `other` is not a level.
+            ValueError: If the electron counts, dimensions, boundaries or fluxes differ, or if a
+                level has no wave function.
+        """
+        if not isinstance(other, Level):
+            raise TypeError(f"overlap takes a level or a model state, got {checks.brief(other)}")
+        ours, theirs = self._member(), other._member()
+        if (first := _description(ours)) != (second := _description(theirs)):
+            raise ValueError(f"A state of {first} has no overlap with one of {second}")
+        return ours.overlap(theirs)
+
+    def _member(self) -> State:
+        """Return the wave function of one member of the multiplet, or raise ValueError."""
+        if self.state is None:
+            raise ValueError(
+                "This level has no wave function, since it was made by hand or stored by an "
+                "earlier release. Call spectrum() again."
+            )
+        return self.state.member
 
 
-def spectrum(mol: SphereMole, nlevels: int = 5) -> list[Level]:
-    """The lowest exact levels of a molecule in harmonics, each once, or all if there are fewer.
+class Levels(list[Level]):
+    """A list of levels, which prints as a table."""
 
-    They have every total spin S that `mol.spin` allows, which is 2S ≥ |spin|.
+    @overload
+    def __getitem__(self, index: SupportsIndex) -> Level:
+        """Return one level."""
+
+    @overload
+    def __getitem__(self, index: slice) -> "Levels":
+        """Return some of the levels."""
+
+    def __getitem__(self, index: SupportsIndex | slice) -> "Level | Levels":
+        """Return one level, or a slice that prints as a table too."""
+        item = super().__getitem__(index)
+        return Levels(item) if isinstance(item, list) else item
+
+    def __repr__(self) -> str:
+        """Return the table: a row for each level, with its height above the lowest."""
+        if not self or not all(isinstance(level, Level) for level in self):
+            return super().__repr__()
+        lowest = min(level.energy for level in self)
+        unit = "(e²/εl_B)" if is_of_haldanes_sphere(self[0]) else "Eh"
+        rows = [("term", "L", "S", "parity", "degeneracy", f"energy / {unit}", "above lowest")]
+        for level in self:
+            parity = "" if level.parity is None else f"{level.parity:+d}"
+            labels = level.term, f"{level.L:g}", f"{level.S:g}", parity, str(level.degeneracy)
+            rows.append((*labels, f"{level.energy:#.11g}", f"{level.energy - lowest:#.7g}"))
+        columns = [column for column in zip(*rows) if any(column[1:])]
+        aligned = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
+        return "\n".join("  ".join(row) for row in zip(*aligned))
+
+
+def is_of_haldanes_sphere(level: Level) -> bool:
+    """Return whether the level is one of Haldane's sphere, whose energies are not in hartree."""
+    return level.state is not None and isinstance(level.state.system, LandauLevels)
+
+
+def spectrum(
+    system: System | None = None,
+    nlevels: int = 5,
+    *,
+    L: float | None = None,
+    S: float | None = None,
+    parity: int | None = None,
+    mol: SphereMole | None = None,
+) -> Levels:
+    """Return the lowest exact levels that have the given quantum numbers, each multiplet once.
+
+    This is full CI in the system's harmonics, or exact diagonalisation in its Landau levels.
+
+    Args:
+        system: A molecule with `basis=harmonics(lmax)`, or a `HaldaneSphere`.
+        nlevels: How many levels to return. If there are fewer, all are returned.
+        L: The angular momentum; by default any.
+        S: The total spin; by default any that the system's spin allows, which is 2S ≥ |spin|.
+        parity: +1 or −1; by default either.
+        mol: Another name for `system`.
+
+    Returns:
+        A list of `Level`, by ascending energy. It prints as a table.
+
+    Raises:
+        ValueError: If no level has these quantum numbers, or the basis is not of harmonics.
+        NotImplementedError: If the molecule has an external potential.
+        MemoryError: At once, if the search needs more than the system's `max_memory`.
+        RuntimeError: If a level does not converge.
     """
-    nlevels = checks.integer("nlevels", nlevels, 1, 10**9)
-    space = _Space(_checked(mol))
-    count = 3 * nlevels + nlevels**2 // 2
-    while True:
-        count = min(count, space.size)
-        energies, vectors = space.lowest(count)
-        # The last level may have more members than were found.
-        whole = (energies < energies[-1] - 100 * space.blur) | (count == space.size)
-        levels = space.label(energies[whole], vectors[whole]) if whole.any() else []
-        if len(levels) >= nlevels or count == space.size:
-            return levels[:nlevels]
-        count *= 2
+    if system is not None and mol is not None:
+        raise TypeError("spectrum takes one system, but got both system and mol")
+    system, shells = _checked(mol if system is None else system)
+    count = checks.integer("nlevels", nlevels, 1, 10**9)
+    request = Request(shells, system.nelectron, system.spin, count, *_labels(system, L, S, parity))
+    require_memory(request, system)
+    if not request.subspaces:
+        _refuse_missing_term(request)
+    stdout = system.stdout if isinstance(system, SphereMole) else sys.stdout
+    log = logger.Logger(stdout, system.verbose)
+    states = lowest_states(request, _hamiltonian(system, shells), system.max_memory, log)
+    return Levels(Level._of(system, state) for state in states)
 
 
-def _checked(mol: SphereMole) -> SphereMole:
-    if not isinstance(mol, SphereMole):
-        raise TypeError(f"spectrum takes a molecule from pyscf_sphere.M, got {checks.brief(mol)}")
-    hamiltonian = mol._ready()._hamiltonian
-    if not isinstance(hamiltonian.functions, Harmonics):
+def require_memory(request: Request, system: System) -> None:
+    """Raise MemoryError, with the size and a remedy, if the request passes `max_memory`."""
+    limit = system.max_memory
+    if (megabytes := memory.megabytes(request, limit)) <= limit:
+        return
+    remedy = "Use fewer electrons or Landau levels"
+    if isinstance(system, SphereMole):
+        lmax = _largest_lmax(request, limit)
+        remedy = f"The largest basis that fits is lmax = {lmax:g}. Use that"
+        if lmax is math.nan:
+            remedy = "No lmax fits. Use fewer electrons"
+    raise MemoryError(
+        f"{request.n} electrons in {request.shells.size} orbitals "
+        f"({memory.rounded(request.determinants)} determinants, before symmetry) need at least "
+        f"{memory.rounded(math.ceil(megabytes))} MB, but max_memory is {limit:g} MB. "
+        f"{remedy}, ask for fewer levels or for one S, or raise max_memory."
+    )
+
+
+def _largest_lmax(request: Request, max_memory: float) -> float:
+    """Return the largest lmax at which the request has levels and fits, or NaN if there is none."""
+
+    def smaller(count: int) -> Request:
+        """Return the request in its lowest `count` shells."""
+        shells = dataclasses.replace(request.shells, degrees=request.shells.degrees[:count])
+        return dataclasses.replace(request, shells=shells)
+
+    def is_too_large(count: int) -> bool:
+        """Return whether the request passes the memory in that many shells."""
+        reduced = smaller(count)
+        return reduced.determinants > 0 and memory.megabytes(reduced, max_memory) > max_memory
+
+    count = bisect.bisect(range(1, len(request.shells.degrees)), False, key=is_too_large)
+    has_levels = count and smaller(count).determinants and smaller(count).subspaces
+    return request.shells.degrees[count - 1] if has_levels else math.nan
+
+
+def _checked(system: object) -> tuple[System, Shells]:
+    """Return a copy of the system that later changes do not reach, and its shells."""
+    if isinstance(system, LandauLevels):
+        return system, system._shells
+    if not isinstance(system, SphereMole):
+        raise TypeError(
+            "spectrum takes a molecule from pyscf_sphere.M or a HaldaneSphere, "
+            f"got {checks.brief(system)}"
+        )
+    basis = system._ready()._hamiltonian.functions
+    if not isinstance(basis, Harmonics):
         raise ValueError(
             "Functions on sites do not conserve angular momentum. Use basis=harmonics(lmax)."
         )
-    if hamiltonian.external:
+    if system._hamiltonian.external:
         raise NotImplementedError(
             "An external potential does not conserve angular momentum. Use fci.FCI(mf) or "
             "SameSpinFCI(mf) with nroots, and angular_momentum(solver)."
         )
-    if hamiltonian.functions.antiperiodic and mol.nelectron % 2:
-        raise NotImplementedError("An odd number of antiperiodic electrons has no definite parity")
-    return mol
+    system._present()  # checks any electrons or spin that were set after build()
+    return system.copy(), Shells(basis.dim, tuple(np.unique(basis.degrees).tolist()))
 
 
-class _Space:
-    """Determinants of spin orbitals, alpha before beta, or of one spin's where that is all."""
+def _hamiltonian(system: System, shells: Shells) -> operators.Operator:
+    """Return the system's Hamiltonian in its shells."""
+    if isinstance(system, LandauLevels):
+        return system._operator(shells)
+    kinetic = operators.kinetic_energies(shells, system.radius)
+    return operators.hamiltonian(shells, kinetic, system._hamiltonian.interaction, system.radius)
 
-    def __init__(self, mol: SphereMole) -> None:
-        self.mol, self.n, self.blur = mol, mol.nelectron, DEGENERATE * energy_scale(mol)
-        self.spins = 2 if min(mol.nelec) else 1
-        self.norb = self.spins * mol.nao
-        words = memory.integrals(self.norb) + memory.states(self.norb, self.n, 8 * self.n)
-        memory.require(words, mol.max_memory, self.norb, self.n)
-        self.strings = all_strings(self.norb, self.n)
-        self.wanted = np.sum(self.strings < mol.nao, axis=1) == max(mol.nelec)
-        self.size, self.repulsion = int(self.wanted.sum()), self._repulsion()
-        signs, taken, rest = removals(self.strings, self.norb, 1)
-        places = (rest * self.norb + taken).ravel(), np.tile(np.arange(len(self.strings)), self.n)
-        shape = math.comb(self.norb, self.n - 1) * self.norb, len(self.strings)
-        self.remove = scipy.sparse.csr_array((signs.repeat(shape[1]), places), shape=shape)
 
-    def _repulsion(self) -> np.ndarray:
-        spatial, nao = self.mol.intor("int2e", aosym="s8"), self.mol.nao
-        if self.spins == 1:
-            return spatial
-        p, q = np.tril_indices(self.norb)
-        pairs = np.flatnonzero(p // nao == q // nao)
-        source = packed_index(p[pairs] % nao, q[pairs] % nao)
-        packed = np.zeros(math.comb(len(p) + 1, 2))
-        for k, pq in enumerate(pairs):
-            row = packed[pq * (pq + 1) // 2 :]
-            row[pairs[: k + 1]] = spatial[packed_index(source[k], source[: k + 1])]
-        return packed
-
-    def lowest(self, count: int) -> tuple[np.ndarray, np.ndarray]:
-        kinetic = np.kron(np.eye(self.spins), self.mol.intor("int1e_kin"))
-        search = DavidsonSettings(
-            unit=1.0, residual=1e-8, dense_size=1000, max_memory=self.mol.max_memory
+def _labels(
+    system: System, L: float | None, S: float | None, parity: int | None
+) -> tuple[float | None, float | None, int | None]:
+    """Return the checked L, S and parity. Whether they occur together is found by counting."""
+    n, spin = system.nelectron, abs(system.spin)
+    if L is not None and (2 * (L := checks.real("L", L, 0, checks.LARGEST))) % 1:
+        raise ValueError(f"L must be an integer or a half-integer, got {L:g}")
+    if S is not None and 2 * (S := checks.real("S", S, 0, checks.LARGEST)) not in range(
+        spin, n + 1, 2
+    ):
+        allowed = _listed(np.arange(spin, n + 1, 2) / 2)
+        raise ValueError(
+            f"{n} electrons with spin={system.spin} have S = {allowed}, got S={S:g}. "
+            "spin is 2Sz, and S cannot be less than |Sz|."
         )
-        problem = kinetic, self.repulsion, self.n, count, search, logger.new_logger(self.mol)
-        roots = lowest_states(*problem, guesses=np.zeros((0, len(self.wanted))), wanted=self.wanted)
-        if not roots.converged.all():
-            raise RuntimeError("The search for these levels did not converge. Ask for fewer.")
-        return roots.values, roots.vectors
-
-    def _square(self, operator: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-        """⟨i|A†A|j⟩ for the sum A of a one-electron operator."""
-        images = np.array(
-            [
-                self.remove.T @ ((self.remove @ v).reshape(-1, self.norb) @ operator.T).ravel()
-                for v in vectors
-            ]
-        )
-        return images @ images.T
-
-    def label(self, energies: np.ndarray, vectors: np.ndarray) -> list[Level]:
-        """Levels of different kinds may coincide, so the labels are diagonalised before H."""
-        basis, lowest_spin = self.mol._hamiltonian.functions, abs(self.mol.spin) / 2
-        planes = [
-            self._square(np.kron(np.eye(self.spins), turn), vectors)
-            for turn in generators(basis, self.mol.max_memory)
-        ]
-        spin = lowest_spin * (lowest_spin + 1) * np.eye(len(vectors))
-        if self.spins == 2:
-            spin += self._square(np.eye(self.norb, k=self.mol.nao), vectors)  # S₋S₊
-        assert isinstance(basis, Harmonics)
-        degrees = np.tile(basis.degrees, self.spins)[self.strings].sum(axis=1)
-        parity = (vectors * (-1.0) ** (degrees * (basis.dim > 1))) @ vectors.T  # a ring's is in L
-        kinds, states = np.linalg.eigh(sum(planes) + np.pi * spin + np.sqrt(0.1) * parity)
-        levels = []
-        for kind in _groups(kinds, 1e-3):
-            block = states[:, kind]
-            values, mixing = scipy.linalg.eigh(block.T * energies @ block)
-            for members in _groups(values, self.blur):
-                level = block @ mixing[:, members]
-                turn, square, sign = (level.T @ m @ level for m in (planes[0], spin, parity))
-                L = round(math.sqrt(abs(np.linalg.eigvalsh(turn)[-1])))
-                S = round(math.sqrt(1 + 4 * square[0, 0]) - 1) / 2
-                size = {1: 1 + (L > 0), 2: 2 * L + 1}.get(basis.dim, len(members))
-                sign = round(sign[0, 0]) if basis.dim > 1 else (-1) ** L
-                levels += [Level(float(e), L, S, sign, size) for e in values[members][::size]]
-        return sorted(levels)
+    if parity is not None and (isinstance(parity, bool) or parity not in (1, -1)):
+        raise ValueError(f"parity must be 1, -1 or None, got {checks.brief(parity)}")
+    if parity is not None and isinstance(system, LandauLevels):
+        raise ValueError(f"A monopole breaks parity, so leave it out; got parity={parity}")
+    return L, S, parity
 
 
-def _groups(values: np.ndarray, gap: float) -> list[np.ndarray]:
-    return np.split(np.arange(len(values)), np.flatnonzero(np.diff(values) > gap) + 1)
+def _refuse_missing_term(request: Request) -> NoReturn:
+    """Raise ValueError for quantum numbers that no level has, and list those that occur."""
+    given = {"L": request.L, "S": request.S, "parity": request.parity}
+    asked = ", ".join(f"{name}={value:g}" for name, value in given.items() if value is not None)
+    existing = request.census.terms()
+    others = [term.L for term in existing if term.has(None, request.S, request.parity)]
+    hint = "No L has that S and parity."
+    if others:
+        hint = f"With the other labels as given, L can be {_listed(np.unique(others))}."
+    basis = (
+        "these Landau levels" if request.shells.flux else f"lmax = {request.shells.degrees[-1]:g}"
+    )
+    raise ValueError(f"{request.n} electrons in {basis} have no level with {asked}. {hint}")
+
+
+def _listed(values: np.ndarray) -> str:
+    """Return the numbers as text, with the middle of a long list left out."""
+    words = [f"{value:g}" for value in values]
+    return ", ".join(words if len(words) <= 12 else [*words[:8], "…", *words[-3:]])
+
+
+def _description(state: State) -> str:
+    """Return in words what two states must share to have an overlap."""
+    shells = state.shells
+    where = f"at flux {shells.flux}" if shells.flux else f"in D = {shells.dim}"
+    is_antiperiodic = not shells.flux and shells.degrees[0] % 1
+    return f"{state.n_up + state.n_down} {'antiperiodic ' * bool(is_antiperiodic)}electrons {where}"

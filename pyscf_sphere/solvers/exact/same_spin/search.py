@@ -22,14 +22,12 @@ def lowest_states(
     log: lib.logger.Logger,
     *,
     guesses: np.ndarray,
-    wanted: np.ndarray | bool = True,
 ) -> Roots:
     """Return the lowest `nroots` states of n electrons of one spin, counting degenerate ones.
 
-    `eri` is packed eightfold, `guesses` is (any, ndet), and `wanted` marks the determinants of an
-    invariant subspace to search. Each sector is asked for its share of the roots, and then for
-    twice as many for as long as all that it gave are among the lowest. If one sector has not
-    converged, no root counts as converged.
+    `eri` is packed eightfold, and `guesses` is (any, ndet). Each sector is asked for its share of
+    the roots, and then for twice as many for as long as all that it gave are among the lowest. If
+    one sector has not converged, no root counts as converged.
     """
     symmetry = orbital_labels(h1e, eri)
     words = guesses.size + memory.search(symmetry, n, nroots, search)
@@ -37,8 +35,8 @@ def lowest_states(
     log.info("%d determinants; the search needs about %.0f MB", guesses.shape[1], words * 8e-6)
     hamiltonian = Hamiltonian(h1e, eri, n, symmetry)
     # The sector of the first determinant tends to be the lowest, and its roots cut the rest short.
-    labels, firsts = np.unique(hamiltonian.labels[wanted], return_index=True)
-    members = {label: (hamiltonian.labels == label) & wanted for label in labels[firsts.argsort()]}
+    labels, firsts = np.unique(hamiltonian.labels, return_index=True)
+    members = {label: hamiltonian.labels == label for label in labels[firsts.argsort()]}
     counts = dict.fromkeys(members, nroots // len(members) + 1)
     found: dict[int, Roots] = {}
     while counts:
