@@ -19,6 +19,7 @@ register_old_modules()
 __version__ = "0.3.0"
 __all__ = [
     "DMC",
+    "HaldaneSphere",
     "M",
     "SameSpinFCI",
     "SphereMole",
@@ -43,6 +44,7 @@ __all__ = [
 # These bring in more of PySCF, or matplotlib, so they are imported on first use.
 _ON_DEMAND = {
     "DMC": ".adapters.qmc.solvers",
+    "HaldaneSphere": ".analysis.haldane",
     "SameSpinFCI": ".adapters.same_spin_fci",
     "VMC": ".adapters.qmc.solvers",
     "angular_momentum": ".analysis.observables",

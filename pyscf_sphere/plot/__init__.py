@@ -4,6 +4,7 @@ Each picture draws on `ax`, or on a new figure, and returns the Axes. Only drawi
 """
 
 from .curves import pair_correlation, shell_occupations, structure_factor
+from .entanglement import entanglement_spectrum
 from .fields import density, orbital, pair_density, spin_density
 from .lattices import lattice, mode, neighbours
 from .levels import spectrum
@@ -13,6 +14,7 @@ from .values import density_values, orbital_values, pair_density_values, spin_de
 __all__ = [
     "density",
     "density_values",
+    "entanglement_spectrum",
     "lattice",
     "mode",
     "monte_carlo",
