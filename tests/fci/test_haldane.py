@@ -119,7 +119,7 @@ def test_the_entanglement_spectra_count_the_edge_modes():
 def test_the_schmidt_weights_of_both_spins_and_two_levels_add_up_to_one():
     system = HaldaneSphere(3, 3, spin=1, landau_levels=(0, 1), kappa=5)
     level = spectrum(system, 1, L=0.5, S=0.5)[0]
-    parts = [system.entanglement_spectrum(level, electrons=k) for k in range(4)]
+    parts = [system.entanglement_spectrum(level, electrons=k) for k in (1, 2, 3)]  # as Lz > 0
     assert sum(np.exp(-part.xi).sum() for part in parts) == pytest.approx(1, abs=1e-10)
 
 
@@ -144,10 +144,27 @@ def test_the_pseudopotentials_of_coulombs_interaction_have_their_closed_form():
 def test_pseudopotentials_give_the_levels_of_their_interaction():
     system = HaldaneSphere(4, 4, spin=0, landau_levels=(1,))
     values = system.haldane_pseudopotentials()
-    other = dataclasses.replace(system, interaction=None, pseudopotentials=values)
+    other = dataclasses.replace(system, pseudopotentials=values)
     assert energies(spectrum(other, 9)) == pytest.approx(energies(spectrum(system, 9)), abs=1e-12)
     assert other.haldane_pseudopotentials() == pytest.approx(values)
     assert HaldaneSphere(4, 4).haldane_pseudopotentials(1) == pytest.approx(values)
+
+
+def test_other_interactions_and_a_function_of_the_chord():
+    softened = HaldaneSphere(4, 9, interaction=sphere.interactions.softened(thickness=1.5))
+    function = HaldaneSphere(4, 9, interaction=lambda r: (r**2 + 1.5**2) ** -0.5)
+    assert function.charge_gap_with_background("1/3") == pytest.approx(
+        softened.charge_gap_with_background("1/3"), abs=1e-10
+    )
+    # A pair of relative angular momentum 0 in the lowest level is u^2Q u^2Q, rotated.
+    (x, weights), radius = np.polynomial.legendre.leggauss(60), softened.radius
+    density = weights * ((1 + x) / 2) ** 9
+    moments = density @ np.polynomial.legendre.legvander(x, 9) / density.sum()
+    kernel = (2 * radius**2 * (1 - x) + 1.5**2) ** -0.5
+    series = (np.arange(10) + 0.5) * ((weights * kernel) @ np.polynomial.legendre.legvander(x, 9))
+    assert softened.haldane_pseudopotentials()[0] == pytest.approx(series @ moments**2, rel=1e-10)
+    with pytest.raises(ValueError, match="Coulomb's interaction only"):
+        softened.density_corrected_neutral_gap("1/3")
 
 
 # The integrals
@@ -241,6 +258,16 @@ def test_the_pair_moments_of_a_filled_level_and_the_landau_level_occupations():
     assert moments == pytest.approx(np.array([expected, np.zeros(5)]), abs=1e-12)
     occupations = ground(3, 4, landau_levels=(1, 2), kappa=1).state.shell_occupations()
     assert occupations.sum() == pytest.approx(3) and 2.9 < occupations[0, 1] < 3 - 1e-4
+
+
+def test_the_pair_correlation_of_laughlins_state_vanishes_as_the_sixth_power():
+    system = HaldaneSphere(6, 15)
+    small = sphere.pair_correlation(system.model_state("laughlin"), [0.03, 0.06])
+    assert small[1] / small[0] == pytest.approx(2**6, rel=0.02)
+    angles = np.linspace(0, np.pi, 7)
+    assert sphere.pair_correlation(ground(6, 5), angles) == pytest.approx(
+        1 - np.cos(angles / 2) ** 10
+    )
 
 
 def test_a_system_and_its_levels_can_be_pickled_and_printed():

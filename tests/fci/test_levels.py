@@ -143,6 +143,27 @@ def test_no_level_is_missed_at_any_density(n, lmax, spin, rs, monkeypatch):
         assert Counter(x.term for x in levels) == Counter(x.term for x in expected)
 
 
+@pytest.mark.parametrize(
+    ("dim", "interaction"),
+    [
+        (2, sphere.interactions.yukawa(length=2)),
+        (3, sphere.interactions.erf(mu=0.5)),
+        (1, sphere.interactions.softened(thickness=1)),  # which allows both spins on the ring
+        (2, lambda r: np.cos(r / 2)),
+        (2, lambda r: 0 * r),
+        (2, sphere.interactions.coulomb(strength=1e-7)),
+    ],
+)
+def test_other_interactions(dim, interaction, monkeypatch):
+    mol = harmonic(3, {1: 4, 2: 2, 3: 1}[dim], dim=dim, interaction=interaction)
+    exact, whole = np.linalg.eigvalsh(dense_hamiltonian(mol)), sphere.spectrum(mol, 10**6)
+    assert with_degeneracies(whole) == pytest.approx(exact, abs=1e-12)
+    monkeypatch.setattr(search, "DENSE_SIZE", 0)
+    for S in None, 0.5:
+        expected = [level.energy for level in whole if S in (None, level.S)][:5]
+        assert energies(sphere.spectrum(mol, S=S)) == pytest.approx(expected, abs=1e-12)
+
+
 def as_pyscf_vector(state, mol):
     addresses = [
         [fci.cistring.str2addr(mol.nao, len(row), sum(1 << int(p) for p in row)) for row in rows]

@@ -11,19 +11,21 @@ where the kinetic energy is counted from the lowest level in use.
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import ClassVar, NoReturn
 
 import numpy as np
 from pyscf import gto, lib, scf
 
-from ...integrals.interaction import Coulomb, Interaction
+from ...integrals.interaction import Interaction
 from ...system import checks
+from ...system.interactions import as_interaction
 from . import operators
 from .shells import Shells
 
 LARGEST_FLUX = 10**5
 KAPPAS = 1e-9, 1e9
+FIT_TOLERANCE = 1e-13  # of the series that stands for a function of the chord
 # What PySCF's solvers read from a molecule or a mean field.
 PYSCF_NAMES = {*dir(gto.Mole()), *dir(scf.hf.SCF), *scf.hf.SCF._keys}
 
@@ -42,6 +44,7 @@ class LandauLevels:
     pseudopotentials: Mapping[int, float] | None = None
     verbose: int = lib.logger.NOTE
     max_memory: float = lib.param.MAX_MEMORY
+    _in_real_space: Interaction | None = field(default=None, init=False, repr=False, compare=False)
 
     dim: ClassVar[int] = 2
 
@@ -71,7 +74,7 @@ class LandauLevels:
                 f"spacing. Give it with landau_levels={self.landau_levels}."
             )
         if self.pseudopotentials is None:
-            self._set(interaction=self.interaction or Coulomb())
+            self._set(_in_real_space=as_interaction(self.interaction, self.radius, FIT_TOLERANCE))
         else:
             self._set(pseudopotentials=self._checked_pseudopotentials())
 
@@ -164,8 +167,8 @@ class LandauLevels:
     @property
     def _interaction(self) -> Interaction:
         """The interaction, for what has no meaning with pseudopotentials alone."""
-        if self.interaction is None or callable(self.interaction):
+        if self._in_real_space is None:
             raise ValueError(
                 "This needs an interaction in real space, but the system has only pseudopotentials"
             )
-        return self.interaction
+        return self._in_real_space
