@@ -56,7 +56,7 @@ class LandauLevels:
         self._set(
             nelectron=n,
             flux=checks.integer("flux, the whole number 2Q of flux quanta,", flux, 1, LARGEST_FLUX),
-            spin=checks.spin(n if self.spin is None else self.spin, n, self.dim),
+            spin=checks.spin(n if self.spin is None else self.spin, n, False),
             landau_levels=self._checked_levels(),
             kappa=None if self.kappa is None else checks.real("kappa", self.kappa, *KAPPAS),
             verbose=checks.integer("verbose", self.verbose, 0, 9),
