@@ -70,7 +70,7 @@ def on_a_saddle():
         (2, {"basis": "tzp"}, False),
         (4, {"basis": "dz"}, False),
         slow(3, {"basis": sphere.harmonics(5)}, False),
-        slow(2, {"basis": "dzp", "rs": 10}, True),
+        slow(2, {"basis": "dzp", "rs": 10}, False),
         *[slow(n, {"basis": "dzp"}, True) for n in (4, 5, 6, 8, 12)],
     ],
     ids=str,

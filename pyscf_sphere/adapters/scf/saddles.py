@@ -23,6 +23,7 @@ ACTIONS = "auto", "descend", "warn", "ignore"
 # too long beside the run.
 MOST_FUNCTIONS = {"descend": 130, "warn": 90}
 MOST_DESCENTS = 5
+FIRST_STEP = 0.2  # radians; PySCF's whole radian can jump past the nearest minimum
 
 
 def choose_action(mf: hf.SCF, from_sites: bool) -> str:
@@ -47,7 +48,8 @@ def check_for_saddle(mf: hf.SCF, from_guess: bool, finished: Minimiser | None) -
 
     `from_guess` is whether the run began with the default guess, and `finished` is its minimiser.
     """
-    on_sites = is_crystal(mf) and bool(from_guess or finished or is_localised(mf))
+    was_chosen = bool(finished) and mf.algorithm == "auto"  # which it is only for a crystal
+    on_sites = was_chosen or (is_crystal(mf) and bool(from_guess or finished or is_localised(mf)))
     action = finished.on_saddle if finished else choose_action(mf, from_guess or on_sites)
     if action == "ignore" or (on_sites and _has_rigid_orbitals(mf)):
         return
@@ -94,7 +96,7 @@ def _test(mf: hf.SCF, action: str, by_minimiser: bool) -> bool | None:
     if is_given(mf, "get_veff") and "get_veff" in hamiltonian.changes(mf):
         raise RuntimeError("PySCF's orbital Hessian cannot follow your get_veff.")
     for descents in range(MOST_DESCENTS + 1):
-        orbitals, is_minimum = internal_stability(mf, logger.QUIET, nroots=1)
+        orbitals, is_minimum = internal_stability(mf, logger.QUIET, nroots=1, angle=FIRST_STEP)
         if is_minimum or action == "warn" or descents == MOST_DESCENTS:
             break
         solver = mf.remove_soscf().newton()

@@ -56,9 +56,9 @@ def analyse(
 
 
 def internal_stability(
-    mf: hf.SCF, verbose: int | None, nroots: int, tol: float = np.inf
+    mf: hf.SCF, verbose: int | None, nroots: int, tol: float = np.inf, angle: float = 1.0
 ) -> tuple[Orbitals, bool]:
-    """Return orbitals of the same kind, rotated downhill if need be, and whether it is stable."""
+    """Return the orbitals, rotated downhill by `angle` if unstable, and whether they are stable."""
     test = CurvatureTest(mf, verbose, nroots, tol)
     refuse_spin_mixing(mf.mol, mf.mo_coeff, "stability analysis")
     if not can_rotate(mf):
@@ -71,8 +71,8 @@ def internal_stability(
     if step is None:
         return mf.mo_coeff, True
     if kind != "uhf":
-        return _rotated(mf.mo_coeff, mf.mo_occ, step), False
-    steps = np.split(step, [hf.uniq_var_indices(mf.mo_occ[0]).sum()])
+        return _rotated(mf.mo_coeff, mf.mo_occ, angle * step), False
+    steps = np.split(angle * step, [hf.uniq_var_indices(mf.mo_occ[0]).sum()])
     return tuple(map(_rotated, mf.mo_coeff, mf.mo_occ, steps)), False
 
 
