@@ -56,8 +56,8 @@ class DavidsonSettings:
     max_memory: float = np.inf
     dense_size: int = 60  # up to this size the whole matrix is diagonalised
     symmetric: bool = True
-    ceiling: float = np.inf  # a root that is above it by `safety` residuals is left approximate
-    safety: float = 1e3
+    ceiling: float = np.inf  # a root that is above it by `safety` errors is left approximate
+    safety: float = 1e3  # the error is the residual's norm, or with a preconditioner P it is r·Pr
     floor: float = -np.inf  # the search ends as soon as a Ritz value is below it
     callback: Callable[[dict], object] | None = None  # after each cycle
 
@@ -176,7 +176,11 @@ def _iterate(
         lowest, vectors = values[:count], mixing[:count] @ basis[:used]
         residuals = mixing[:count] @ images[:used] - lowest[:, None] * vectors
         norms = np.linalg.norm(residuals, axis=1)
-        done = (norms <= search.residual) | (lowest.real - search.safety * norms > search.ceiling)
+        steps, errors = _real_rows(lowest, residuals), norms
+        if precondition:  # each Ritz value may still fall by about r·H⁻¹r
+            steps = np.asarray(precondition(steps))
+            errors = np.sum(steps * residuals.real, axis=1)
+        done = (norms <= search.residual) | (lowest.real - search.safety * errors > search.ceiling)
         if search.callback:
             search.callback(
                 {"icyc": cycles, "e": lowest, "x0": vectors, "conv": done, "rnorm": norms}
@@ -184,10 +188,8 @@ def _iterate(
         cycles += 1
         if done.all() or cycles >= search.max_cycle or lowest[0].real < search.floor:
             return Roots(done, lowest, vectors)
-        steps = _real_rows(lowest, residuals)[~done]
-        if precondition:
-            steps = np.asarray(precondition(steps))
-        else:  # A positive preconditioner always leads downhill, so no lower root is passed over.
+        steps = steps[~done]
+        if not precondition:  # A positive one always leads downhill, so no root is passed over.
             steps /= np.maximum(diagonal - lowest.real[~done, None], 0) + shift
         new = _orthonormal(np.asarray(project(steps)), basis[:used], search.lindep)[: size - used]
         if not len(new):

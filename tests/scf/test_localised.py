@@ -62,7 +62,7 @@ both_forms = pytest.mark.parametrize("kind", ["grid", "sparse"])
         slow(5, {"basis": "qzp", "rs": 15}),
         slow(6, {"basis": "tzp", "rs": 10, "spin": 0}),  # its second saddle has another symmetry
         slow(5, {"basis": "dzp", "dim": 3, "rs": 30}),
-        slow(9, {"basis": "qzp", "dim": 1, "rs": 10}),
+        (9, {"basis": "qzp", "dim": 1, "rs": 10}),  # the model Hessian misses its soft mode
         slow(5, {"basis": sphere.harmonics(9), "spin": 1}),
         slow(3, {"basis": sphere.harmonics(6), "dim": 3}),
         slow(41, {"basis": "dz", "rs": 20, "spin": 1}),
@@ -108,7 +108,7 @@ def test_an_unfinished_test_of_the_curvature_is_reported(monkeypatch):
     assert "saddle" not in said(scf.UHF(crystal("grid")))
     monkeypatch.setattr(saddle, "MOST_STEPS", 1)
     monkeypatch.setitem(saddles.MOST_FUNCTIONS, "descend", 0)
-    assert "may be a saddle point" in said(scf.UHF(crystal("grid")))
+    assert "may be a saddle point" in said(scf.UHF(polarised(9, basis="qzp", dim=1, rs=10)))
 
 
 @both_forms

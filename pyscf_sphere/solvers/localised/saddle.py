@@ -11,6 +11,7 @@ from ..davidson import DavidsonSettings, lowest_roots
 # free rotation of a Wigner molecule has one, which vanishes only to within the SCF's convergence.
 FLAT = 1e-5
 MOST_STEPS = 60
+SAFETY = 4  # times the estimate of how far a Ritz value can still fall
 
 Operator = Callable[[np.ndarray], np.ndarray]
 
@@ -26,7 +27,12 @@ def find_negative_curvature(
     count, shape = len(modes), modes.shape[1:]
     flat = FLAT * unit / 2  # PySCF's Hessian is twice this one
     settings = DavidsonSettings(
-        unit=unit, residual=flat / 10, max_cycle=MOST_STEPS, floor=-flat, ceiling=-flat, safety=1
+        unit=unit,
+        residual=flat / 10,
+        max_cycle=MOST_STEPS,
+        floor=-flat,
+        ceiling=-flat,
+        safety=SAFETY,
     )
     converged, curvatures, directions = lowest_roots(
         partial(_on_rows, hessian, shape),
