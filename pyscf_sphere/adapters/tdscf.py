@@ -21,6 +21,7 @@ from .mixin import Default, Scaled, is_given, require_real
 from .opposite_spin import refuse_spin_mixing
 from .registry import overrides, serves
 from .scf.stability import flat_curvature
+from .shared_chkfile import updating
 
 LEAST_LOGGED = 0.1  # the smallest amplitude that analyze() lists
 DENSE_COPIES = 10  # matrices of the size of A that TDHF holds at once
@@ -64,8 +65,9 @@ class Response(Iterative):
         nothing = (0, 0) if isinstance(self._scf, uhf.UHF) else 0
         self.xy = [(self._split(xs[i]), self._split(ys[i]) if len(ys) else nothing) for i in chosen]
         if self.chkfile:
-            lib.chkfile.save(self.chkfile, "tddft/e", self.e)
-            lib.chkfile.save(self.chkfile, "tddft/xy", self.xy)
+            with updating(self, self.chkfile) as file:
+                lib.chkfile.save(file, "tddft/e", self.e)
+                lib.chkfile.save(file, "tddft/xy", self.xy)
         self._finalize()
         return self.e, self.xy
 

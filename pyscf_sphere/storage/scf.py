@@ -5,8 +5,10 @@ occupied ones, as sparse matrices, which is all that the minimiser has until mor
 """
 
 import io
+import json
 import os
 import zipfile
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -30,6 +32,7 @@ VERSION = 2
 RESULTS = "e_tot", "mo_energy", "mo_coeff", "mo_occ"
 WITHOUT_ORBITALS = "e_tot", "mo_occ"
 SPARSE_PARTS = "data", "indices", "indptr"
+DAMAGE = OSError, KeyError, RuntimeError, TypeError, ValueError  # what reading a bad file raises
 LARGEST_COEFFICIENT = 1e12  # the first release wrote no checksums that would show a damaged one
 MOST_COMPRESSION = 1000  # a dataset that claims more than this times the file's size is damaged
 
@@ -47,6 +50,7 @@ class Checkpoint:
     converged: bool
     functional: tuple[str, int] | None = None  # Kohn-Sham's xc, and the level of its grid
     occupied: list[Matrix] | None = None
+    hcore: Matrix | None = None  # with `occupied`: the core Hamiltonian, if it is the user's own
 
     @property
     def kind(self) -> str:
@@ -70,17 +74,73 @@ class Checkpoint:
         if not self.occupied:
             return self.results
         mol, log = self.mol, logger.new_logger(self.mol)
-        focks = partial(fock_matrices, mol._hamiltonian, hf.get_hcore(mol), self.occupied)
+        hcore = hf.get_hcore(mol) if self.hcore is None else self.hcore
+        focks = partial(fock_matrices, mol._hamiltonian, hcore, self.occupied)
         lazy = LazyOrbitals(mol._hamiltonian, self.occupied, focks, self.kind == "RHF", log)
         orbitals = {name: lazy.result(name, np.inf) for name in ("mo_energy", "mo_coeff")}
         return self.results | orbitals | {"mo_occ": lazy.occupations()}
 
 
+def checked_path(name: PathLike) -> Path | None:
+    """Return the real path of a chkfile that an SCF may write, or None for `os.devnull`.
+
+    Raises OSError if it cannot be written, and ValueError if it holds something else.
+    """
+    return files.checked_path(name, "the chkfile of an SCF run on a sphere", _may_replace)
+
+
+def _may_replace(path: Path) -> bool:
+    """Return whether this is an HDF5 file with no SCF results, or with those of a known format.
+
+    Where `read` can tell what is wrong with the file, its error is raised.
+    """
+    with suppress(*DAMAGE), h5py.File(path, "r") as file:
+        if "mol" not in file and "scf" not in file:
+            return True
+        molecule_version = json.loads(_array(file, "mol"))[stored_molecule.VERSION_KEY]
+        version = file["scf"].attrs.get("format", 1) if "scf" in file else 1
+        if molecule_version <= stored_molecule.VERSION and version <= VERSION:
+            return True
+    if has_results(path):
+        read(path)
+    return False
+
+
+class FileImage(io.BytesIO):
+    """A copy of an HDF5 file in memory, which PySCF's writers take in place of its path.
+
+    They also ask h5py whether that path is an HDF5 file, and if it is not they start a new one.
+    """
+
+    def __init__(self, path: Path | None) -> None:
+        """Copy the file, which is first made if need be. With None, nothing will be saved."""
+        super().__init__()
+        self.path = path
+        if path and h5py.is_hdf5(path):
+            self.write(path.read_bytes())
+        else:
+            h5py.File(self, "w").close()
+            self.save()
+
+    def __fspath__(self) -> str:
+        """Return the path of the file that this is a copy of."""
+        return os.fspath(self.path or os.devnull)
+
+    def save(self) -> None:
+        """Put this copy in the place of the file, in one step."""
+        if self.path:
+            with files.replacing(self.path) as draft:
+                draft.write(self.getbuffer())
+
+
 def write(path: Path, checkpoint: Checkpoint) -> None:
     """Replace the molecule and the SCF results in a chkfile, and keep whatever else it holds."""
     arrays, text = dict(checkpoint.results), checkpoint.mol.dumps()
-    for spin, orbitals in enumerate(map(csc_array, checkpoint.occupied or [])):
-        arrays |= {f"occupied/{spin}/{part}": getattr(orbitals, part) for part in SPARSE_PARTS}
+    sparse = {f"occupied/{spin}": c for spin, c in enumerate(checkpoint.occupied or [])}
+    if checkpoint.hcore is not None:
+        sparse["hcore"] = checkpoint.hcore
+    for name, matrix in zip(sparse, map(csc_array, sparse.values())):
+        arrays |= {f"{name}/{part}": getattr(matrix, part) for part in SPARSE_PARTS}
     image = io.BytesIO()  # HDF5 can crash if a write to the disk fails
     with h5py.File(image, "w") as new:
         if h5py.is_hdf5(path):
@@ -115,10 +175,11 @@ def has_results(path: PathLike | None) -> bool:
 
 def has_only_occupied(path: PathLike) -> bool:
     """Return whether this is a chkfile of format 2, which lacks the canonical orbitals."""
-    if not h5py.is_hdf5(path):
+    try:
+        with h5py.File(path, "r") as file:
+            return "scf/occupied" in file and "occupied_only" in file["scf"].attrs
+    except DAMAGE:
         return False
-    with h5py.File(path, "r") as file:
-        return "scf/occupied" in file and "occupied_only" in file["scf"].attrs
 
 
 def read(path: PathLike) -> Checkpoint:
@@ -127,18 +188,18 @@ def read(path: PathLike) -> Checkpoint:
         raise ValueError(f"Expected the chkfile of an SCF run, but {path} holds no orbitals")
     if not h5py.is_hdf5(path) and zipfile.is_zipfile(path):
         raise ValueError(
-            f"{path} is not the chkfile of an SCF run. If it is from Monte Carlo, give it as the "
-            "chkfile of the same VMC or DMC, which then resumes."
+            f"{path} is not the chkfile of an SCF run, and is left as it is. If it is from Monte "
+            "Carlo, give it as the chkfile of the same VMC or DMC, which then resumes."
         )
     try:
         with h5py.File(path, "r") as file:
             return _read(file)
     except (FileNotFoundError, PermissionError, IsADirectoryError, BlockingIOError):
         raise
-    except (OSError, KeyError, RuntimeError, TypeError, ValueError) as error:
+    except DAMAGE as error:
         raise ValueError(
             f"{path} is not a whole chkfile of pyscf_sphere: it is truncated, damaged or of "
-            f"another kind ({error})"
+            f"another kind ({error}). It is left as it is."
         ) from None
 
 
@@ -154,7 +215,9 @@ def _read(file: h5py.File) -> Checkpoint:
     functional = (notes["xc"], int(notes["grid_level"])) if "xc" in notes else None
     stored = Checkpoint(mol, results, notes.get("converged") is np.True_, functional)
     if version == 2:
-        stored = replace(stored, occupied=[_occupied(file, spin, mol.nao) for spin in (0, 1)])
+        occupied = [_sparse(file, f"scf/occupied/{spin}", mol.nao) for spin in (0, 1)]
+        hcore = _sparse(file, "scf/hcore", mol.nao) if "scf/hcore" in file else None
+        stored = replace(stored, occupied=occupied, hcore=hcore)
     elif notes.get("occupied_only") is np.True_:  # release 0.2 stored them as a padded mo_coeff
         occupied = [csr_array(c) for c in stored.occupied_by_spin()]
         stored = replace(
@@ -174,12 +237,12 @@ def _array(file: h5py.File, name: str) -> Any:
     return dataset[()]
 
 
-def _occupied(file: h5py.File, spin: int, nao: int) -> Matrix:
-    """Return one spin's occupied orbitals (nao, nocc) from a file of format 2."""
-    parts = tuple(_array(file, f"scf/occupied/{spin}/{part}") for part in SPARSE_PARTS)
-    orbitals = csc_array(parts, shape=(nao, len(parts[-1]) - 1))
-    orbitals.check_format()
-    return csr_array(orbitals)
+def _sparse(file: h5py.File, name: str, rows: int) -> Matrix:
+    """Return the sparse matrix with this many rows that the file holds under this name."""
+    parts = tuple(_array(file, f"{name}/{part}") for part in SPARSE_PARTS)
+    matrix = csc_array(parts, shape=(rows, len(parts[-1]) - 1))
+    matrix.check_format()
+    return csr_array(matrix)
 
 
 def _check(stored: Checkpoint) -> None:

@@ -3,7 +3,6 @@
 It also serves `lib.chkfile.load`. The format itself is in `storage/scf.py`.
 """
 
-import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -19,6 +18,7 @@ from ...storage import scf as storage
 from ...storage.scf import RESULTS, WITHOUT_ORBITALS, Checkpoint, PathLike
 from ...system.molecule import SphereMole
 from ...system.scale import energy_scale
+from ..mixin import is_given
 from ..registry import overrides
 from .guess import localised_guess, nearest_density, refuse_meaningless
 
@@ -35,8 +35,11 @@ def write(mf: hf.SCF, path: PathLike, envs: Mapping[str, Any]) -> None:
     occupied = envs.get("occupied")
     results = {name: envs[name] for name in (WITHOUT_ORBITALS if occupied else RESULTS)}
     functional = (mf.xc, mf.grids.level) if isinstance(mf, hf.KohnShamDFT) else None
-    checkpoint = Checkpoint(mf.mol, results, bool(envs.get("scf_conv")), functional, occupied)
-    storage.write(Path(os.path.realpath(path)), checkpoint)
+    hcore = mf.get_hcore() if occupied and is_given(mf, "get_hcore") else None
+    converged = bool(envs.get("scf_conv"))
+    is_temporary = path == mf.chkfile and not is_named(mf)
+    if target := Path(path) if is_temporary else storage.checked_path(path):
+        storage.write(target, Checkpoint(mf.mol, results, converged, functional, occupied, hcore))
 
 
 def _asks_for_missing_orbitals(chkfile: PathLike, key: str) -> bool:

@@ -7,8 +7,11 @@ from typing import Any
 
 from pyscf.scf import hf
 
-from ...solvers.localised.canonical import LazyOrbitals
-from ..mixin import is_given
+from ...integrals.base import FREE_WORKSPACE
+from ...solvers.localised.canonical import MATRICES_HELD, LazyOrbitals
+from ...storage.scf import checked_path
+from ..mixin import is_given, overriding
+from ..shared_chkfile import warn_unwritten
 from .chkfile import is_named
 from .state import uncomputed
 
@@ -33,21 +36,37 @@ class Monitor:
     """The callback of one run. It notes the progress, writes the chkfile and calls the user's."""
 
     def __init__(self, mf: hf.SCF, dump_chk: bool) -> None:
-        """Watch a run of this mean field, which writes no chkfile unless `dump_chk`."""
-        self.mf, self.callback, self.saves = mf, mf.callback, bool(dump_chk and mf.chkfile)
-        # Writing a temporary file that nobody reads would be a third of each cycle of a small run.
-        is_read = is_named(mf) or mf.callback or is_given(mf, "dump_chk")
-        self.saves_cycles = self.saves and bool(is_read)
+        """Watch a run of this mean field, which writes no chkfile unless `dump_chk`.
+
+        A chkfile that cannot be written, or that holds something else, is refused here.
+        """
+        self.mf, self.callback, self.chkfile = mf, mf.callback, mf.chkfile
+        self.saves, self.is_named = bool(dump_chk and mf.chkfile), is_named(mf)
+        if self.saves and self.is_named:
+            self.saves = self.is_named = checked_path(mf.chkfile) is not None
+        self.has_warned = False
         self.envs: MutableMapping[str, Any] = {}
         self.cycles = 0
 
     def __call__(self, envs: MutableMapping[str, Any]) -> None:
         """Handle the end of a cycle, whose variables are `envs`."""
         self.envs, self.cycles = envs, self.cycles + 1
-        if self.saves_cycles:
-            self.mf.dump_chk(envs)
-        if callable(self.callback):
-            self.callback(envs)
+        with overriding(self.mf, chkfile=self.chkfile):  # which is hidden from PySCF's newton
+            # A temporary file that nobody reads would take a third of each cycle of a small run.
+            if self.is_named or self.callback or is_given(self.mf, "dump_chk"):
+                self._save(envs)
+            if callable(self.callback):
+                self.callback(envs)
+
+    def _save(self, envs: MutableMapping[str, Any]) -> None:
+        """Write the chkfile from these variables. The first failure warns, and the run goes on."""
+        try:
+            if self.saves:
+                self.mf.dump_chk(envs)
+        except (OSError, ValueError) as error:
+            if not self.has_warned:
+                warn_unwritten(self.mf, self.chkfile, error)
+            self.has_warned = True
 
     def status(self) -> str:
         """Return the number of cycles so far and the last energy, for the progress line."""
@@ -58,8 +77,9 @@ class Monitor:
         mf, lazy = self.mf, uncomputed(self.mf)
         results = LoopVariables(e_tot=mf.e_tot, mo_occ=mf.mo_occ, scf_conv=mf.converged)
         results |= {name: OnDemand(getattr, mf, name) for name in ("mo_energy", "mo_coeff")}
-        wants_all = is_named(mf) and mf.mol.nao <= MOST_IN_A_FILE
+        fits = MATRICES_HELD * mf.mol.nao**2 * 8e-6 <= max(mf.max_memory, FREE_WORKSPACE)
+        wants_all = self.is_named and fits and mf.mol.nao <= MOST_IN_A_FILE
         stays_lazy = isinstance(lazy, LazyOrbitals) and not wants_all
         results["occupied"] = lazy.occupied if stays_lazy else None  # type: ignore[union-attr]
-        if self.saves:
-            mf.dump_chk(ChainMap(results, self.envs))
+        if self.cycles:  # the energy of a guess must not replace a stored result
+            self._save(ChainMap(results, self.envs))

@@ -16,6 +16,7 @@ from ..registry import overrides
 from ..units import divided
 from .guess import spin_counts, starts_from_sites
 from .monitor import Monitor
+from .state import uncomputed
 
 # The attributes of a mean field that define its energy, beside its integrals.
 ENERGY_ATTRIBUTES = (
@@ -87,7 +88,9 @@ class SphereNewton(Mixin):
         with self._running(dump_chk=True) as monitor:
             logger.note(self, "SCF algorithm: second order, because newton() was called")
             from_guess = mo_coeff is None and dm0 is None and starts_from_sites(self)
-            monitor.saves_cycles = False  # PySCF's solver does that itself
+            is_fresh = mo_coeff is None and dm0 is None and uncomputed(self) is None
+            if is_fresh:  # the guess may need the chkfile, which PySCF is not shown
+                dm0 = self.get_init_guess(self.mol, self.init_guess)
             self._minimise(monitor, mo_coeff, mo_occ, dm0)
             while self._refine_grid():
                 self._minimise(monitor, self.mo_coeff, self.mo_occ, None)
@@ -106,10 +109,11 @@ class SphereNewton(Mixin):
         self._scf, unit = self.undo_soscf(), self._unit
         tolerance = self.conv_tol_grad or np.sqrt(self.conv_tol * unit)
         scaled = {name: divided(getattr(self, name), unit) for name in ("gen_g_hop", "get_grad")}
-        scaled |= {"conv_tol_grad": tolerance / unit, "callback": monitor}
+        scaled["conv_tol_grad"] = tolerance / unit
         with self._eri_as_stored(), self._scf._eri_as_stored():
             self.build()  # PySCF's check of the attributes would report the overrides
-            with overriding(self, check_sanity=tuple, **scaled):
+            # PySCF would write the chkfile in place, so that is left to the monitor.
+            with overriding(self, check_sanity=tuple, chkfile=None, callback=monitor, **scaled):
                 super().kernel(*start)
 
     def _follow_parents(self) -> None:
