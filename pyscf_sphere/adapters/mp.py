@@ -76,10 +76,12 @@ class SphereMP2(Correlated):
 class SphereROMP2(OnMeanField):
     """MP2 on an ROHF reference."""
 
-    def _peak_size(self) -> float:
-        """Return the floats of MP2. With density fitting PySCF keeps to `max_memory` itself."""
-        sizes = memory.sizes_of(self._scf, self.mo_occ, self.get_frozen_mask())
-        return 0 if getattr(self, "with_df", None) else memory.mp2(sizes)
+    def ao2mo(self, *args: object, **kwargs: object) -> object:
+        """Check the memory, and return the integrals over the semicanonical orbitals."""
+        if not getattr(self, "with_df", None):
+            sizes = memory.sizes_of(self._scf, self.mo_occ, self.get_frozen_mask())
+            self._reserve(memory.mp2(sizes), f"ROMP2 for {self.mol.nao} functions")
+        return super().ao2mo(*args, **kwargs)
 
     def kernel(self, *args: object, **kwargs: object) -> tuple:
         """Check the reference, and return the correlation energy and the amplitudes."""
