@@ -45,6 +45,7 @@ def expand(function: Callable[[np.ndarray], np.ndarray], dim: int, tolerance: fl
     if isinstance(function, Expansion):
         if function.dim != dim:
             raise ValueError(f"potential was expanded for dim={function.dim}, but dim={dim}")
+        function.coefficients.setflags(write=False)  # an unpickled array is writable again
         return function
     if not callable(function):
         raise TypeError(
@@ -110,4 +111,6 @@ def _trimmed(dim: int, lmax: int, coefficients: np.ndarray, allowed: float) -> E
     bounds = np.sqrt(np.bincount(degrees, coefficients**2) * zonal_peaks(dim, lmax))
     bounds[bounds < allowed / 20] = 0  # the noise of the transform
     kept = max(int(np.count_nonzero(np.cumsum(bounds[::-1]) > allowed / 2)) - 1, 0)
-    return Expansion(dim, kept, coefficients[degrees <= kept])
+    coefficients = coefficients[degrees <= kept]
+    coefficients.setflags(write=False)  # an edit would leave the cached integrals behind
+    return Expansion(dim, kept, coefficients)

@@ -26,6 +26,7 @@ KEYWORDS = (
 )
 DEFAULTS = {"dim": 2, "basis": "dz", "boundary": "periodic", "tolerance": 1e-13}
 ONLY_FOR_ATOMS = "atom", "symmetry", "ecp", "pseudo", "cart", "nucmod", "nucprop"
+EDITABLE = "field", "charges"  # these read back as new lists, which a user may edit in place
 
 # Functions that run at each build. The plugin checks here that PySCF still takes its hook.
 BEFORE_BUILD: list[Callable[["SphereMole"], None]] = []
@@ -44,7 +45,9 @@ class Keyword(Generic[Value]):
         """Return the checked value of a built molecule, and otherwise the value as it was given."""
         if mol is None:
             return self  # type: ignore[return-value]
-        if mol._built and self.name in potential.KEYWORDS:
+        if self.name in mol._editable:
+            return mol._editable[self.name]
+        if mol._built and self.name == "potential":
             return mol._definition.potentials()[self.name]
         if mol._built and self.name != "basis":
             return getattr(mol._definition, self.name)
@@ -56,6 +59,7 @@ class Keyword(Generic[Value]):
         if mol._stamp and self.name in ("rs", "radius") and value is not None:
             given |= {"rs": None, "radius": None, self.name: value}  # a new size replaces the old
         mol._given, mol._built = given, False
+        mol._editable = {name: kept for name, kept in mol._editable.items() if name != self.name}
 
 
 class SphereMole(IntegralQueries):
@@ -80,8 +84,9 @@ class SphereMole(IntegralQueries):
     charges = Keyword[list[tuple[float, list[float]]] | None]()
     potential = Keyword[Expansion | None]()
 
-    _given: dict[str, Any] = {}  # the keywords as the user gave them; replaced, never edited
-    _definition: Definition  # the same, checked and completed by the last build()
+    _given: dict[str, Any] = {}  # the keywords as the user gave them
+    _editable: dict[str, Any] = {}  # the lists that read back for EDITABLE, which build() applies
+    _definition: Definition  # the keywords, checked and completed by the last build()
     _stamp = ""  # a hash of the definition, which whatever caches integrals compares
     _spin: int | None = None
 
@@ -93,7 +98,7 @@ class SphereMole(IntegralQueries):
 
     def __repr__(self) -> str:
         """Return the class with its main keywords, and the number of functions once it is built."""
-        given = {"nelectron": self.nelectron, "spin": self.spin} | self._given
+        given = {"nelectron": self.nelectron, "spin": self.spin} | self._keywords()
         shown = [name for name in KEYWORDS if given.get(name) is not None]
         keywords = ", ".join(f"{name}={checks.brief(given[name])}" for name in shown)
         status = f"{self.nao} functions" if self._built else "not built"
@@ -108,6 +113,15 @@ class SphereMole(IntegralQueries):
                 "rs": keywords["rs"],
                 "radius": keywords["radius"],
             }  # for build to refuse
+
+    def _keywords(self) -> dict[str, Any]:
+        """Return the keywords as they were given, with any edits of the lists that read back."""
+        # The text of a list is compared, since an edit may have put arrays in it.
+        return self._given | {
+            name: value
+            for name, value in self._editable.items()
+            if repr(value) != repr(self._definition.potentials()[name])
+        }
 
     def tot_electrons(self) -> int:
         """Return the number of electrons."""
@@ -153,7 +167,7 @@ class SphereMole(IntegralQueries):
             TypeError: If a keyword is unknown or of the wrong type.
         """
         self._set_keywords(keywords)
-        self._built = False
+        self._given, self._built = self._keywords(), False
         self._check_settings()
         warnings: list[str] = []
         definition = define(self._given, self._nelectron, self._spin, self.verbose, warnings.append)
@@ -190,6 +204,12 @@ class SphereMole(IntegralQueries):
         self._built_hamiltonian = definition.hamiltonian(self.max_memory)
         self._definition, self._stamp = definition, stored.stamp(definition)
         self._nelectron, self._built = definition.nelectron, True
+        # A list that is still right is kept, since the user may hold it and edit it later.
+        old, new = self._editable, definition.potentials()
+        self._editable = {
+            name: (old if repr(old.get(name)) == repr(new[name]) else new).get(name)
+            for name in EDITABLE
+        }
 
     def _ready(self) -> "SphereMole":
         """Return this molecule, after building it if it is new or was changed."""
@@ -285,7 +305,7 @@ class SphereMole(IntegralQueries):
         if deep:
             # A user's function need not be one that can be copied.
             functions = {id(value): value for value in self._given.values() if callable(value)}
-            mol._given = copy.deepcopy(self._given, functions)
+            mol._given, mol._editable = copy.deepcopy((self._given, self._editable), functions)
             mol._env = self._env.copy()
         return mol
 
