@@ -2,10 +2,14 @@
 
 import dataclasses
 import hashlib
+import io
 import json
+import pickle
+import warnings
 from typing import Any
 
 import numpy as np
+from pyscf import gto
 
 from ..basis import KINDS, Basis, Gaussians, polynomials
 from ..geometry.sites import resolve_sites
@@ -45,6 +49,31 @@ def dumps(system: Definition, verbose: int, max_memory: float) -> str:
         data["interaction"] = system.interaction.stored_form()
     data |= {"verbose": int(verbose), "max_memory": float(max_memory)}
     return json.dumps(data)
+
+
+def picklable(attributes: dict[str, Any], mol: gto.Mole) -> dict[str, Any]:
+    """Return a molecule's own attributes, without those that pickle cannot store.
+
+    Each that is dropped gets a warning, as in PySCF. One that replaces a method changes the system,
+    so it is kept for pickle to refuse.
+    """
+
+    class Probe(pickle.Pickler):
+        """A pickler that does not follow references to molecules."""
+
+        def persistent_id(self, value: object) -> str | None:
+            """Return a placeholder for a molecule, and None for all that is to be pickled."""
+            return "molecule" if isinstance(value, gto.Mole) else None
+
+    kept = dict(attributes)
+    for name, value in attributes.items():
+        try:
+            Probe(io.BytesIO()).dump(value)
+        except (pickle.PicklingError, TypeError, AttributeError) as error:
+            if not callable(getattr(type(mol), name, None)):
+                warnings.warn(f"The pickle leaves out mol.{name}: {error}", stacklevel=3)
+                del kept[name]
+    return kept
 
 
 def stamp(system: Definition) -> str:

@@ -1,5 +1,6 @@
 """`SphereMole`: the keywords of a system on a sphere, and how they are built, copied and stored."""
 
+import contextlib
 import copy
 import dataclasses
 import importlib
@@ -26,6 +27,8 @@ KEYWORDS = (
 )
 DEFAULTS = {"dim": 2, "basis": "dz", "boundary": "periodic", "tolerance": 1e-13}
 ONLY_FOR_ATOMS = "atom", "symmetry", "ecp", "pseudo", "cart", "nucmod", "nucprop"
+# The log stays with the original, and the rest follows from the stored form.
+NOT_COPIED = "stdout", "output", "_built_hamiltonian"
 EDITABLE = "field", "charges"  # these read back as new lists, which a user may edit in place
 
 # Functions that run at each build. The plugin checks here that PySCF still takes its hook.
@@ -314,8 +317,52 @@ class SphereMole(IntegralQueries):
         return self.copy(deep=False)
 
     def __deepcopy__(self, memo: dict) -> "SphereMole":
-        """Return an independent copy, for `copy.deepcopy`."""
-        return self.copy()
+        """Return an independent copy, the user's own attributes included, for `copy.deepcopy`."""
+        mol = memo[id(self)] = self.copy()
+        for name, value in self._own_attributes().items():
+            with contextlib.suppress(TypeError):  # what cannot be copied, such as a file, is shared
+                mol.__dict__[name] = copy.deepcopy(value, memo)
+        return mol
+
+    def _own_attributes(self) -> dict[str, Any]:
+        """Return the attributes that a subclass or the user has added, and PySCF's settings."""
+        internal = {*vars(SphereMole()), *SphereMole.__annotations__, *NOT_COPIED}
+        return {name: value for name, value in vars(self).items() if name not in internal}
+
+    def __reduce__(self) -> tuple:
+        """Return what pickle keeps: the stored form, the keywords as given, and own attributes.
+
+        The keywords let a named basis and the default sites follow a later build(). The system is
+        restored first, since an attribute may be a solver that refers back to the molecule.
+        """
+        has_functions = any(map(callable, self._given.values()))
+        mol = self.copy()._ready() if has_functions and not self._built else self
+        keywords = mol._keywords()
+        for name, value in keywords.items():  # functions and files are kept as the data they gave
+            is_file = name == "sites" and isinstance(value, str | os.PathLike)
+            if mol._built and (callable(value) or is_file):
+                keywords[name] = getattr(mol, name)
+        text = stored.dumps(mol._definition, mol.verbose, mol.max_memory) if mol._stamp else None
+        state = {
+            "keywords": keywords | {"nelectron": mol._nelectron, "spin": mol._spin},
+            "editable": mol._editable,
+            "built": mol._built,
+            "env": mol._env,  # PySCF keeps the common origin and omega there
+            "attributes": stored.picklable(mol._own_attributes(), mol),
+        }
+        return unpickled, (type(self), text), state
+
+    def __setstate__(self, state: dict[str, Any] | str) -> None:
+        """Restore what `__reduce__` kept. Releases before 0.3 kept only the text of `dumps`."""
+        if isinstance(state, str):
+            type(self).__init__(self)
+            self.loads_(state)
+            return
+        self._given = dict(state["keywords"])
+        self._nelectron, self._spin = self._given.pop("nelectron"), self._given.pop("spin")
+        self._built, self._env = state["built"], state["env"]
+        self._editable = state["editable"]
+        self.__dict__.update(state["attributes"])
 
     def dumps(self) -> str:
         """Return the molecule as JSON, with its explicit sites and shells and no integrals."""
@@ -333,7 +380,7 @@ class SphereMole(IntegralQueries):
     def loads_(self, molstr: str | bytes) -> "SphereMole":
         """Turn this molecule into the one that `dumps` wrote, and return it."""
         definition, settings = stored.loads(molstr)
-        self.__dict__ = type(self)(**settings)._with(definition).__dict__
+        self.__dict__.update(vars(SphereMole(**settings)._with(definition)))
         return self
 
     def pack(self) -> NoReturn:
@@ -346,8 +393,15 @@ class SphereMole(IntegralQueries):
 
     update = update_from_chk
 
-    __getstate__ = dumps
-    __setstate__ = loads_
+
+def unpickled(cls: type[SphereMole], text: str | None) -> SphereMole:
+    """Return the molecule of a stored form, or a blank one, without running a subclass's __init__.
+
+    Pickles name this function, so it must keep its name and its module.
+    """
+    mol = cls.__new__(cls)
+    SphereMole.__init__(mol)
+    return mol if text is None else SphereMole.loads_(mol, text)
 
 
 def M(**keywords: Any) -> SphereMole:
