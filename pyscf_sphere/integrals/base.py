@@ -15,7 +15,6 @@ Engine = TypeVar("Engine")
 
 # Megabytes of work arrays that any call may take, however small max_memory is.
 FREE_WORKSPACE = 300
-SMALLER_BASIS = "Use a smaller or softer basis"
 BLOCK = 4_000_000  # numbers that a loop over blocks holds at a time
 
 
@@ -93,8 +92,7 @@ class Integrals(abc.ABC):
 
     def reserve(self, doubles: float, purpose: str) -> None:
         """Raise MemoryError if work arrays of so many numbers would exceed `max_memory`."""
-        if doubles * 8e-6 > FREE_WORKSPACE:
-            require_memory(doubles, self.max_memory, purpose, SMALLER_BASIS)
+        require_workspace(doubles, self.max_memory, purpose)
 
 
 def require_memory(doubles: float, max_memory: float, purpose: str, remedy: str) -> None:
@@ -104,6 +102,14 @@ def require_memory(doubles: float, max_memory: float, purpose: str, remedy: str)
             f"{purpose} would take {doubles * 8e-6:,.1f} MB, but max_memory is {max_memory:,g} MB. "
             f"{remedy}, or raise max_memory."
         )
+
+
+def require_workspace(
+    doubles: float, max_memory: float, purpose: str, remedy: str = "Use a smaller or softer basis"
+) -> None:
+    """Raise MemoryError if so many numbers exceed both `max_memory` MB and FREE_WORKSPACE."""
+    if doubles * 8e-6 > FREE_WORKSPACE:
+        require_memory(doubles, max_memory, purpose, remedy)
 
 
 def slices(count: int, step: int) -> list[slice]:

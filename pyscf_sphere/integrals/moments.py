@@ -4,6 +4,7 @@ import numpy as np
 
 from ..basis import Basis
 from . import sampling
+from .base import require_workspace
 from .local.rules import angular_rule
 from .potential import Sources, potential_matrix
 
@@ -22,6 +23,7 @@ def second_moments(basis: Basis, max_memory: float) -> np.ndarray:
 
 def velocity(basis: Basis, max_memory: float) -> np.ndarray:
     """Return the matrices ⟨a| [T, x_i] |b⟩ = (⟨∇a|b⟩ − ⟨a|∇b⟩) / 2, as (D+1, size, size)."""
+    require_workspace(3 * (basis.dim + 1) * basis.size**2, max_memory, "The velocity matrices")
     half = np.zeros((basis.dim + 1, basis.size, basis.size))
     for points, weights, gradients in sampling.with_gradients(basis, max_memory, "the velocity"):
         half += gradients @ (basis.values(points) * weights).T

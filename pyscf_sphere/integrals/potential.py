@@ -15,9 +15,9 @@ from ..basis import Basis, Gaussians, Harmonics, polynomials
 from ..basis.zonal import zonal_peaks, zonal_polynomials
 from ..geometry.sphere import area
 from . import sampling
-from .base import BLOCK, slices
+from .base import BLOCK, FREE_WORKSPACE, slices
 from .spectral import gradient
-from .spectral.gaunt import gaunt
+from .spectral.gaunt import gaunt, gaunt_workspace
 from .spectral.transform import Grid
 from .zonal.pairs import Pairs, make_pairs, to_matrix
 from .zonal.special import ratio_table
@@ -74,12 +74,15 @@ def charge_spectrum(dim: int, distance: float, lmax: int) -> np.ndarray:
 
 def potential_matrix(basis: Basis, sources: Sources, max_memory: float) -> np.ndarray:
     """Return the matrix ⟨a|V|b⟩ (size, size) of an external potential."""
-    if isinstance(basis, Harmonics) and not basis.antiperiodic:
-        (a, b, c), values = gaunt(basis.dim, int(basis.lmax))
-        terms = values * sources.harmonics(2 * int(basis.lmax))[c]
+    is_periodic_harmonics = isinstance(basis, Harmonics) and not basis.antiperiodic
+    lmax = basis.bandwidth()
+    room = max(max_memory, FREE_WORKSPACE) / 8e-6
+    if is_periodic_harmonics and gaunt_workspace(basis.dim, lmax // 2) <= room:
+        (a, b, c), values = gaunt(basis.dim, lmax // 2)
+        terms = values * sources.harmonics(lmax)[c]
         return np.bincount(a * basis.size + b, terms, basis.size**2).reshape(basis.size, -1)
     if isinstance(basis, Gaussians) and basis.is_zonal:
-        pairs, lmax = make_pairs(basis.primitives), basis.bandwidth()
+        pairs = make_pairs(basis.primitives, max_memory)
         parts = slices(len(pairs), 1 + BLOCK // (lmax + len(sources.coefficients)))
         spectra = sources.spectra(lmax)
         averages = np.concatenate(

@@ -6,16 +6,18 @@ import numpy as np
 
 from ..basis import Basis, Gaussians, Harmonics
 from . import sampling
+from .base import require_workspace
 from .engines import one_electron_engine
 from .zonal import pairs as products
 
 
 def generators(basis: Basis, max_memory: float) -> np.ndarray:
     """Return the matrices of the rotation generators G_ij for i < j, as (D(D+1)/2, size, size)."""
+    require_workspace(3 * ((basis.dim + 1) * basis.size) ** 2, max_memory, "The angular momentum")
     if isinstance(basis, Harmonics):
         halves = _of_harmonics(basis, max_memory)
     elif isinstance(basis, Gaussians) and basis.is_zonal:
-        halves = _of_s_functions(basis)
+        halves = _of_s_functions(basis, max_memory)
     else:
         halves = _on_grid(basis, max_memory)
     i, j = np.triu_indices(basis.dim + 1, 1)
@@ -32,12 +34,12 @@ def _of_harmonics(basis: Harmonics, max_memory: float) -> np.ndarray:
     return -(x * larger.kinetic_energies)[:, None] @ x.swapaxes(1, 2)
 
 
-def _of_s_functions(basis: Gaussians) -> np.ndarray:
+def _of_s_functions(basis: Gaussians, max_memory: float) -> np.ndarray:
     """Return matrices H (D+1, D+1, size, size) in s gaussians, with G_ij = H_ij − H_ji.
 
     They follow from x_i ∂_j exp(β B·r) = β B_j x_i exp(β B·r).
     """
-    p, pairs = basis.primitives, products.make_pairs(basis.primitives)
+    p, pairs = basis.primitives, products.make_pairs(basis.primitives, max_memory)
     moments = (p.exponents[:, None] * p.centres)[pairs.b].T
     lower = np.tril(
         [

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..basis import Basis
 from ..geometry.sphere import tangent_frames
-from .base import BLOCK, FREE_WORKSPACE, require_memory, slices
+from .base import BLOCK, require_workspace, slices
 from .spectral.transform import Grid, grid_size
 
 
@@ -17,7 +17,7 @@ def affordable_grid(dim: int, degree: int, max_memory: float, purpose: str, rows
     """
     doubles = (2 * dim + 4 + rows) * grid_size(dim, degree) + 2 * (dim - 1) * degree**3
     remedy = "Use softer functions, or s functions alone"
-    require_memory(doubles, max(max_memory, FREE_WORKSPACE), f"The grid for {purpose}", remedy)
+    require_workspace(doubles, max_memory, f"The grid for {purpose}", remedy)
     return Grid(dim, degree)
 
 

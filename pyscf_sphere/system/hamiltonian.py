@@ -4,6 +4,7 @@ The engines work on the unit sphere. S does not depend on R, T scales as 1/R², 
 R times the repulsion.
 """
 
+import copy
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +14,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.linalg import eigsh
 
 from ..basis import Basis
-from ..integrals.base import FREE_WORKSPACE, SMALLER_BASIS, require_memory
+from ..integrals.base import require_memory, require_workspace
 from ..integrals.engines import choose_engine
 from ..integrals.interaction import Interaction
 from ..integrals.potential import potential_matrix
@@ -57,7 +58,7 @@ class Hamiltonian:
         self.external, self.interaction, self.max_memory = external, interaction, max_memory
         self.functions, self.radius, self.size = functions, radius, functions.size
         purpose = f"The matrices of {self.size:,} functions"
-        require_memory(3 * self.size**2, max(max_memory, FREE_WORKSPACE), purpose, SMALLER_BASIS)
+        require_workspace(3 * self.size**2, max_memory, purpose)
         scaled = on_unit_sphere(interaction, functions, radius)
         tolerance *= min(
             scaled.strength, 1
@@ -79,6 +80,14 @@ class Hamiltonian:
         That is so on a ring, where an interaction that diverges as 1/r cannot be integrated.
         """
         return self.functions.dim == 1 and self.interaction.cusp != 0
+
+    def with_max_memory(self, max_memory: float) -> "Hamiltonian":
+        """Return this Hamiltonian under another limit on memory, with all that it has cached."""
+        other = copy.copy(self)
+        other.max_memory, other.integrals = max_memory, copy.copy(self.integrals)
+        other.integrals.max_memory = max_memory
+        other.__dict__.pop("integrals_on_grid", None)  # it is cached, with the old limit
+        return other
 
     def describe(self, log: logger.Logger) -> None:
         """Log the size and conditioning of the basis, and warn if the SCF will drop functions."""

@@ -6,7 +6,7 @@ import numpy as np
 from pyscf import ao2mo, gto
 from pyscf.lib import logger
 
-from ..integrals.base import packed_index, require_memory
+from ..integrals.base import BLOCK, packed_index, require_memory, require_workspace, slices
 from ..integrals.moments import second_moments
 from ..integrals.rotation import generators
 from ..native.progress import reporting
@@ -69,6 +69,9 @@ class IntegralQueries(ShellQueries):
         if name == "int2e":
             result = self._repulsion_integrals(aosym, ranges)
         else:
+            require_workspace(
+                3 * components * self.nao**2, self.max_memory, f"The integrals {name}"
+            )
             result = self._one_electron_integrals(name)
             result = result[..., ranges[0][:, None], ranges[1]] if ranges else result
         if out is None:
@@ -212,7 +215,13 @@ class IntegralQueries(ShellQueries):
         lengths = np.linalg.norm(points, axis=1, keepdims=True)
         if not np.all(np.isfinite(lengths) & (lengths > 0)):
             raise ValueError("coords must be finite, and none may be the centre of the sphere")
-        return functions.values(points / lengths).T / self.radius ** (self.dim / 2)
+        purpose = f"The values of {self.nao:,} functions at {len(points):,} points"
+        require_workspace(len(points) * self.nao, self.max_memory, purpose, "Use fewer points")
+        values = np.empty((self.nao, len(points)))
+        for block in slices(len(points), 1 + BLOCK // self.nao):
+            values[:, block] = functions.values(points[block] / lengths[block])
+        values /= self.radius ** (self.dim / 2)
+        return values.T
 
     def ao_labels(self, fmt: bool | str = True, base: int = 0) -> list:
         """Return a label for each basis function.

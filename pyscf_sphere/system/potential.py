@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.spatial.distance import cdist, pdist
+from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
 
 from ..integrals.local.rules import angular_rule
 from ..integrals.potential import Sources
@@ -51,8 +52,10 @@ class External:
 
     def self_energy(self) -> float:
         """Return the Coulomb repulsion of the charges for one another, in hartree."""
-        i, j = np.triu_indices(len(self.charges), 1)
-        return float(np.sum(self.charges[i] * self.charges[j] / pdist(self.positions)))
+        z, c = self.charges, self.positions
+        return float(
+            sum(z[k] * z[:k] @ (1 / cdist(c[:k], c[k, None])[:, 0]) for k in range(len(z)))
+        )
 
     def sources(self, with_field: bool = False) -> Sources:
         """Return the potential as harmonics and point charges about the unit sphere.
@@ -113,7 +116,7 @@ def _charges(entries: Any, dim: int, radius: float) -> tuple[np.ndarray, np.ndar
     )
     places = [_vector("charges: a position (bohr)", place, dim) for _, place in entries]
     positions = np.reshape(places, (-1, dim + 1))
-    if len(positions) > 1 and pdist(positions).min() < ON_SURFACE * radius:
+    if len(positions) > 1 and cKDTree(positions).query_pairs(ON_SURFACE * radius):
         raise ValueError("charges: two have one position, so repel infinitely. Give their sum.")
     if dim == 1 and np.any(abs(np.linalg.norm(positions, axis=1) / radius - 1) < NEAR_RING):
         raise ValueError(

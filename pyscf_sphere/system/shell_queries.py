@@ -30,6 +30,8 @@ class ShellQueries(gto.Mole):
         """The Hamiltonian of the last build(). It raises if a keyword has been set since."""
         if not self._built:
             raise RuntimeError("This molecule is new or was changed. Call mol.build() first.")
+        if self._built_hamiltonian.max_memory != self.max_memory:  # as in PySCF, it needs no build
+            self._built_hamiltonian = self._built_hamiltonian.with_max_memory(self.max_memory)
         return self._built_hamiltonian
 
     _bas = property(refuse_libcint, lambda self, value: None)

@@ -2,6 +2,7 @@
 
 import copy
 import io
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from pyscf import gto, scf
 from systems import polarised, random_sites, shells, slow
 
 import pyscf_sphere as sphere
+from pyscf_sphere.integrals import potential
 
 S = shells((0, 5.0))
 GOOD = {"nelectron": 3, "rs": 10, "basis": S, "verbose": 0}
@@ -155,6 +157,36 @@ def test_an_array_that_would_not_fit_is_refused_with_its_size():
         scf.UHF(mol).run(direct=False)
     with pytest.raises(MemoryError, match="MB"):
         polarised(2, basis=sphere.harmonics(2000))
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda mol: mol.intor("int1e_rr"),
+        lambda mol: mol.intor("int1e_cg_irxp"),
+        lambda mol: mol.eval_gto("GTOval", random_sites(30_000, 2)),
+        lambda mol: mol.build(
+            basis=[[0, *([5.0 + k, 1.0] for k in range(10))]], sites=mol.sites[:300]
+        ),
+    ],
+)
+def test_max_memory_is_checked_before_a_large_array(call):
+    mol = polarised(1, sites=random_sites(1500, 2), basis=shells((0, 1e5)))
+    mol.max_memory = 100  # as in PySCF, this needs no build()
+    tracemalloc.start()
+    with pytest.raises(MemoryError, match="max_memory is 100 MB"):
+        call(mol)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 100e6
+
+
+def test_a_potential_does_without_gaunt_coefficients_that_would_not_fit(monkeypatch):
+    mol = polarised(1, radius=1, basis=sphere.harmonics(5), charges=[(1, [0, 0.3, 1.2])])
+    expected = mol.intor("int1e_nuc")
+    monkeypatch.setattr(potential, "FREE_WORKSPACE", 0)
+    monkeypatch.setattr(potential, "gaunt", None)
+    assert mol.build(max_memory=0.1).intor("int1e_nuc") == pytest.approx(expected, abs=1e-12)
 
 
 @pytest.mark.parametrize(

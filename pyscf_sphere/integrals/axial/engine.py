@@ -26,7 +26,7 @@ class Axial(Gridded):
         depth, highest = int(np.bincount(p.shells).max()), 2 * int(p.l.max())
         cut, workers = self.tolerance / (2 * depth**4), threads.workers_for(len(p) ** 4 * terms / 2)
         pairs, images = (
-            np.array(significant(p, cut / self.interaction.strength)),
+            np.array(significant(p, cut / self.interaction.strength, self.max_memory)),
             Images(self.basis),
         )
         spectra = np.sum((p.l[pairs].sum(axis=0) + 2) ** 2 / 2 + 12) * terms

@@ -40,19 +40,21 @@ class Local(Integrals):
     @cached_property
     def overlap(self) -> np.ndarray:
         """The overlap matrix S, as (size, size)."""
-        return operator_matrix(self.basis, lambda ket, points: [(1.0, 1.0)])
+        return operator_matrix(self.basis, self.max_memory, lambda ket, points: [(1.0, 1.0)])
 
     @cached_property
     def kinetic(self) -> np.ndarray:
         """The kinetic energy matrix T, as (size, size)."""
-        return operator_matrix(self.basis, kinetic_factors)
+        return operator_matrix(self.basis, self.max_memory, kinetic_factors)
 
     def position(self) -> np.ndarray:
         """Return the matrices of the Cartesian coordinates, as (D+1, size, size)."""
 
         def coordinate(axis: int) -> np.ndarray:
             """Return the matrix of one Cartesian coordinate."""
-            return operator_matrix(self.basis, lambda ket, points: [(1.0, points[..., axis])])
+            return operator_matrix(
+                self.basis, self.max_memory, lambda ket, points: [(1.0, points[..., axis])]
+            )
 
         return np.array([coordinate(axis) for axis in range(self.dim + 1)])
 
@@ -62,7 +64,7 @@ class Local(Integrals):
         self._reserve_fit(self.dim, 2 * self.highest)
         p, sizes = self.basis.primitives, np.diff(self.basis.shell_offsets)
         products = defaultdict(list)
-        for i, j in zip(*significant(p, self.coulomb_tolerance)):
+        for i, j in zip(*significant(p, self.coulomb_tolerance, self.max_memory)):
             first, second = (
                 np.indices(sizes[p.shells[[i, j]]]).reshape(2, -1) + np.c_[p.functions[[i, j]]]
             )

@@ -25,10 +25,10 @@ def kinetic_factors(ket: Primitives, points: np.ndarray) -> list:
     return [(1.0, constant / 2), (versine, -alpha * (dim + 2 * l + alpha * (2 - versine)) / 2)]
 
 
-def operator_matrix(basis: Gaussians, factors: Factors) -> np.ndarray:
+def operator_matrix(basis: Gaussians, max_memory: float, factors: Factors) -> np.ndarray:
     """Return the matrix (size, size) of the symmetric operator that multiplies a ket by Σ f g."""
     p, matrix = basis.primitives, np.zeros((basis.size, basis.size))
-    a, b = neighbours(p, 1e-20 * 1e-2 ** p.l.max())
+    a, b = neighbours(p, 1e-20 * 1e-2 ** p.l.max(), max_memory)
     # The operator acts on the softer function, where less cancels.
     a, b = np.where(p.exponents[a] < p.exponents[b], [b, a], [a, b])
     for la, lb in np.unique([p.l[a], p.l[b]], axis=1).T:

@@ -11,6 +11,13 @@ from ...basis import polynomials
 SparseTensor = tuple[np.ndarray, np.ndarray]  # indices (3, n) and values (n,)
 
 
+def gaunt_workspace(dim: int, lmax: int) -> float:
+    """Estimate how many numbers `gaunt(dim, lmax)` holds at its peak."""
+    size = polynomials.count(dim, lmax)
+    terms = 2 * (1 + lmax / 3) ** (dim - 1)  # in the average product of two harmonics
+    return 10 * min(terms, size) * size**2
+
+
 def gaunt(dim: int, lmax: int) -> SparseTensor:
     """Return the indices (3, n) and values (n,) of the Gaunt coefficients that can be nonzero.
 

@@ -14,7 +14,7 @@ from ...geometry.sphere import area
 from ..base import BLOCK, packed_index, slices
 from ..unit_interaction import UnitInteraction
 from .factored import Factored
-from .gaunt import gaunt
+from .gaunt import gaunt, gaunt_workspace
 
 
 class Harmonic(Factored):
@@ -40,8 +40,7 @@ class Harmonic(Factored):
     @cached_property
     def _gaunt(self) -> scipy.sparse.csr_array:
         """The Gaunt coefficients ⟨Y_K|ab⟩, as a sparse matrix (a × size + b, K)."""
-        terms = 2 * (1 + self.lmax / 3) ** (self.dim - 1)  # in the average product, roughly
-        self.reserve(10 * min(terms, self.size) * self.size**2, "The Gaunt coefficients")
+        self.reserve(gaunt_workspace(self.dim, self.lmax), "The Gaunt coefficients")
         (a, b, c), values = gaunt(self.dim, self.lmax)
         shape = self.size**2, int(self.factor_count())
         return scipy.sparse.csr_array((values, (a * self.size + b, c)), shape=shape)

@@ -53,7 +53,9 @@ class Zonal(Integrals):
         """The products of primitives that count in the one-electron integrals."""
         self.reserve(self.size**2, "The one-electron integrals")
         return make_pairs(
-            self.primitives, min(NEGLIGIBLE_OVERLAP, self.cut / self.interaction.strength)
+            self.primitives,
+            self.max_memory,
+            min(NEGLIGIBLE_OVERLAP, self.cut / self.interaction.strength),
         )
 
     @cached_property
@@ -88,7 +90,9 @@ class Zonal(Integrals):
 
     def position(self) -> np.ndarray:
         """Return the matrices of the Cartesian coordinates, as (D+1, size, size)."""
-        return np.array([self._matrix(self.pairs, x).toarray() for x in position(self.pairs)])
+        self.reserve((self.dim + 1) * self.size**2, "The matrices of the coordinates")
+        stacked = scipy.sparse.vstack([self._matrix(self.pairs, x) for x in position(self.pairs)])
+        return stacked.toarray().reshape(-1, self.size, self.size)
 
     @cached_property
     def _index(self) -> np.ndarray:
@@ -192,7 +196,10 @@ class Zonal(Integrals):
             threads.share(add, tiles.tasks(), workers)
         potentials = list(sums.sum(axis=0))
         if by_multipoles:
-            potentials = [multipoles.potentials(tiles, q) for q in Charges(tiles, for_j).values]
+            potentials = [
+                multipoles.potentials(tiles, q, self.max_memory)
+                for q in Charges(tiles, for_j).values
+            ]
         return [self._matrix(tiles.pairs, values) for values in potentials]
 
     def prefers_direct(self) -> bool:

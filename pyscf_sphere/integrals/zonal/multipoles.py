@@ -11,6 +11,7 @@ import functools
 import numpy as np
 
 from ...native import library, threads
+from ..base import FREE_WORKSPACE
 from .special import TILE
 from .tiles import Tiles
 
@@ -24,9 +25,12 @@ def are_faster(tiles: Tiles) -> bool:
     return possible and len(tiles) * TILE > 12 * tiles.terms
 
 
-def potentials(tiles: Tiles, charges: np.ndarray) -> np.ndarray:
+def potentials(tiles: Tiles, charges: np.ndarray, max_memory: float) -> np.ndarray:
     """Return Σ_cd (ab|cd) charge_cd for each slot ab of the tiles, by way of multipoles."""
-    workers = threads.workers_for(len(tiles) * TILE * tiles.terms**2 / 4)
+    lanes = library.call("vector_lanes", returns=ctypes.c_int64)
+    # Each thread sums into a table of its own, so memory limits their number.
+    fitting = max(max_memory, FREE_WORKSPACE) // (8e-6 * 2 * lanes * tiles.terms**2)
+    workers = int(np.clip(fitting, 1, threads.workers_for(len(tiles) * TILE * tiles.terms**2 / 4)))
     steps, table = _recurrence(tiles.terms), tiles.for_c()
 
     def run_kernel(
@@ -42,7 +46,6 @@ def potentials(tiles: Tiles, charges: np.ndarray) -> np.ndarray:
 
         threads.share(run, tiles.tasks(), workers)
 
-    lanes = library.call("vector_lanes", returns=ctypes.c_int64)
     sums = np.zeros((workers, tiles.terms, tiles.terms, 2, lanes))
     largest = np.abs(charges).reshape(-1, TILE).max(axis=1, keepdims=True)
     run_kernel("add_multipoles", largest * tiles.tails.max(axis=0), sums, charges)

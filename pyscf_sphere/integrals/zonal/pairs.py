@@ -14,7 +14,7 @@ from scipy.spatial import cKDTree
 
 from ...basis.gaussians import Primitives
 from ...basis.radial import mean_gaussian, reduced_ratio
-from ..base import packed_index
+from ..base import packed_index, require_workspace
 
 NEGLIGIBLE_OVERLAP = 1e-19  # a product with less changes no one-electron integral
 
@@ -57,7 +57,9 @@ def product_rule(
     return zeta, centres, np.exp(-decay)
 
 
-def neighbours(primitives: Primitives, threshold: float) -> tuple[np.ndarray, np.ndarray]:
+def neighbours(
+    primitives: Primitives, threshold: float, max_memory: float
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the indices a ≥ b of the primitives whose overlap may exceed the threshold.
 
     The bound is S ≤ exp(−α_min chord²/4) / mean_gaussian(2 α_max).
@@ -66,18 +68,28 @@ def neighbours(primitives: Primitives, threshold: float) -> tuple[np.ndarray, np
     smallest_mean = mean_gaussian(dim + 2 * primitives.l.max(), 2 * exponents.max(keepdims=True))[0]
     depth = max(-np.log(threshold * smallest_mean), 0)
     if exponents.min() <= depth:
+        _require_products(len(primitives) ** 2 / 2, dim, max_memory)
         return np.tril_indices(len(primitives))
     reach = np.sqrt(4 * depth / exponents.min())
     b, a = cKDTree(primitives.centres).query_pairs(reach, output_type="ndarray").T
+    _require_products(len(a), dim, max_memory)
     return np.append(a, np.arange(len(primitives))), np.append(b, np.arange(len(primitives)))
 
 
-def significant(primitives: Primitives, cut: float) -> tuple[np.ndarray, np.ndarray]:
+def _require_products(count: float, dim: int, max_memory: float) -> None:
+    """Raise MemoryError if the product rule for so many pairs of primitives would not fit."""
+    require_workspace(count * (10 + 4 * (dim + 1)), max_memory, "The products of the primitives")
+
+
+def significant(
+    primitives: Primitives, cut: float, max_memory: float
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the indices a, b of the primitives, of any l, whose product may repel by over `cut`.
 
     The shell of a is not before that of b. The bound is a generous one.
     """
     p, dim = primitives, primitives.centres.shape[1] - 1
+    _require_products(len(p) ** 2 / 2, dim, max_memory)
     a, b = np.nonzero(p.shells[:, None] >= p.shells)
     decay = product_rule(p.exponents[a], p.centres[a], p.exponents[b], p.centres[b])[2]
     gain = (1 + p.exponents.max()) ** (1 + dim / 4) * p.contraction_gain**4
@@ -85,10 +97,12 @@ def significant(primitives: Primitives, cut: float) -> tuple[np.ndarray, np.ndar
     return a[kept], b[kept]
 
 
-def make_pairs(primitives: Primitives, threshold: float = NEGLIGIBLE_OVERLAP) -> Pairs:
+def make_pairs(
+    primitives: Primitives, max_memory: float, threshold: float = NEGLIGIBLE_OVERLAP
+) -> Pairs:
     """Return the products whose overlap, Eq. (16), exceeds the threshold, in packed order."""
     p, dim = primitives, primitives.centres.shape[1] - 1
-    a, b = neighbours(p, threshold)
+    a, b = neighbours(p, threshold, max_memory)
     mirrored = (a != b) & (p.functions[a] == p.functions[b])  # both orders count within a shell
     a, b = np.append(a, b[mirrored]), np.append(b, a[mirrored])
     zeta, centres, decay = product_rule(p.exponents[a], p.centres[a], p.exponents[b], p.centres[b])
