@@ -12,6 +12,7 @@ from pyscf import lib
 from pyscf.scf import ghf, hf, rohf, uhf
 from pyscf.tools import fcidump
 
+from ..integrals.base import FREE_WORKSPACE, require_memory
 from ..system.molecule import SphereMole
 from .changes import CachedIntegrals, require_current
 from .mixin import is_given, require_real
@@ -155,4 +156,7 @@ def _builders_agree(mf: hf.SCF) -> bool:
 
 def from_factors(fitting: lib.StreamObject) -> np.ndarray:
     """Return (ab|cd) = Σ_K B_K,ab B_K,cd, packed eightfold, from a density fitting's factors B."""
+    npair = fitting.mol._hamiltonian.integrals.npair
+    purpose, remedy = "The four-index integrals of your factors", "Use a density-fitted method"
+    require_memory(2.5 * npair**2, max(fitting.max_memory, FREE_WORKSPACE), purpose, remedy)
     return lib.pack_tril(sum(block.T @ block for block in fitting.loop()))

@@ -55,9 +55,9 @@ class Default:
         """Return the value that the user has put on PySCF's class, or else ours."""
         if solver is None:
             return self
-        if (value := self.on_pyscf_class(owner)) not in self.shipped:
-            return value
-        return self.value.__get__(solver, owner) if hasattr(self.value, "__get__") else self.value
+        if (value := self.on_pyscf_class(owner)) in self.shipped:
+            value = self.value
+        return value.__get__(solver, owner) if hasattr(value, "__get__") else value
 
     def on_pyscf_class(self, cls: type) -> object:
         """Return the value that the solver class `cls` would have without our mixins."""

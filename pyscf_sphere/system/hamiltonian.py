@@ -26,10 +26,16 @@ from .potential import External
 
 SPARSE_SIZE = 400  # functions, from which a dense diagonalisation of S takes noticeable time
 WELL_CONDITIONED = 1e-4  # the least eigenvalue of S that needs no tighter cut-offs
+SINGULAR = 1e-14  # an eigenvalue of S below this is rounding
 TOO_LARGE = (
     "Hartree-Fock does without them unless direct=False. Correlated methods can use "
     "mf.density_fit()"
 )
+
+
+def _overlap_threshold() -> float:
+    """Return the eigenvalue of S up to which PySCF's settings drop a combination of functions."""
+    return hf.overlap_zero_eigenvalue_threshold if hf.remove_overlap_zero_eigenvalue else -np.inf
 
 
 class Hamiltonian:
@@ -120,15 +126,31 @@ class Hamiltonian:
         start = np.random.default_rng(0).standard_normal(self.size)
         options = {"sigma": -1e-5, "v0": start, "tol": 1e-2, "return_eigenvectors": False}
         least = float(eigsh(overlap.tocsc(), 1, **options)[0])
-        safe = 2 * max(WELL_CONDITIONED, hf.overlap_zero_eigenvalue_threshold)
+        safe = 2 * max(WELL_CONDITIONED, _overlap_threshold())
         return (overlap, self.size, least) if least > safe else None
 
     def _dense_overlap(self, purpose: str) -> tuple[np.ndarray, int, float]:
         """Return S, the number of its eigenvalues that PySCF keeps, and the least of those."""
         self.integrals.reserve(5 * float(self.size) ** 2, purpose)
         with serial_if_small(self.size):
-            kept = self.eigenvalues[self.eigenvalues > hf.overlap_zero_eigenvalue_threshold]
+            kept = self.eigenvalues[self.eigenvalues > _overlap_threshold()]
+        if kept[0] < SINGULAR:
+            raise ValueError(
+                f"The overlap matrix is singular: its least eigenvalue is {kept[0]:.1e}. Remove "
+                "functions, or let scf.hf.remove_overlap_zero_eigenvalue drop them."
+            )
         return self.overlap, len(kept), float(kept[0])
+
+    def require_same_overlap_threshold(self) -> None:
+        """Raise ValueError if PySCF's settings would now drop other functions than at the build."""
+        dropped, threshold = self.size - self.rank, _overlap_threshold()
+        if self.smallest_kept <= threshold or (
+            dropped and self.eigenvalues[dropped - 1] > threshold
+        ):
+            raise ValueError(
+                "scf.hf.remove_overlap_zero_eigenvalue or overlap_zero_eigenvalue_threshold has "
+                "changed since the molecule was built. Call mol.build() again."
+            )
 
     @property
     def overlap(self) -> np.ndarray:

@@ -25,11 +25,17 @@ from ..mixin import is_given
 
 ALGORITHMS = "auto", "localised", "diis"
 
-# What steers PySCF's loop and has no meaning outside it.
-LOOP_SETTINGS = (
-    *("diis", "DIIS", "diis_space", "diis_start_cycle", "diis_damp", "diis_file"),
-    *("diis_space_rollback", "check_convergence"),
-)
+# What steers PySCF's loop and has no meaning outside it, with the values that PySCF ships.
+LOOP_SETTINGS = {
+    "diis": True,
+    "diis_space": 8,
+    "diis_start_cycle": 1,
+    "diis_damp": 0,
+    "diis_file": None,
+    "diis_space_rollback": 0,
+    "level_shift": 0,
+    "damp": 0,
+}
 # What PySCF's loop calls, and the minimiser does not.
 LOOP_METHODS = (
     *hamiltonian.BUILDERS,
@@ -58,14 +64,24 @@ def require(*conditions: tuple[object, str]) -> None:
             raise UnsuitableError(reason)
 
 
+def is_patched_beneath(mf: hf.SCF, name: str) -> bool:
+    """Return whether the user has patched a method on PySCF's class, where our mixin hides it."""
+    module = getattr(getattr(mf, name), "__module__", None) or ""
+    is_ours = (
+        module.startswith("pyscf_sphere.") and getattr(getattr(mf, name), "__self__", None) is mf
+    )
+    return is_ours and is_given(mf, name)
+
+
 def require_no_loop_settings(mf: hf.SCF, keywords: dict[str, object]) -> None:
     """Raise UnsuitableError if the user has set something that only PySCF's loop can follow."""
     fitting = getattr(mf, "with_df", None)
-    names = [name for name in LOOP_SETTINGS if is_given(mf, name)]
-    names += [name for name in ("level_shift", "damp") if np.any(getattr(mf, name))]
+    names = [name for name, value in LOOP_SETTINGS.items() if np.any(getattr(mf, name) != value)]
+    names += [name for name in ("diis", "DIIS", "check_convergence") if is_given(mf, name)]
+    names = list(dict.fromkeys([*names, *keywords, *["scf"] * is_patched_beneath(mf, "scf")]))
     named_file = isinstance(getattr(fitting, "_cderi_to_save", None), str | PathLike)
     require(
-        (not (names or keywords), f"only PySCF's loop follows {', '.join([*names, *keywords])}"),
+        (not names, f"only PySCF's loop follows {', '.join(names)}"),
         (mf.direct is not False and (mf.direct_scf or fitting), "stored integrals were asked for"),
         (not named_file, "the factors are to be saved in _cderi_to_save"),
         (mf.max_cycle > 0, "max_cycle asks only for the energy of the guess"),

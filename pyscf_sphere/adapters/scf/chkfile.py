@@ -3,6 +3,7 @@
 It also serves `lib.chkfile.load`. The format itself is in `storage/scf.py`.
 """
 
+import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,7 @@ from ..mixin import is_given
 from ..registry import overrides
 from .guess import localised_guess, nearest_density, refuse_meaningless
 
+ENERGY_MISMATCH = 1e-7  # the relative difference beyond which the Hamiltonian was another
 MOST_EXCESS = 0.01  # a restart whose energy is this part above the default guess's gets a warning
 
 
@@ -80,6 +82,19 @@ def results_for(mf: hf.SCF, path: PathLike) -> dict[str, Any]:
             "init_guess='chk', or open it with pyscf_sphere.load()."
         )
     return stored.all_results()
+
+
+def warn_of_other_hamiltonian(mf: hf.SCF, path: PathLike) -> None:
+    """Warn if the energy that a mean field took from a chkfile is not that of its orbitals."""
+    energy = mf.copy().set(scf_summary={}, verbose=logger.QUIET).energy_tot()
+    if abs(energy - mf.e_tot) > ENERGY_MISMATCH * (abs(energy) + mf._unit):
+        message = (
+            f"{path} holds the energy {mf.e_tot:.10g}, but here its orbitals give "
+            f"{energy:.10g}. One of the two mean fields has its own get_hcore, _eri, _cderi or "
+            "functional, which a chkfile does not hold."
+        )
+        logger.warn(mf, "%s", message)
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
 
 
 def restart_or_localised_guess(mf: hf.SCF, mol: SphereMole) -> np.ndarray:

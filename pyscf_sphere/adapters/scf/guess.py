@@ -4,6 +4,8 @@ The default has one gaussian on each site of the Wigner molecule. The usual hcor
 symmetry of the sphere, and at low density leads to saddle points.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy.linalg
 from pyscf.lib import logger
@@ -37,19 +39,35 @@ def guess_name(key: object) -> str | None:
     raise ValueError(f"init_guess must be 'sites' (the default), '1e' or 'chk', got {key!r}")
 
 
+def users_guess(mf: hf.SCF, key: object) -> Callable[[SphereMole], np.ndarray] | None:
+    """Return the method `init_guess_by_<key>` if the user has overridden it, or else None."""
+    name = f"init_guess_by_{key.lower()}" if guess_name(key) and isinstance(key, str) else ""
+    if guess_name(key) == "chk" and is_given(mf, "init_guess_by_chkfile"):
+        return lambda mol: mf.init_guess_by_chkfile()
+    return getattr(mf, name) if is_given(mf, name) else None
+
+
+def keeps_spin_symmetry(mf: hf.SCF) -> bool:
+    """Return whether alpha and beta electrons start in the same spatial orbitals."""
+    is_restricted = isinstance(mf, hf.RHF) or not getattr(mf, "init_guess_breaksym", True)
+    return is_restricted and min(spin_counts(mf, mf.mol)) > 0
+
+
 def starts_from_sites(mf: hf.SCF) -> bool:
-    """Return whether a run that is given no density would start from the default guess."""
-    if is_given(mf, "get_init_guess") or (uncomputed(mf) is not None and mf.mo_occ is not None):
+    """Return whether a run that is given no density would start with one electron on each site."""
+    has_orbitals = uncomputed(mf) is not None and mf.mo_occ is not None
+    is_users = is_given(mf, "get_init_guess") or users_guess(mf, mf.init_guess)
+    if has_orbitals or is_users or keeps_spin_symmetry(mf):
         return False
     name = guess_name(mf.init_guess)
     return name == "sites" or (name == "chk" and not has_results(mf.chkfile))
 
 
 def is_localised(mf: hf.SCF) -> bool:
-    """Return whether a finished mean field has an electron on each of the molecule's sites."""
+    """Return whether a finished mean field has one unpaired electron on each site."""
     overlaps = _site_overlaps(mf.mol, mf.mol.sites)
-    populations = sum((abs(c.T @ overlaps) ** 2).sum(axis=0) for c in occupied_orbitals(mf))
-    return bool(np.min(populations) > LEAST_POPULATION)
+    alpha, beta = ((abs(c.T @ overlaps) ** 2).sum(axis=0) for c in occupied_orbitals(mf))
+    return bool(abs(alpha - beta).min() > LEAST_POPULATION)
 
 
 def localised_guess(mf: hf.SCF, mol: SphereMole) -> np.ndarray:
@@ -58,7 +76,7 @@ def localised_guess(mf: hf.SCF, mol: SphereMole) -> np.ndarray:
     counts = spin_counts(mf, mol)
     if sum(counts) == 1:
         return nearest_density(mf, mol, [np.zeros((mol.nao, 0))] * 2)
-    restricted = isinstance(mf, hf.RHF) and min(counts) > 0
+    restricted = keeps_spin_symmetry(mf) and min(counts) > 0
     sites = mol.sites[distant_sites(mol.sites, max(counts) if restricted else sum(counts))]
     guess = _density_on_sites(mf, mol, sites)
     has_no_choice = isinstance(mol._hamiltonian.functions, Gaussians) and len(sites) == len(
@@ -91,7 +109,7 @@ def _density_on_sites(mf: hf.SCF, mol: SphereMole, sites: np.ndarray) -> np.ndar
     localised = nearest_density(
         mf, mol, [overlaps[:, chosen] for chosen in sites_by_spin(sites, counts)]
     )
-    if not isinstance(mf, hf.RHF) or not min(counts):
+    if not (keeps_spin_symmetry(mf) and min(counts)):
         return localised
     # Pairs of electrons that share an orbital gain little from a site, so try the uniform gas too.
     candidates = [nearest_density(mf, mol, [nothing, nothing]), localised]
@@ -221,8 +239,8 @@ def _spin_density(mf: hf.SCF, mol: SphereMole, overlaps: np.ndarray, count: int)
         orbitals, sizes, _ = np.linalg.svd(orbitals, full_matrices=False)
         orbitals = orbitals[:, sizes > 1e-7 * sizes[0]]
     if missing := count - orbitals.shape[1]:  # the rest have the least one-electron energy
-        rest = scipy.linalg.null_space(orbitals.T) if orbitals.size else np.eye(x.shape[1])
-        core = (x @ rest).T @ (mol._hamiltonian.kinetic() + _potential(mf, mol)) @ (x @ rest)
+        rest = scipy.linalg.null_space(orbitals.conj().T) if orbitals.size else np.eye(x.shape[1])
+        core = (x @ rest).conj().T @ (mol._hamiltonian.kinetic() + _potential(mf, mol)) @ (x @ rest)
         orbitals = np.hstack([orbitals, rest @ np.linalg.eigh(core)[1][:, :missing]])
     orbitals = x @ orbitals
     return orbitals @ orbitals.conj().T

@@ -64,7 +64,7 @@ class Repulsion(WithState):
     def _computed_eri(self) -> np.ndarray:
         """Return the cached integrals, computing them first if there are none."""
         if self._stored_eri() is None:
-            with lib.temporary_env(self.mol, max_memory=max(self.max_memory, self.mol.max_memory)):
+            with lib.temporary_env(self.mol, max_memory=self._max_memory):
                 packed = self.mol.intor("int2e", aosym="s8")
             self._update_state(integrals=CachedIntegrals(packed, self.mol._stamp))
         return self._stored_eri()

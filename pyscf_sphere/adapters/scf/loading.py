@@ -1,14 +1,10 @@
 """`pyscf_sphere.load` and `loads`: rebuild one of PySCF's mean fields, or a molecule, as stored."""
 
-import warnings
-
-from pyscf.lib import logger
 from pyscf.scf import hf
 
 from ...storage import scf as storage
 from ...system.molecule import SphereMole
-
-ENERGY_MISMATCH = 1e-7  # the relative difference beyond which the Hamiltonian was another
+from .chkfile import warn_of_other_hamiltonian
 
 
 def load(chkfile: storage.PathLike) -> hf.SCF:
@@ -35,15 +31,7 @@ def load(chkfile: storage.PathLike) -> hf.SCF:
     if stored.kind == "UHF":
         counts = tuple(round(float(n.real)) for n in mf.mo_occ.sum(axis=1))
         mf.nelec = None if counts == mf.mol.nelec else counts  # the run may have had its own
-    energy = mf.copy().set(direct=True, scf_summary={}, verbose=logger.QUIET).energy_tot()
-    if abs(energy - mf.e_tot) > ENERGY_MISMATCH * (abs(energy) + mf._unit):
-        message = (
-            f"{chkfile} holds the energy {mf.e_tot:.10g}, but its orbitals and molecule give "
-            f"{energy:.10g}. If that run had its own get_hcore, _eri, _cderi or "
-            "functional, set it again."
-        )
-        logger.warn(mf, "%s", message)
-        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    warn_of_other_hamiltonian(mf.copy().set(direct=True), chkfile)
     return mf
 
 

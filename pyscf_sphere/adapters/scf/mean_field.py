@@ -10,7 +10,6 @@ from pyscf import lib
 from pyscf.lib import logger
 from pyscf.scf import diis, ghf, hf
 
-from ...integrals.base import FREE_WORKSPACE, require_memory
 from ...native.progress import reporting
 from ...native.serial import SMALL_BASIS, serial_if_small
 from ...solvers.localised.canonical import LazyOrbitals
@@ -20,7 +19,7 @@ from ...system.molecule import SphereMole
 from ..changes import has_foreign_orbitals
 from ..mixin import Default, is_given, overriding
 from ..registry import serves
-from . import algorithm, derivatives, guess, minimiser, saddles
+from . import algorithm, derivatives, guess, minimiser, moments, saddles  # noqa: F401
 from . import chkfile as checkpoint
 from .convergence import ENERGY_TOLERANCE, GRADIENT_TOLERANCE, ScaledDIIS, has_converged
 from .conversions import EitherSpin
@@ -28,6 +27,7 @@ from .jk import Repulsion
 from .monitor import Monitor
 from .newton import copy_results
 from .post_scf import PostSCF
+from .settings import check_settings
 from .state import uncomputed
 
 LOOP_MATRICES = 20  # of nao² doubles each, that PySCF's loop holds
@@ -63,7 +63,7 @@ class SphereSCF(Repulsion, EitherSpin, PostSCF):
     conv_tol_grad = Default(GRADIENT_TOLERANCE, pyscf=None)
     max_cycle = Default(100, pyscf=50)
     DIIS = Default(ScaledDIIS, pyscf=diis.SCF_DIIS)
-    check_convergence = has_converged
+    check_convergence = Default(has_converged, pyscf=None)
 
     def scf(self, dm0: np.ndarray | None = None, *, dump_chk: bool = True, **kwargs: Any) -> float:
         """Run the SCF by the chosen `algorithm`, and test its solution for a saddle point.
@@ -105,9 +105,7 @@ class SphereSCF(Repulsion, EitherSpin, PostSCF):
         """Refuse input that has no meaning, and drop the orbitals of an earlier molecule."""
         if not isinstance(self.mol, SphereMole):
             raise TypeError("This mean field was made for a sphere. Make another for a molecule.")
-        for name, choices in ("algorithm", algorithm.ALGORITHMS), ("on_saddle", saddles.ACTIONS):
-            if not isinstance(value := getattr(self, name), str) or value not in choices:
-                raise ValueError(f"{name} must be one of {choices}, got {value!r}")
+        check_settings(self)
         guess.refuse_meaningless(self, self.mol)
         if has_foreign_orbitals(self):
             self.mo_coeff = None
@@ -140,9 +138,7 @@ class SphereSCF(Repulsion, EitherSpin, PostSCF):
         molecule rotates almost freely. There is no second start if the user has set the number of
         cycles, the occupations or the test of convergence.
         """
-        purpose = f"PySCF's SCF loop for {self.mol.nao:,} functions"
-        limit = max(self.max_memory, self.mol.max_memory, FREE_WORKSPACE)
-        require_memory(LOOP_MATRICES * self.mol.nao**2, limit, purpose, TOO_LARGE)
+        self._reserve_dense_matrices()
         with overriding(self, callback=monitor):
             super().scf(dm0, dump_chk=False, **kwargs)
         is_users = any(is_given(self, n) for n in ("max_cycle", "get_occ", "check_convergence"))
@@ -153,6 +149,12 @@ class SphereSCF(Repulsion, EitherSpin, PostSCF):
             solver.kernel(dm0=dm0)
             if solver.converged:
                 copy_results(solver, self)
+
+    def _reserve_dense_matrices(self) -> None:
+        """Raise MemoryError if the dense matrices of PySCF's solvers would pass `max_memory`."""
+        purpose = f"PySCF's SCF loop for {self.mol.nao:,} functions"
+        size = self.mol.nao * (2 if isinstance(self, ghf.GHF) else 1)
+        self._reserve(LOOP_MATRICES * size**2, purpose, TOO_LARGE)
 
     def _refine_grid(self) -> bool:
         """Return whether the run is to be repeated on a finer grid, which only Kohn-Sham has."""
@@ -192,8 +194,13 @@ class SphereSCF(Repulsion, EitherSpin, PostSCF):
     ) -> np.ndarray:
         """Return the initial density matrix for `key`: "sites" (the default), "1e" or "chk"."""
         mol, name = self.mol if mol is None else mol, guess.guess_name(key)
+        if unused := set(kwargs) - {"s1e"}:
+            logger.warn(self, "kernel() ignores %s. Set them as attributes.", sorted(unused))
         if name is None:
             return np.asanyarray(key)
+        self._reserve_dense_matrices()
+        if method := guess.users_guess(self, key):
+            return method(mol)
         if name == "1e":
             return self.init_guess_by_1e(mol)
         make = checkpoint.restart_or_localised_guess if name == "chk" else guess.localised_guess
@@ -218,7 +225,9 @@ class SphereSCF(Repulsion, EitherSpin, PostSCF):
     def update_(self, chkfile: storage.PathLike | None = None) -> "SphereSCF":
         """Take a chkfile's energy and orbitals as they are, which needs the same molecule."""
         results = checkpoint.results_for(self, chkfile or self.chkfile)
-        return self.set(mo_coeff=None).set(**results)
+        self.set(mo_coeff=None).set(**results)
+        checkpoint.warn_of_other_hamiltonian(self, chkfile or self.chkfile)
+        return self
 
     update = update_from_chk = update_from_chk_ = update_
 

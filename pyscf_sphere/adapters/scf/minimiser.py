@@ -15,7 +15,7 @@ from ..mixin import is_given
 from .algorithm import orbital_energy, require
 from .chkfile import has_same_basis
 from .convergence import rounding_noise, tolerances
-from .guess import LEAST_POPULATION, guess_name, sites_by_spin, starts_from_sites
+from .guess import LEAST_POPULATION, guess_name, sites_by_spin, starts_from_sites, users_guess
 from .monitor import LoopVariables, Monitor, OnDemand
 from .state import uncomputed
 
@@ -72,7 +72,9 @@ def _start_densities(mf: hf.SCF, dm0: np.ndarray | None) -> list[Density] | None
         dm0 = mf.make_rdm1()
     if dm0 is None and starts_from_sites(mf):
         return None
-    if dm0 is None and not is_given(mf, "get_init_guess") and guess_name(mf.init_guess) == "chk":
+    is_users = is_given(mf, "get_init_guess") or users_guess(mf, mf.init_guess)
+    is_restart = guess_name(mf.init_guess) == "chk" and storage.has_results(mf.chkfile)
+    if dm0 is None and is_restart and not is_users:
         stored = storage.read(mf.chkfile)
         if has_same_basis(stored, mf):  # then no dense density matrix is needed
             return [partial(_project, c) for c in stored.occupied_by_spin()]

@@ -7,7 +7,6 @@ from typing import Any
 
 from pyscf.scf import hf
 
-from ...integrals.base import FREE_WORKSPACE
 from ...solvers.localised.canonical import MATRICES_HELD, LazyOrbitals
 from ...storage.scf import checked_path
 from ..mixin import is_given, overriding
@@ -77,7 +76,7 @@ class Monitor:
         mf, lazy = self.mf, uncomputed(self.mf)
         results = LoopVariables(e_tot=mf.e_tot, mo_occ=mf.mo_occ, scf_conv=mf.converged)
         results |= {name: OnDemand(getattr, mf, name) for name in ("mo_energy", "mo_coeff")}
-        fits = MATRICES_HELD * mf.mol.nao**2 * 8e-6 <= max(mf.max_memory, FREE_WORKSPACE)
+        fits = MATRICES_HELD * mf.mol.nao**2 * 8e-6 <= mf._memory_limit
         wants_all = self.is_named and fits and mf.mol.nao <= MOST_IN_A_FILE
         stays_lazy = isinstance(lazy, LazyOrbitals) and not wants_all
         results["occupied"] = lazy.occupied if stays_lazy else None  # type: ignore[union-attr]

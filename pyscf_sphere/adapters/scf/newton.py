@@ -101,6 +101,7 @@ class SphereNewton(Mixin):
 
     def _minimise(self, monitor: Monitor, *start: np.ndarray | str | None) -> None:
         """Run PySCF's solver from `start`, with the gradient and Hessian divided by the scale."""
+        self._reserve_dense_matrices()
         if not can_rotate(self):
             plain = self.undo_soscf().set(algorithm="diis", on_saddle="ignore")
             return copy_results(plain.run(), self)

@@ -67,7 +67,15 @@ def internal_stability(
     kinds = {uhf.UHF: "uhf", rohf.ROHF: "rohf", ghf.GHF: "ghf", hf.SCF: "rhf"}
     kind = next(name for cls, name in kinds.items() if isinstance(mf, cls))
     _, half, diagonal = getattr(newton_ah, f"gen_g_hop_{kind}")(mf, mf.mo_coeff, mf.mo_occ)
-    step = test.downhill(lambda x: 2 * half(x), 2 * diagonal, "internal")
+    if np.iscomplexobj(mf.mo_coeff):  # the real and imaginary part of each angle are variables
+        pairs = test.downhill(
+            lambda x: 2 * half(np.array(x).view(complex)).view(float),
+            2 * np.repeat(diagonal.real, 2),
+            "internal",
+        )
+        step = None if pairs is None else np.array(pairs).view(complex)
+    else:
+        step = test.downhill(lambda x: 2 * half(x), 2 * diagonal, "internal")
     if step is None:
         return mf.mo_coeff, True
     if kind != "uhf":
@@ -85,6 +93,8 @@ def external_stability(
     """
     refuse_on_ring(mf.mol, "external stability analysis", "Use external=False")
     test, unrestricted = CurvatureTest(mf, verbose, nroots, tol), isinstance(mf, uhf.UHF)
+    if np.iscomplexobj(mf.mo_coeff):
+        raise NotImplementedError("External stability analysis needs real orbitals.")
     hessians = stability._gen_hop_uhf_external if unrestricted else stability._gen_hop_rhf_external
     to_complex, complex_diagonal, to_spin, spin_diagonal = hessians(mf)
     test.downhill(to_complex, complex_diagonal, "real -> complex")
@@ -99,10 +109,8 @@ class CurvatureTest:
     """The search for negative eigenvalues of the orbital Hessians of one mean field."""
 
     def __init__(self, mf: hf.SCF, verbose: int | None, nroots: int, tol: float) -> None:
-        """Check that the mean field has real orbitals, and set up the search for `nroots` roots."""
+        """Check that the mean field has orbitals, and set up the search for `nroots` roots."""
         require_orbitals(mf)
-        if np.iscomplexobj(mf.mo_coeff):
-            raise NotImplementedError("On a sphere, stability analysis needs real orbitals.")
         self.mf, self.log, self.nroots = mf, logger.new_logger(mf, verbose), nroots
         residual = min(tol, RESIDUAL * mf._unit)
         self.settings = DavidsonSettings(unit=mf._unit, residual=residual, max_memory=mf.max_memory)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from pyscf.scf import hf
 
+from ...integrals.base import FREE_WORKSPACE
 from ...solvers.localised.canonical import LazyOrbitals
 from ..changes import CachedIntegrals
 from ..mixin import Mixin
@@ -19,6 +20,7 @@ class SCFState:
     integrals: CachedIntegrals | None = None  # what `_eri` returns
     eri_on_demand: bool = True  # False while PySCF reads `_eri` only to ask whether it is stored
     builders_verified: bool = False  # whether overrides of get_jk etc. are known to match `_eri`
+    inherited_memory: float | None = None  # the molecule's `max_memory` at construction
     orbital_stamp: str | None = None  # the `_state` of the molecule that `mo_coeff` belongs to
     # For newton(): the mean fields whose Hamiltonian it follows, each with that as last seen.
     parents: Sequence[tuple[hf.SCF, dict[str, Any]]] = ()
@@ -38,7 +40,7 @@ class OrbitalAttribute:
     def __get__(self, mf: hf.SCF | None, owner: type) -> Any:
         """Return the array, computing the canonical orbitals first if that is still to do."""
         if mf is not None and isinstance(lazy := uncomputed(mf, self.name), LazyOrbitals):
-            vars(mf)[self.name] = lazy.result(self.name, mf.max_memory)
+            vars(mf)[self.name] = lazy.result(self.name, mf._memory_limit)
         return None if mf is None else uncomputed(mf, self.name)
 
     def __set__(self, mf: hf.SCF, value: np.ndarray | LazyOrbitals | None) -> None:
@@ -64,6 +66,23 @@ class WithState(Mixin):
     def _update_state(self, **changes: Any) -> None:
         """Replace this mean field's state by one with these fields changed."""
         self._scf_state = replace(self._scf_state, **changes)
+
+    def _settle(self) -> None:
+        """Note the `max_memory` that the mean field has taken from its molecule."""
+        super()._settle()
+        self._update_state(inherited_memory=self.max_memory)
+
+    @property
+    def _max_memory(self) -> float:
+        """The larger of this and the molecule's `max_memory`, unless the user has lowered this."""
+        if self.max_memory < (self._scf_state.inherited_memory or 0):
+            return max(self.max_memory, min(self.mol.max_memory, FREE_WORKSPACE))
+        return max(self.max_memory, self.mol.max_memory)
+
+    @property
+    def _memory_limit(self) -> float:
+        """The MB that work arrays may take, which is at least what any calculation is allowed."""
+        return max(self._max_memory, FREE_WORKSPACE)
 
     @property
     def _orbital_stamp(self) -> str | None:
