@@ -1,4 +1,4 @@
-"""The free parameters θ of the Jastrow factor, and the θ that minimises the variance of E_L.
+"""The free parameters θ of the Jastrow factor, and steps to a better θ.
 
 log ψ is linear in θ. So at fixed points, with g its gradient and G_p and L_p the gradient and
 Laplacian that each parameter adds,
@@ -7,6 +7,13 @@ Laplacian that each parameter adds,
 
 This is the unreweighted variance minimisation of Drummond and Needs, Phys. Rev. B 72, 085124
 (2005). The cusps are those of Kato, Commun. Pure Appl. Math. 10, 151 (1957).
+
+The energy is lowered by an implicit step of imaginary time τ within the family, a form of
+stochastic reconfiguration (Sorella, Phys. Rev. B 64, 024512 (2001)). With O_p = ∂ log ψ / ∂θ_p,
+
+    [⟨G_p·G_q⟩ / 2R² + Cov(O_p, O_q) / τ] δ_q = −Cov(O_p, E_L).
+
+For a long τ this is Newton's step, since the first matrix is half the Hessian at an eigenstate.
 """
 
 import itertools
@@ -47,6 +54,10 @@ OUTLIER = 3  # standard deviations, past which a sample next to a node loses wei
 # Penalties on a step, for the variance that it gives log ψ and for its length. A step that changes
 # |ψ|² by much goes beyond what the samples can tell.
 REWEIGHTING_PENALTY, RIDGE_PENALTY = 0.01, 1e-5
+TAILS = 0.002  # the fraction of the local energies, at each end, that is clipped
+SHIFTS = 0.1 * 2.0 ** np.arange(50)  # the values of 1/τ that a step in energy tries, in units of ε
+TRUST_RADIUS = 0.7  # the root mean square change of log ψ that such a step may make
+UNSAMPLED_WEIGHT = 0.003  # of the change where there are no samples, in that mean
 SMALLEST_SHELL = 0.01  # the share of a one-body function below which a shell of it is left out
 
 
@@ -119,6 +130,36 @@ class Jastrow:
             downhill = weights * residuals @ jacobian - sigma**2 * penalty @ delta
             delta += DAMPING * _bounded_minimum(matrix, downhill, least - delta)
         return parameters + delta
+
+    def lowered(
+        self, parameters: np.ndarray, walkers: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, bool]:
+        """Return a θ of lower energy, from walkers drawn with these `parameters`.
+
+        Also returns the change of log ψ at each walker, and whether Newton's step was short enough
+        to be taken whole.
+        """
+        logs, gradients, _ = self._derivatives(rows.points(walkers, self.model))
+        energies = walkers[:, rows.ENERGY]
+        energies = np.clip(energies, *np.quantile(energies, [TAILS, 1 - TAILS]))
+        logs -= logs.mean(axis=0)
+        force = -(energies - energies.mean()) @ logs / len(logs)
+        metric = logs.T @ logs / len(logs) + UNSAMPLED_WEIGHT * np.eye(self.size)
+        stiffness = np.tensordot(gradients, gradients, ([0, 2], [0, 2]))
+        stiffness /= 2 * self.model.radius**2 * len(logs)
+        least = np.minimum(self.lower_bounds() - parameters, 0)
+        for shift in self.model.scale * SHIFTS:
+            delta = _bounded_minimum(stiffness + shift * metric, force, least)
+            if delta @ metric @ delta < TRUST_RADIUS**2:
+                break
+        return parameters + delta, logs @ delta, shift == self.model.scale * SHIFTS[0]
+
+    def tilted(self, vector: np.ndarray) -> np.ndarray:
+        """Return the θ that adds Σ_i vector·x_i to log ψ. The model must have a potential."""
+        dims, parameters = len(vector), np.zeros(self.size)
+        on_axes = self.trial(parameters).harmonics.evaluate(np.eye(dims))[0][:, 1 : dims + 1]
+        parameters[self.cusps.size * len(SMOOTH_STEPS) :][:dims] = np.linalg.solve(on_axes, vector)
+        return parameters
 
     def _derivatives(self, points: np.ndarray) -> list[np.ndarray]:
         """Return ∂/∂θ of log ψ, its gradient and its Laplacian, each as (walkers, θ, ...)."""

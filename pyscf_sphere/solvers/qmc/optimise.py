@@ -1,26 +1,36 @@
-"""Optimise the Jastrow factor: sample |ψ|², minimise the variance on the samples, and repeat."""
+"""Optimise the Jastrow factor: sample |ψ|², improve it on the samples, and repeat.
+
+The variance of the local energy vanishes for every eigenstate, so in a potential with several wells
+it cannot tell the ground state. There the energy is minimised first, and for one or two electrons
+from each well in turn.
+"""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 
 from ...native import threads
-from .jastrow import EXACT_STD, Jastrow
+from .jastrow import EXACT_STD, TAILS, Jastrow
 from .runner import Runner
-from .starting_points import starting_points
+from .starting_points import starting_points, unit
 from .walk import Determinants, Model, StepParameters, Trial, Walk, rows
+from .wells import deepest_wells
 
 GROUPS, WALKERS = 4, 32  # groups of walkers, each with its own random numbers
 SNAPSHOTS, STRIDE = 8, 4  # the least number of samples of each walker, and the steps between them
 FIRST_EQUILIBRATION, EQUILIBRATION = 12, 4  # snapshots left out in the first round, and in others
 FIRST_TIME_STEP = 0.1  # in units of 1/ε
 ACCEPTANCE = 0.75  # the ratio to which the time step is tuned
-MIN_ROUNDS, MAX_ROUNDS = 3, 16
+MIN_ROUNDS, MAX_ROUNDS, MAX_ENERGY_ROUNDS = 3, 16, 40
 # It has converged when a round changes the standard deviation of E_L by a factor in this range,
 # and the energy by less than this fraction of it.
 CONVERGED_STD, CONVERGED_ENERGY = (0.93, 1.2), 0.4
-TAILS = 0.002  # the fraction of the local energies, at each end, that is clipped for their spread
 THREADED_COST = 5e-6  # seconds for a walker's step, from which threads are worth starting
+FEW_ELECTRONS = 2  # up to this many have no mean field's orbitals to say which wells they fill
+WELL_CONTRAST = 4  # a start that favours one well makes log ψ this much lower in the next
+START_DISTANCES = 1e-3, 0.3  # of the first walkers from their well, on the unit sphere
+NOISE_MARGIN = 0.1  # of the standard deviation of E_L: about two errors of a round's energy
 DILUTE = 4e-4  # ε in hartree at rs = 190
 
 
@@ -63,6 +73,71 @@ class Optimised:
         return float(np.clip(energies, *np.quantile(energies, [TAILS, 1 - TAILS])).std())
 
 
+@dataclass(eq=False)
+class Sampler:
+    """Walkers that sample |ψ|² for one θ after another, each time going on from where they were.
+
+    Attributes:
+        jastrow: The family of trial functions.
+        points: The walkers' positions, (walkers, electrons, D+1).
+        time_step: It is tuned as they move.
+        generators: The random numbers of each group of walkers.
+        runner: Gives the threads, and may raise to end the work.
+    """
+
+    jastrow: Jastrow
+    points: np.ndarray
+    time_step: float
+    generators: list[np.random.Generator]
+    runner: Runner
+
+    def sample(self, parameters: np.ndarray, equilibration: int = EQUILIBRATION) -> Optimised:
+        """Return samples of |ψ|² for these parameters, after that many snapshots are left out."""
+        walk, model = Walk(self.jastrow.trial(parameters)), self.jastrow.model
+        groups, accepted = np.split(walk.evaluate(self.points), GROUPS), np.zeros(GROUPS)
+
+        def move(k: int, worker: int) -> None:
+            """Move group k to its next snapshot, and record its accepted moves."""
+            if not model.isotropic:
+                _jump(walk, groups[k], self.generators[k])
+            tally = walk.move(groups[k], self.generators[k], StepParameters(self.time_step, STRIDE))
+            accepted[k] = tally[:, rows.ACCEPTED].mean()
+
+        samples, workers = [], self.runner.workers if walk.cost > THREADED_COST else 1
+        for _ in range(equilibration + _snapshots(self.jastrow)):
+            self.runner.tick()
+            threads.share(move, range(GROUPS), workers)
+            self.time_step *= np.exp(2 * (accepted.mean() / STRIDE - ACCEPTANCE))
+            self.time_step = min(self.time_step, longest_time_step(model))
+            samples.append(np.vstack(groups))
+        self.points = rows.points(_without_stuck(samples[-1], samples[0]), model)
+        return Optimised(walk.trial, parameters, np.vstack(samples[equilibration:]), self.time_step)
+
+    def minimise_energy(self, start: Optimised) -> Optimised:
+        """Return the trial function after steps down in energy, once two in a row are short."""
+        found, short_steps, random = start, 0, self.generators[0]
+        for _ in range(MAX_ENERGY_ROUNDS):
+            parameters, log_ratios, is_short = self.jastrow.lowered(found.parameters, found.walkers)
+            # Walkers seldom pass from one well to another, so they are resampled for the new |ψ|².
+            weights = scipy.special.softmax(2 * log_ratios)
+            chosen = random.choice(found.walkers, len(self.points), p=weights)
+            self.points = rows.points(chosen, self.jastrow.model)
+            found, short_steps = self.sample(parameters), short_steps + 1 if is_short else 0
+            if short_steps == 2:
+                break
+        return found
+
+    def minimise_variance(self, start: Optimised) -> Optimised:
+        """Return the best trial function found by minimising the variance until it is steady."""
+        rounds = [start]
+        while len(rounds) < MAX_ROUNDS and (
+            len(rounds) < MIN_ROUNDS or not _converged(*rounds[-2:])
+        ):
+            better = self.jastrow.improved(rounds[-1].parameters, rounds[-1].walkers)
+            rounds.append(self.sample(better))
+        return min(rounds, key=lambda found: found.energy + found.energy_std)
+
+
 def optimise(
     model: Model,
     determinants: Determinants | None,
@@ -72,46 +147,61 @@ def optimise(
 ) -> Optimised:
     """Return the determinants times the best Jastrow factor found, starting from `parameters`."""
     jastrow = Jastrow(model, determinants)
+    numbers_per_sample = 3 * jastrow.size * (model.electrons * (model.dim + 1) + 2)
+    samples = GROUPS * WALKERS * _snapshots(jastrow)
+    runner.require_memory(samples * numbers_per_sample, "The optimisation of the Jastrow factor")
     generators = [independent_generator(random) for _ in range(GROUPS)]
-    localised = determinants is not None and len(determinants.density_correction) > 0
-    if parameters is None and model.scale < DILUTE and not localised:
+    starts = _starts(jastrow, random, runner) if parameters is None else [(parameters, None)]
+    results = []
+    for theta, well in starts:
+        points = starting_points(model, determinants, GROUPS * WALKERS, random)
+        if well is not None:
+            points[:, 0] = _around(well, len(points), random)
+        sampler = Sampler(jastrow, points, FIRST_TIME_STEP / model.scale, generators, runner)
+        found = sampler.sample(theta, FIRST_EQUILIBRATION)
+        found = found if model.isotropic else sampler.minimise_energy(found)
+        results.append(sampler.minimise_variance(found))
+    return min(results, key=lambda found: found.energy + NOISE_MARGIN * found.energy_std)
+
+
+def _starts(
+    jastrow: Jastrow, random: np.random.Generator, runner: Runner
+) -> list[tuple[np.ndarray, np.ndarray | None]]:
+    """Return each θ from which to optimise, with the well that it favours, or None."""
+    model, slater, neutral = jastrow.model, jastrow.determinants, np.zeros(jastrow.size)
+    if model.isotropic and model.scale < DILUTE and not (slater and len(slater.density_correction)):
         # θ = 0 is too far from so stiff a molecule. Its vibrations make θ grow as √R.
-        denser = replace(
-            model, radius=model.radius / 4, scale=8 * model.scale, potential=4 * model.potential
-        )
-        parameters = 2 * optimise(denser, determinants, random, runner).parameters
-    points = starting_points(model, determinants, GROUPS * WALKERS, random)
-    tau, snapshots = FIRST_TIME_STEP / model.scale, max(SNAPSHOTS, jastrow.size // 2)
-    derivatives = 3 * snapshots * jastrow.size * (points.size + 2 * len(points))
-    runner.require_memory(derivatives, "The optimisation of the Jastrow factor")
+        denser = replace(model, radius=model.radius / 4, scale=8 * model.scale)
+        return [(2 * optimise(denser, slater, random, runner).parameters, None)]
+    if model.isotropic or model.electrons > FEW_ELECTRONS:
+        return [(neutral, None)]
+    wells = deepest_wells(model)
+    if len(wells) == 1:
+        return [(neutral, wells[0])]
+    nearest = scipy.spatial.KDTree(wells).query(wells, 2)[0][:, 1]
+    tilts = 2 * WELL_CONTRAST * wells / nearest[:, None] ** 2
+    return [(neutral, None), *zip(map(jastrow.tilted, tilts), wells)]
 
-    def sample(parameters: np.ndarray, equilibration: int) -> Optimised:
-        """Sample |ψ|² for these parameters, going on from the last points and time step."""
-        nonlocal points, tau
-        walk = Walk(jastrow.trial(parameters))
-        groups, accepted, samples = np.split(walk.evaluate(points), GROUPS), np.zeros(GROUPS), []
 
-        def move(k: int, worker: int) -> None:
-            """Move group k to its next snapshot, and record its accepted moves."""
-            tally = walk.move(groups[k], generators[k], StepParameters(tau, STRIDE))
-            accepted[k] = tally[:, rows.ACCEPTED].mean()
+def _snapshots(jastrow: Jastrow) -> int:
+    """Return how many samples each walker gives in a round: more with more parameters."""
+    return max(SNAPSHOTS, jastrow.size // 2)
 
-        for _ in range(equilibration + snapshots):
-            runner.tick()
-            threads.share(move, range(GROUPS), runner.workers if walk.cost > THREADED_COST else 1)
-            tau *= np.exp(2 * (accepted.mean() / STRIDE - ACCEPTANCE))
-            tau = min(tau, longest_time_step(model))
-            samples.append(np.vstack(groups))
-        points = rows.points(_without_stuck(samples[-1], samples[0]), model)
-        return Optimised(walk.trial, parameters, np.vstack(samples[equilibration:]), tau)
 
-    rounds = [
-        sample(np.zeros(jastrow.size) if parameters is None else parameters, FIRST_EQUILIBRATION)
-    ]
-    while len(rounds) < MIN_ROUNDS or not (_converged(*rounds[-2:]) or len(rounds) == MAX_ROUNDS):
-        better = jastrow.improved(rounds[-1].parameters, rounds[-1].walkers)
-        rounds.append(sample(better, EQUILIBRATION))
-    return min(rounds, key=lambda found: found.energy + found.energy_std)
+def _around(centre: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:
+    """Return unit vectors (count, D+1) around a centre, at distances of all scales."""
+    distances = np.geomspace(*START_DISTANCES, count)[:, None]
+    return unit(centre + distances * random.normal(size=(count, len(centre))))
+
+
+def _jump(walk: Walk, walkers: np.ndarray, random: np.random.Generator) -> None:
+    """Offer one electron of each walker a move to anywhere on the sphere, by Metropolis's rule."""
+    points = rows.points(walkers, walk.model).copy()
+    points[:, random.integers(walk.model.electrons)] = unit(random.normal(size=points[:, 0].shape))
+    proposed = walk.evaluate(points)
+    gain = 2 * (proposed[:, rows.LOG] - walkers[:, rows.LOG])
+    accept = (gain > -random.exponential(size=len(gain))) & np.isfinite(proposed).all(axis=1)
+    walkers[accept] = proposed[accept]
 
 
 def _converged(old: Optimised, new: Optimised) -> bool:

@@ -27,11 +27,11 @@ def starting_points(
         points = points[random.choice(len(points), count, p=probabilities)]
     else:
         size = CANDIDATES + CANDIDATES_PER_ELECTRON * n
-        candidates = _unit(random.normal(size=(2, size, dims)))
+        candidates = unit(random.normal(size=(2, size, dims)))
         harmonics = Trial(model, slater).harmonics.evaluate(candidates)[0]
         spins = zip((slater.up, slater.down), candidates, harmonics)
         points = np.tile(np.vstack([_best_points(*spin) for spin in spins]), (count, 1, 1))
-    return _unit(points + JITTER * n ** (-1 / model.dim) * random.normal(size=points.shape))
+    return unit(points + JITTER * n ** (-1 / model.dim) * random.normal(size=points.shape))
 
 
 def _best_points(o: Orbitals, candidates: np.ndarray, harmonics: np.ndarray) -> np.ndarray:
@@ -44,6 +44,6 @@ def _best_points(o: Orbitals, candidates: np.ndarray, harmonics: np.ndarray) -> 
     return candidates[scipy.linalg.qr(values.T, mode="r", pivoting=True)[1][: values.shape[1]]]
 
 
-def _unit(points: np.ndarray) -> np.ndarray:
+def unit(points: np.ndarray) -> np.ndarray:
     """Return vectors scaled to length 1 along the last axis."""
     return points / np.linalg.norm(points, axis=-1, keepdims=True)
