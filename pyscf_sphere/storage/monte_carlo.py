@@ -121,7 +121,12 @@ LAYOUT: dict[type, dict[str, type]] = {
         "potential": np.ndarray,
         "constant": float,
     },
-    JastrowFactor: {"radial": np.ndarray, "one_body": np.ndarray, "triples": float},
+    JastrowFactor: {
+        "radial": np.ndarray,
+        "one_body": np.ndarray,
+        "triples": float,
+        "smoothing": np.ndarray,
+    },
     Determinants: {
         "weights": np.ndarray,
         "up": Orbitals,

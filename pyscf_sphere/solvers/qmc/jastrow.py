@@ -45,6 +45,9 @@ SMOOTH_STEPS = np.array(
     ]
 )
 SHORT_RANGE_STEPS = 3  # this many of them lie at distances where pairs are rare
+NEAR_SURFACE = 1.0  # decay lengths from the surface, within which a charge gets a cusp
+ON_SURFACE = 1e-12  # on the unit sphere: a height that is only a rounding error
+SMOOTHING_PER_HEIGHT = 1 + math.sqrt(2)  # with this h, E_L stays level beneath a charge
 CHARGE_RANGE = 6  # of the radial function around a charge, in decay lengths of its bound state
 TRIPLES_BELOW = 0.25  # ε in hartree at rs = 3.4, below which the three-body term repays its cost
 TRIPLES_WIDTH = 0.3  # its w, over the squared distance of neighbours
@@ -76,7 +79,9 @@ class Jastrow:
         equal = 1 / (dim + 1) if determinants else opposite  # without one, no node lies between
         lengths = np.linalg.norm(model.positions, axis=1)
         decays = 2 * model.charges * opposite * model.radius
-        near = np.abs(lengths - 1) * np.abs(decays) < 0.5  # well within its Bohr radius
+        heights = np.abs(lengths - 1)
+        near = heights * np.abs(decays) < NEAR_SURFACE
+        self.smoothing = np.r_[0, 0, SMOOTHING_PER_HEIGHT * heights * (heights > ON_SURFACE)]
         self.cusps = np.r_[equal * model.radius, opposite * model.radius, -decays * near]
         inverse_ranges = 1 / spacing + np.abs(self.cusps[2:]) / CHARGE_RANGE
         self.ranges = np.r_[spacing, spacing, 1 / inverse_ranges]
@@ -95,7 +100,7 @@ class Jastrow:
         powers /= self.largest_s[:, None] ** np.arange(DEGREE + 1)
         radial, spacing = np.column_stack([self.cusps, self.ranges, powers]), float(self.ranges[0])
         triples = float(strength.sum()) * spacing**6, TRIPLES_WIDTH * spacing**2
-        factor = JastrowFactor(radial, weights @ self.one_body, triples)
+        factor = JastrowFactor(radial, weights @ self.one_body, triples, self.smoothing)
         return Trial(self.model, self.determinants, factor)
 
     def lower_bounds(self) -> np.ndarray:

@@ -152,15 +152,20 @@ def optimise(
     runner.require_memory(samples * numbers_per_sample, "The optimisation of the Jastrow factor")
     generators = [independent_generator(random) for _ in range(GROUPS)]
     starts = _starts(jastrow, random, runner) if parameters is None else [(parameters, None)]
-    results = []
+    started = []
     for theta, well in starts:
         points = starting_points(model, determinants, GROUPS * WALKERS, random)
         if well is not None:
             points[:, 0] = _around(well, len(points), random)
         sampler = Sampler(jastrow, points, FIRST_TIME_STEP / model.scale, generators, runner)
         found = sampler.sample(theta, FIRST_EQUILIBRATION)
-        found = found if model.isotropic else sampler.minimise_energy(found)
-        results.append(sampler.minimise_variance(found))
+        started.append((sampler, found if model.isotropic else sampler.minimise_energy(found)))
+    ceiling = min(found.energy + found.energy_std for _, found in started)
+    results = [
+        sampler.minimise_variance(found)
+        for sampler, found in started
+        if not found.energy - found.energy_std > ceiling
+    ]
     return min(results, key=lambda found: found.energy + NOISE_MARGIN * found.energy_std)
 
 

@@ -7,7 +7,7 @@
 #define BATCH 16 /* pairs at a time; the product of their arguments stays within range */
 
 typedef struct {
-    vec polynomial, argument; /* u = polynomial ± log(argument) */
+    vec polynomial, argument; /* u = polynomial ± log(argument), with the smoothing in the first */
     vec inverse, slope, curvature; /* 1/r, u′/r and u″ − u′/r */
 } Values;
 
@@ -23,8 +23,13 @@ INLINE Values radial(const Radial *u, vec r)
     dp = dp * s + p, p = p * s + u->powers[DEGREE - 2];
     for (int k = DEGREE - 3; k >= 0; k--)
         half_ddp = half_ddp * s + dp, dp = dp * s + p, p = p * s + u->powers[k];
-    vec slope = (cusp + dp * ds) * inverse;
+    vec first = cusp + dp * ds;
     vec second = 2 * ds * (half_ddp * ds - dp * over) - copysign(1, u->cusp) * cusp * cusp;
+    if (u->smoothing) {
+        vec reach = 1 / (r + u->smoothing), term = u->cusp * u->smoothing * u->smoothing * reach;
+        p += term, first -= term * reach, second += 2 * term * reach * reach;
+    }
+    vec slope = first * inverse;
     return (Values){p, argument, inverse, slope, second - slope};
 }
 

@@ -29,7 +29,7 @@ class Walk:
         self.trial, self.model = trial, trial.model
         self.compiled = library.compiled() and not trial.extra_factors
         model, slater, table = trial.model, trial.determinants, trial.harmonics
-        radial, one_body = trial.jastrow.radial, trial.jastrow.one_body
+        radial, one_body = trial.jastrow.radial_table, trial.jastrow.one_body
         potential = np.pad(model.potential, (0, len(one_body) - len(model.potential)))
         self._struct = library.Struct(
             *(model.dim + 1, model.electrons, model.up, trial.antiperiodic),

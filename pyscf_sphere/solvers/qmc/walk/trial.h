@@ -7,7 +7,7 @@
 #define DEGREE 8
 
 typedef struct {
-    double cusp, range, powers[DEGREE + 1];
+    double cusp, range, powers[DEGREE + 1], smoothing;
 } Radial;
 
 /* The Orbitals of determinants.py, for `count` electrons of one spin. */

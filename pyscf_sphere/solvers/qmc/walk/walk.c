@@ -91,7 +91,7 @@ INLINE vec reverse_noise(const Trial *t, const vec *gradient, const vec *back, d
 {
     vec sum = {0};
     FOR(i, t->electrons) {
-        vec eta[MAX_DIMS], time = drift_time(gradient + i * dims, tau, dims);
+        vec eta[MAX_DIMS] = {{0}}, time = drift_time(gradient + i * dims, tau, dims);
         FOR(c, dims) eta[c] = back[i * dims + c] - time * gradient[i * dims + c];
         sum += dot(eta, eta, dims);
     }
