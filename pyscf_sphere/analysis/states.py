@@ -91,11 +91,12 @@ def _first_order(make_rdm: Callable[[Blocks], Blocks], t2: Blocks) -> np.ndarray
     PySCF's Γ has only some of the terms of second order, and so the wrong number of pairs. It is
     quadratic in t2, so a central difference gives the linear term exactly.
     """
-    minus, zero, plus = (
-        np.asarray(make_rdm(k * t2 if isinstance(t2, np.ndarray) else [k * t for t in t2]))
-        for k in (-1, 0, 1)
-    )
-    return zero + (plus - minus) / 2
+
+    def scaled(k: float) -> np.ndarray:
+        """Return the matrix for the amplitudes k t2."""
+        return np.asarray(make_rdm(k * t2 if isinstance(t2, np.ndarray) else [k * t for t in t2]))
+
+    return scaled(0.5) - scaled(-0.5) + scaled(0)
 
 
 def _ci_state(solver: lib.StreamObject, vector: np.ndarray) -> Correlated:

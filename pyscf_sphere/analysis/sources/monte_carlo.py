@@ -9,7 +9,6 @@ from pyscf.lib import logger
 
 from ...adapters.qmc.chkfile import store_supplements
 from ...adapters.qmc.solvers import TASK_SECONDS, MonteCarlo
-from ...geometry.sphere import area
 from ...native.progress import reporting
 from ...native.serial import serial_if_small
 from ...native.threads import thread_count
@@ -30,14 +29,7 @@ class MonteCarloState:
         """Take the solver's run, or raise RuntimeError if it has no samples."""
         self.system, self._solver, self._sampling = solver.mol, solver, solver._finished()
         self._model, self._log = self._sampling.trial.model, logger.new_logger(solver)
-        mol, model = self.system, self._model
-        if (mol.dim, mol.nelectron, mol.radius) != (model.dim, model.electrons, model.radius):
-            raise RuntimeError(
-                f"The molecule has changed since this {solver._method} was run. Run the mean field "
-                "again, and make a new solver from it."
-            )
         self._L = getattr(solver, "L", None)
-        self._surface = area(model.dim) * model.radius**model.dim
 
     def angular_momentum(self) -> float:
         """Return the eigenvalue of L², if the trial function fixes it."""
@@ -81,10 +73,10 @@ class MonteCarloState:
 
         That of a state with definite L is averaged over its multiplet, and so is uniform.
         """
-        model = self._model
+        model, surface = self._model, self._surface()
         if self._L is not None:
-            uniform = np.full(len(points), spins @ self.system.nelec / self._surface)
-            return ArrayWithError(uniform, ROUNDING * model.electrons / self._surface)
+            uniform = np.full(len(points), spins @ self.system.nelec / surface)
+            return ArrayWithError(uniform, ROUNDING * model.electrons / surface)
         coefficients, kept = self._density_series()
         scale = spins / model.radius**model.dim
         return density.density_at(coefficients.mapped(lambda c: scale @ c), kept, points)
@@ -96,9 +88,19 @@ class MonteCarloState:
                 "In an external potential, Monte Carlo has no pair density round a fixed point. "
                 "Use pair_correlation, which averages over the points, or an estimator of your own."
             )
+        mean_density = self._model.electrons / self._surface()
         g = self.pair_correlation(moments.angles_from(fixed, points), np.ones(2))
-        mean_density = self._model.electrons / self._surface
         return ArrayWithError(mean_density * g, mean_density * g.error)
+
+    def _surface(self) -> float:
+        """Return the area of the molecule's sphere, if that is still the one that was sampled."""
+        mol, model = self.system, self._model
+        if (mol.dim, mol.nelectron, mol.radius) != (model.dim, model.electrons, model.radius):
+            raise RuntimeError(
+                f"The molecule has changed since this {self._solver._method} was run, so its "
+                "density has no place on it. Run the mean field again, and make a new solver."
+            )
+        return moments.surface(mol)
 
     def _density_series(self) -> tuple[Mean, int]:
         """Return the density's coefficients (spin, harmonic), and the degree to cut them at."""

@@ -24,7 +24,8 @@ SMALLEST_MULTIPOLE = 1e-7  # where the series of the moments ends. They are quad
 BLOCK = 8_000_000  # values of basis functions held at a time: 64 MB
 NEGLIGIBLE = 1e-20  # a function below this share of the largest one at each point is left out
 LEAST_DENSITY = 1e-10  # of the mean density. Below it, rounding would decide the pair density
-PAIR_MATRIX_COPIES = 5  # arrays of the size of Γ: its spin blocks, and PySCF's intermediates
+# Arrays of the size of Γ, with PySCF's intermediates: for one set of orbitals, and for two.
+PAIR_MATRIX_COPIES = 4, 9
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,8 +120,9 @@ class StateInOrbitals:
     def _require_pair_matrix(self) -> None:
         """Raise MemoryError if the state's two-particle density matrix would not fit."""
         if isinstance(self.state, Correlated):
-            orbitals = self.state.orbitals[0]
-            size = PAIR_MATRIX_COPIES * orbitals.itemsize / 8 * float(orbitals.shape[1]) ** 4
+            alpha, beta = self.state.orbitals
+            is_unrestricted = not (self.state.mixes_spins or np.array_equal(alpha, beta))
+            size = PAIR_MATRIX_COPIES[is_unrestricted] * alpha.itemsize / 8 * alpha.shape[1] ** 4
             self._require(size, "The two-particle density matrix", "Use a smaller basis")
 
     def _require(self, doubles: float, purpose: str, remedy: str) -> None:
