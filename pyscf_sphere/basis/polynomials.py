@@ -21,6 +21,14 @@ def count(dim: int, lmax: int) -> int:
     return math.comb(lmax + dim, dim) + math.comb(lmax + dim - 1, dim) if lmax > 0 else lmax + 1
 
 
+def degree_for(dim: int, size: int) -> int:
+    """Return the least lmax up to which the D-sphere has at least `size` harmonics."""
+    lmax = 0
+    while count(dim, lmax) < size:
+        lmax += 1
+    return lmax
+
+
 def degrees(dim: int, lmax: int) -> np.ndarray:
     """Return the degree of each harmonic up to lmax, as (count(D, lmax),)."""
     return np.repeat(np.arange(lmax + 1), [degeneracy(dim, n) for n in range(lmax + 1)])

@@ -104,10 +104,8 @@ def shell_occupations(
 
 def _fermi_degree(solver: Solver) -> int:
     """Return the degree of the last shell that the electrons would fill if all had one spin."""
-    system, degree = system_of(solver), 0
-    while polynomials.count(system.dim, degree) < system.nelectron:
-        degree += 1
-    return degree
+    system = system_of(solver)
+    return polynomials.degree_for(system.dim, system.nelectron)
 
 
 def _name(solver: Solver) -> str:

@@ -14,6 +14,8 @@ Points are (walkers, n, D+1), probes are (walkers, probes, D+1), and ratios (wal
 import numpy as np
 from numpy.polynomial import polynomial
 
+from ....basis import polynomials
+from ....geometry.sphere import area
 from ..projector import Projector
 from ..walk import rows
 from ..walk.determinants import LOWEST_EXPONENT, Determinants, Orbitals
@@ -25,6 +27,7 @@ from .protocol import Samples
 
 # Costs in evaluations of ψ, for each probe and electron.
 UPDATE_COST, PROJECTOR_COST = 5, 10  # the first is also divided by the number of electrons squared
+LEAST_UPDATED = 3  # electrons. With fewer, the C kernel evaluates ψ faster than NumPy updates it
 
 
 def weighted_ratios(
@@ -34,7 +37,7 @@ def weighted_ratios(
 
     With released nodes, ψ includes the factor Σ_M f_M(ancestor) f_M(x).
     """
-    ratios = (by_evaluation if trial.extra_factors else by_update)(trial, samples.points, probes)
+    ratios = (by_update if _is_updated(trial) else by_evaluation)(trial, samples.points, probes)
     if projector is None:
         return samples.weights[:, None, None] * ratios
     projections = projector(_moved(samples.points, probes))[0].reshape(*ratios.shape, -1)
@@ -44,13 +47,13 @@ def weighted_ratios(
 def cost_per_probe(trial: Trial, projector: Projector | None) -> float:
     """Return about how many evaluations of ψ it costs to move each electron to one probe."""
     n = trial.model.electrons
-    return n * (PROJECTOR_COST if projector else 1 if trial.extra_factors else UPDATE_COST / n**2)
+    return n * (PROJECTOR_COST if projector else UPDATE_COST / n**2 if _is_updated(trial) else 1)
 
 
 def numbers_per_probe(trial: Trial, projector: Projector | None) -> int:
     """Return about how many numbers `weighted_ratios` holds for one walker and one probe."""
     n, coordinates = trial.model.electrons, trial.model.dim + 1
-    if projector or trial.extra_factors:
+    if projector or not _is_updated(trial):
         return 4 * n * n * coordinates
     return 2 * coordinates * (n + len(trial.harmonics.links))
 
@@ -68,8 +71,7 @@ def by_update(trial: Trial, points: np.ndarray, probes: np.ndarray) -> np.ndarra
     """Return the ratios of a Slater-Jastrow function, from the terms that each move changes."""
     n, jastrow = points.shape[1], trial.jastrow
     both = np.concatenate([points, probes], axis=1)
-    needs_harmonics = trial.determinants or len(jastrow.one_body)
-    harmonics = trial.harmonics.evaluate(both)[0] if needs_harmonics else both[..., :0]
+    harmonics = _harmonics(trial, both)
     one_body = harmonics[..., : len(jastrow.one_body)] @ jastrow.one_body
     for row, position in zip(jastrow.radial[2:], trial.model.positions):
         one_body += _radial(row, np.linalg.norm(both - position, axis=-1))
@@ -82,6 +84,11 @@ def by_update(trial: Trial, points: np.ndarray, probes: np.ndarray) -> np.ndarra
     return np.exp(change) * _determinant_ratios(trial.determinants, trial.model, both, harmonics)
 
 
+def _is_updated(trial: Trial) -> bool:
+    """Return whether `by_update` knows all the factors of a trial function, and is the faster."""
+    return not trial.extra_factors and trial.model.electrons >= LEAST_UPDATED
+
+
 def _moved(points: np.ndarray, probes: np.ndarray) -> np.ndarray:
     """Return the configurations (walkers × n × probes, n, D+1) with one electron on a probe."""
     n = points.shape[1]
@@ -89,6 +96,15 @@ def _moved(points: np.ndarray, probes: np.ndarray) -> np.ndarray:
     for i in range(n):
         moved[:, i, :, i] = probes
     return moved.reshape(-1, *points.shape[1:])
+
+
+def _harmonics(trial: Trial, points: np.ndarray) -> np.ndarray:
+    """Return the values (walkers, points, K) of the trial function's table of harmonics."""
+    if trial.antiperiodic:
+        return trial.harmonics.evaluate(points)[0]
+    dim = trial.model.dim  # the table itself also finds the gradients, at ten times the cost
+    lmax = polynomials.degree_for(dim, len(trial.harmonics.links))
+    return np.moveaxis(polynomials.solid_harmonics(points, lmax), 0, -1) * np.sqrt(area(dim))
 
 
 def _radial(row: np.ndarray, chords: np.ndarray) -> np.ndarray:

@@ -50,9 +50,8 @@ class ShellOccupations:
     @property
     def grid(self) -> Grid:
         """The quadrature rule, which is exact for the orbitals of a liquid times Π_lmax."""
-        model, fermi_degree = self.trial.model, 0
-        while polynomials.count(model.dim, fermi_degree) < max(model.up, model.down):
-            fermi_degree += 1
+        model = self.trial.model
+        fermi_degree = polynomials.degree_for(model.dim, max(model.up, model.down))
         degree = (self.lmax + fermi_degree + JASTROW_DEGREES + 1) // 2
         while degree > 1 and grid_size(model.dim, degree) > MAX_POINTS:
             degree -= 1
