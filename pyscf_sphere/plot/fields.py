@@ -8,8 +8,8 @@ import numpy as np
 from pyscf.scf import hf
 
 from ..analysis.density_matrices import Blocks
+from ..analysis.levels import System
 from ..analysis.sources import Solver, system_of
-from ..analysis.sources.protocol import System
 from ..system import checks
 from ..system.molecule import SphereMole
 from . import canvas, values

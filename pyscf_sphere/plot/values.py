@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 from pyscf.scf import ghf, hf, uhf
 
 from ..analysis.density_matrices import Blocks
+from ..analysis.levels import System
 from ..analysis.sources import Solver, sources
 from ..analysis.sources.orbitals import StateInOrbitals, in_blocks
-from ..analysis.sources.protocol import Source, System
+from ..analysis.sources.protocol import Source
 from ..analysis.states import determinant, molecule_of
 from ..analysis.user_matrices import has_spin_blocks, state_from_matrix
 from ..system import checks

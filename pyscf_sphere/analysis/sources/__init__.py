@@ -5,12 +5,12 @@ from typing import TypeAlias
 from pyscf import lib
 
 from ...adapters.qmc.solvers import MonteCarlo
-from ..levels import Level
+from ..levels import Level, System
 from ..states import molecule_of, states
 from .level import Multiplet
 from .monte_carlo import MonteCarloState
 from .orbitals import StateInOrbitals
-from .protocol import Source, System
+from .protocol import Source
 
 Solver: TypeAlias = lib.StreamObject | Level
 

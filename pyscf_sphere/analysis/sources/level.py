@@ -6,9 +6,8 @@ the angle alone.
 
 import numpy as np
 
-from ..levels import Level
+from ..levels import Level, System
 from . import moments
-from .protocol import System
 
 
 class Multiplet:
@@ -16,7 +15,7 @@ class Multiplet:
 
     def __init__(self, level: Level) -> None:
         """Take the level's wave function, or raise ValueError if it has none."""
-        if (state := getattr(level, "state", None)) is None:
+        if (state := level.state) is None:
             raise ValueError(
                 "This level has no wave function, since it was made by hand or stored by an "
                 "earlier release. Get it from spectrum() again."

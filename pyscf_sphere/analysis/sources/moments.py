@@ -9,7 +9,7 @@ import numpy as np
 
 from ...basis.zonal import zonal_peaks, zonal_polynomials
 from ...geometry.sphere import area
-from .protocol import System
+from ..levels import System
 
 
 def pair_correlation(moments: np.ndarray, dim: int, n: float, angles: np.ndarray) -> np.ndarray:

@@ -4,9 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ...system.molecule import SphereMole
-
-System = SphereMole
+from ..levels import System
 
 
 class Source(Protocol):
