@@ -47,6 +47,7 @@ nav:
       - Monte Carlo: monte_carlo.md
   - Results:
       - Observables and pictures: observables.md
+      - Monte Carlo estimators: estimators.md
       - Storage: storage.md
       - Sweeps: sweeps.md
   - Reference:

@@ -21,6 +21,7 @@ import pyscf_sphere as sphere
 from pyscf_sphere import plot
 from pyscf_sphere.analysis.sources import orbitals
 from pyscf_sphere.plot import views
+from pyscf_sphere.solvers.qmc.estimators import averages
 
 matplotlib.use("Agg")
 
@@ -403,3 +404,22 @@ def test_the_curves_show_their_numbers():
     assert np.array(sorted((round(x), y) for x, y in bars.mean(axis=1))) == pytest.approx(
         np.array(expected)
     )
+
+
+def test_monte_carlo_is_drawn_with_its_errors(monkeypatch):
+    monkeypatch.setattr(averages, "LEAST_PAIRS", 1e3)
+    mol = polarised(2, dim=1, rs=2, basis=sphere.harmonics(3), field=[0.1, 0])
+    vmc = sphere.VMC(mol.UHF().run()).run(seed=1)
+    for draw, observable in (
+        (plot.structure_factor, sphere.structure_factor),
+        (plot.shell_occupations, sphere.shell_occupations),
+    ):
+        ax, expected = draw(vmc, 3), observable(vmc, 3)
+        bars = np.array(ax.collections[0].get_segments())
+        degrees = bars[:, 0, 0].astype(int)
+        assert bars[:, :, 1].mean(axis=1) == pytest.approx(np.asarray(expected)[degrees])
+        assert np.ptp(bars[:, :, 1], axis=1) / 2 == pytest.approx(expected.error[degrees])
+    for draw in plot.pair_correlation, plot.density:
+        ax = draw(vmc)
+        band = ax.collections[0].get_paths()[0].vertices[:, 1]
+        assert band.max() > ax.lines[0].get_ydata().max()
