@@ -22,6 +22,7 @@ from ...system.hamiltonian import Hamiltonian
 from ...system.scale import SPARSE_FROM, harmonic_exponent, inverse_chords
 from .. import hamiltonian
 from ..mixin import is_given
+from .placement import classical_unit, pair_energies
 
 ALGORITHMS = "auto", "localised", "diis"
 
@@ -49,7 +50,7 @@ PLAIN_CLASSES = {*rohf.ROHF.__mro__, *uhf.UHF.__mro__, *hf.SCF_Scanner.__mro__, 
 MOST_OVERLAP = {"s functions": 0.12, "others": 0.15}
 FEWEST_HARMONICS = 45  # below, DIIS and its test for a saddle point are as fast
 # An electron would move to another's site if their levels differed by about its repulsion of
-# itself, which is √α on the unit sphere. This is the part of that which they may differ by.
+# itself, at a distance of R / √α. This is the part of that which they may differ by.
 MOST_LEVEL_SPREAD = 0.3
 
 
@@ -108,7 +109,8 @@ def orbital_energy(mf: hf.SCF, only_if_faster: bool) -> OrbitalEnergy:
         )
     try:
         if site is None:
-            return GridEnergy(molecular, mf.get_hcore(), mol.sites, exponent, mf._unit)
+            strength = classical_unit(mol) * mol.radius
+            return GridEnergy(molecular, mf.get_hcore(), mol.sites, exponent, mf._unit, strength)
     except MemoryError as error:  # PySCF's loop may need no grid, and says so if it does
         raise UnsuitableError(f"the minimiser's grid is too large ({error})") from None
     negligible = np.clip(1e-6 * (mf.conv_tol_grad or 1) / mf._unit, 1e-16, 1e-13)
@@ -151,20 +153,18 @@ def is_crystal(mf: hf.SCF) -> bool:
     mol, molecular = mf.mol, mf.mol._hamiltonian
     if not (has_free_orbitals(mf) and _has_site_each(mf)):
         return False
-    exponent, inverse = (
-        harmonic_exponent(mol.sites, mol.radius, mol.interaction),
-        inverse_chords(mol.sites),
-    )
+    exponent = harmonic_exponent(mol.sites, mol.radius, mol.interaction)
     kind = "s functions" if isinstance(molecular.integrals, Zonal) else "others"
-    if np.exp(-exponent / 4 / inverse.max() ** 2) > MOST_OVERLAP[kind]:
+    if np.exp(-exponent / 4 / inverse_chords(mol.sites).max() ** 2) > MOST_OVERLAP[kind]:
         return False
-    level_spread = np.ptp(inverse.sum(axis=1))
+    level_spread = np.ptp(pair_energies(mol, mol.sites).sum(axis=1))
     if molecular.external or is_given(mf, "get_hcore"):
         if not isinstance(molecular.functions, Gaussians):  # then the electrons may go anywhere
             return False
         on_sites = hamiltonian.core(mf).real.diagonal(0, 1, 2) - molecular.kinetic().diagonal()
-        level_spread += mol.radius * np.ptp(on_sites)
-    return bool(level_spread < MOST_LEVEL_SPREAD * np.sqrt(exponent))
+        level_spread += np.ptp(on_sites)
+    on_one_site, far_apart = mol.interaction.pair_energy(mol.radius * np.array([exponent**-0.5, 2]))
+    return bool(level_spread < MOST_LEVEL_SPREAD * (on_one_site - far_apart))
 
 
 def can_leave_sites(mf: hf.SCF) -> bool:

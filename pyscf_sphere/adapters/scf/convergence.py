@@ -48,7 +48,8 @@ def rounding_noise(mol: SphereMole, largest: float) -> tuple[float, float]:
     They grow with the `largest` element of the density, which nearly dependent functions raise.
     """
     size = max(1, largest)
-    noise = ROUNDING * mol.nelectron * (energy_scale(mol) + mol.nelectron / mol.radius) * size
+    repulsion = mol.nelectron * abs(mol.interaction.pair_energy(np.array([mol.radius]))[0])
+    noise = ROUNDING * mol.nelectron * (energy_scale(mol) + repulsion) * size
     return noise * size, noise * np.sqrt(size / mol._hamiltonian.smallest_kept)
 
 

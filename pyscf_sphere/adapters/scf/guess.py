@@ -17,11 +17,11 @@ from ...basis.gaussians import Shell
 from ...integrals.cross import cross_overlap
 from ...storage.scf import has_results
 from ...system.molecule import SphereMole
-from ...system.scale import energy_scale, harmonic_exponent, inverse_chords
+from ...system.scale import energy_scale, harmonic_exponent
 from ..mixin import is_given
 from ..opposite_spin import refuse_on_ring
 from ..spins import occupied_orbitals
-from .placement import relaxed_sites
+from .placement import classical_unit, distant_sites, lowest_sites, pair_energies, relaxed_sites
 from .state import uncomputed
 
 # What each value of init_guess means here. PySCF's atomic guesses stand for the default.
@@ -144,8 +144,13 @@ def _sites_in_potential(mf: hf.SCF, mol: SphereMole, sites: np.ndarray) -> np.nd
         return np.sum(orbitals * (matrix @ orbitals), axis=0) / np.sum(orbitals**2, axis=0)
 
     if isinstance(mol._hamiltonian.functions, Gaussians):
-        return mol.sites[distant_sites(mol.sites, len(sites), mol.radius * potential_at(mol.sites))]
-    return relaxed_sites(sites, potential_at, mol.radius)
+        unit, pairs, heights = (
+            classical_unit(mol),
+            pair_energies(mol, mol.sites),
+            potential_at(mol.sites),
+        )
+        return mol.sites[lowest_sites(pairs / unit, heights / unit, len(sites))]
+    return relaxed_sites(mol, sites, potential_at)
 
 
 def _bonded_density(mf: hf.SCF, mol: SphereMole, counts: tuple[int, int]) -> np.ndarray:
@@ -190,32 +195,6 @@ def refuse_meaningless(mf: hf.SCF, mol: SphereMole) -> None:
 def spin_counts(mf: hf.SCF, mol: SphereMole) -> tuple[int, int]:
     """Return the numbers of alpha and beta electrons: the mean field's own, if it has such."""
     return getattr(mf, "nelec", mol.nelec) if mol is mf.mol else mol.nelec
-
-
-def distant_sites(sites: np.ndarray, count: int, heights: np.ndarray | None = None) -> np.ndarray:
-    """Return the indices of `count` sites that lie far apart, chosen greedily and then by swaps.
-
-    Given the `heights` of a potential at the sites, times R, they are of low classical energy.
-    """
-    if count >= len(sites) or count == 0:
-        return np.arange(min(count, len(sites)))
-    repulsion, chosen = inverse_chords(sites), np.zeros(len(sites), bool)
-    repulsion, potential = (
-        (repulsion**3, np.zeros(len(sites))) if heights is None else (repulsion, heights.copy())
-    )
-    for _ in range(count):
-        best = np.argmin(np.where(chosen, np.inf, potential.round(9)))
-        chosen[best] = True
-        potential += repulsion[best]
-    for _ in range(count):
-        inside, outside = np.flatnonzero(chosen), np.flatnonzero(~chosen)
-        change = potential[outside] - potential[inside, None] - repulsion[np.ix_(inside, outside)]
-        i, j = np.unravel_index(np.argmin(change.round(9)), change.shape)
-        if change[i, j] > -1e-6:
-            break
-        chosen[[inside[i], outside[j]]] = False, True
-        potential += repulsion[outside[j]] - repulsion[inside[i]]
-    return np.flatnonzero(chosen)
 
 
 def nearest_density(mf: hf.SCF, mol: SphereMole, overlaps: list[np.ndarray]) -> np.ndarray:

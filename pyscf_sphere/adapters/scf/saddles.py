@@ -77,6 +77,7 @@ def _has_rigid_orbitals(mf: hf.SCF) -> bool:
     """
     molecular, basis = mf.mol._hamiltonian, mf.mol._hamiltonian.functions
     is_plain = isinstance(molecular.integrals, Zonal) and not isinstance(mf, hf.KohnShamDFT)
+    is_plain = is_plain and mf.mol.interaction.cusp > 0  # or two may share a site cheaply
     is_plain = is_plain and set(hamiltonian.changes(mf)) <= {"get_hcore", "energy_nuc"}
     return is_plain and np.allclose(basis.centres, mf.mol.sites[basis.owners])
 

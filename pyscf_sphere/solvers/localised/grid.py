@@ -39,10 +39,11 @@ class GridEnergy(OrbitalEnergy):
         sites: np.ndarray,
         exponent: float,
         unit: float,
+        strength: float,
     ) -> None:
         """Set up the grids. Each orbital is near a gaussian of that exponent on one of the sites.
 
-        `unit` is the energy scale.
+        `unit` is the energy scale, and `strength` is the interaction's, relative to Coulomb's.
         """
         basis, engine = hamiltonian.functions, hamiltonian.integrals_on_grid
         engine.require_grid(engine.lmax, FUNCTIONS_PER_SITE * len(sites))
@@ -71,7 +72,7 @@ class GridEnergy(OrbitalEnergy):
             )
         self._site_functions = [scipy.linalg.orth(functions, 1e-4) for functions in local]
         self.site_orbitals = self.x @ on_each_site([Shell(0, (exponent,))])
-        self.sampled, self.exchange_cutoff = self.coarse, COARSE_ERROR
+        self.sampled, self.exchange_cutoff, self.strength = self.coarse, COARSE_ERROR, strength
 
     def occupy(self, sites: list[np.ndarray], coefficients: list[Matrix]) -> np.ndarray:
         """Assign the orbitals of each spin to sites, and return them all in the working basis."""
@@ -94,8 +95,8 @@ class GridEnergy(OrbitalEnergy):
         """Switch to the fine grid, and include exchange between more distant orbitals."""
         self.is_coarse, self.sampled = False, self.engine.sampled
         # A pair of size s adds s² to the energy, and a few times s to the gradient.
-        for_gradient = 3e-3 * gradient_tolerance * self.radius
-        self.exchange_cutoff = min(for_gradient, self.engine.tolerance**0.5)
+        for_gradient = 3e-3 * gradient_tolerance * self.radius / self.strength
+        self.exchange_cutoff = min(for_gradient, (self.engine.tolerance / self.strength) ** 0.5)
 
     def evaluate(self, orbitals: Matrix, add_pairs: bool = True) -> Point:
         """Orthonormalise the orbitals (Löwdin), and return their energy and gradient.
@@ -106,7 +107,7 @@ class GridEnergy(OrbitalEnergy):
         orbitals = orbitals @ ((vectors / np.sqrt(values)) @ vectors.T * self.same_spin)
         psi = (self.x @ orbitals).T @ self.sampled.values
         if add_pairs:  # none is ever dropped again, which would make the energy jump about
-            is_large = self.sampled.pair_sizes(psi) > self.exchange_cutoff
+            is_large = self.sampled.pair_sizes(psi) > self.exchange_cutoff * self.strength**0.5
             self.exchanging |= np.triu(is_large, 1) & self.same_spin
         on_grid = self.sampled.repulsion(psi, np.argwhere(self.exchanging))
         repulsion = self.x.T @ self.sampled.project(on_grid) / self.radius
