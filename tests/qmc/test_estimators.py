@@ -17,13 +17,16 @@ from test_walk import CASES, case, unit
 
 import pyscf_sphere as sphere
 from pyscf_sphere.solvers.error_bars import ArrayWithError
-from pyscf_sphere.solvers.qmc import runner
-from pyscf_sphere.solvers.qmc.estimators import averages, pair_angles, ratios
+from pyscf_sphere.solvers.qmc import orbitals, runner
+from pyscf_sphere.solvers.qmc.estimators import averages, pair_angles, ratios, spin_projection
 from pyscf_sphere.solvers.qmc.estimators.mean import Mean, mean_of_series
 from pyscf_sphere.solvers.qmc.estimators.measurements import MAX_BATCHES, Series
 from pyscf_sphere.solvers.qmc.estimators.protocol import Samples
 from pyscf_sphere.solvers.qmc.estimators.user import checked_estimator
+from pyscf_sphere.solvers.qmc.model import model_of
 from pyscf_sphere.solvers.qmc.walk import rows
+from pyscf_sphere.solvers.qmc.walk.kernels import Walk
+from pyscf_sphere.solvers.qmc.walk.trial import Trial
 
 ANGLES = np.linspace(0.3, 2.9, 6)
 RELEASE = Path(__file__).parents[1] / "data" / "release_2"
@@ -128,6 +131,29 @@ def test_free_electrons_in_each_dimension(n, spin, rs, lmax, keywords):
     mf = mean_field(n, spin, rs, lmax, **keywords)
     exact = sphere.SameSpinFCI(mf) if spin == n else fci.FCI(mf)
     assert_agreement(sphere.DMC(mf).run(seed=1), exact.run(), 0.03, False, basis_error=5e-3)
+
+
+@pytest.mark.parametrize(("n", "sampled", "wanted"), [(4, 2, 0), (4, -2, 0), (4, 2, -2), (3, 3, 1)])
+def test_the_spins_of_another_member_of_the_multiplet(n, sampled, wanted):
+    """With s and p alone and no Jastrow factor, the determinant is an exact level."""
+    mol = mean_field(n, sampled, 1, 1).mol
+    spins = [np.eye(4)[:, :count] for count in mol.nelec]
+    trial = Trial(model_of(mol), orbitals.from_basis(mol._hamiltonian.functions, spins))
+    random = np.random.default_rng(0)
+    points = unit(random.normal(size=(20_000, n, 3)))
+    weights = np.exp(2 * Walk(trial).evaluate(points)[:, rows.LOG])
+    up = (n + wanted) // 2
+    moved = spin_projection.relabelled(trial, points, up, random)
+    assert np.array_equal(np.sort(moved, axis=1), np.sort(points, axis=1))
+    cosines = moved[:, :up] @ moved[:, up:].swapaxes(1, 2)
+    moments = [np.sum(p, axis=(1, 2)) for p in (cosines, 1.5 * cosines**2 - 0.5)]
+
+    free = sphere.interactions.coulomb(1e-6)
+    other = sphere.M(nelectron=n, spin=wanted, rs=1, basis=mol.basis, interaction=free, verbose=0)
+    level = sphere.spectrum(other, 1, S=abs(sampled) / 2)[0]
+    exact = level.state.pair_moments()[1, 1:3] / 2
+    assert np.average(moments, 1, weights) == pytest.approx(exact, abs=0.04)
+    assert np.abs(exact).max() > 0.15
 
 
 @pytest.mark.slow

@@ -7,9 +7,12 @@ from pyscf.lib import logger
 
 from ...solvers.error_bars import ArrayWithError
 from ...solvers.qmc.estimators.averages import stored_mean
+from ...solvers.qmc.estimators.protocol import Estimator
+from ...solvers.qmc.estimators.spin_projection import in_spin_projection
 from ...solvers.qmc.estimators.user import PREFIX, UserEstimator, checked_estimator
 from ...solvers.qmc.sampling import Sampling
 from ...solvers.qmc.walk.model import Model
+from ...solvers.qmc.walk.trial import Trial
 from ...system import checks
 
 SAME_FUNCTION = 1e-6  # relative, between the values of two functions at the same points
@@ -41,6 +44,14 @@ def register(estimators: list[UserEstimator], sampling: Sampling) -> None:
                 "different function. They are kept; give the new function another name."
             )
     sampling.user_estimators |= {estimator.name: estimator.fingerprint for estimator in estimators}
+
+
+def for_molecule(estimators: list[UserEstimator], trial: Trial, up: int) -> list[Estimator]:
+    """Return estimators that see the molecule's `up` spins up, whatever the walk has."""
+    return [
+        in_spin_projection(e, trial, up, f"The estimator {e.label!r}") if e.sees_spins else e
+        for e in estimators
+    ]
 
 
 def estimates(

@@ -244,14 +244,15 @@ class MonteCarlo(lib.StreamObject):
     ) -> str | None:
         """Sample in rounds until the target is met. Return the reason if the run fails instead."""
         estimators.register(own_estimators, sampling)
-        measured = [*standard_estimators(sampling.trial.model), *own_estimators]
+        own = estimators.for_molecule(own_estimators, sampling.trial, self.mol.nelec[0])
+        measured = [*standard_estimators(sampling.trial.model), *own]
         if sampling.projector:  # the state to project on is known only when the energy is
             measured = []
         while True:
             runner.run(sampling.populations, sampling.trial, sampling.projector, measured)
             self._sampling = dataclasses.replace(sampling, populations=list(sampling.populations))
             if (failure := sampling.failure()) or not (plan := sampling.plan(target)):
-                Averages(sampling, runner).complete(own_estimators)
+                Averages(sampling, runner).complete(own)
                 return failure
             log.info("%s", plan)
 

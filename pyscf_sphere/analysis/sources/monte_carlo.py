@@ -13,7 +13,7 @@ from ...native.progress import reporting
 from ...native.serial import serial_if_small
 from ...native.threads import thread_count
 from ...solvers.error_bars import ArrayWithError
-from ...solvers.qmc.estimators import density, pair_angles
+from ...solvers.qmc.estimators import density, pair_angles, spin_projection
 from ...solvers.qmc.estimators.averages import Averages
 from ...solvers.qmc.estimators.mean import ROUNDING, Mean
 from ...solvers.qmc.runner import Runner
@@ -33,7 +33,7 @@ class MonteCarloState:
 
     def angular_momentum(self) -> float:
         """Return the eigenvalue of L², if the trial function fixes it."""
-        if self._L is None or (self._model.dim > 2 and not isinstance(self._L, tuple)):
+        if self._L is None or (self._model.dim > 2 and self._L and not isinstance(self._L, tuple)):
             raise NotImplementedError(
                 f"The trial function of this {self._solver._method} does not fix L², and Monte "
                 "Carlo does not sample it. On the sphere, name a term with state=."
@@ -44,8 +44,14 @@ class MonteCarloState:
     def pair_correlation(self, angles: np.ndarray, spins: np.ndarray) -> ArrayWithError:
         """Return g at angles (count,), with the weights `spins` for parallel and antiparallel."""
         model, sampling = self._model, self._sampling
+        # The sum comes from the same samples as its parts, if they can be had, so that they add up.
+        has_no_parts = spins[0] == spins[1] and spin_projection.why_unavailable(sampling.trial)
+        up = model.up if has_no_parts else self._molecules_spins_up()
+        estimator = spin_projection.in_spin_projection(
+            pair_angles.PairAngles(up), sampling.trial, up, "This pair correlation"
+        )
         with self._averages("pair correlation") as averages:
-            histogram = averages.of_positions(pair_angles.PairAngles(model.up))
+            histogram = averages.of_positions(estimator)
         has_nodes = bool(sampling.trial.determinants or sampling.projector)
         curves = pair_angles.pair_correlation(histogram, model.dim, model.electrons, has_nodes)
         g = curves.mapped(lambda values: spins @ values)
@@ -78,6 +84,9 @@ class MonteCarloState:
             uniform = np.full(len(points), spins @ self.system.nelec / surface)
             return ArrayWithError(uniform, ROUNDING * model.electrons / surface)
         coefficients, kept = self._density_series()
+        if spins[0] != spins[1] and model.up != self._molecules_spins_up():
+            # Within a multiplet the spin density is proportional to S_z.
+            spins = spins * self.system.spin / (model.up - model.down)
         scale = spins / model.radius**model.dim
         return density.density_at(coefficients.mapped(lambda c: scale @ c), kept, points)
 
@@ -91,6 +100,12 @@ class MonteCarloState:
         mean_density = self._model.electrons / self._surface()
         g = self.pair_correlation(moments.angles_from(fixed, points), np.ones(2))
         return ArrayWithError(mean_density * g, mean_density * g.error)
+
+    def _molecules_spins_up(self) -> int:
+        """Return the molecule's electrons of spin up, if it names a member of the multiplet."""
+        mol, model = self.system, self._model
+        is_member = mol.nelectron == model.electrons and abs(mol.spin) <= abs(model.up - model.down)
+        return mol.nelec[0] if is_member else model.up
 
     def _surface(self) -> float:
         """Return the area of the molecule's sphere, if that is still the one that was sampled."""

@@ -38,7 +38,7 @@ class PairAngles:
     @property
     def name(self) -> str:
         """The key of its sums."""
-        return f"pair angles in {self.bins} bins"
+        return f"pair angles in {self.bins} bins, {self.up} spins up"
 
     def weighted_sum(self, samples: Samples) -> np.ndarray:
         """Return the weighted histograms (2, bins) of parallel and of antiparallel pairs."""

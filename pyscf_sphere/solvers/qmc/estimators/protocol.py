@@ -24,6 +24,10 @@ class Samples:
     weights: np.ndarray
     ancestor_factors: np.ndarray
 
+    def random_numbers(self) -> np.random.Generator:
+        """Return a generator that the samples seed, so that the workers' order has no effect."""
+        return np.random.default_rng(self.points[0, 0].view(np.uint64))
+
     def split(self, numbers_each: int) -> Iterator["Samples"]:
         """Yield the samples in parts that fit the workspace, if each needs that many numbers."""
         size = max(1, WORKSPACE // numbers_each)

@@ -86,7 +86,8 @@ def by_update(trial: Trial, points: np.ndarray, probes: np.ndarray) -> np.ndarra
 
 def _is_updated(trial: Trial) -> bool:
     """Return whether `by_update` knows all the factors of a trial function, and is the faster."""
-    return not trial.extra_factors and trial.model.electrons >= LEAST_UPDATED
+    is_known = type(trial.determinants) in (Determinants, type(None)) and not trial.extra_factors
+    return is_known and trial.model.electrons >= LEAST_UPDATED
 
 
 def _moved(points: np.ndarray, probes: np.ndarray) -> np.ndarray:

@@ -67,8 +67,7 @@ class ShellOccupations:
         """Return Σ weight × n_l, as (lmax + 1,)."""
         _, n, coordinates = samples.points.shape
         grid, total = self.grid, np.zeros(self.lmax + 1)
-        # The samples seed the orientations, so these do not depend on the order of the workers.
-        random = np.random.default_rng(samples.points[0, 0].view(np.uint64))
+        random = samples.random_numbers()
         per_probe = max(n * self.lmax, ratios.numbers_per_probe(self.trial, self.projector))
         for part in samples.split(len(grid.points) * per_probe):
             count = len(part.points)

@@ -23,11 +23,13 @@ class UserEstimator:
         function: The function.
         fingerprint: Its mean over fixed random configurations. This gives the shape of its values,
             and tells whether a run resumes with the same function.
+        sees_spins: Whether its value changes when the electrons are put in another order.
     """
 
     label: str
     function: Function
     fingerprint: np.ndarray
+    sees_spins: bool
 
     @property
     def name(self) -> str:
@@ -48,8 +50,13 @@ def checked_estimator(label: str, function: Function, n: int, dim: int) -> UserE
     points = np.random.default_rng(0).normal(size=(max(TEST_WALKERS), n, dim + 1))
     points /= np.linalg.norm(points, axis=2, keepdims=True)
     shape = checked_values(label, function, points[: min(TEST_WALKERS)], None).shape[1:]
-    fingerprint = np.asarray(checked_values(label, function, points, shape).mean(axis=0))
-    return UserEstimator(label, function, fingerprint)
+    values = checked_values(label, function, points, shape)
+    reordered = checked_values(label, function, np.roll(points, 1, axis=1), shape)
+    # A function that is zero at all these points has not shown its symmetry.
+    is_symmetric = values.any() and np.allclose(
+        values, reordered, rtol=1e-9, atol=1e-12 * abs(values).max()
+    )
+    return UserEstimator(label, function, np.asarray(values.mean(axis=0)), not is_symmetric)
 
 
 def checked_values(
