@@ -9,6 +9,7 @@ from .fields import density, orbital, pair_density, spin_density
 from .lattices import lattice, mode, neighbours
 from .levels import spectrum
 from .monte_carlo import monte_carlo
+from .response import response
 from .values import density_values, orbital_values, pair_density_values, spin_density_values
 
 __all__ = [
@@ -24,6 +25,7 @@ __all__ = [
     "pair_correlation",
     "pair_density",
     "pair_density_values",
+    "response",
     "shell_occupations",
     "spectrum",
     "spin_density",
