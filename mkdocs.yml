@@ -44,6 +44,7 @@ nav:
       - PySCF's methods: methods.md
       - Large systems: large_systems.md
       - Correlation: correlation.md
+      - Linear response: response.md
       - Monte Carlo: monte_carlo.md
   - Results:
       - Observables and pictures: observables.md
