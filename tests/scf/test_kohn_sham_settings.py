@@ -188,3 +188,20 @@ def test_a_threshold_that_would_spoil_one_spin_is_refused_with_a_remedy(register
         dft.UKS(mol).run()
     mf = dft.UKS(mol, register("low_threshold", LDA, omega=[0, 0], density_threshold=1e-16)).run()
     assert mf.scf_summary["exc"] / 4 == pytest.approx(-2.1109174e-03, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "interaction", [sphere.interactions.yukawa(length=2), sphere.interactions.coulomb(strength=0.5)]
+)
+def test_the_library_s_functionals_are_for_the_coulomb_interaction(interaction):
+    mol = molecule(interaction=interaction)
+    with pytest.raises(NotImplementedError, match=re.escape(repr(interaction))):
+        dft.RKS(mol).run()
+    with pytest.raises(NotImplementedError, match="for the Coulomb interaction"):
+        dft.RKS(mol).define_xc_("LDA_X_2D,")
+
+    def no_functional(xc, rho, *args, **kwargs):
+        return 0 * rho, (0 * rho, None, None, None), None, None
+
+    exact_exchange = dft.RKS(mol, "HF"), dft.RKS(mol).define_xc_(no_functional, "LDA", hyb=1)
+    assert [mf.kernel() for mf in exact_exchange] == pytest.approx([mol.RHF().kernel()] * 2)

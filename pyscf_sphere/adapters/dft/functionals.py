@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from pyscf.dft import gen_grid, libxc, numint
 
+from ...integrals.interaction import Coulomb
 from ...system.molecule import SphereMole
 from ..mixin import is_given, is_users_function
 from ..registry import overrides
@@ -23,10 +24,16 @@ def default_functional(mol: SphereMole) -> str:
     return LDA[mol.dim]
 
 
-def require_dimension(integrator: numint.NumInt, mol: SphereMole, xc: str) -> None:
-    """Raise ValueError if the functional has a part that is for another dimension."""
+def require_same_system(integrator: numint.NumInt, mol: SphereMole, xc: str) -> None:
+    """Raise if the functional has a part that is for another dimension or another interaction."""
     default = default_functional(mol)
     for name in _parts(integrator, xc):
+        if mol.interaction != Coulomb():
+            raise NotImplementedError(
+                f"xc={xc!r} has {name}, a functional for the Coulomb interaction, but "
+                f"interaction={mol.interaction!r}. Use Hartree-Fock, or a functional of your own "
+                "through define_xc_."
+            )
         if (dim := _dimension(name)) != mol.dim:
             flat = sorted(n for n in _libxc_names().values() if _dimension(n) == 2 and n[0] != "M")
             fitting = ", ".join(flat) if mol.dim == 2 else "any without 1D or 2D in its name"
@@ -39,7 +46,7 @@ def require_dimension(integrator: numint.NumInt, mol: SphereMole, xc: str) -> No
 def require_usable(integrator: numint.NumInt, mol: SphereMole, xc: str) -> None:
     """Raise unless `xc` is a semilocal functional or a global hybrid that holds on this sphere."""
     if not is_given(integrator, "eval_xc"):  # else define_xc_ has replaced the functional
-        require_dimension(integrator, mol, xc)
+        require_same_system(integrator, mol, xc)
     if integrator._xc_type(xc) not in ("HF", "LDA", "GGA") or integrator.rsh_coeff(xc)[0]:
         raise NotImplementedError(
             f"On a sphere there are LDA, GGA and global hybrids, but xc={xc!r} is a meta-GGA or "

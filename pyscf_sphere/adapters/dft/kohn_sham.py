@@ -12,7 +12,7 @@ from ...system.molecule import SphereMole
 from ..mixin import is_given
 from ..registry import overrides, serves
 from ..scf.mean_field import SphereSCF
-from .functionals import default_functional, is_from_library, require_dimension, require_usable
+from .functionals import default_functional, is_from_library, require_same_system, require_usable
 from .grids import HIGHEST_LEVEL, SphereGrids
 from .thresholds import relative_error
 
@@ -47,9 +47,9 @@ class SphereKS(SphereSCF):
     def define_xc_(
         self, description: str | Callable, *args: object, **kwargs: object
     ) -> "SphereKS":
-        """Take a functional from a description or a function; check the dimension of the former."""
+        """Take a functional from a description or a function; check that the former holds here."""
         if isinstance(description, str):
-            require_dimension(self._numint, self.mol, description)
+            require_same_system(self._numint, self.mol, description)
         return super().define_xc_(description, *args, **kwargs)
 
     def _start(self) -> None:
