@@ -24,8 +24,8 @@ REASON = "ring|atoms|both spins|one spin|empty spin|alpha or beta|closed shell|d
 class System:
     """Three electrons at a density where PySCF's own thresholds still serve as a reference."""
 
-    def __init__(self, state, dim, basis, small=False):
-        self.small = small
+    def __init__(self, state, dim, basis, small=False, interaction=None):
+        self.small, self.interaction = small, interaction
         self.state, self.dim = state, 1 if state == "ring" else dim
         self.spin, self.kind = 1 if state == "both" else 3, basis
         self.mol = self.molecule()
@@ -36,7 +36,7 @@ class System:
         if self.small and self.kind == "gaussians":
             basis = {0: basis, 1: basis[:1], 2: basis[1:]}
         given = {"nelectron": 3, "spin": self.spin, "dim": self.dim, "rs": 4, "basis": basis}
-        return sphere.M(**given | changes, verbose=0)
+        return sphere.M(**given | changes, interaction=self.interaction, verbose=0)
 
     def make(self, name, mol=None):
         return getattr(scf, name)(mol or self.mol).set(chkfile=None)
@@ -350,6 +350,34 @@ def test_cell(name, column, claim, dim, basis, tmp_path, monkeypatch):
             ROWS[name](case)
     else:
         assert claim == "yes"
+        result, reference = ROWS[name](case)
+        np.testing.assert_allclose(np.array(result, float), reference, rtol=0, atol=1e-6)
+
+
+INTERACTIONS = {
+    "yukawa": sphere.interactions.yukawa(length=6),
+    "negative weights": lambda r: 0.3 - 0.03 * r - 1e-4 * r**4,  # that of l = 2 is negative
+}
+NEED_FACTORS = {"density_fit", "DF-MP2", "DF-CCSD", "RPA", "GW", "ADC"}  # as their rows run them
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", INTERACTIONS)
+@pytest.mark.parametrize(
+    ("name", "column"), [(n, c) for n, c, claim in cells() if claim == "yes" and c != "Ring"]
+)
+def test_cell_with_another_interaction(name, column, kind, tmp_path, monkeypatch):
+    """The references take the molecule's four-index integrals, and so its interaction."""
+    monkeypatch.chdir(tmp_path)
+    state = column.lower().removesuffix(" spins")
+    small = name.startswith("EOM") and state == "both"
+    case = system(state, 2, "gaussians", small, INTERACTIONS[kind])
+    if name == "Selected CI" and state != "both" and not selects_with_one_spin():
+        pytest.skip("this PySCF's selected CI is refused for one spin")
+    if kind == "negative weights" and name in NEED_FACTORS:
+        with pytest.raises(NotImplementedError, match="negative"):
+            ROWS[name](case)
+    else:
         result, reference = ROWS[name](case)
         np.testing.assert_allclose(np.array(result, float), reference, rtol=0, atol=1e-6)
 
