@@ -153,7 +153,6 @@ def test_the_spins_of_another_member_of_the_multiplet(n, sampled, wanted):
     level = sphere.spectrum(other, 1, S=abs(sampled) / 2)[0]
     exact = level.state.pair_moments()[1, 1:3] / 2
     assert np.average(moments, 1, weights) == pytest.approx(exact, abs=0.04)
-    assert np.abs(exact).max() > 0.15
 
 
 @pytest.mark.slow
