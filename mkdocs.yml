@@ -42,6 +42,7 @@ nav:
       - Wigner molecules: wigner.md
   - Methods:
       - PySCF's methods: methods.md
+      - Hartree-Fock: hartree_fock.md
       - Large systems: large_systems.md
       - Correlation: correlation.md
       - Linear response: response.md

@@ -218,7 +218,7 @@ def _read(file: h5py.File) -> Checkpoint:
         occupied = [_sparse(file, f"scf/occupied/{spin}", mol.nao) for spin in (0, 1)]
         hcore = _sparse(file, "scf/hcore", mol.nao) if "scf/hcore" in file else None
         stored = replace(stored, occupied=occupied, hcore=hcore)
-    elif notes.get("occupied_only") is np.True_:  # release 0.2 stored them as a padded mo_coeff
+    elif notes.get("occupied_only") is np.True_:  # release c22d4ae stored them as a padded mo_coeff
         occupied = [csr_array(c) for c in stored.occupied_by_spin()]
         stored = replace(
             stored, results={n: results[n] for n in WITHOUT_ORBITALS}, occupied=occupied
