@@ -48,7 +48,7 @@ class SphereFCI(Iterative):
     the symmetry of that vector.
     """
 
-    conv_tol = Default(Scaled(1e-10), pyscf=1e-10)
+    conv_tol = Default(Scaled(1e-10, coupling_power=2), pyscf=1e-10)
     _orbitals: tuple | None = None  # alpha's and beta's, with their overlap, where they differ
     _project: Operator | None = None
 
@@ -161,9 +161,10 @@ class SphereFCI(Iterative):
 class SphereSelectedCI(SphereFCI):
     """Selected CI. Its space does not keep the total spin, so here PySCF's spin penalty acts."""
 
-    conv_tol = Default(Scaled(1e-11), pyscf=1e-9)
-    select_cutoff = Default(Scaled(5e-4), pyscf=5e-4)
-    start_tol = Default(Scaled(1e-6), pyscf=3e-4)
+    conv_tol = Default(Scaled(1e-11, coupling_power=1), pyscf=1e-9)
+    start_tol = Default(Scaled(1e-6, coupling_power=2), pyscf=3e-4)
+    select_cutoff = Default(Scaled(5e-4, coupling_power=1), pyscf=5e-4)
+    ci_coeff_cutoff = Default(property(lambda solver: 5e-4 * solver._coupling), pyscf=5e-4)
 
     def kernel(
         self,

@@ -13,7 +13,9 @@ import numpy as np
 from pyscf import lib
 
 from ..integrals.base import FREE_WORKSPACE, require_memory
-from ..system.scale import energy_scale
+from ..system.scale import coupling_strength, energy_scale
+
+WEAKEST_COUPLING = 1e-6  # below it, rounding hides the correlation energy
 
 # A class that pickle can import, or the name and the bases of one that was joined at run time.
 Recipe = type | tuple[str, tuple["Recipe", ...]]
@@ -21,16 +23,22 @@ Recipe = type | tuple[str, tuple["Recipe", ...]]
 
 @dataclass(frozen=True)
 class Scaled:
-    """An attribute that is `factor` times the molecule's energy scale, until the user sets it."""
+    """An attribute that is `factor` times the molecule's energy scale, until the user sets it.
+
+    For an interaction that is weaker than Coulomb's, it also has that strength to `coupling_power`:
+    the coefficients of excited determinants are of first order in it, and their energy of second.
+    """
 
     factor: float
     per_electron: bool = False
+    coupling_power: int = 0
 
     def __get__(self, solver: "Mixin | None", owner: type) -> Any:
         """Return the value in hartree for the solver's present molecule."""
         if solver is None:
             return self
-        return self.factor * solver._unit * (solver.mol.nelectron if self.per_electron else 1)
+        value = self.factor * solver._unit * (solver.mol.nelectron if self.per_electron else 1)
+        return value * solver._coupling**self.coupling_power if self.coupling_power else value
 
 
 class Default:
@@ -96,6 +104,11 @@ class Mixin(lib.StreamObject):
     def _unit(self) -> float:
         """The molecule's energy scale, in the unit of the integrals that the solver is handed."""
         return self._unit_override or energy_scale(self.mol)
+
+    @property
+    def _coupling(self) -> float:
+        """The strength of the interaction if it is weaker than Coulomb's, and otherwise 1."""
+        return float(np.clip(coupling_strength(self.mol), WEAKEST_COUPLING, 1))
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> tuple:
         """Return the solver's pickled form, with a recipe for each class joined at run time."""
