@@ -15,8 +15,8 @@ from test_package import PACKAGE, python
 
 import pyscf_sphere as sphere
 from pyscf_sphere import plugin
-from pyscf_sphere.adapters.mixin import Mixin
-from pyscf_sphere.adapters.registry import MIXINS, OVERRIDES
+from pyscf_sphere.adapters.mixin import Default, Mixin
+from pyscf_sphere.adapters.registry import MIXINS, OVERRIDES, REFUSED
 
 
 def paired(rs=5):
@@ -227,6 +227,24 @@ def test_overrides_keep_the_signatures_and_aliases(theirs):
         assert is_open or len(named) >= len(wanted), name
         aliases = [other for other in dir(theirs) if getattr(theirs, other, None) is old]
         assert all(getattr(ours, other) is not old for other in aliases), (name, aliases)
+
+
+def served_classes(cls):
+    yield cls
+    for subclass in cls.__subclasses__():
+        if subclass.__module__.startswith("pyscf.") and not issubclass(subclass, Mixin):
+            yield from served_classes(subclass)
+
+
+def test_we_know_the_defaults_that_pyscf_ships():
+    """Another value would pass for the user's, and replace our default."""
+    for theirs in {cls for listed in listed_classes() for cls in served_classes(listed)}:
+        if ".pbc." in theirs.__module__ or issubclass(theirs, tuple(REFUSED)):
+            continue
+        mixin = MIXINS[next(base for base in theirs.__mro__ if base in MIXINS)]
+        for name in dir(mixin):
+            if isinstance(default := inspect.getattr_static(mixin, name), Default):
+                assert default.on_pyscf_class(theirs) in default.shipped, (theirs, name)
 
 
 def test_functions_keep_their_parameters_and_overrides_accept_them():

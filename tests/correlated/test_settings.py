@@ -7,10 +7,11 @@ import pickle
 import numpy as np
 import pytest
 from plain_pyscf import plain, two_electron_levels
-from pyscf import adc, agf2, cc, ci, fci, mcscf, mp, scf, tdscf
+from pyscf import __config__, adc, agf2, cc, ci, fci, mcscf, mp, scf, tdscf
 from systems import polarised, slow
 
 import pyscf_sphere as sphere
+from pyscf_sphere.adapters.mixin import is_given
 from pyscf_sphere.system.scale import energy_scale
 
 
@@ -183,3 +184,70 @@ def test_full_ci_calls_back_and_eom_inherits_what_was_given():
     assert (mycc.eomip_method().conv_tol, mycc.eomip_method().max_cycle) == (1e-9, 77)
     assert mycc.ipccsd(eris=mycc.ao2mo())[0] == pytest.approx(mycc.ipccsd()[0], abs=1e-7)
     assert mf.TDA().run().get_nto()[0][0].sum() == pytest.approx(1)
+
+
+@pytest.mark.parametrize("strength", [1e-2, 1e-4])
+def test_a_weak_interaction_keeps_its_correlation_energy(strength):
+    """MP2 is exact to second order in the strength."""
+    weak = sphere.interactions.coulomb(strength=strength)
+    mol = polarised(3, spin=1, rs=1, basis=sphere.harmonics(2), interaction=weak)
+    mf = mol.UHF().run()
+    selected = mcscf.CASCI(mf, 9, 3).set(fcisolver=fci.SCI(mol))
+    expected = mf.MP2().run().e_corr
+    for solver in fci.FCI(mf), ci.CISD(mf), cc.CCSD(mf):
+        assert (solver.run().e_tot - mf.e_tot) / expected == pytest.approx(1, abs=strength)
+    assert 0.97 < (selected.run().e_tot - mf.e_tot) / expected < 1 + strength
+
+
+# A solver, PySCF's class, a setting that we give another default, and a value for it.
+CLASS_SETTINGS = [
+    (cc.CCSD, cc.ccsd.CCSDBase, "max_cycle", 7),
+    (cc.CCSD, cc.ccsd.CCSD, "conv_tol", 1e-4),
+    (ci.CISD, ci.cisd.CISD, "max_space", 33),
+    (mp.MP2, mp.mp2.RMP2, "conv_tol", 1e-4),
+    (fci.FCI, fci.direct_spin1.FCISolver, "conv_tol", 1e-4),
+    (lambda mf: fci.SCI(mf.mol), fci.selected_ci.SelectedCI, "select_cutoff", 1e-2),
+    (lambda mf: mcscf.CASSCF(mf, 2, 2), mcscf.mc1step.CASSCF, "max_stepsize", 0.5),
+    (tdscf.TDA, tdscf.rhf.TDBase, "positive_eig_threshold", 0.01),
+]
+
+
+@pytest.mark.parametrize(("make", "owner", "name", "value"), CLASS_SETTINGS)
+def test_a_setting_on_pyscf_s_class_replaces_our_default(make, owner, name, value, monkeypatch):
+    mf = paired(2, 100, 1)
+    assert getattr(make(mf), name) not in (value, getattr(owner, name))
+    monkeypatch.setattr(owner, name, value)
+    assert getattr(make(mf), name) == value
+    assert getattr(make(mf).set(**{name: 2 * value}), name) == 2 * value
+
+
+# The same for the settings that PySCF's constructors read from its configuration.
+CONFIGURED = [
+    (lambda mf: mf.CCSD().run().EOMIP(), "eom_rccsd_EOM_", "conv_tol max_cycle max_space"),
+    (adc.ADC, "adc_radc_RADC_", "conv_tol tol_residual max_cycle max_space"),
+    (
+        lambda mf: adc.ADC(mf.to_uhf()),
+        "adc_uadc_UADC_",
+        "conv_tol tol_residual max_cycle max_space",
+    ),
+    (agf2.AGF2, "agf2_", "conv_tol"),
+    (
+        lambda mf: mcscf.CASCI(mf, 2, 2).fcisolver,
+        "mcscf_casci_CASCI_fcisolver_",
+        "conv_tol max_cycle lindep",
+    ),
+    (
+        lambda mf: mcscf.UCASCI(mf.to_uhf(), 2, 2).fcisolver,
+        "mcscf_ucasci_UCASCI_fcisolver_",
+        "conv_tol max_cycle lindep",
+    ),
+]
+
+
+@pytest.mark.parametrize(("make", "prefix", "names"), CONFIGURED)
+def test_a_setting_in_the_configuration_replaces_our_default(make, prefix, names, monkeypatch):
+    mf = paired(2, 100, 1)
+    for name in names.split():
+        assert not is_given(make(mf), name)
+        monkeypatch.setattr(__config__, prefix + name, 77, raising=False)
+        assert getattr(make(mf), name) == 77
