@@ -9,11 +9,12 @@ import tokenize
 import zipfile
 import zlib
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import h5py
 import numpy as np
 
+from ..integrals.interaction import INTERACTIONS, Interaction
 from ..solvers.qmc.estimators.mean import Mean, Supplement
 from ..solvers.qmc.estimators.measurements import Measurements, Series
 from ..solvers.qmc.estimators.protocol import Samples
@@ -31,6 +32,7 @@ from ..solvers.qmc.walk import (
     rows,
 )
 from . import files, monte_carlo_1
+from .molecule import read_interaction
 
 VERSION_KEY, VERSION = "pyscf_sphere_monte_carlo_format", 2
 DAMAGE = (
@@ -120,12 +122,14 @@ LAYOUT: dict[type, dict[str, type]] = {
         "positions": np.ndarray,
         "potential": np.ndarray,
         "constant": float,
+        "interaction": Interaction,
     },
     JastrowFactor: {
         "radial": np.ndarray,
         "one_body": np.ndarray,
         "triples": float,
         "smoothing": np.ndarray,
+        "pair_amplitude": float,
     },
     Determinants: {
         "weights": np.ndarray,
@@ -177,6 +181,8 @@ def save(path: Path, job: Job, sampling: Sampling) -> None:
         if isinstance(value, list | tuple):
             items = [encoded(item) for item in value]
             return items if isinstance(value, list) else {"tuple": items}
+        if type(value) in INTERACTIONS.values():
+            return encoded(cast(Interaction, value).stored_form())
         return value.item() if isinstance(value, np.generic) else value
 
     tree = json.dumps(encoded({VERSION_KEY: VERSION, "job": job, "sampling": sampling}))
@@ -233,6 +239,8 @@ def _decoded(node: dict, arrays: dict[str, np.ndarray]) -> object:
 
 def _built(kind: type, node: Any) -> Any:
     """Return the object of a kind in `LAYOUT` that a record describes, or a list of such."""
+    if kind is Interaction:
+        return read_interaction(node)
     if kind not in LAYOUT or node is None:
         return node
     if isinstance(node, list | tuple):

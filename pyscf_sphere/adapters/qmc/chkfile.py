@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 from pyscf.lib import logger
 
+from ...integrals.interaction import ChebyshevInteraction
 from ...solvers.qmc.sampling import Sampling
 from ...solvers.qmc.walk import Model
 from ...storage import files, monte_carlo
@@ -113,6 +114,9 @@ def store_supplements(
 
 def _agree(stored: object, wanted: object, tolerance: float) -> bool:
     """Return whether two values are equal, with floats and arrays to a relative tolerance."""
+    if isinstance(stored, ChebyshevInteraction) and isinstance(wanted, ChebyshevInteraction):
+        chords = np.linspace(0, wanted.longest_chord, 2 * len(wanted.coefficients))
+        stored, wanted = stored.pair_energy(chords), wanted.pair_energy(chords)
     if not isinstance(wanted, float | np.ndarray):
         return stored == wanted
     old, slack = np.asarray(stored), tolerance * np.abs(wanted).max(initial=0)

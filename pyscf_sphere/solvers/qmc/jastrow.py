@@ -48,6 +48,7 @@ SHORT_RANGE_STEPS = 3  # this many of them lie at distances where pairs are rare
 NEAR_SURFACE = 1.0  # decay lengths from the surface, within which a charge gets a cusp
 ON_SURFACE = 1e-12  # on the unit sphere: a height that is only a rounding error
 SMOOTHING_PER_HEIGHT = 1 + math.sqrt(2)  # with this h, E_L stays level beneath a charge
+SMOOTHING_PER_THICKNESS = 4  # likewise where two electrons meet; the thickness is Z / v(0)
 CHARGE_RANGE = 6  # of the radial function around a charge, in decay lengths of its bound state
 TRIPLES_BELOW = 0.25  # ε in hartree at rs = 3.4, below which the three-body term repays its cost
 TRIPLES_WIDTH = 0.3  # its w, over the squared distance of neighbours
@@ -81,8 +82,10 @@ class Jastrow:
         decays = 2 * model.charges * opposite * model.radius
         heights = np.abs(lengths - 1)
         near = heights * np.abs(decays) < NEAR_SURFACE
-        self.smoothing = np.r_[0, 0, SMOOTHING_PER_HEIGHT * heights * (heights > ON_SURFACE)]
-        self.cusps = np.r_[equal * model.radius, opposite * model.radius, -decays * near]
+        strength, pair_smoothing, self.amplitude = _pair_cusp(model)
+        charge_smoothing = SMOOTHING_PER_HEIGHT * heights * (heights > ON_SURFACE)
+        self.smoothing = np.r_[pair_smoothing, pair_smoothing, charge_smoothing]
+        self.cusps = np.r_[strength * model.radius * np.array([equal, opposite]), -decays * near]
         inverse_ranges = 1 / spacing + np.abs(self.cusps[2:]) / CHARGE_RANGE
         self.ranges = np.r_[spacing, spacing, 1 / inverse_ranges]
         farthest = np.r_[2, 2, 1 + lengths]
@@ -100,15 +103,20 @@ class Jastrow:
         powers /= self.largest_s[:, None] ** np.arange(DEGREE + 1)
         radial, spacing = np.column_stack([self.cusps, self.ranges, powers]), float(self.ranges[0])
         triples = float(strength.sum()) * spacing**6, TRIPLES_WIDTH * spacing**2
-        factor = JastrowFactor(radial, weights @ self.one_body, triples, self.smoothing)
+        factor = JastrowFactor(
+            radial, weights @ self.one_body, triples, self.smoothing, self.amplitude
+        )
         return Trial(self.model, self.determinants, factor)
 
     def lower_bounds(self) -> np.ndarray:
         """Return the least θ that keeps u rising at short range, where samples are too rare."""
         s = self.largest_s[0] * np.arange(1.5, SHORT_RANGE_STEPS + 2) / DEGREE
         bounds = np.full(self.size, -np.inf)
+        chords = self.model.radius * self.ranges[0] * s / (1 - s)
+        if np.any(np.diff(self.model.interaction.pair_energy(chords)) > 0):
+            return bounds  # the electrons attract, so u may fall
         for row, cusp in enumerate(self.cusps[:2]):
-            logs = np.log1p(cusp * self.ranges[row] * s / (1 - s))
+            logs = self.amplitude * np.log1p(cusp * self.ranges[row] * s / (1 - s) / self.amplitude)
             bounds[row * len(SMOOTH_STEPS) :][:SHORT_RANGE_STEPS] = -np.diff(logs) - 1e-9
         return bounds
 
@@ -178,6 +186,26 @@ class Jastrow:
         kinetic = walkers[:, rows.ENERGY] - walkers[:, rows.POTENTIAL]
         laplacian = -2 * self.model.radius**2 * kinetic - np.sum(gradient**2, axis=1)
         return walkers[:, rows.LOG], gradient, laplacian
+
+
+def _pair_cusp(model: Model) -> tuple[float, float, float]:
+    """Return the Z of a pair's Z / r at short range, and the h and a of its radial function.
+
+    An interaction that is finite, but like Coulomb's down to less than a Bohr radius, gets a
+    rounded cusp. One that is softer gets none.
+    """
+    interaction = model.interaction
+    if interaction.cusp:
+        # Past the screening length log ψ grows as a log r, with a = ∫ r v dr to first order.
+        chords = np.geomspace(ON_SURFACE, 2 / interaction.cusp, 1000)
+        screened = scipy.integrate.trapezoid(chords * interaction.pair_energy(chords), chords)
+        return interaction.cusp, 0.0, min(1.0, float(screened))
+    chords = np.geomspace(ON_SURFACE, min(1, 2 * model.radius))  # in bohr
+    energies = interaction.pair_energy(chords)
+    strength, contact = float(np.max(chords * energies)), float(energies[0])
+    if not contact > max(strength**2, 2 * energies[-1], 0):
+        return 0.0, 0.0, 1.0
+    return strength, SMOOTHING_PER_THICKNESS * strength / (contact * model.radius), 1.0
 
 
 def _bounded_minimum(matrix: np.ndarray, vector: np.ndarray, least: np.ndarray) -> np.ndarray:

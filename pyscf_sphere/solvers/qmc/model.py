@@ -12,7 +12,12 @@ FREE_HARMONICS = 30  # in a potential, the Jastrow factor varies up to this many
 
 
 def model_of(mol: SphereMole) -> Model:
-    """Return the electrons, the sphere and the external potential of a molecule as a `Model`."""
+    """Return a molecule's electrons, sphere, interaction and external potential as a `Model`."""
+    if mol.dim == 1 and min(mol.nelec) > 0:
+        raise NotImplementedError(
+            "Monte Carlo on a ring needs electrons of one spin, since only their nodes are known. "
+            f"Set spin={mol.nelectron}, or use full CI."
+        )
     dim, external = mol.dim, mol._hamiltonian.external
     charges, positions, potential = np.zeros(0), np.zeros((0, dim + 1)), np.zeros(0)
     if external is not None:
@@ -30,6 +35,7 @@ def model_of(mol: SphereMole) -> Model:
         positions=positions,
         potential=potential / np.sqrt(area(dim)),
         constant=float(mol.energy_nuc()),
+        interaction=mol._hamiltonian.interaction,
     )
 
 

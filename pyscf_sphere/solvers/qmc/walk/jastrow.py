@@ -2,10 +2,11 @@
 
     U = Σ_(i<j) u(r_ij) + (λ/2) Σ_i |N_i|² + Σ_im u_m(|x_i − p_m|) + Σ_iK χ_K Y_K(x_i)
     N_i = Σ_j (x_i − x_j) / (w + r_ij²)²
-    u(r) = ± log(1 + |γ| r) + Σ_k p_k s^k + γ h² / (r + h),    s = r / (r + b)
+    u(r) = ± a log(1 + |γ| r / a) + Σ_k p_k s^k + γ h² / (r + h),    s = r / (r + b)
 
 The polynomial starts at s², so u′(0) is the cusp γ. The last term rounds the cusp off within a
-distance h, where the potential is strong but finite. Y_K are the harmonics of recurrence.py.
+distance h, where the potential is strong but finite. The amplitude a is 1, unless the interaction
+is screened within a Bohr radius. Y_K are the harmonics of recurrence.py.
 """
 
 from dataclasses import dataclass, field
@@ -33,11 +34,13 @@ class JastrowFactor:
     one_body: np.ndarray = field(default_factory=lambda: np.zeros(0))
     triples: tuple[float, float] = (0.0, 1.0)  # λ and w
     smoothing: np.ndarray = field(default_factory=lambda: np.zeros(0))  # h of each row; else 0
+    pair_amplitude: float = 1.0  # a of the first two rows
 
     @property
     def radial_table(self) -> np.ndarray:
-        """The rows (γ, b, p_0 … p_8, h) of the radial functions."""
-        return np.c_[self.radial, np.resize(self.smoothing, len(self.radial))]
+        """The rows (γ, b, p_0 … p_8, h, a) of the radial functions."""
+        amplitudes = np.where(np.arange(len(self.radial)) < 2, self.pair_amplitude, 1)
+        return np.c_[self.radial, np.resize(self.smoothing, len(self.radial)), amplitudes]
 
     def evaluate(self, model: Model, points: np.ndarray) -> FactorValues:
         """Return U with its gradient and Laplacian, at unit vectors (walkers, electrons, D+1)."""
@@ -60,7 +63,7 @@ class JastrowFactor:
         powers, one_body = np.split(parameters[:-1], [self.radial[:, 2:].size])
         radial = np.c_[self.radial[:, :2], powers.reshape(len(self.radial), -1)]
         triples = float(parameters[-1]), self.triples[1]
-        return JastrowFactor(radial, one_body, triples, self.smoothing)
+        return JastrowFactor(radial, one_body, triples, self.smoothing, self.pair_amplitude)
 
 
 def _one_body(chi: np.ndarray, x: np.ndarray) -> Term:
@@ -72,19 +75,20 @@ def _one_body(chi: np.ndarray, x: np.ndarray) -> Term:
 
 def _radial(table: np.ndarray, x: np.ndarray, i: np.ndarray, p: np.ndarray) -> Term:
     """Return Σ u(|x_i − p|) with its derivatives, with one row of `table` for each i and p."""
-    cusp, b, powers, h = table[:, 0], table[:, 1], table[:, 2:-1].T, table[:, -1]
+    (cusp, b), powers, (h, a) = table[:, :2].T, table[:, 2:-2].T, table[:, -2:].T
     r = np.linalg.norm(x[:, i] - p, axis=-1)
-    s, ds, argument = r / (r + b), b / (r + b) ** 2, 1 + np.abs(cusp) * r
+    s, ds, argument = r / (r + b), b / (r + b) ** 2, 1 + np.abs(cusp) * r / a
     u, du, ddu = (polynomial.polyval(s, polynomial.polyder(powers, k), False) for k in range(3))
     rounding = cusp * h**2 / (r + h)
     slope = (cusp / argument + du * ds - rounding / (r + h)) / r
-    second = ddu * ds**2 - 2 * du * ds / (r + b) - cusp * np.abs(cusp) / argument**2
+    second = ddu * ds**2 - 2 * du * ds / (r + b) - cusp * np.abs(cusp) / (a * argument**2)
     second += 2 * rounding / (r + h) ** 2
     d = tangent(x[:, i] - p, x[:, i])
     gradient = np.eye(x.shape[1])[:, i] @ (slope[..., None] * d)
     laplacian = (second - slope) * dot(d, d)[..., 0] / r**2
     laplacian += (x.shape[-1] - 1) * dot(x[:, i], p)[..., 0] * slope
-    return np.sum(u + rounding + np.sign(cusp) * np.log(argument), 1), gradient, laplacian.sum(1)
+    logarithm = np.sign(cusp) * a * np.log(argument)
+    return np.sum(u + rounding + logarithm, axis=1), gradient, laplacian.sum(axis=1)
 
 
 def _triples(strength: float, width: float, x: np.ndarray) -> Term:

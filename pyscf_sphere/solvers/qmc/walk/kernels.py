@@ -7,6 +7,7 @@ import numpy as np
 from ....native import library
 from . import metropolis, rows
 from .determinants import Orbitals
+from .pair_series import pair_series
 from .step import StepParameters
 from .trial import Trial
 
@@ -31,6 +32,7 @@ class Walk:
         model, slater, table = trial.model, trial.determinants, trial.harmonics
         radial, one_body = trial.jastrow.radial_table, trial.jastrow.one_body
         potential = np.pad(model.potential, (0, len(one_body) - len(model.potential)))
+        series = pair_series(model.interaction, model.radius)  # type: ignore[arg-type]  # hashable
         self._struct = library.Struct(
             *(model.dim + 1, model.electrons, model.up, trial.antiperiodic),
             *(len(slater.weights) if slater else 0, len(table.links)),
@@ -39,6 +41,7 @@ class Walk:
             *_contiguous(table.links, table.steps, table.eigenvalues),
             *_contiguous(radial[:2], radial[2:], model.charges, model.positions),
             *_contiguous(potential, one_body, np.array(trial.jastrow.triples, float)),
+            *(len(series) - 1, series),
             *(self._orbitals(slater.up, model.up) if slater else [0] * ORBITALS_WORDS),
             *(self._orbitals(slater.down, model.down) if slater else [0] * ORBITALS_WORDS),
         )

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ....integrals.interaction import Coulomb, Interaction
 from .recurrence import recurrence_for
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """H = −Σ ∇²/2R² + Σ 1/(R r_ij) − Σ Z_m/(R |x_i − p_m|) + Σ v_K Y_K(x_i) + constant."""
+    """H = −Σ ∇²/2R² + Σ v(R r_ij) − Σ Z_m/(R |x_i − p_m|) + Σ v_K Y_K(x_i) + constant."""
 
     dim: int
     up: int
@@ -19,8 +20,9 @@ class Model:
     antiperiodic: bool
     charges: np.ndarray  # Z
     positions: np.ndarray  # p
-    potential: np.ndarray  # v, which is empty if and only if the electrons turn freely
+    potential: np.ndarray  # v_K, which is empty if and only if the electrons turn freely
     constant: float
+    interaction: Interaction = Coulomb()  # v of a pair
 
     @property
     def electrons(self) -> int:
@@ -35,8 +37,9 @@ class Model:
     def potential_energy(self, points: np.ndarray) -> np.ndarray:
         """Return the potential energy, less the constant, at points (walkers, electrons, D+1)."""
         i, j = np.triu_indices(self.electrons, 1)
-        repulsion = np.sum(1 / np.linalg.norm(points[:, i] - points[:, j], axis=-1), axis=1)
+        chords = self.radius * np.linalg.norm(points[:, i] - points[:, j], axis=-1)
+        repulsion = self.interaction.pair_energy(chords).sum(axis=1)
         attraction = self.charges / np.linalg.norm(points[:, :, None] - self.positions, axis=-1)
         harmonics = recurrence_for(self.dim, len(self.potential)).evaluate(points)[0]
         smooth = harmonics[..., : len(self.potential)].sum(axis=1) @ self.potential
-        return (repulsion - attraction.sum(axis=(1, 2))) / self.radius + smooth
+        return repulsion - attraction.sum(axis=(1, 2)) / self.radius + smooth

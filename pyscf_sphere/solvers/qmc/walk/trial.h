@@ -7,7 +7,7 @@
 #define DEGREE 8
 
 typedef struct {
-    double cusp, range, powers[DEGREE + 1], smoothing;
+    double cusp, range, powers[DEGREE + 1], smoothing, amplitude;
 } Radial;
 
 /* The Orbitals of determinants.py, for `count` electrons of one spin. */
@@ -26,6 +26,8 @@ typedef struct {
     const double *steps, *eigenvalues;
     const Radial *pairs, *around;
     const double *charges, *positions, *potential, *one_body, *triples;
+    int64_t pair_terms;
+    const double *pair_series; /* b, and then the c_k of pair_series.py */
     Orbitals spins[2];
 } Trial;
 
