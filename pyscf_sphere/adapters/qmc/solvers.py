@@ -15,6 +15,7 @@ from pyscf import lib, scf
 from pyscf.lib import logger
 from pyscf.scf import hf
 
+from ...integrals.interaction import Coulomb, Erf, Softened, Yukawa
 from ...native.progress import reporting
 from ...native.serial import serial_if_small
 from ...native.threads import thread_count
@@ -395,7 +396,7 @@ class DMC(MonteCarlo):
                 f"trial='auto' or 'lattice', got {trial!r}"
             )
         releases = bool(self.release_nodes) and not has_exact_nodes(model)
-        if releases and (reason := projector.why_unavailable(model)):
+        if releases and (reason := projector.why_unavailable(model) or _unknown_lattice(model)):
             raise NotImplementedError(
                 f"release_nodes cannot follow the sign here: {reason}. Set release_nodes=False "
                 "for the fixed-node upper bound."
@@ -439,3 +440,19 @@ class DMC(MonteCarlo):
             if other is not lowest and value[GAP] - best.value[GAP] < noise:
                 log.warn("The states with %s and with %s tie within the errors.", lowest, other)
         return f"exact: released nodes, {lowest}"
+
+
+def _unknown_lattice(model: Model) -> str | None:
+    """Return a reason if this interaction's Wigner molecule may differ from the Thomson lattice.
+
+    Node release compares only the symmetries that this lattice allows. Yukawa's, the softened and
+    the erf interaction are completely monotonic in the squared chord, so a simplex, an octahedron
+    and an icosahedron minimise them (Cohn and Kumar, J. Amer. Math. Soc. 20, 99 (2007)).
+    """
+    n, interaction = model.electrons, model.interaction
+    universal = n <= model.dim + 2 or (model.dim == 2 and n in (6, 12))
+    if isinstance(interaction, Coulomb) or (
+        universal and isinstance(interaction, Yukawa | Softened | Erf)
+    ):
+        return None
+    return f"the lattice of {n} electrons is not known for the interaction {interaction!r}"
