@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 import h5py
 import numpy as np
 from pyscf import ao2mo, lib
+from pyscf.ao2mo import nrr_outcore
 from pyscf.gto import mole
 from pyscf.scf import hf, jk
 
@@ -37,6 +38,7 @@ def transform(
 
     All of PySCF's transformations of a molecule's integrals end in this function.
     """
+    require_real(mo_coeffs, "ao2mo")
     symmetry = "s" + str(aosym).removeprefix("s")
     if intor.removeprefix("c") not in ("int2e", "int2e_sph") or symmetry not in PACKED:
         raise NotImplementedError(
@@ -62,7 +64,7 @@ def transform(
     return erifile
 
 
-@overrides(ao2mo.nrr_outcore.general)
+@overrides(nrr_outcore.general)
 def transform_complex(
     original: Callable, mol: SphereMole, mo_coeffs: tuple, *args: object, **kwargs: object
 ) -> object:
