@@ -34,6 +34,9 @@ CASES = {
     "nodeless": {"nelectron": 4, "basis": S},
     "potentials": {"nelectron": 4, "basis": WAVES, "charges": CHARGES, "field": [0.1, 0, 0.2]}
     | {"potential": lambda x: x[:, 0] ** 7},
+    "rounded cusps": {"nelectron": 4, "basis": WAVES, "charges": [(1, [0, 9.1, 0])]}
+    | {"interaction": sphere.interactions.softened(0.1)},
+    "screened": {"nelectron": 4, "basis": WAVES, "interaction": sphere.interactions.yukawa(0.3)},
     "glome": {"dim": 3, "nelectron": 5, "spin": 1, "basis": WAVES},
     "added factor": {"nelectron": 3, "basis": WAVES},
     "D = 4": {"dim": 4, "nelectron": 4, "basis": SHELLS},
@@ -113,8 +116,9 @@ def test_determinants_and_potential_are_the_molecules(name):
         theirs = np.prod([np.linalg.det(c.T @ v) for c, v in zip(spins, values)])
         ratios.append(ours[rows.SIGN] * np.exp(ours[rows.LOG] - jastrow[rows.LOG]) / theirs)
         chords = np.linalg.norm(x[:, None] - x, axis=2)[np.triu_indices(len(x), 1)]
-        potential = np.sum(1 / chords) / mol.radius + (external.values(x).sum() if external else 0)
-        assert ours[rows.POTENTIAL] == pytest.approx(potential, abs=1e-10)
+        potential = mol.interaction.pair_energy(mol.radius * chords).sum()
+        potential += external.values(x).sum() if external else 0
+        assert ours[rows.POTENTIAL] == pytest.approx(potential, abs=1e-8)
     assert np.array(ratios) / ratios[0] == pytest.approx(1, rel=1e-6)
 
 

@@ -73,7 +73,7 @@ def by_update(trial: Trial, points: np.ndarray, probes: np.ndarray) -> np.ndarra
     both = np.concatenate([points, probes], axis=1)
     harmonics = _harmonics(trial, both)
     one_body = harmonics[..., : len(jastrow.one_body)] @ jastrow.one_body
-    for row, position in zip(jastrow.radial[2:], trial.model.positions):
+    for row, position in zip(jastrow.radial_table[2:], trial.model.positions):
         one_body += _radial(row, np.linalg.norm(both - position, axis=-1))
     change = one_body[:, None, n:] - one_body[:, :n, None]
     change += _pair_change(jastrow, trial.model, points, both)
@@ -109,10 +109,11 @@ def _harmonics(trial: Trial, points: np.ndarray) -> np.ndarray:
 
 
 def _radial(row: np.ndarray, chords: np.ndarray) -> np.ndarray:
-    """Return u(r) of walk/jastrow.py, for one row (γ, b, p_0, p_1, …) of its table."""
-    cusp, length, *powers = row
+    """Return u(r) of walk/jastrow.py, for one row (γ, b, p_0 … p_8, h, a) of its table."""
+    cusp, length, *powers, h, amplitude = row
     smooth = polynomial.polyval(chords / (chords + length), powers)
-    return smooth + np.sign(cusp) * np.log1p(abs(cusp) * chords)
+    rounding = cusp * h**2 / (chords + h) if h else 0
+    return smooth + rounding + np.sign(cusp) * amplitude * np.log1p(abs(cusp) * chords / amplitude)
 
 
 def _pair_change(
@@ -121,7 +122,7 @@ def _pair_change(
     """Return the change of Σ u(r_ij) by each move. `both` holds the points and then the probes."""
     n, own = model.electrons, np.arange(model.electrons)
     chords = np.sqrt(np.maximum(2 - 2 * points @ both.swapaxes(1, 2), 0))
-    equal, opposite = (_radial(row, chords) for row in jastrow.radial[:2])
+    equal, opposite = (_radial(row, chords) for row in jastrow.radial_table[:2])
     is_up = (own < model.up)[:, None]
     # For an electron of each spin at each place: the sum of u over all n electrons.
     as_up, as_down = (np.where(s, equal, opposite).sum(axis=1)[:, None] for s in (is_up, ~is_up))
