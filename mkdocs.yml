@@ -38,6 +38,7 @@ nav:
   - The system:
       - The molecule: molecule.md
       - Bases: bases.md
+      - Interactions: interactions.md
       - Potentials and Kohn-Sham: potentials.md
       - Wigner molecules: wigner.md
   - Methods:

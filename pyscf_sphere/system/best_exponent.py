@@ -134,7 +134,8 @@ def _best_exponent(
         if x == last:
             raise ValueError(
                 f"basis={system.basis!r} needs exponents above the limit of "
-                f"{checks.MAX_EXPONENT:g} at rs={system.rs:g}. Use a smaller rs or fewer electrons."
+                f"{checks.MAX_EXPONENT:g} at rs={system.rs:g}. Use a smaller rs, fewer electrons "
+                "or a weaker interaction."
             )
         merged = step < 0 and margin(x) < 0
         if merged:
