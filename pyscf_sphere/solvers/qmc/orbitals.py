@@ -103,7 +103,10 @@ def _pruned(
     # As many s functions as orbitals give the same determinant however they are mixed.
     if np.array_equal(np.sort(gaussian), range(coefficients.shape[1])) and not any(harmonic[kept]):
         return _s_functions(exponents[used], centres[:, used])
-    return Orbitals(exponents[used], centres[:, used], gaussian, harmonic[kept], coefficients[kept])
+    # And so do as many harmonics as orbitals, which is what closed shells are.
+    closed = len(gaussian) == coefficients.shape[1] and not exponents.any()
+    mixing = None if closed else coefficients[kept]
+    return Orbitals(exponents[used], centres[:, used], gaussian, harmonic[kept], mixing)
 
 
 def _s_functions(exponents: np.ndarray, centres: np.ndarray) -> Orbitals:

@@ -21,7 +21,7 @@ def starting_points(
     if slater is None:
         rotations = np.linalg.qr(random.normal(size=(count, dims, dims)))[0]
         points = random.permutation(thomson(n, model.dim, verbose=0).sites) @ rotations
-    elif slater.up.coefficients is None and slater.down.coefficients is None:
+    elif all(o.coefficients is None and o.exponents.all() for o in (slater.up, slater.down)):
         probabilities = slater.weights**2 / np.sum(slater.weights**2)
         points = np.hstack([slater.up.centres, slater.down.centres])
         points = points[random.choice(len(points), count, p=probabilities)]
@@ -29,16 +29,21 @@ def starting_points(
         size = CANDIDATES + CANDIDATES_PER_ELECTRON * n
         candidates = unit(random.normal(size=(2, size, dims)))
         harmonics = Trial(model, slater).harmonics.evaluate(candidates)[0]
-        spins = zip((slater.up, slater.down), candidates, harmonics)
+        spins = zip((slater.up, slater.down), slater.leading_strings, candidates, harmonics)
         points = np.tile(np.vstack([_best_points(*spin) for spin in spins]), (count, 1, 1))
     return unit(points + JITTER * n ** (-1 / model.dim) * random.normal(size=points.shape))
 
 
-def _best_points(o: Orbitals, candidates: np.ndarray, harmonics: np.ndarray) -> np.ndarray:
-    """Return the candidate points that make one spin's determinant largest, by pivoted QR."""
+def _best_points(
+    o: Orbitals, occupied: np.ndarray, candidates: np.ndarray, harmonics: np.ndarray
+) -> np.ndarray:
+    """Return the candidate points that make the occupied orbitals' determinant largest.
+
+    They are the first pivots of a QR decomposition.
+    """
     values = np.exp(o.exponents * (candidates @ o.centres[0].T - 1))[:, o.gaussian]
-    if o.coefficients is not None:
-        values = (values * harmonics[:, o.harmonic]) @ o.coefficients
+    values *= harmonics[:, o.harmonic]
+    values = (values if o.coefficients is None else values @ o.coefficients)[:, occupied]
     if not values.size:
         return candidates[:0]
     return candidates[scipy.linalg.qr(values.T, mode="r", pivoting=True)[1][: values.shape[1]]]

@@ -5,7 +5,9 @@
 By Jacobi's formula, ∇_i D / D = Σ_a (A⁻¹)_ai ∇φ_a(x_i), and likewise for ∇_i².
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,9 +19,24 @@ from .vectors import dot, tangent
 LOWEST_EXPONENT = -300  # the kernel holds a gaussian above exp of this, so that A stays regular
 
 
+class OrbitalValues(NamedTuple):
+    """The orbitals a of one spin at its electrons i."""
+
+    values: np.ndarray  # (walkers, i, a)
+    gradients: np.ndarray  # (walkers, i, a, D+1)
+    laplacians: np.ndarray  # (walkers, i, a)
+
+    def determinant(self, occupied: np.ndarray | slice) -> tuple[np.ndarray, ...]:
+        """Return sign(D), log|D|, ∇_i D / D and Σ_i ∇_i² D / D for the occupied orbitals' D."""
+        values, gradients, laplacians = (part[:, :, occupied] for part in self)
+        inverse = np.linalg.inv(values)
+        gradient = np.einsum("wai,wiac->wic", inverse, gradients)
+        return *np.linalg.slogdet(values), gradient, np.einsum("wai,wia->w", inverse, laplacians)
+
+
 @dataclass(frozen=True, eq=False)
 class Orbitals:
-    """The occupied orbitals of one spin: φ_a(x) = Σ_t C_ta exp(α_p (A_p·x − 1)) Y_K(x).
+    """The orbitals of one spin: φ_a(x) = Σ_t C_ta exp(α_p (A_p·x − 1)) Y_K(x).
 
     Each term t names a gaussian p and a harmonic K.
     """
@@ -28,13 +45,20 @@ class Orbitals:
     centres: np.ndarray  # A, (determinants, gaussians, D+1)
     gaussian: np.ndarray  # p, (terms,)
     harmonic: np.ndarray  # K, (terms,); the ring's half waves count from the end, so are negative
-    coefficients: np.ndarray | None  # C, (terms, orbitals); None if the gaussians are the orbitals
+    coefficients: np.ndarray | None  # C, (terms, orbitals); None if the terms are the orbitals
 
-    def determinant(self, k: int, table: Recurrence, points: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Return the sign of the k-th determinant D, log|D|, ∇_i D / D and Σ_i ∇_i² D / D.
+    @property
+    def size(self) -> int:
+        """The number of orbitals."""
+        return len(self.gaussian) if self.coefficients is None else self.coefficients.shape[1]
 
-        The points are (walkers, electrons of this spin, D+1).
-        """
+    @property
+    def are_harmonics(self) -> bool:
+        """Whether each orbital is a single harmonic, with no gaussian."""
+        return self.coefficients is None and not self.exponents.any()
+
+    def evaluate(self, table: Recurrence, points: np.ndarray, k: int = 0) -> OrbitalValues:
+        """Return the orbitals on the centres of determinant k, at points (walkers, i, D+1)."""
         alpha, centres = self.exponents[self.gaussian], self.centres[k, self.gaussian]
         y, dy = (part[:, :, self.harmonic] for part in table.evaluate(points))
         cosine, dim = points @ centres.T, points.shape[-1] - 1
@@ -43,10 +67,8 @@ class Orbitals:
         curvature = dot(slope, slope * y[..., None] + 2 * dy)[..., 0]
         curvature -= (dim * alpha * cosine + table.eigenvalues[self.harmonic]) * y
         c = np.eye(len(alpha)) if self.coefficients is None else self.coefficients
-        matrix = (gaussian * y) @ c
-        weight = gaussian * (c @ np.linalg.inv(matrix)).transpose(0, 2, 1)
-        gradient = np.einsum("wit,witc->wic", weight, dy + slope * y[..., None])
-        return *np.linalg.slogdet(matrix), gradient, np.sum(weight * curvature, axis=(1, 2))
+        gradients = c.T @ (gaussian[..., None] * (dy + slope * y[..., None]))
+        return OrbitalValues((gaussian * y) @ c, gradients, (gaussian * curvature) @ c)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,11 +85,10 @@ class Determinants:
 
     def evaluate(self, model: Model, points: np.ndarray) -> FactorValues:
         """Return the sum with its derivatives, at unit vectors (walkers, electrons, D+1)."""
-        table, terms = recurrence(model.dim, self.lmax, self.half_waves), []
-        for k in range(len(self.weights)):
-            a = self.up.determinant(k, table, points[:, : model.up])
-            b = self.down.determinant(k, table, points[:, model.up :])
-            terms.append((a[0] * b[0], a[1] + b[1], np.hstack([a[2], b[2]]), a[3] + b[3]))
+        terms = [
+            (a[0] * b[0], a[1] + b[1], np.hstack([a[2], b[2]]), a[3] + b[3])
+            for a, b in zip(*(self._determinants(model, points, spin) for spin in range(2)))
+        ]
         signs, logs, gradients, curvatures = map(np.array, zip(*terms))
         shares = self.weights[:, None] * signs * np.exp(logs - logs.max(axis=0))
         total = shares.sum(axis=0)
@@ -75,6 +96,24 @@ class Determinants:
         laplacian = np.sum(shares / total * curvatures, axis=0) - np.sum(drift**2, axis=(1, 2))
         log = np.log(np.abs(total)) + logs.max(axis=0)
         return FactorValues(np.sign(total), log, drift, laplacian)
+
+    @property
+    def leading_strings(self) -> tuple[np.ndarray, np.ndarray]:
+        """The orbitals of each spin that the determinant with the largest coefficient holds."""
+        return np.arange(self.up.size), np.arange(self.down.size)
+
+    def orbitals(self, model: Model, points: np.ndarray, spin: int, k: int = 0) -> OrbitalValues:
+        """Return the orbitals of spin 0 (up) or 1 in determinant k, at that spin's electrons."""
+        table = recurrence(model.dim, self.lmax, self.half_waves)
+        own = np.split(points, [model.up], axis=1)[spin]
+        return (self.up, self.down)[spin].evaluate(table, own, k)
+
+    def _determinants(
+        self, model: Model, points: np.ndarray, spin: int
+    ) -> Iterator[tuple[np.ndarray, ...]]:
+        """Yield `OrbitalValues.determinant` of one spin, for each term of the sum."""
+        for k in range(len(self.weights)):
+            yield self.orbitals(model, points, spin, k).determinant(slice(None))
 
     @property
     def parameters(self) -> np.ndarray:

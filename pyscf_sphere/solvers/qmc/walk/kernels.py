@@ -7,11 +7,13 @@ import numpy as np
 from ....native import library
 from . import metropolis, rows
 from .determinants import Orbitals
+from .expansion import CIExpansion
 from .pair_series import pair_series
 from .step import StepParameters
 from .trial import Trial
 
-ORBITALS_WORDS = 8  # the members of the Orbitals of trial.h
+ORBITALS_WORDS, MINORS_WORDS = 10, 5  # the members of those structs in trial.h
+S_GAUSSIANS, HARMONICS, COMBINATIONS = range(3)  # the kinds of orbitals in trial.h
 
 # A model of the time of one walker's step, fitted to the AVX2 kernels. The unit is about one
 # multiplication and addition.
@@ -19,6 +21,7 @@ SECONDS_PER_UNIT = 1e-10
 PAIR_COST = 20  # an electron with another, in the Jastrow factor
 MOVE_COST = 200  # the proposal for one electron
 HARMONIC_COST = 10  # a harmonic with its gradient, at one electron
+EXPANSION_COST = 3  # a determinant of a CI expansion, or a term of the minors that it needs
 TERM_COST = 30  # a term of the orbitals with its derivatives, at one electron
 
 
@@ -44,13 +47,20 @@ class Walk:
             *(len(series) - 1, series),
             *(self._orbitals(slater.up, model.up) if slater else [0] * ORBITALS_WORDS),
             *(self._orbitals(slater.down, model.down) if slater else [0] * ORBITALS_WORDS),
+            *(
+                _strings(slater)
+                if isinstance(slater, CIExpansion)
+                else [0] * (1 + 2 * MINORS_WORDS)
+            ),
         )
 
     def _orbitals(self, o: Orbitals, count: int) -> tuple[int | np.ndarray | None, ...]:
         """Return the members of the struct Orbitals of trial.h, for `count` electrons."""
         harmonic = o.harmonic % len(self.trial.harmonics.links)
         arrays = _contiguous(o.exponents, o.centres, o.gaussian, harmonic, o.coefficients)
-        return count, len(o.exponents), len(o.gaussian), *arrays
+        single = HARMONICS if o.are_harmonics else S_GAUSSIANS
+        kind = single if o.coefficients is None else COMBINATIONS
+        return kind, count, o.size, len(o.exponents), len(o.gaussian), *arrays
 
     @property
     def cost(self) -> float:
@@ -64,7 +74,9 @@ class Walk:
         work = model.electrons * (per_electron + HARMONIC_COST * len(self.trial.harmonics.links))
         for o, n in ((slater.up, model.up), (slater.down, model.down)) if slater else ():
             mixing = 0 if o.coefficients is None else 2 * o.coefficients.size
-            work += len(o.centres) * n * (n * n + mixing + TERM_COST * len(o.gaussian))
+            term = TERM_COST if o.exponents.any() else HARMONIC_COST
+            work += len(o.centres) * n * (n * n + mixing + term * len(o.gaussian))
+        work += slater.operations * EXPANSION_COST if isinstance(slater, CIExpansion) else 0
         return SECONDS_PER_UNIT * work
 
     def evaluate(self, points: np.ndarray) -> np.ndarray:
@@ -90,6 +102,14 @@ class Walk:
         arguments = noise, uniform, *numbers, step.branching, tallies
         call_kernel("qmc_walk", self._struct, walkers, *shape, *arguments)
         return tallies
+
+
+def _strings(expansion: CIExpansion) -> list[int | np.ndarray]:
+    """Return the members of the struct Trial of trial.h that list the determinants of a CI."""
+    members: list[int | np.ndarray] = [np.column_stack([m.index for m in expansion.minors])]
+    for m in expansion.minors:
+        members += [m.core, 1 + int(m.sizes.sum()), len(m.links), m.sizes, m.links]
+    return members
 
 
 def _contiguous(*arrays: np.ndarray | None) -> list[np.ndarray | None]:
