@@ -23,6 +23,7 @@ from ..solvers.qmc.projector import Projector, Sector
 from ..solvers.qmc.rotor import Representation
 from ..solvers.qmc.sampling import Sampling
 from ..solvers.qmc.walk import (
+    CIExpansion,
     Determinants,
     JastrowFactor,
     Model,
@@ -156,6 +157,7 @@ LAYOUT: dict[type, dict[str, type]] = {
     Representation: {"shape": int, "parent": int, "coupling": np.ndarray},
     Sector: {"representation": int, "pseudo": bool, "vectors": np.ndarray, "L": int, "parity": int},
 }
+LAYOUT[CIExpansion] = LAYOUT[Determinants] | {"up_strings": np.ndarray, "down_strings": np.ndarray}
 
 
 def save(path: Path, job: Job, sampling: Sampling) -> None:
@@ -245,6 +247,7 @@ def _built(kind: type, node: Any) -> Any:
         return node
     if isinstance(node, list | tuple):
         return type(node)(_built(kind, item) for item in node)
+    kind = CIExpansion if kind is Determinants and "up_strings" in node else kind
     return kind(**{key: _built(of, node[key]) for key, of in LAYOUT[kind].items() if key in node})
 
 

@@ -14,6 +14,7 @@ from ...geometry.thomson import thomson
 from ...integrals.base import FREE_WORKSPACE
 from ...integrals.cross import expand_in_harmonics
 from .walk.determinants import Determinants, Orbitals
+from .walk.expansion import CIExpansion
 from .walk.model import Model
 
 NEGLIGIBLE = 1e-10  # a term of the orbitals this much smaller than the largest is left out
@@ -26,15 +27,58 @@ RANK_TOLERANCE = 1e-4  # Thomson's sites are symmetric to far better than this
 
 def from_basis(basis: Basis, coefficients: list[np.ndarray]) -> Determinants:
     """Return the determinants of the occupied orbitals (nao, nocc) of each spin, in any basis."""
-    if isinstance(basis, Harmonics):
-        found = _from_harmonics(basis, coefficients)
-    elif isinstance(basis, Gaussians) and not basis.antiperiodic:
-        found = _from_gaussians(basis, coefficients)
-    else:  # the kernels know other functions only as series of harmonics
-        harmonics, expansion = expand_in_harmonics(basis, FREE_WORKSPACE)
-        found = _from_harmonics(harmonics, [expansion @ c for c in coefficients])
+    found = _in_terms(basis, coefficients)
     correction = _density_correction(basis, np.hstack(coefficients))
-    return dataclasses.replace(found, density_correction=correction)
+    return dataclasses.replace(_unmixed(found), density_correction=correction)
+
+
+def ci_expansion(
+    basis: Basis,
+    coefficients: list[np.ndarray],
+    up: np.ndarray,
+    down: np.ndarray,
+    weights: np.ndarray,
+) -> CIExpansion:
+    """Return the expansion in the strings `up` and `down`, over each spin's orbitals (nao, norb)."""
+    found = _in_terms(basis, coefficients)
+    a, b = _as_single_terms(found.up), _as_single_terms(found.down)
+    harmonics = found.lmax, found.half_waves
+    return CIExpansion(weights, a, b, *harmonics, up_strings=up, down_strings=down)
+
+
+def _in_terms(basis: Basis, coefficients: list[np.ndarray]) -> Determinants:
+    """Return the orbitals (nao, norb) of each spin as sums of gaussians times harmonics."""
+    if isinstance(basis, Harmonics):
+        return _from_harmonics(basis, coefficients)
+    if isinstance(basis, Gaussians) and not basis.antiperiodic:
+        return _from_gaussians(basis, coefficients)
+    harmonics, expansion = expand_in_harmonics(basis, FREE_WORKSPACE)
+    return _from_harmonics(harmonics, [expansion @ c for c in coefficients])
+
+
+def _unmixed(slater: Determinants) -> Determinants:
+    """Return the determinant with single terms as its orbitals, for each spin where that is equal.
+
+    As many terms as orbitals give the same determinant however they are mixed. The kernels are much
+    faster with single s gaussians, or with the single harmonics of closed shells.
+    """
+    spins = []
+    for o in slater.up, slater.down:
+        if len(o.gaussian) == o.size and not o.harmonic.any():
+            o = _s_functions(o.exponents, o.centres)
+        elif len(o.gaussian) == o.size and not o.exponents.any():
+            o = dataclasses.replace(o, coefficients=None)
+        spins.append(o)
+    return dataclasses.replace(slater, up=spins[0], down=spins[1])
+
+
+def _as_single_terms(o: Orbitals) -> Orbitals:
+    """Return the same orbitals in the same order, without coefficients if each is one harmonic."""
+    assert o.coefficients is not None
+    orbital, term = np.nonzero(o.coefficients.T)
+    if o.exponents.any() or not np.array_equal(o.coefficients[term, orbital], np.ones(o.size)):
+        return o
+    return Orbitals(o.exponents, o.centres, o.gaussian[term], o.harmonic[term], None)
 
 
 def _density_correction(basis: Basis, orbitals: np.ndarray) -> np.ndarray:
@@ -98,15 +142,9 @@ def _pruned(
 ) -> Orbitals:
     """Return the `Orbitals` with these fields, less the terms whose coefficients are negligible."""
     sizes = np.abs(coefficients).max(axis=1, initial=0)
-    kept = sizes > NEGLIGIBLE * sizes.max()
+    kept = sizes > NEGLIGIBLE * sizes.max(initial=0)
     used, gaussian = np.unique(gaussian[kept], return_inverse=True)
-    # As many s functions as orbitals give the same determinant however they are mixed.
-    if np.array_equal(np.sort(gaussian), range(coefficients.shape[1])) and not any(harmonic[kept]):
-        return _s_functions(exponents[used], centres[:, used])
-    # And so do as many harmonics as orbitals, which is what closed shells are.
-    closed = len(gaussian) == coefficients.shape[1] and not exponents.any()
-    mixing = None if closed else coefficients[kept]
-    return Orbitals(exponents[used], centres[:, used], gaussian, harmonic[kept], mixing)
+    return Orbitals(exponents[used], centres[:, used], gaussian, harmonic[kept], coefficients[kept])
 
 
 def _s_functions(exponents: np.ndarray, centres: np.ndarray) -> Orbitals:
@@ -133,13 +171,14 @@ def lowest_harmonics(model: Model, antiperiodic: bool) -> Determinants:
     """
     if model.dim == 1:
         basis = Harmonics(1, model.electrons / 2 + 0.5 * antiperiodic, antiperiodic)
-        return _from_harmonics(basis, [np.eye(basis.size)[:, :n] for n in (model.up, model.down)])
+        spins = [np.eye(basis.size)[:, :n] for n in (model.up, model.down)]
+        return _unmixed(_from_harmonics(basis, spins))
     # A symmetric lattice may skip harmonics, and take some from the next two shells instead.
     lmax = 2 + next(
         l for l in itertools.count() if count(model.dim, l) >= max(model.up, model.down)
     )
     spins = [_lowest_orbitals(model.dim, n, lmax) for n in (model.up, model.down)]
-    return _from_harmonics(Harmonics(model.dim, lmax), spins)
+    return _unmixed(_from_harmonics(Harmonics(model.dim, lmax), spins))
 
 
 def _lowest_orbitals(dim: int, n: int, lmax: int) -> np.ndarray:

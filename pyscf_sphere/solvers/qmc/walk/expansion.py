@@ -12,7 +12,7 @@ lets them share their work. expansion.c is the kernel.
 
 import functools
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -55,7 +55,8 @@ def distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     It is `np.unique` along axis 0, but far faster, and it takes rows of length 0.
     """
     order = np.lexsort(rows.T[::-1]) if rows.shape[1] else np.arange(len(rows))
-    is_new = np.r_[True, np.any(rows[order[1:]] != rows[order[:-1]], axis=1)]
+    is_new = np.ones(len(rows), bool)
+    is_new[1:] = np.any(rows[order[1:]] != rows[order[:-1]], axis=1)
     index = np.empty(len(rows), np.int64)
     index[order] = np.cumsum(is_new) - 1
     return rows[order[is_new]], index
@@ -103,6 +104,10 @@ class CIExpansion(Determinants):
         """The orbitals of each spin that the determinant with the largest coefficient holds."""
         k = np.argmax(np.abs(self.weights))
         return self.up_strings[k], self.down_strings[k]
+
+    def with_parameters(self, parameters: np.ndarray) -> "CIExpansion":
+        """Return the same determinants with these coefficients c_k."""
+        return replace(self, weights=parameters)
 
     def _determinants(
         self, model: Model, points: np.ndarray, spin: int

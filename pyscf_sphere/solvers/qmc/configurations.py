@@ -1,0 +1,194 @@
+"""Turn a CI vector into a short expansion whose coefficients can vary without losing its symmetry.
+
+A configuration says how many electrons each shell holds. Rotations, the inversion and the spin
+operators leave that unchanged, so the part of a state in one configuration has the state's L, S and
+parity. The expansion is therefore cut by whole configurations. Within each, the combinations of
+determinants with those quantum numbers are the configuration state functions (CSFs),
+
+    Ψ = Σ_k p_k Φ_k,
+
+and any p_k keep the symmetry.
+"""
+
+import bisect
+import dataclasses
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from ...basis import Basis, Harmonics
+from ...integrals.base import FREE_WORKSPACE
+from ...integrals.rotation import generators
+from . import orbitals
+from .walk import CIExpansion
+from .walk.expansion import distinct_rows, minors_of
+
+MAX_OPERATIONS = 8000  # products that one evaluation of the expansion may take
+MIN_WEIGHT = 1e-7  # a configuration with less of the state's norm is dropped
+MAX_BLOCK = 700  # determinants. A larger configuration keeps the CI's combination as its only CSF
+NULL = 1e-6  # an eigenvalue of the constraints that counts as 0; the others are 1 or more
+# The optimisation starts from the configurations with this fraction of the largest weight. The rest
+# describe the correlation that the Jastrow factor will take over.
+REFERENCE_WEIGHT = 0.3
+
+
+class CIVector(NamedTuple):
+    """A state Σ_k c_k D↑_k D↓_k over orthonormal orbitals."""
+
+    basis: Basis
+    orbitals: list[np.ndarray]  # (nao, norb) for each spin
+    shells: np.ndarray  # for each orbital, a label that it shares with the rest of its shell
+    up: np.ndarray  # the ascending orbitals of each determinant, (determinants, electrons up)
+    down: np.ndarray
+    coefficients: np.ndarray
+
+
+class Configuration(NamedTuple):
+    """The CSFs of one configuration."""
+
+    determinants: np.ndarray  # their places in the expansion
+    csfs: np.ndarray  # orthonormal columns, (determinants, CSFs)
+
+
+@dataclass(frozen=True, eq=False)
+class CSFSpace:
+    """A CI expansion, and the linear space in which its coefficients may vary."""
+
+    expansion: CIExpansion
+    configurations: list[Configuration]
+
+    @property
+    def parameters(self) -> np.ndarray:
+        """The coefficient p_k of each CSF."""
+        weights = self.expansion.parameters
+        return np.concatenate([weights[rows] @ csfs for rows, csfs in self.configurations])
+
+    def with_parameters(self, parameters: np.ndarray) -> "CSFSpace":
+        """Return the same space, whose expansion has these coefficients p_k."""
+        weights, first = np.zeros_like(self.expansion.parameters), 0
+        for rows, csfs in self.configurations:
+            weights[rows] = csfs @ parameters[first : first + csfs.shape[1]]
+            first += csfs.shape[1]
+        return dataclasses.replace(self, expansion=self.expansion.with_parameters(weights))
+
+    def values(self, up: np.ndarray, down: np.ndarray) -> np.ndarray:
+        """Return each Φ_k as (CSFs, walkers), from the orbitals (walkers, i, a) of each spin."""
+        a, b = self.expansion.minors
+        ups, downs = a.evaluate(up), b.evaluate(down)
+        return np.vstack(
+            [csfs.T @ (ups[a.index[k]] * downs[b.index[k]]) for k, csfs in self.configurations]
+        )
+
+
+def csf_space(vector: CIVector, L: int | None = None) -> CSFSpace:
+    """Return the most important configurations of a CI vector, as many as the walk can afford.
+
+    Give L for a state in harmonics that has S = S_z and varies as cos Lφ. Each configuration then
+    has all its CSFs, and the coefficients start from the leading configurations alone. Otherwise
+    each has one CSF, its part of the vector, and the coefficients start as the vector's.
+    """
+    occupied = np.sort(vector.shells[np.hstack([vector.up, vector.down])], axis=1)
+    labels = distinct_rows(occupied)[1]
+    weights = np.bincount(labels, vector.coefficients**2)
+    kept = _affordable_determinants(vector, labels, weights)
+    up, up_order, up_signs = _core_first(vector.up[kept])
+    down, down_order, down_signs = _core_first(vector.down[kept])
+    order, signs = np.lexsort(np.hstack([up, down]).T[::-1]), up_signs * down_signs
+    kept, signs = kept[order], signs[order]
+    constraint = None if L is None else _constraint(vector, kept, L)
+    configurations, start = [], np.zeros(len(kept))
+    for label in np.unique(labels[kept]):
+        rows = np.flatnonzero(labels[kept] == label)
+        own = vector.coefficients[kept[rows]]
+        csfs = own[:, None] / np.linalg.norm(own)
+        if constraint is not None and len(rows) <= MAX_BLOCK:
+            block = constraint[rows][:, rows].toarray()
+            csfs = scipy.linalg.eigh(block, subset_by_value=(-NULL, NULL))[1]
+        configurations.append(Configuration(rows, signs[rows, None] * csfs))
+        if L is None or weights[label] >= REFERENCE_WEIGHT * weights.max():
+            start[rows] = signs[rows] * (csfs @ (own @ csfs))
+    used = [c[:, k] for c, k in zip(vector.orbitals, (up_order, down_order))]
+    expansion = orbitals.ci_expansion(vector.basis, used, up[order], down[order], start)
+    return CSFSpace(expansion, configurations)
+
+
+def _affordable_determinants(
+    vector: CIVector, labels: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
+    """Return the indices of the determinants to keep, given their configurations and those weights.
+
+    The leading configurations always stay. The others follow by their weight per determinant.
+    """
+    leading = weights >= REFERENCE_WEIGHT * weights.max()
+    ranking = np.lexsort((-weights / np.bincount(labels), ~leading))
+    ranking = ranking[weights[ranking] > MIN_WEIGHT * weights.sum()]
+
+    def operations(count: int) -> int:
+        """Return the products that an expansion of the first `count` configurations takes."""
+        kept = np.isin(labels, ranking[:count])
+        if kept.sum() > MAX_OPERATIONS:
+            return int(kept.sum())
+        trees = (minors_of(_core_first(strings[kept])[0]) for strings in (vector.up, vector.down))
+        return int(kept.sum()) + sum(len(tree.links) for tree in trees)
+
+    count = bisect.bisect(range(1, len(ranking) + 1), MAX_OPERATIONS, key=operations)
+    return np.flatnonzero(np.isin(labels, ranking[: max(count, leading.sum())]))
+
+
+def _core_first(strings: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Renumber the orbitals, so that those which all strings (determinants, i) hold come first.
+
+    Return the new ascending strings, the old number of each orbital that is used, and the sign that
+    sorting gives each determinant.
+    """
+    used, index, counts = np.unique(strings, return_inverse=True, return_counts=True)
+    order = np.argsort(counts < len(strings), kind="stable")
+    renumbered = np.argsort(order)[index].reshape(strings.shape)
+    is_core = renumbered < np.sum(counts == len(strings))
+    swaps = np.sum(is_core * np.cumsum(~is_core, axis=1), axis=1)
+    return np.sort(renumbered, axis=1), used[order], (-1.0) ** swaps
+
+
+def _constraint(vector: CIVector, kept: np.ndarray, L: int) -> scipy.sparse.csr_array:
+    """Return a matrix between the kept determinants whose null vectors are the CSFs of a term.
+
+    With G_ab the generator of rotations in the plane of the axes a and b, it is
+
+        S₋S₊ + D (G_01² + L²)² − Σ_(c>1) (G_0c² + G_1c²) − (D − 1) L.
+
+    The first part vanishes if S = S_z, and the second if the state varies as cos Lφ or sin Lφ. The
+    rest then vanishes if no state of the same multiplet has a higher angular momentum in one plane.
+    """
+    assert isinstance(vector.basis, Harmonics)
+    size, dim = vector.basis.size, vector.basis.dim
+    strings = np.hstack([vector.up[kept], vector.down[kept] + size])
+    spin, one = (np.eye(2, k=1), np.eye(2)), scipy.sparse.identity(len(kept))
+    first, *others = (np.kron(spin[1], g) for g in generators(vector.basis, FREE_WORKSPACE))
+    once, images = _one_electron_operator(first, strings)
+    twice = _one_electron_operator(first, images)[0] @ once
+    total = dim * (twice.T @ twice - 2 * L**2 * once.T @ once + L**4 * one) - (dim - 1) * L * one
+    for operator in np.kron(spin[0], np.eye(size)), *others[: 2 * (dim - 1)]:
+        matrix = _one_electron_operator(operator, strings)[0]
+        total += matrix.T @ matrix
+    return scipy.sparse.csr_array(total)
+
+
+def _one_electron_operator(
+    operator: np.ndarray, strings: np.ndarray
+) -> tuple[scipy.sparse.csr_array, np.ndarray]:
+    """Return the matrix of Σ_pq o_pq a†_p a_q from these determinants to those that it reaches.
+
+    The determinants are ascending strings of spin orbitals (count, n). Those reached come second.
+    """
+    columns = scipy.sparse.csc_array(np.where(np.abs(operator) > NULL, operator, 0))
+    entries = columns[:, strings.ravel()].tocoo()
+    source, electron = np.divmod(entries.col, strings.shape[1])
+    images, new = strings[source], entries.row
+    images[np.arange(len(source)), electron] = new
+    allowed = np.sum(images == new[:, None], axis=1) == 1
+    signs = (-1.0) ** (np.sum(images < new[:, None], axis=1) - electron)
+    reached, target = distinct_rows(np.sort(images[allowed], axis=1))
+    values, shape = (signs * entries.data)[allowed], (len(reached), len(strings))
+    return scipy.sparse.csr_array((values, (target, source[allowed])), shape=shape), reached
