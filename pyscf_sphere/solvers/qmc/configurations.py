@@ -26,7 +26,8 @@ from .walk import CIExpansion
 from .walk.expansion import distinct_rows, minors_of
 
 MAX_OPERATIONS = 8000  # products that one evaluation of the expansion may take
-MIN_WEIGHT = 1e-7  # a configuration with less of the state's norm is dropped
+MAX_CONFIGURATIONS = 200
+MIN_WEIGHT = 1e-6  # a configuration with less of the state's norm is dropped
 MAX_BLOCK = 700  # determinants. A larger configuration keeps the CI's combination as its only CSF
 NULL = 1e-6  # an eigenvalue of the constraints that counts as 0; the others are 1 or more
 # The optimisation starts from the configurations with this fraction of the largest weight. The rest
@@ -58,6 +59,10 @@ class CSFSpace:
 
     expansion: CIExpansion
     configurations: list[Configuration]
+
+    def __str__(self) -> str:
+        """Return the size of the space in words."""
+        return f"{len(self.expansion.weights)} determinants in {len(self.parameters)} CSFs"
 
     @property
     def parameters(self) -> np.ndarray:
@@ -123,7 +128,7 @@ def _affordable_determinants(
     """
     leading = weights >= REFERENCE_WEIGHT * weights.max()
     ranking = np.lexsort((-weights / np.bincount(labels), ~leading))
-    ranking = ranking[weights[ranking] > MIN_WEIGHT * weights.sum()]
+    ranking = ranking[weights[ranking] > MIN_WEIGHT * weights.sum()][:MAX_CONFIGURATIONS]
 
     def operations(count: int) -> int:
         """Return the products that an expansion of the first `count` configurations takes."""

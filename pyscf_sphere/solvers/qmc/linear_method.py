@@ -34,12 +34,12 @@ def optimise_expansion(
     model: Model, space: CSFSpace, random: np.random.Generator, runner: Runner
 ) -> Optimised:
     """Return the expansion times a Jastrow factor, with the parameters of both optimised."""
-    best = optimise(model, space.expansion, random, runner.workers, runner.tick)
+    best = optimise(model, space.expansion, random, runner)
     for _ in range(ROUNDS if len(space.parameters) > 1 else 0):
         overlap, hamiltonian = _sampled_matrices(best, space, random, runner)
         space = space.with_parameters(_step(overlap, hamiltonian / model.scale, space.parameters))
         best = optimise(
-            model, space.expansion, random, runner.workers, runner.tick, best.parameters
+            model, space.expansion, random, runner, best.parameters
         )
     return best
 

@@ -13,7 +13,7 @@ release.py follows f along a nodeless walk, and lattice.py fits a trial function
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
@@ -21,6 +21,7 @@ import scipy
 from ...geometry.symmetry import Symmetry, best_orthogonal_map
 from ...geometry.thomson import thomson
 from .rotor import MAX_SIZE, Representation, representations, wigner_matrices
+from .symmetry import QuantumNumbers
 from .walk.frames import fit_frames
 from .walk.model import Model
 
@@ -73,6 +74,17 @@ class Projector:
             matrices[s.representation] @ np.tensordot(a * signs**s.pseudo, s.vectors, (1, 1))
             for s in self.sectors
         ]
+
+    def quantum_numbers(self, sector: Sector) -> QuantumNumbers:
+        """Return the L and parity of a sector, and its S if all electrons have one spin."""
+        L = max(self.representations[sector.representation].shape, default=0)
+        polarised = self.up in (0, len(self.sites))
+        return QuantumNumbers(L, len(self.sites) / 2 if polarised else None, sector.parity)
+
+    def restricted(self, wanted: QuantumNumbers) -> "Projector":
+        """Return the projector with only the sectors that have these quantum numbers."""
+        sectors = tuple(s for s in self.sectors if self.quantum_numbers(s) == wanted)
+        return replace(self, sectors=sectors)
 
 
 def why_unavailable(model: Model) -> str | None:

@@ -31,7 +31,7 @@ from .estimates import (
 )
 from .pilot import Pilot
 from .population import BLOCK_TIME, BLOCKS_PER_LAG, total
-from .projector import Projector, projector_for
+from .projector import Projector
 from .runner import Runner
 
 MIN_SIGNAL = 0.06  # C(t) / C(0) must exceed this when the vibrations have died away
@@ -58,15 +58,14 @@ class LowestSector:
 
 
 def find_lowest_sector(
-    nodeless: Pilot, precision: float, random: np.random.Generator, runner: Runner
+    nodeless: Pilot, projector: Projector, precision: float, random: np.random.Generator, runner: Runner
 ) -> LowestSector:
-    """Return the sectors whose fermion state may be the lowest, from a nodeless walk.
+    """Return those sectors of the projector whose fermion state may be the lowest.
 
-    The walk goes on until one sector is left, or the gaps are known to `precision` in hartree.
-    It raises SignError if no sector's signal lasts long enough.
+    The nodeless walk goes on until one sector is left, or the gaps are known to `precision` in
+    hartree. It raises SignError if no sector's signal lasts long enough.
     """
     trial, step = nodeless.optimised.trial, nodeless.step
-    projector = projector_for(trial.model)
     if not projector.sectors:
         raise SignError("The sign decays too fast: the lattice has no low antisymmetric state.")
     size = max(MIN_WALKERS, nodeless.affordable_walkers(1, 0))

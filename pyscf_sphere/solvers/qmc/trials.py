@@ -1,185 +1,215 @@
-"""Choose the trial wave function: optimise each candidate, and compare them in short walks.
+"""Choose the trial wave function: list the candidates, optimise each, and compare them.
 
-Fixed-node DMC gives the lowest energy that a function with the trial's nodes can have (Anderson,
-J. Chem. Phys. 63, 1499 (1975); Reynolds, Ceperley, Alder and Lester, J. Chem. Phys. 77, 5593
-(1982)). That is an upper bound, so the candidate with the lowest energy has the best nodes.
+The candidates come in groups, one for each state that may be the lowest. Within a group the trial
+with the best nodes wins, and among the groups the lowest state. docs/states.md has the rules.
 """
 
 import contextlib
-import math
+import dataclasses
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from pyscf.lib import logger
 
-from . import lattice, orbitals, pilot, projector, release
+from . import candidates, comparison, lattice, pilot, projector, release, symmetry, terms
+from .candidates import NO_BOUND, UPPER, Candidate, has_exact_nodes
+from .configurations import CSFSpace
+from .linear_method import optimise_expansion
 from .optimise import Optimised, optimise
 from .pilot import Pilot
 from .runner import Runner
-from .walk.determinants import Determinants
-from .walk.kernels import Walk
-from .walk.model import Model
+from .symmetry import QuantumNumbers
+from .walk import Model, Walk, rows
 
-KINDS = "auto", "orbitals", "lattice", "nodeless"
-EXACT, UPPER, LOWER = "exact", "upper bound", "lower bound"
+KINDS = "auto", "orbitals", "expansion", "lattice", "nodeless"
 LOW_DENSITY = 0.04  # ε in hartree at rs = 10, from where a lattice is worth trying
+WIGNER_MOLECULE = 0.007  # ε at rs = 30, from where a lattice has better nodes than a few shells
 MAX_LATTICE_ELECTRONS = 32  # beyond, the sum over orientations is too long
-NOISY = 2.5  # a trial is noisy if its local energy varies this many times as much as the best's
-# By how many errors a trial must beat an earlier one. A noisy one's short walk underestimates them.
-MARGIN, NOISY_MARGIN = 2, 6
-COSTLY = 1e-4  # seconds for a walker's step, with which the shortest run takes minutes
 
-
-@dataclass(frozen=True, eq=False)
-class Candidate:
-    """The antisymmetric factor of a trial function that may be chosen."""
-
-    name: str  # for the log
-    determinants: Determinants | None  # None for the nodeless trial
-    bound: str = UPPER  # how its DMC energy relates to the exact one
-
-
-def has_exact_nodes(model: Model) -> bool:
-    """Return whether the nodes of the ground state are known, so that DMC is exact.
-
-    There are none with one electron of each spin. On a ring whose boundary suits n, they are where
-    two electrons meet. With the other boundary the centre of mass has nodes too, which are known
-    while it moves freely.
-    """
-    if model.dim == 1:
-        return model.isotropic or _boundary_suits(model)
-    return max(model.up, model.down) == 1
-
-
-def _boundary_suits(model: Model) -> bool:
-    """Return whether a ring is periodic with odd n, or antiperiodic with even n."""
-    return model.antiperiodic == (model.electrons % 2 == 0)
-
-
-def lowest_pilot(pilots: list[Pilot]) -> int:
-    """Return the index of the pilot run with the lowest energy, allowing for their noise.
-
-    The list has the likeliest first, and a later one must be lower by a margin of errors.
-    """
-    least = min(run.optimised.energy_std for run in pilots)
-    noisy = [run.optimised.energy_std > NOISY * least for run in pilots]
-    best, *others = sorted(range(len(pilots)), key=noisy.__getitem__)
-    for k in others:
-        error = math.hypot(pilots[best].error, pilots[k].error)
-        if pilots[best].energy - pilots[k].energy > (NOISY_MARGIN if noisy[k] else MARGIN) * error:
-            best = k
-    return best
-
-
-def preferred_pilot(pilots: list[Pilot], costs: list[float], target: float) -> int:
-    """Return the index of the pilot run whose trial function the long run should use.
-
-    It is the lowest, unless that is costly (`costs` are seconds a step) and lies less than the
-    `target` error below a cheap one.
-    """
-    best, cheap = lowest_pilot(pilots), [k for k, cost in enumerate(costs) if cost < COSTLY]
-    if best in cheap or not cheap:
-        return best
-    other = cheap[lowest_pilot([pilots[k] for k in cheap])]
-    gain = pilots[other].energy - pilots[best].energy
-    error = math.hypot(pilots[other].error, pilots[best].error)
-    return other if gain + MARGIN * error < target else best
+Group = list[Candidate]  # trial functions for one state, the likeliest first
 
 
 @dataclass(eq=False)
 class TrialSelection:
-    """The choice of a trial function for one run, and what its pilot runs have found so far."""
+    """The choice of a trial function for one run, and what its pilot runs have found so far.
+
+    Attributes:
+        model: The system, with the molecule's S_z.
+        given: The determinant of the user's mean field, or the expansion of the user's CI.
+        state: The term that is asked for, or None for the ground state.
+        target: The error that the run is to reach, in hartree.
+        leader: The best candidate so far with its pilot run, for a run that is cut short.
+        nodeless_pilots: By the number of spins up. The lattice and node release both need them.
+    """
 
     model: Model
-    mean_field: Determinants
-    target: float  # the error that the run is to reach, in hartree
+    given: Candidate
+    state: QuantumNumbers | None
+    target: float
     random: np.random.Generator
     runner: Runner
     log: logger.Logger
-    leader: tuple[Candidate, Pilot] | None = None  # the best so far, for a run that is cut short
-    nodeless_pilot: Pilot | None = None  # kept, since the lattice and node release both need it
+    leader: tuple[Candidate, Pilot] | None = None
+    nodeless_pilots: dict[int, Pilot] = field(default_factory=dict)
 
     def best(self, kind: str, diffuse: bool) -> tuple[Candidate, Pilot]:
         """Return the best candidate of this kind, with the pilot run of its optimised trial.
 
         `kind` is one of KINDS. The pilot runs are DMC if `diffuse`, and else VMC.
         """
-        tried = []
-        for candidate in self._candidates(kind):
-            start = self._optimised(candidate.determinants)
-            if diffuse:
-                run = pilot.diffusive(start, self.random, self.runner)
-            else:
-                run = pilot.variational(start)
-            self.log.info(
-                "Trial: %s. Short %s: E = %.9g ± %.1e; the local energy varies by %.1e",
-                *(candidate.name, "DMC" if diffuse else "VMC", run.energy + self.model.constant),
-                *(run.error, start.energy_std),
+        states: list[tuple[Candidate, Pilot]] = []
+        for group in self._groups(kind):
+            tried: list[tuple[Candidate, Pilot]] = []
+            for candidate in group:
+                tried.append(self._tried(candidate, diffuse))
+                pilots = [run for _, run in tried]
+                costs = [Walk(run.optimised.trial).cost for run in pilots]
+                winner = tried[comparison.preferred_pilot(pilots, costs, self.target)]
+                self.leader = min([*states, winner], key=lambda entry: entry[1].energy)
+            states.append(winner)
+        pilots = [run for _, run in states]
+        lowest = comparison.lowest_states(pilots, self.target, self.random, self.runner)
+        tied = [(states[k][0], run) for k, run in lowest]
+        named = [(c.numbers.term, c, run) for c, run in tied if c.numbers and c.numbers.term]
+        if len(named) > 1:
+            self.log.warn(
+                "These terms tie within the errors of their short walks: %s. The first is sampled. "
+                "Name each with state=, or ask for a smaller target_error.",
+                ", ".join(f"{term} at {run.energy:.7g} ± {run.error:.0e}" for term, _, run in named),
             )
-            tried.append((candidate, run))
-            pilots = [run for _, run in tried]
-            costs = [Walk(run.optimised.trial).cost for run in pilots]
-            self.leader = best = tried[preferred_pilot(pilots, costs, self.target)]
-        return best
+        self.leader = named[0][1:] if named else tied[0]
+        return self.leader
 
-    def _candidates(self, kind: str) -> Iterator[Candidate]:
-        """Yield the candidates of this kind that suit the system, the likeliest first."""
-        model = self.model
-        mean_field = Candidate("the mean field's orbitals", self.mean_field)
-        if kind == "orbitals":
-            yield mean_field
+    def _tried(self, candidate: Candidate, diffuse: bool) -> tuple[Candidate, Pilot]:
+        """Optimise a candidate, and return it with its quantum numbers, and with its pilot run."""
+        best = self._optimised(candidate)
+        if candidate.numbers is None and best.trial.determinants:
+            points = rows.points(best.walkers, candidate.model)
+            numbers = symmetry.measured(candidate.model, best.trial.determinants, points)
+            candidate = dataclasses.replace(candidate, numbers=numbers)
+        run = pilot.diffusive(best, self.random, self.runner) if diffuse else pilot.variational(best)
+        self.log.info(
+            "Trial: %s. Short %s: E = %.9g ± %.1e; the local energy varies by %.1e",
+            *(candidate.name, "DMC" if diffuse else "VMC", run.energy + self.model.constant),
+            *(run.error, best.energy_std),
+        )
+        return candidate, run
+
+    def _optimised(self, candidate: Candidate) -> Optimised:
+        """Return the candidate's trial function with all its parameters optimised."""
+        model, determinants = candidate.model, candidate.determinants
+        if isinstance(determinants, CSFSpace):
+            return optimise_expansion(model, determinants, self.random, self.runner)
+        # A sum over orientations is costly to sample, and has nearly the nodeless Jastrow factor.
+        is_sum = determinants is not None and len(determinants.weights) > 1
+        start = self.nodeless(model).optimised.parameters if is_sum else None
+        return optimise(model, determinants, self.random, self.runner, start)
+
+    def _groups(self, kind: str) -> Iterator[Group]:
+        """Yield the candidates of this kind that suit the system, in a group for each state."""
+        model, given = self.model, self.given
+        if kind == "orbitals" or (kind == "auto" and isinstance(given.determinants, CSFSpace)):
+            yield [given]
+        elif kind == "nodeless":
+            yield [candidates.nodeless(model)]
         elif model.dim == 1:
-            yield self._ring_candidate(kind) or mean_field
-        elif kind == "nodeless" or has_exact_nodes(model):
-            yield Candidate("nodeless", None, EXACT if has_exact_nodes(model) else LOWER)
+            yield [candidates.lowest_harmonics(model) if has_exact_nodes(model) else given]
+        elif has_exact_nodes(model) and self.state in (None, candidates.nodeless(model).numbers):
+            yield [candidates.nodeless(model)]
+        elif self.state:
+            yield self._named_term(self.state, kind)
+        elif kind == "lattice":
+            yield [*self._lattices(model), candidates.lowest_harmonics(model)]
+        elif model.isotropic:
+            yield from self._plausible_states(kind)
         else:
-            crystalline = kind == "lattice" or (model.isotropic and model.scale < LOW_DENSITY)
-            shells = Candidate("the lowest harmonics", orbitals.lowest_harmonics(model, False))
-            yield from (
-                (*self._lattice_candidates(), shells) if crystalline else (mean_field, shells)
+            yield self._single_determinants(model)
+
+    def _single_determinants(self, model: Model) -> Group:
+        """Return the mean field's determinant and that of the lowest harmonics, unless they agree."""
+        shells, mean_field = candidates.lowest_harmonics(model), self.given.determinants
+        if model.up != self.model.up or isinstance(mean_field, CSFSpace | None):
+            return [shells]
+        if terms.is_closed_shell(model) and mean_field.fills_lowest_harmonics:
+            return [shells]
+        return [shells, self.given] if model.scale < LOW_DENSITY else [self.given, shells]
+
+    def _plausible_states(self, kind: str) -> Iterator[Group]:
+        """Yield a group for each term that may be the ground state, of any spin from |S_z| up."""
+        models = [terms.with_spin(self.model, S) for S in terms.plausible_spins(self.model)]
+        crystalline = kind == "auto" and self.model.scale < WIGNER_MOLECULE
+        if kind == "auto" and len(models) == 1 and terms.is_closed_shell(models[0]) and not crystalline:
+            yield [candidates.lowest_harmonics(models[0])]
+            return
+        for model in models:
+            if crystalline and not min(model.up, model.down):
+                lattices, shells = self._lattices(model), candidates.lowest_harmonics(model)
+                yield [*lattices, shells] if lattices else self._single_determinants(model)
+            elif space := terms.active_space(model):
+                for numbers in terms.plausible_terms(model, space):
+                    yield [candidates.expansion(model, space, numbers)]
+            else:
+                self.log.warn(
+                    "The open shells are too large to give the terms with S = %g. One determinant "
+                    "stands in, which may mix several and lie too high.",
+                    abs(model.up - model.down) / 2,
+                )
+                yield self._single_determinants(model)
+        if crystalline and min(self.model.up, self.model.down):
+            yield self._lattices(self.model) or self._single_determinants(self.model)
+
+    def _named_term(self, wanted: QuantumNumbers, kind: str) -> Group:
+        """Return the candidates for the lowest state of a term, in its member with |S_z| = S."""
+        assert wanted.S is not None
+        model, group = terms.with_spin(self.model, wanted.S), []
+        crystalline = kind == "auto" and model.scale < WIGNER_MOLECULE
+        if (crystalline or kind == "lattice") and not min(model.up, model.down):
+            # The sum has the term's symmetry only approximately, so no theorem applies.
+            group = [dataclasses.replace(c, bound=NO_BOUND) for c in self._lattices(model)]
+        if kind == "lattice" and group:
+            return group
+        if space := terms.active_space(model, wanted):
+            bound = UPPER if terms.is_lowest_of_its_symmetry(model, space, wanted) else NO_BOUND
+            closed = terms.is_closed_shell(model) and terms.closed_shell_term(model) == wanted
+            if closed and kind == "auto":
+                return [dataclasses.replace(candidates.lowest_harmonics(model), bound=bound), *group]
+            return [candidates.expansion(model, space, wanted, bound), *group]
+        if not group:
+            raise NotImplementedError(
+                f"A trial function for {wanted.term} would need a CI of over "
+                f"{terms.MAX_DETERMINANTS:,} determinants. Name a term of the open shell, or pass "
+                "a CASCI of this state in place of the mean field."
             )
-            if crystalline and kind == "auto":
-                yield mean_field
+        return group
 
-    def _ring_candidate(self, kind: str) -> Candidate | None:
-        """Return the determinant of plane waves for a ring, or None if its nodes are not known."""
-        model = self.model
-        if kind == "nodeless":  # |ψ| must vanish where two electrons meet, whatever the statistics
-            bosons = orbitals.lowest_harmonics(model, model.electrons % 2 == 0)
-            return Candidate("nodeless", bosons, EXACT if _boundary_suits(model) else LOWER)
-        waves = orbitals.lowest_harmonics(model, model.antiperiodic)
-        return Candidate("the lowest waves", waves, EXACT) if has_exact_nodes(model) else None
-
-    def _lattice_candidates(self) -> Iterator[Candidate]:
-        """Yield the Wigner molecule summed over orientations, or log that there is no such sum."""
-        model, found = self.model, None
+    def _lattices(self, model: Model) -> Group:
+        """Return the Wigner molecule summed over orientations, or nothing if there is no such sum."""
+        found = None
         if not projector.why_unavailable(model) and model.electrons <= MAX_LATTICE_ELECTRONS:
             with contextlib.suppress(release.SignError):
-                state = self.lowest_state()
+                state = self.lowest_sector(model)
                 found = lattice.sum_over_orientations(model, state, self.random, self.runner.tick)
-        if found:
-            sector = state.projector.sectors[0]
-            yield Candidate(f"a lattice in {len(found.weights)} orientations, {sector}", found)
-        else:
-            self.log.note("No sum over orientations is at hand here; the lowest harmonics stand in")
+        if not found:
+            self.log.note("No sum over orientations is at hand here; harmonics stand in")
+            return []
+        sector = state.projector.sectors[0]
+        name = f"a lattice in {len(found.weights)} orientations, {sector}"
+        return [Candidate(name, model, found, numbers=state.projector.quantum_numbers(sector))]
 
-    def nodeless(self) -> Pilot:
+    def nodeless(self, model: Model) -> Pilot:
         """Return the DMC pilot run of the optimised nodeless trial, which is made only once."""
-        if self.nodeless_pilot is None:
-            self.nodeless_pilot = pilot.diffusive(self._optimised(None), self.random, self.runner)
-            self.leader = self.leader or (Candidate("nodeless", None, LOWER), self.nodeless_pilot)
-        return self.nodeless_pilot
+        if model.up not in self.nodeless_pilots:
+            candidate = candidates.nodeless(model)
+            run = pilot.diffusive(self._optimised(candidate), self.random, self.runner)
+            self.nodeless_pilots[model.up], self.leader = run, self.leader or (candidate, run)
+        return self.nodeless_pilots[model.up]
 
-    def lowest_state(self) -> release.LowestSector:
-        """Return the angular momenta and parities that node release finds lowest."""
-        state = release.find_lowest_sector(self.nodeless(), self.target, self.random, self.runner)
-        self.log.info("Rough gaps above the nodeless state: %s", state.summary)
-        return state
-
-    def _optimised(self, determinants: Determinants | None) -> Optimised:
-        """Return the trial function of these determinants with its Jastrow factor optimised."""
-        # A long sum is costly to sample, and its Jastrow factor is close to the nodeless one.
-        long = determinants is not None and len(determinants.weights) > 1
-        theta = self.nodeless().optimised.parameters if long else None
-        return optimise(self.model, determinants, self.random, self.runner, theta)
+    def lowest_sector(self, model: Model) -> release.LowestSector:
+        """Return the L and parity that node release finds lowest, or those of the named term."""
+        sectors = projector.projector_for(model)
+        sectors = sectors.restricted(self.state) if self.state else sectors
+        nodeless = self.nodeless(model)
+        found = release.find_lowest_sector(nodeless, sectors, self.target, self.random, self.runner)
+        self.log.info("Rough gaps above the nodeless state: %s", found.summary)
+        return found

@@ -102,6 +102,12 @@ class Determinants:
         """The orbitals of each spin that the determinant with the largest coefficient holds."""
         return np.arange(self.up.size), np.arange(self.down.size)
 
+    @property
+    def fills_lowest_harmonics(self) -> bool:
+        """Whether the orbitals of each spin are the first so many harmonics."""
+        spins = [o for o in (self.up, self.down) if o.size]
+        return all(o.are_harmonics and o.harmonic.max() < o.size for o in spins)
+
     def orbitals(self, model: Model, points: np.ndarray, spin: int, k: int = 0) -> OrbitalValues:
         """Return the orbitals of spin 0 (up) or 1 in determinant k, at that spin's electrons."""
         table = recurrence(model.dim, self.lmax, self.half_waves)

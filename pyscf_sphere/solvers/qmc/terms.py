@@ -1,0 +1,224 @@
+"""Which terms may be the ground state, and a CI vector for each from the exact solver.
+
+The plausible total spins come from Stoner's model. With T the least kinetic energy that a spin
+allows, and T̄ its smooth part, which is that of the infinite gas,
+
+    E(S) ≈ T(S) − I T̄(S),    I = x / (1 + x),    x = 2 / ((D − 1) π k_F).
+
+x is the ratio of the exchange energy that a small polarisation gains to the kinetic energy that it
+costs. Correlation screens it, so that the susceptibility is enhanced by about 1 + x. The model only
+prunes, with a wide margin. For each spin that is left, exact diagonalisation in a few shells ranks
+the terms, and Monte Carlo compares the lowest.
+"""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ...basis import Harmonics
+from ...basis.polynomials import count, degrees
+from ...geometry.sphere import area
+from ...integrals.interaction import Coulomb
+from ..exact.real_states import RealState, existing_terms, real_states
+from .configurations import CIVector
+from .symmetry import QuantumNumbers
+from .walk import Model
+
+STONER_MARGIN = 2  # 1 − I is taken to be uncertain by this factor either way
+SPIN_WINDOW = 0.06  # in units of ε: the model misplaces the spins of 3 and 4 electrons by 0.04
+# In units of ε: how far above the lowest of its spin a term is still plausible, if the space has
+# none, one, or more empty shells to correlate in.
+TERM_WINDOWS = 0.1, 0.05, 0.025
+MAX_SPINS, MAX_TERMS_PER_SPIN = 4, 3
+MAX_EMPTY_SHELLS = 3
+# Determinants of the exact solver: what is used for good nodes, and the most for a term to exist.
+AFFORDABLE, MAX_DETERMINANTS = 350_000, 3_000_000
+RIVALS = 4  # levels that are searched for one that spoils the upper bound on a named term
+
+
+class ActiveSpace(NamedTuple):
+    """The shells below `first` are closed, and those from `first` to `last` are active."""
+
+    first: int
+    last: int
+
+
+def with_spin(model: Model, S: float) -> Model:
+    """Return the same system with |S_z| = S, and with the same sign of S_z."""
+    more, fewer = round(model.electrons / 2 + S), round(model.electrons / 2 - S)
+    up, down = (more, fewer) if model.up >= model.down else (fewer, more)
+    return dataclasses.replace(model, up=up, down=down)
+
+
+def _shell_of(model: Model, electron: int) -> int:
+    """Return the degree of the shell that holds one spin's electron of this number, from 1."""
+    return next(l for l in itertools.count() if count(model.dim, l) >= electron)
+
+
+def is_closed_shell(model: Model) -> bool:
+    """Return whether the electrons of each spin fill whole shells."""
+    return all(n == count(model.dim, _shell_of(model, n)) for n in (model.up, model.down) if n)
+
+
+def closed_shell_term(model: Model) -> QuantumNumbers:
+    """Return the quantum numbers of the determinant in which each spin fills whole shells."""
+    l = degrees(model.dim, _shell_of(model, model.electrons))
+    parity = (-1) ** int(l[: model.up].sum() + l[: model.down].sum())
+    return QuantumNumbers(0, abs(model.up - model.down) / 2, parity)
+
+
+def plausible_spins(model: Model) -> list[float]:
+    """Return the total spins from |S_z| up that may be the ground state's, the likeliest first."""
+    n, dim = model.electrons, model.dim
+    more = np.arange(max(model.up, model.down), n + 1)
+    l = degrees(dim, _shell_of(model, n))
+    filled = np.r_[0, np.cumsum(l * (l + dim - 1))] / (2 * model.radius**2)
+    # In the gas, each spin fills a ball of wave vectors with (2π)^D / volume for each electron.
+    ball, volume = area(dim - 1) / dim, area(dim) * model.radius**dim
+    spins = np.array([more, n - more, np.full(len(more), n / 2)])
+    fermi = 2 * np.pi * (spins / (ball * volume)) ** (1 / dim)
+    smooth = np.sum(spins[:2] * fermi[:2] ** 2, axis=0) * dim / (2 * (dim + 2))
+    stiffness = 1 / (1 + 2 / ((dim - 1) * np.pi * fermi[2, 0]))  # 1 − I
+    weakest = min(STONER_MARGIN * stiffness, 1) if model.interaction == Coulomb() else 1
+    stiffnesses = np.geomspace(stiffness / STONER_MARGIN, weakest, 9)[:, None]
+    energies = filled[more] + filled[n - more] - (1 - stiffnesses) * smooth
+    excess = energies - energies.min(axis=1, keepdims=True)
+    order = np.lexsort((excess.mean(axis=0), excess.min(axis=0)))
+    plausible = order[excess.min(axis=0)[order] < SPIN_WINDOW * model.scale]
+    return (more[plausible[:MAX_SPINS]] - n / 2).tolist()
+
+
+def _spaces(model: Model) -> Iterator[ActiveSpace]:
+    """Yield ever larger spaces: the open shells, then one more shell below and above in turn."""
+    first = _shell_of(model, min(model.up, model.down) + 1)
+    last = _shell_of(model, max(model.up, model.down))
+    first = min(first, last)
+    while True:
+        yield ActiveSpace(first, last)
+        if first:
+            yield ActiveSpace(first := first - 1, last)
+        last += 1
+
+
+def _active(model: Model, space: ActiveSpace) -> tuple[int, int, int]:
+    """Return the number of active orbitals, and of the active electrons of each spin."""
+    core = count(model.dim, space.first - 1)
+    return count(model.dim, space.last) - core, model.up - core, model.down - core
+
+
+def _size(model: Model, space: ActiveSpace) -> int:
+    """Return the number of determinants in an active space."""
+    orbitals, up, down = _active(model, space)
+    return math.comb(orbitals, up) * math.comb(orbitals, down)
+
+
+def _empty_shells(model: Model, space: ActiveSpace) -> int:
+    """Return how many shells of the space lie above those that the electrons must occupy."""
+    return space.last - _shell_of(model, max(model.up, model.down))
+
+
+def _holds(model: Model, space: ActiveSpace, wanted: QuantumNumbers) -> bool:
+    """Return whether an active space has a state with these quantum numbers."""
+    shells = range(space.first, space.last + 1)
+    terms = existing_terms(model.dim, shells, *_active(model, space)[1:])
+    return (wanted.L, wanted.S, wanted.parity) in terms
+
+
+def active_space(model: Model, wanted: QuantumNumbers | None = None) -> ActiveSpace | None:
+    """Return the largest affordable space, or a larger one if only that holds the wanted term.
+
+    It is None if even the smallest that would do is too large.
+    """
+    found = None
+    for space in _spaces(model):
+        size, empty = _size(model, space), _empty_shells(model, space)
+        if size > MAX_DETERMINANTS or (found and (size > AFFORDABLE or empty > MAX_EMPTY_SHELLS)):
+            break
+        if found or wanted is None or _holds(model, space, wanted):
+            found = space
+    return found
+
+
+def require_term(model: Model, wanted: QuantumNumbers) -> None:
+    """Raise ValueError if no state of these electrons, with their S_z, has the wanted term."""
+    assert wanted.L is not None and wanted.S is not None
+    n, lowest = model.electrons, abs(model.up - model.down)
+    if 2 * wanted.S not in range(lowest, n + 1, 2):
+        raise ValueError(
+            f"The term {wanted.term} cannot exist for {n} electrons with S_z = "
+            f"{(model.up - model.down) / 2:g}. Its multiplicity 2S + 1 must be one of "
+            f"{list(range(lowest + 1, n + 2, 2))}. Name another, or change the molecule's spin."
+        )
+    # More than D electrons have every term. Fewer have all of theirs of this L in these shells.
+    space = ActiveSpace(0, wanted.L + n)
+    if n <= model.dim and not _holds(with_spin(model, wanted.S), space, wanted):
+        raise ValueError(
+            f"The term {wanted.term} cannot exist for {n} electrons in dim={model.dim}: no "
+            "antisymmetric state has that L, spin and parity together. sphere.spectrum lists the "
+            "terms that do."
+        )
+
+
+def lowest_states(
+    model: Model, space: ActiveSpace, wanted: QuantumNumbers, number: int
+) -> list[RealState]:
+    """Return the lowest levels in an active space that have the wanted numbers, by the exact solver.
+
+    Each is the member of its multiplet that varies as cos Lφ, if L is given.
+    """
+    return real_states(
+        *(model.dim, range(space.first, space.last + 1), model.interaction, model.radius),
+        *(model.up, model.down, (wanted.L, wanted.S, wanted.parity)),
+        core=range(space.first),
+        count=number,
+        m=wanted.L or 0,
+    )
+
+
+def plausible_terms(model: Model, space: ActiveSpace) -> list[QuantumNumbers]:
+    """Return the terms with S = |S_z| that may be the lowest of that spin, the likeliest first."""
+    spin = QuantumNumbers(S=abs(model.up - model.down) / 2)
+    states = lowest_states(model, space, spin, MAX_TERMS_PER_SPIN)
+    low = [s for s in states if s.energy < states[0].energy + _window(model, space)]
+    return list(dict.fromkeys(QuantumNumbers(int(s.L), s.S, s.parity) for s in low))
+
+
+def _window(model: Model, space: ActiveSpace) -> float:
+    """Return by how many hartree an active space may misplace one term relative to another."""
+    return TERM_WINDOWS[min(_empty_shells(model, space), len(TERM_WINDOWS) - 1)] * model.scale
+
+
+def ci_vector(model: Model, space: ActiveSpace, wanted: QuantumNumbers) -> CIVector:
+    """Return the lowest state of a term with S = |S_z| in an active space, as cos Lφ."""
+    state, basis = lowest_states(model, space, wanted, 1)[0], Harmonics(model.dim, space.last)
+    orbitals = [np.eye(basis.size)] * 2
+    return CIVector(basis, orbitals, basis.degrees, state.up, state.down, state.coefficients)
+
+
+def is_lowest_of_its_symmetry(model: Model, space: ActiveSpace, wanted: QuantumNumbers) -> bool:
+    """Return whether a term with S = |S_z| lies clearly below all that its nodes cannot exclude.
+
+    Fixed-node DMC bounds the lowest state of a one-dimensional representation that the trial belongs
+    to (Foulkes, Hood and Needs, Phys. Rev. B 60, 4558 (1999)). A trial that varies as cos Lφ shares
+    one with the terms of its parity that have no less L and S. For L = 0 they must have L = 0 too.
+    """
+    assert wanted.L is not None and wanted.S is not None
+    polarised = 2 * wanted.S == model.electrons
+    if polarised and wanted.L == 0:
+        return True
+    # A space with little room to correlate cannot be trusted to place the higher spins.
+    if _empty_shells(model, space) < 2 and max(plausible_spins(model)) > wanted.S:
+        return False
+    rivals = QuantumNumbers(None if wanted.L else 0, None, wanted.parity)
+    states = lowest_states(model, space, rivals, RIVALS)
+    is_own = [(s.L, s.S) == (wanted.L, wanted.S) for s in states]
+    if not any(is_own):
+        return False
+    ceiling = states[is_own.index(True)].energy + _window(model, space)
+    close = [s for s, own in zip(states, is_own) if s.energy < ceiling and not own]
+    seen_all = len(states) < RIVALS or states[-1].energy >= ceiling
+    return seen_all and all(s.L < wanted.L for s in close)
