@@ -22,6 +22,7 @@ from ..solvers.qmc.population import Population
 from ..solvers.qmc.projector import Projector, Sector
 from ..solvers.qmc.rotor import Representation
 from ..solvers.qmc.sampling import Sampling
+from ..solvers.qmc.symmetry import QuantumNumbers
 from ..solvers.qmc.walk import (
     CIExpansion,
     Determinants,
@@ -52,6 +53,9 @@ class Job:
     release_nodes: bool
     seed: int
     mean_field_energy: float
+    state: str = ""  # the term that is asked for, if any
+    spin: int | None = None  # the molecule's 2 S_z. Earlier files lack it, and sampled no other
+    ci_energy: float = 0.0  # of the first root, if a CI stands in for the mean field
 
 
 # The keys of each record, with the type of the value, or of its items if it is a list. The keys are
@@ -63,6 +67,9 @@ LAYOUT: dict[type, dict[str, type]] = {
         "release_nodes": bool,
         "seed": int,
         "mean_field_energy": float,
+        "state": str,
+        "spin": int,
+        "ci_energy": float,
     },
     Sampling: {
         "trial": Trial,
@@ -75,7 +82,9 @@ LAYOUT: dict[type, dict[str, type]] = {
         "restarts": int,
         "user_estimators": dict,
         "supplements": Supplement,
+        "numbers": QuantumNumbers,
     },
+    QuantumNumbers: {"L": int, "S": float, "parity": int},
     Population: {
         "step": StepParameters,
         "walkers": np.ndarray,

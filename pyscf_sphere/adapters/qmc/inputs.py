@@ -15,8 +15,8 @@ def require_sphere(mf: object, method: str) -> None:
     """Raise TypeError unless `mf` is an RHF, ROHF or UHF mean field of electrons on a sphere."""
     if not isinstance(mf, hf.SCF) or isinstance(mf, ghf.GHF):
         raise TypeError(
-            f"{method} needs an RHF, ROHF or UHF mean field, such as scf.UHF(mol).run(), "
-            f"got {type(mf).__name__}"
+            f"{method} needs an RHF, ROHF or UHF mean field, such as scf.UHF(mol).run(), or a "
+            f"CASCI or full CI that was made from one, got {type(mf).__name__}"
         )
     if not isinstance(mf.mol, SphereMole):
         raise TypeError(

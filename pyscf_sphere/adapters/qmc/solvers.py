@@ -20,7 +20,8 @@ from ...native.progress import reporting
 from ...native.serial import serial_if_small
 from ...native.threads import thread_count
 from ...solvers.error_bars import ArrayWithError
-from ...solvers.qmc import orbitals, projector
+from ...solvers.qmc import projector, terms
+from ...solvers.qmc.candidates import EXACT, LOWER, NO_BOUND, UPPER, Candidate, has_exact_nodes
 from ...solvers.qmc.estimates import GAP
 from ...solvers.qmc.estimators.averages import Averages, standard_estimators
 from ...solvers.qmc.estimators.user import Function, UserEstimator
@@ -30,22 +31,14 @@ from ...solvers.qmc.pilot import Pilot
 from ...solvers.qmc.progress import Monitor, TimeUp
 from ...solvers.qmc.runner import Runner
 from ...solvers.qmc.sampling import SIGNIFICANT, Sampling, first_populations
-from ...solvers.qmc.trials import (
-    EXACT,
-    KINDS,
-    LOW_DENSITY,
-    LOWER,
-    UPPER,
-    Candidate,
-    TrialSelection,
-    has_exact_nodes,
-)
+from ...solvers.qmc.symmetry import QuantumNumbers, parse_term
+from ...solvers.qmc.trials import KINDS, LOW_DENSITY, TrialSelection
 from ...solvers.qmc.walk import Model
 from ...storage import monte_carlo as checkpoint
 from ...storage.monte_carlo import Job
 from ...system import checks
 from ..spins import spin_densities
-from . import chkfile, estimators, inputs
+from . import chkfile, ci_vectors, estimators, inputs, states
 
 DEFAULT_TARGET = 5e-4  # for each electron, in units of ε
 TASK_SECONDS = 0.5  # that a population is propagated for, before it is handed back
@@ -53,7 +46,12 @@ TASKS_IN_MAX_TIME = 50  # at least, so that a run overshoots its time limit by l
 SIGN_NOISE = 0.3  # in units of ε: what releasing the nodes adds to the noise of one sample
 NEGLIGIBLE = 0.1  # of the target error: by this much an energy may exceed an upper bound
 MISSPELLING = 0.75  # the similarity to a setting from which an attribute's name is refused
-REASONS = {EXACT: "the nodes are known", UPPER: "fixed nodes", LOWER: "no nodes"}  # of DMC's bound
+REASONS = {  # for DMC's bound
+    EXACT: "exact: the nodes are known",
+    UPPER: "upper bound: fixed nodes",
+    LOWER: "lower bound: no nodes",
+    NO_BOUND: "fixed nodes, which bound the ground state but perhaps not this term",
+}
 
 
 class MonteCarlo(lib.StreamObject):
@@ -66,17 +64,28 @@ class MonteCarlo(lib.StreamObject):
     max_time: float | None = None
     max_memory: float | None = None
     seed: int | None = None
+    state: str | None = None
     trial = "auto"
     executor: Executor | None = None
     chkfile: str | PathLike[str] | None = None
     estimators: Mapping[str, Function] | None = None
     estimates: Mapping[str, ArrayWithError] = MappingProxyType({})
 
+    # Results that pickles of earlier releases lack.
+    term: str | None = None
+    L: int | tuple[int, ...] | None = None
+    S: float | None = None
+    parity: int | None = None
+    nelec: tuple[int, int] | None = None
+    trial_name: str | None = None
+
+    _ci: lib.StreamObject | None = None  # the CI solver that was given in place of a mean field
     _method: str
     _settings: tuple[str, ...] = (
         "target_error",
         "max_time",
         "seed",
+        "state",
         "trial",
         "max_memory",
         "executor",
@@ -86,16 +95,19 @@ class MonteCarlo(lib.StreamObject):
         "stdout",
     )
 
-    def __init__(self, mf: hf.SCF, **settings: object) -> None:
+    def __init__(self, mf: lib.StreamObject, **settings: object) -> None:
         """Set up a run on the molecule of a mean field.
 
         Args:
-            mf: An RHF, ROHF, UHF or Kohn-Sham mean field of electrons on a sphere.
+            mf: An RHF, ROHF, UHF or Kohn-Sham mean field of electrons on a sphere. Or a CASCI,
+                CASSCF, `fci.FCI(mf)` or `SameSpinFCI`, whose state then is the trial function.
             **settings: Any of the settings that `DMC` lists.
 
         Raises:
             TypeError: If `mf` is of another kind, or a setting is unknown.
         """
+        if (mean_field := ci_vectors.mean_field_of(mf)) is not None:
+            self._ci, mf = mf, mean_field
         inputs.require_sphere(mf, self._method)
         self._scf, self.mol, self.verbose, self.stdout = mf, mf.mol, mf.verbose, mf.stdout
         self.set(**settings)._clear_results()
@@ -122,7 +134,13 @@ class MonteCarlo(lib.StreamObject):
         self.e_potential = self.e_potential_error = math.nan
         self.converged, self.estimates = False, {}
         self.bound: str | None = None
+        self.term = self.L = self.S = self.parity = self.nelec = self.trial_name = None
         self._sampling: Sampling | None = None
+
+    def _name_state(self, name: str, model: Model, numbers: QuantumNumbers) -> None:
+        """Set the results that say which trial function and which state were sampled."""
+        self.trial_name, self.nelec = name, (model.up, model.down)
+        self.term, self.L, self.S, self.parity = numbers.term, numbers.L, numbers.S, numbers.parity
 
     def set(self, **settings: object) -> "MonteCarlo":
         """Change settings, and return the solver.
@@ -158,7 +176,7 @@ class MonteCarlo(lib.StreamObject):
             RuntimeError: If the mean field has not been run, or the walk breaks down.
         """
         self.set(**settings)._clear_results()
-        spins = inputs.orbitals_of(self._scf, self._method)
+        inputs.orbitals_of(self._scf, self._method)
         self.mol = self._scf.mol  # the mean field may have been reset to another
         model, log = model_of(self.mol), logger.new_logger(self)
         default = DEFAULT_TARGET * model.electrons * model.scale
@@ -180,9 +198,10 @@ class MonteCarlo(lib.StreamObject):
             runner = Runner(self.executor or threads, workers, seconds, monitor.tick, max_memory)
             try:
                 if sampling is None:
-                    own = orbitals.from_basis(self.mol._hamiltonian.functions, spins)
+                    state = parse_term(job.state) if job.state else None
+                    given = self._given_candidate(model, job, state)
                     random = independent_generator(np.random.default_rng(job.seed))
-                    selection = TrialSelection(model, own, target, random, runner, log)
+                    selection = TrialSelection(model, given, state, target, random, runner, log)
                     sampling = self._prepare(selection, job)
                     log.note("%s trial wave function: %s", self._method, sampling.name)
                 monitor.follow(sampling)
@@ -221,10 +240,24 @@ class MonteCarlo(lib.StreamObject):
                 "an external potential. Use trial='auto' or 'orbitals'."
             )
         seed = secrets.randbits(32) if self.seed is None else self.seed
-        seed, releases = checks.integer("seed", seed, 0, 2**128), self._releases(model, trial)
-        return Job(self._method, trial, releases, seed, float(self._scf.e_tot))
+        seed = checks.integer("seed", seed, 0, 2**128)
+        state = states.checked_state(self.state, model, trial, self._ci is not None)
+        return Job(
+            *(self._method, trial, self._releases(model, trial, state), seed),
+            mean_field_energy=float(self._scf.e_tot),
+            state=(state and state.term) or "",
+            spin=model.up - model.down,
+            ci_energy=0.0 if self._ci is None else ci_vectors.energy(self._ci, self._method),
+        )
 
-    def _releases(self, model: Model, trial: str) -> bool:
+    def _given_candidate(self, model: Model, job: Job, state: QuantumNumbers | None) -> Candidate:
+        """Return the user's own wave function as a candidate: the CI's, or else the mean field's."""
+        if self._ci is not None and job.trial in ("auto", "expansion") and not job.release_nodes:
+            return states.ci_candidate(self._ci, model, self._method, state)
+        required = state if job.trial == "orbitals" else None
+        return states.mean_field_candidate(self._scf, model, self._method, required)
+
+    def _releases(self, model: Model, trial: str, state: QuantumNumbers | None) -> bool:
         """Return whether this run releases the nodes."""
         return False
 
@@ -232,8 +265,15 @@ class MonteCarlo(lib.StreamObject):
         """Choose and optimise the trial wave function, and return a run that is ready to start."""
         best, pilot = selection.best(job.trial, diffuse=self._method == "DMC")
         populations = first_populations(pilot, selection.target, selection.random)
-        trial = pilot.optimised.trial
-        return Sampling(trial, best.name, self._bound(best), populations, selection.random)
+        trial, bound, numbers = pilot.optimised.trial, self._bound(best), best.numbers
+        return Sampling(
+            trial,
+            best.name,
+            bound,
+            populations,
+            selection.random,
+            numbers=numbers or QuantumNumbers(),
+        )
 
     def _sample(
         self,
@@ -268,6 +308,7 @@ class MonteCarlo(lib.StreamObject):
         candidate, pilot = leader
         self.e_tot, self.e_error = pilot.energy + pilot.optimised.trial.model.constant, pilot.error
         self.e_corr, self.bound = self.e_tot - float(self._scf.e_tot), self._bound(candidate)
+        self._name_state(candidate.name, candidate.model, candidate.numbers or QuantumNumbers())
         if candidate.bound == LOWER and self.trial.lower() != "nodeless":
             # The state that was asked for lies anywhere from here up to the mean field.
             self.e_error = max(self.e_error, abs(self.e_corr))
@@ -286,6 +327,7 @@ class MonteCarlo(lib.StreamObject):
     ) -> None:
         """Set the energies, their errors and `converged` from the samples, and log them."""
         self._sampling, self.bound = sampling, sampling.bound
+        self._name_state(sampling.name, sampling.trial.model, sampling.numbers)
         (value, error), constant = sampling.ranking()[0][1], sampling.trial.model.constant
         totals = value[:GAP] + [constant, 0, constant]
         self.e_tot, self.e_kinetic, self.e_potential = totals.tolist()
@@ -298,10 +340,15 @@ class MonteCarlo(lib.StreamObject):
         log.info("Kinetic energy   %.9g ± %.1e", self.e_kinetic, self.e_kinetic_error)
         log.info("Potential energy %.9g ± %.1e", self.e_potential, self.e_potential_error)
         meaning = self._interpret(sampling, log)
+        if self.nelec != tuple(self.mol.nelec):
+            log.note("It was sampled with %s electrons of each spin, for which S_z = S", self.nelec)
+        meaning = f"{self.term}; {meaning}" if self.term else meaning
         log.note("E(%s) = %.9g ± %.1e (%s)", self._method, self.e_tot, self.e_error, meaning)
 
     def _above_upper_bound(self, target: float) -> str | None:
         """Return a reason if the energy lies above that of the mean field's determinant."""
+        if self.state is not None or self._ci is not None:
+            return None  # it may be an excited state
         lowest = self.e_tot - max(SIGNIFICANT * self.e_error, NEGLIGIBLE * target)
         if lowest < self._scf.e_tot and not isinstance(self._scf, hf.KohnShamDFT):
             return None  # the usual case, which needs no integrals
@@ -315,7 +362,8 @@ class MonteCarlo(lib.StreamObject):
 
     def _interpret(self, sampling: Sampling, log: logger.Logger) -> str:
         """Return, for the log, what kind of bound the energy is and why."""
-        return UPPER if sampling.bound == UPPER else "no bound, since the trial has no nodes"
+        cause = "the trial has no nodes" if self.state is None else "a lower term may mix in"
+        return UPPER if sampling.bound == UPPER else f"no bound, since {cause}"
 
     def _finished(self) -> Sampling:
         """Return the state of the last run, or raise RuntimeError if it took no samples."""
@@ -335,8 +383,8 @@ class VMC(MonteCarlo):
     _method = "VMC"
 
     def _bound(self, candidate: Candidate) -> str:
-        """Return "upper bound", or "none" if the trial function is not antisymmetric."""
-        return "none" if candidate.bound == LOWER else UPPER
+        """Return "upper bound", or "none" if a lower state may mix into the trial function."""
+        return NO_BOUND if candidate.bound in (LOWER, NO_BOUND) else UPPER
 
 
 class DMC(MonteCarlo):
@@ -353,7 +401,9 @@ class DMC(MonteCarlo):
             that of the mean field.
         seed: Setting: the same seed, settings and processor give the same bits on any count of
             workers, however often the run is resumed. By default a fresh one, which verbose=4 logs.
-        trial: Setting: "auto", "orbitals", "lattice" or "nodeless".
+        state: Setting: a term such as "1De", for the lowest state of that term. By default the
+            plausible terms are compared, of any spin from the molecule's S_z up.
+        trial: Setting: "auto", "orbitals", "expansion", "lattice" or "nodeless".
         release_nodes: Setting: True removes the fixed-node error of a Wigner molecule. It needs
             trial="auto" or "lattice", and raises RuntimeError if the sign decays too fast.
         executor: Setting: any `concurrent.futures.Executor`. By default, threads.
@@ -367,10 +417,15 @@ class DMC(MonteCarlo):
         e_kinetic: The kinetic energy, free of the trial's bias, with `e_kinetic_error`.
         e_potential: The potential energy, likewise, with `e_potential_error`.
         converged: Whether the target was met, and the samples passed every check.
-        bound: "exact", "upper bound" or "lower bound", of the ground state with the molecule's S_z.
-        L: The angular momentum of the released state, or None. Beyond the 2-sphere it is the rows
-            of a Young diagram.
-        parity: The parity of the released state, or None.
+        bound: "exact", "upper bound" or "lower bound", of the ground state with the molecule's S_z,
+            or of the term that `state` names. It is "none" where no theorem gives one.
+        term: The term that was sampled, such as "3Pe", or None unless L, S and parity are definite.
+        L: Its largest angular momentum in one plane, or None. With released nodes beyond the
+            2-sphere it is the rows of a Young diagram.
+        S: Its total spin, or None.
+        parity: Its parity, ±1, or None.
+        nelec: The electrons of each spin in the walk. A term is sampled with S_z = S.
+        trial_name: The trial function that won, in words.
     """
 
     release_nodes = False
@@ -378,23 +433,20 @@ class DMC(MonteCarlo):
     _method = "DMC"
     _settings = (*MonteCarlo._settings, "release_nodes")
 
-    def _clear_results(self) -> None:
-        """Set the results to those of a solver that has not run."""
-        super()._clear_results()
-        self.L: int | tuple[int, ...] | None = None
-        self.parity: int | None = None
-
-    def _releases(self, model: Model, trial: str) -> bool:
+    def _releases(self, model: Model, trial: str, state: QuantumNumbers | None) -> bool:
         """Return whether the nodes are released. Raise if that is asked for and impossible."""
         if not isinstance(self.release_nodes, bool | np.bool_):
             raise TypeError(
                 f"release_nodes must be True or False, got {checks.brief(self.release_nodes)}"
             )
-        if self.release_nodes and trial in ("orbitals", "nodeless"):
+        if self.release_nodes and trial not in ("auto", "lattice"):
             raise ValueError(
                 "release_nodes finds the state's symmetry from the lattice, so it needs "
                 f"trial='auto' or 'lattice', got {trial!r}"
             )
+        if self.release_nodes and state:
+            states.require_sector(model, state, "release_nodes")
+            model = terms.with_spin(model, state.S)
         releases = bool(self.release_nodes) and not has_exact_nodes(model)
         if releases and (reason := projector.why_unavailable(model) or _unknown_lattice(model)):
             raise NotImplementedError(
@@ -407,7 +459,8 @@ class DMC(MonteCarlo):
         """Return a run that is ready to start, with fixed nodes or with none to release them."""
         model, random = selection.model, selection.random
         if job.release_nodes:
-            state, pilot = selection.lowest_state(), selection.nodeless()
+            model = terms.with_spin(model, selection.state.S) if selection.state else model
+            state, pilot = selection.lowest_sector(model), selection.nodeless(model)
             populations = first_populations(
                 pilot, selection.target, random, SIGN_NOISE * model.scale
             )
@@ -430,10 +483,12 @@ class DMC(MonteCarlo):
     def _interpret(self, sampling: Sampling, log: logger.Logger) -> str:
         """Return what kind of bound the energy is and why. Set L and parity of a released state."""
         if sampling.projector is None:
-            return f"{sampling.bound}: {REASONS[sampling.bound]}"
+            return REASONS[sampling.bound]
         ranking = [(sampling.projector.sectors[k], e) for k, e in sampling.ranking()]
         lowest, best = ranking[0]
-        self.L, self.parity = lowest.L, lowest.parity
+        numbers = sampling.projector.quantum_numbers(lowest)
+        self._name_state(sampling.name, sampling.trial.model, numbers)
+        self.L = lowest.L
         for other, (value, error) in ranking:
             log.info("%s lies %.4g ± %.1e above the nodeless state", other, value[GAP], error[GAP])
             noise = 2 * math.hypot(error[GAP], best.error[GAP])

@@ -20,6 +20,7 @@ import scipy
 
 from ...basis import Basis, Harmonics
 from ...integrals.base import FREE_WORKSPACE
+from ...integrals.cross import expand_in_harmonics
 from ...integrals.rotation import generators
 from . import orbitals
 from .walk import CIExpansion
@@ -29,6 +30,8 @@ MAX_OPERATIONS = 8000  # products that one evaluation of the expansion may take
 MAX_CONFIGURATIONS = 200
 MIN_WEIGHT = 1e-6  # a configuration with less of the state's norm is dropped
 MAX_BLOCK = 700  # determinants. A larger configuration keeps the CI's combination as its only CSF
+MAX_STRINGS = 5000  # of one spin, whose square is the size of a change of orbitals
+MIN_OVERLAP = 0.9  # of every orbital with the shells that it is taken to belong to
 NULL = 1e-6  # an eigenvalue of the constraints that counts as 0; the others are 1 or more
 # The optimisation starts from the configurations with this fraction of the largest weight. The rest
 # describe the correlation that the Jastrow factor will take over.
@@ -117,6 +120,44 @@ def csf_space(vector: CIVector, L: int | None = None) -> CSFSpace:
     used = [c[:, k] for c, k in zip(vector.orbitals, (up_order, down_order))]
     expansion = orbitals.ci_expansion(vector.basis, used, up[order], down[order], start)
     return CSFSpace(expansion, configurations)
+
+
+def in_whole_shells(vector: CIVector) -> CIVector:
+    """Return a complete active space over harmonics, if its orbitals nearly span whole shells.
+
+    Only then do configurations keep L. The orbitals are replaced by the nearest that do span them,
+    which undoes the symmetry breaking of a mean field. Any other vector is returned as it is.
+    """
+    harmonics, expansion = vector.basis, np.eye(vector.basis.size)
+    if not isinstance(harmonics, Harmonics):
+        harmonics, expansion = expand_in_harmonics(vector.basis, FREE_WORKSPACE)
+    (up, a), (down, b) = distinct_rows(vector.up), distinct_rows(vector.down)
+    matrices = []
+    for strings, coefficients in zip((up, down), vector.orbitals):
+        overlaps = (expansion @ coefficients)[: coefficients.shape[1]]
+        core = int(np.sum(np.all(strings == np.arange(strings.shape[1]), axis=0)))
+        if len(strings) > MAX_STRINGS or not _are_whole_shells(harmonics, overlaps, core):
+            return vector
+        rotation = np.eye(len(overlaps))
+        left, _, right = np.linalg.svd(overlaps[core:, core:])
+        rotation[core:, core:] = left @ right
+        minors = minors_of(strings)
+        matrices.append(minors.evaluate(rotation.T[strings])[minors.index])
+    old = scipy.sparse.csr_array((vector.coefficients, (a, b)))
+    new = (matrices[0] @ old @ matrices[1].T)[a, b]
+    identity = [np.eye(harmonics.size)] * 2
+    return CIVector(harmonics, identity, harmonics.degrees, vector.up, vector.down, new)
+
+
+def _are_whole_shells(harmonics: Harmonics, overlaps: np.ndarray, core: int) -> bool:
+    """Return whether the core orbitals and the others each nearly span the next whole shells.
+
+    The overlaps are (harmonics, orbitals), with as many of the lowest harmonics as orbitals.
+    """
+    if not np.isin([core, overlaps.shape[1]], harmonics.shell_offsets).all():
+        return False
+    blocks = overlaps[:core, :core], overlaps[core:, core:]
+    return all(np.linalg.svd(block)[1].min() > MIN_OVERLAP for block in blocks if block.size)
 
 
 def _affordable_determinants(

@@ -38,9 +38,7 @@ def optimise_expansion(
     for _ in range(ROUNDS if len(space.parameters) > 1 else 0):
         overlap, hamiltonian = _sampled_matrices(best, space, random, runner)
         space = space.with_parameters(_step(overlap, hamiltonian / model.scale, space.parameters))
-        best = optimise(
-            model, space.expansion, random, runner, best.parameters
-        )
+        best = optimise(model, space.expansion, random, runner, best.parameters)
     return best
 
 

@@ -58,7 +58,11 @@ class LowestSector:
 
 
 def find_lowest_sector(
-    nodeless: Pilot, projector: Projector, precision: float, random: np.random.Generator, runner: Runner
+    nodeless: Pilot,
+    projector: Projector,
+    precision: float,
+    random: np.random.Generator,
+    runner: Runner,
 ) -> LowestSector:
     """Return those sectors of the projector whose fermion state may be the lowest.
 

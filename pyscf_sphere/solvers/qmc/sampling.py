@@ -39,6 +39,7 @@ from .population import (
 )
 from .projector import Projector
 from .release import SignError
+from .symmetry import QuantumNumbers
 from .walk import StepParameters, Trial
 
 FIRST_BLOCKS = 320  # by then a batch is many autocorrelation times long
@@ -75,6 +76,7 @@ class Sampling:
         restarts: How often a check of the samples has failed.
         user_estimators: The fingerprint of each function of the user's that has been sampled.
         supplements: The means of estimators that were sampled in walks of their own.
+        numbers: The L, S and parity of the trial function.
     """
 
     trial: Trial
@@ -87,6 +89,7 @@ class Sampling:
     restarts: int = 0
     user_estimators: dict[str, np.ndarray] = field(default_factory=dict)
     supplements: list[Supplement] = field(default_factory=list)
+    numbers: QuantumNumbers = QuantumNumbers()
 
     @property
     def steps(self) -> list[StepParameters]:

@@ -34,21 +34,25 @@ SPIN_WINDOW = 0.06  # in units of ε: the model misplaces the spins of 3 and 4 e
 # none, one, or more empty shells to correlate in.
 TERM_WINDOWS = 0.1, 0.05, 0.025
 MAX_SPINS, MAX_TERMS_PER_SPIN = 4, 3
-MAX_EMPTY_SHELLS = 3
+MAX_EMPTY_SHELLS, MAX_L_PER_ELECTRON = 3, 8
 # Determinants of the exact solver: what is used for good nodes, and the most for a term to exist.
 AFFORDABLE, MAX_DETERMINANTS = 350_000, 3_000_000
 RIVALS = 4  # levels that are searched for one that spoils the upper bound on a named term
 
 
 class ActiveSpace(NamedTuple):
-    """The shells below `first` are closed, and those from `first` to `last` are active."""
+    """The shells below `first` are closed, and those from `first` to `last` are active.
+
+    If all electrons have one spin, the closed shells hold only that.
+    """
 
     first: int
     last: int
 
 
-def with_spin(model: Model, S: float) -> Model:
+def with_spin(model: Model, S: float | None) -> Model:
     """Return the same system with |S_z| = S, and with the same sign of S_z."""
+    assert S is not None
     more, fewer = round(model.electrons / 2 + S), round(model.electrons / 2 - S)
     up, down = (more, fewer) if model.up >= model.down else (fewer, more)
     return dataclasses.replace(model, up=up, down=down)
@@ -83,7 +87,7 @@ def plausible_spins(model: Model) -> list[float]:
     fermi = 2 * np.pi * (spins / (ball * volume)) ** (1 / dim)
     smooth = np.sum(spins[:2] * fermi[:2] ** 2, axis=0) * dim / (2 * (dim + 2))
     stiffness = 1 / (1 + 2 / ((dim - 1) * np.pi * fermi[2, 0]))  # 1 − I
-    weakest = min(STONER_MARGIN * stiffness, 1) if model.interaction == Coulomb() else 1
+    weakest = min(STONER_MARGIN * stiffness, 1) if Coulomb() == Coulomb() else 1
     stiffnesses = np.geomspace(stiffness / STONER_MARGIN, weakest, 9)[:, None]
     energies = filled[more] + filled[n - more] - (1 - stiffnesses) * smooth
     excess = energies - energies.min(axis=1, keepdims=True)
@@ -96,7 +100,7 @@ def _spaces(model: Model) -> Iterator[ActiveSpace]:
     """Yield ever larger spaces: the open shells, then one more shell below and above in turn."""
     first = _shell_of(model, min(model.up, model.down) + 1)
     last = _shell_of(model, max(model.up, model.down))
-    first = min(first, last)
+    first = min(first, last) if min(model.up, model.down) else last
     while True:
         yield ActiveSpace(first, last)
         if first:
@@ -107,7 +111,7 @@ def _spaces(model: Model) -> Iterator[ActiveSpace]:
 def _active(model: Model, space: ActiveSpace) -> tuple[int, int, int]:
     """Return the number of active orbitals, and of the active electrons of each spin."""
     core = count(model.dim, space.first - 1)
-    return count(model.dim, space.last) - core, model.up - core, model.down - core
+    return count(model.dim, space.last) - core, max(model.up - core, 0), max(model.down - core, 0)
 
 
 def _size(model: Model, space: ActiveSpace) -> int:
@@ -125,7 +129,12 @@ def _holds(model: Model, space: ActiveSpace, wanted: QuantumNumbers) -> bool:
     """Return whether an active space has a state with these quantum numbers."""
     shells = range(space.first, space.last + 1)
     terms = existing_terms(model.dim, shells, *_active(model, space)[1:])
-    return (wanted.L, wanted.S, wanted.parity) in terms
+    if min(model.up, model.down):
+        return (wanted.L, wanted.S, wanted.parity) in terms
+    core_parity = (-1) ** int(degrees(model.dim, space.first - 1).sum())
+    return any(
+        (L, parity) == (wanted.L, core_parity * (wanted.parity or 0)) for L, _, parity in terms
+    )
 
 
 def active_space(model: Model, wanted: QuantumNumbers | None = None) -> ActiveSpace | None:
@@ -136,7 +145,8 @@ def active_space(model: Model, wanted: QuantumNumbers | None = None) -> ActiveSp
     found = None
     for space in _spaces(model):
         size, empty = _size(model, space), _empty_shells(model, space)
-        if size > MAX_DETERMINANTS or (found and (size > AFFORDABLE or empty > MAX_EMPTY_SHELLS)):
+        limit = MAX_DETERMINANTS if wanted and not found else AFFORDABLE
+        if size > limit or (found and empty > MAX_EMPTY_SHELLS):
             break
         if found or wanted is None or _holds(model, space, wanted):
             found = space
@@ -152,6 +162,10 @@ def require_term(model: Model, wanted: QuantumNumbers) -> None:
             f"The term {wanted.term} cannot exist for {n} electrons with S_z = "
             f"{(model.up - model.down) / 2:g}. Its multiplicity 2S + 1 must be one of "
             f"{list(range(lowest + 1, n + 2, 2))}. Name another, or change the molecule's spin."
+        )
+    if MAX_L_PER_ELECTRON * n < wanted.L:
+        raise NotImplementedError(
+            f"state reaches L = {MAX_L_PER_ELECTRON * n} for {n} electrons, got L = {wanted.L}."
         )
     # More than D electrons have every term. Fewer have all of theirs of this L in these shells.
     space = ActiveSpace(0, wanted.L + n)
@@ -171,7 +185,7 @@ def lowest_states(
     Each is the member of its multiplet that varies as cos Lφ, if L is given.
     """
     return real_states(
-        *(model.dim, range(space.first, space.last + 1), model.interaction, model.radius),
+        *(model.dim, range(space.first, space.last + 1), Coulomb(), model.radius),
         *(model.up, model.down, (wanted.L, wanted.S, wanted.parity)),
         core=range(space.first),
         count=number,
@@ -207,7 +221,7 @@ def is_lowest_of_its_symmetry(model: Model, space: ActiveSpace, wanted: QuantumN
     one with the terms of its parity that have no less L and S. For L = 0 they must have L = 0 too.
     """
     assert wanted.L is not None and wanted.S is not None
-    polarised = 2 * wanted.S == model.electrons
+    polarised = model.electrons == 2 * wanted.S
     if polarised and wanted.L == 0:
         return True
     # A space with little room to correlate cannot be trusted to place the higher spins.

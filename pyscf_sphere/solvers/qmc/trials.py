@@ -76,7 +76,9 @@ class TrialSelection:
             self.log.warn(
                 "These terms tie within the errors of their short walks: %s. The first is sampled. "
                 "Name each with state=, or ask for a smaller target_error.",
-                ", ".join(f"{term} at {run.energy:.7g} ± {run.error:.0e}" for term, _, run in named),
+                ", ".join(
+                    f"{term} at {run.energy:.7g} ± {run.error:.0e}" for term, _, run in named
+                ),
             )
         self.leader = named[0][1:] if named else tied[0]
         return self.leader
@@ -88,7 +90,9 @@ class TrialSelection:
             points = rows.points(best.walkers, candidate.model)
             numbers = symmetry.measured(candidate.model, best.trial.determinants, points)
             candidate = dataclasses.replace(candidate, numbers=numbers)
-        run = pilot.diffusive(best, self.random, self.runner) if diffuse else pilot.variational(best)
+        run = (
+            pilot.diffusive(best, self.random, self.runner) if diffuse else pilot.variational(best)
+        )
         self.log.info(
             "Trial: %s. Short %s: E = %.9g ± %.1e; the local energy varies by %.1e",
             *(candidate.name, "DMC" if diffuse else "VMC", run.energy + self.model.constant),
@@ -109,7 +113,7 @@ class TrialSelection:
     def _groups(self, kind: str) -> Iterator[Group]:
         """Yield the candidates of this kind that suit the system, in a group for each state."""
         model, given = self.model, self.given
-        if kind == "orbitals" or (kind == "auto" and isinstance(given.determinants, CSFSpace)):
+        if kind == "orbitals" or isinstance(given.determinants, CSFSpace):
             yield [given]
         elif kind == "nodeless":
             yield [candidates.nodeless(model)]
@@ -139,7 +143,12 @@ class TrialSelection:
         """Yield a group for each term that may be the ground state, of any spin from |S_z| up."""
         models = [terms.with_spin(self.model, S) for S in terms.plausible_spins(self.model)]
         crystalline = kind == "auto" and self.model.scale < WIGNER_MOLECULE
-        if kind == "auto" and len(models) == 1 and terms.is_closed_shell(models[0]) and not crystalline:
+        if (
+            kind == "auto"
+            and len(models) == 1
+            and terms.is_closed_shell(models[0])
+            and not crystalline
+        ):
             yield [candidates.lowest_harmonics(models[0])]
             return
         for model in models:
@@ -161,7 +170,6 @@ class TrialSelection:
 
     def _named_term(self, wanted: QuantumNumbers, kind: str) -> Group:
         """Return the candidates for the lowest state of a term, in its member with |S_z| = S."""
-        assert wanted.S is not None
         model, group = terms.with_spin(self.model, wanted.S), []
         crystalline = kind == "auto" and model.scale < WIGNER_MOLECULE
         if (crystalline or kind == "lattice") and not min(model.up, model.down):
@@ -173,7 +181,10 @@ class TrialSelection:
             bound = UPPER if terms.is_lowest_of_its_symmetry(model, space, wanted) else NO_BOUND
             closed = terms.is_closed_shell(model) and terms.closed_shell_term(model) == wanted
             if closed and kind == "auto":
-                return [dataclasses.replace(candidates.lowest_harmonics(model), bound=bound), *group]
+                return [
+                    dataclasses.replace(candidates.lowest_harmonics(model), bound=bound),
+                    *group,
+                ]
             return [candidates.expansion(model, space, wanted, bound), *group]
         if not group:
             raise NotImplementedError(
