@@ -33,9 +33,7 @@ MAX_BLOCK = 700  # determinants. A larger configuration keeps the CI's combinati
 MAX_STRINGS = 5000  # of one spin, whose square is the size of a change of orbitals
 MIN_OVERLAP = 0.9  # of every orbital with the shells that it is taken to belong to
 NULL = 1e-6  # an eigenvalue of the constraints that counts as 0; the others are 1 or more
-# The optimisation starts from the configurations with this fraction of the largest weight. The rest
-# describe the correlation that the Jastrow factor will take over.
-REFERENCE_WEIGHT = 0.3
+LEADING_WEIGHT = 0.3  # a configuration with this part of the largest weight is kept at any cost
 
 
 class CIVector(NamedTuple):
@@ -94,8 +92,7 @@ def csf_space(vector: CIVector, L: int | None = None) -> CSFSpace:
     """Return the most important configurations of a CI vector, as many as the walk can afford.
 
     Give L for a state in harmonics that has S = S_z and varies as cos Lφ. Each configuration then
-    has all its CSFs, and the coefficients start from the leading configurations alone. Otherwise
-    each has one CSF, its part of the vector, and the coefficients start as the vector's.
+    has all its CSFs. Otherwise each has just one, which is its part of the vector.
     """
     occupied = np.sort(vector.shells[np.hstack([vector.up, vector.down])], axis=1)
     labels = distinct_rows(occupied)[1]
@@ -115,8 +112,7 @@ def csf_space(vector: CIVector, L: int | None = None) -> CSFSpace:
             block = constraint[rows][:, rows].toarray()
             csfs = scipy.linalg.eigh(block, subset_by_value=(-NULL, NULL))[1]
         configurations.append(Configuration(rows, signs[rows, None] * csfs))
-        if L is None or weights[label] >= REFERENCE_WEIGHT * weights.max():
-            start[rows] = signs[rows] * (csfs @ (own @ csfs))
+        start[rows] = signs[rows] * (csfs @ (own @ csfs))
     used = [c[:, k] for c, k in zip(vector.orbitals, (up_order, down_order))]
     expansion = orbitals.ci_expansion(vector.basis, used, up[order], down[order], start)
     return CSFSpace(expansion, configurations)
@@ -167,7 +163,7 @@ def _affordable_determinants(
 
     The leading configurations always stay. The others follow by their weight per determinant.
     """
-    leading = weights >= REFERENCE_WEIGHT * weights.max()
+    leading = weights >= LEADING_WEIGHT * weights.max()
     ranking = np.lexsort((-weights / np.bincount(labels), ~leading))
     ranking = ranking[weights[ranking] > MIN_WEIGHT * weights.sum()][:MAX_CONFIGURATIONS]
 

@@ -21,7 +21,7 @@ from .runner import Runner
 from .walk import Model, StepParameters, Trial, Walk, rows
 
 ROUNDS = 2
-SAMPLES_PER_CSF, MIN_SAMPLES = 40, 4096
+SAMPLES_PER_CSF, MIN_SAMPLES = 40, 8192
 WALKERS, STRIDE = 256, 6  # that are moved at once, and the steps between their samples
 # In units of ε: what is added to the energy of any change of ψ, and of any change of p. The second
 # holds back combinations of CSFs that nearly vanish where the electrons go.

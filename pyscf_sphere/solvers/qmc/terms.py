@@ -21,7 +21,7 @@ import numpy as np
 
 from ...basis import Harmonics
 from ...basis.polynomials import count, degrees
-from ...geometry.sphere import area
+from ...geometry.sphere import area, seitz_ratio
 from ...integrals.interaction import Coulomb
 from ..exact.real_states import RealState, existing_terms, real_states
 from .configurations import CIVector
@@ -37,6 +37,7 @@ MAX_SPINS, MAX_TERMS_PER_SPIN = 4, 3
 MAX_EMPTY_SHELLS, MAX_L_PER_ELECTRON = 3, 8
 # Determinants of the exact solver: what is used for good nodes, and the most for a term to exist.
 AFFORDABLE, MAX_DETERMINANTS = 350_000, 3_000_000
+MAX_COUPLING = 5  # the largest r_s at which the first coefficients of an expansion are taken
 RIVALS = 4  # levels that are searched for one that spoils the upper bound on a named term
 
 
@@ -207,7 +208,14 @@ def _window(model: Model, space: ActiveSpace) -> float:
 
 
 def ci_vector(model: Model, space: ActiveSpace, wanted: QuantumNumbers) -> CIVector:
-    """Return the lowest state of a term with S = |S_z| in an active space, as cos Lφ."""
+    """Return the lowest state of a term with S = |S_z| in an active space, as cos Lφ.
+
+    At low density it is that of a smaller sphere. The full CI vector would hold much correlation
+    that the Jastrow factor describes better, and the optimisation would be slow to take it out.
+    """
+    rs = model.radius * seitz_ratio(model.dim, model.electrons)
+    coupling = (model.scale * rs**2 - 1) ** 2  # r_s times the strength of the interaction
+    model = dataclasses.replace(model, radius=model.radius / max(1, coupling / MAX_COUPLING))
     state, basis = lowest_states(model, space, wanted, 1)[0], Harmonics(model.dim, space.last)
     orbitals = [np.eye(basis.size)] * 2
     return CIVector(basis, orbitals, basis.degrees, state.up, state.down, state.coefficients)
