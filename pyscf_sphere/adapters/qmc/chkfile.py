@@ -12,7 +12,7 @@ from pyscf.lib import logger
 
 from ...integrals.interaction import ChebyshevInteraction
 from ...solvers.qmc.sampling import Sampling
-from ...solvers.qmc.terms import with_spin
+from ...solvers.qmc.terms import spin_of, with_spin
 from ...solvers.qmc.walk import Model
 from ...storage import files, monte_carlo
 from ...storage.monte_carlo import LAYOUT, Job
@@ -54,7 +54,7 @@ class Chkfile:
             stored = dataclasses.replace(stored, spin=sampled.up - sampled.down)
         self._require_same(stored, self.job, SAME_MEAN_FIELD)
         # A term is sampled in its member with S_z = S, which may not be the molecule's.
-        self._require_same(with_spin(sampled, abs(model.up - model.down) / 2), model, SAME_MODEL)
+        self._require_same(with_spin(sampled, spin_of(model)), model, SAME_MODEL)
         self.log.note("%s resumes from %s", stored.method, self.path)
         return sampling
 

@@ -251,7 +251,7 @@ class MonteCarlo(lib.StreamObject):
         )
 
     def _given_candidate(self, model: Model, job: Job, state: QuantumNumbers | None) -> Candidate:
-        """Return the user's own wave function as a candidate: the CI's, or else the mean field's."""
+        """Return the user's wave function as a candidate: the CI's, or else the mean field's."""
         if self._ci is not None and job.trial in ("auto", "expansion") and not job.release_nodes:
             return states.ci_candidate(self._ci, model, self._method, state)
         required = state if job.trial == "orbitals" else None

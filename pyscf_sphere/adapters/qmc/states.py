@@ -16,7 +16,7 @@ from . import ci_vectors, inputs
 
 
 def checked_state(state: object, model: Model, trial: str, has_ci: bool) -> QuantumNumbers | None:
-    """Return the term that `state` names, or None. Raise if it or `trial` does not suit the system."""
+    """Return the term that `state` names, or None. Raise if it or `trial` is unsuitable."""
     if state is None and (trial != "expansion" or has_ci):
         return None
     setting = "trial='expansion'" if state is None else f"state={state!r}"

@@ -54,7 +54,7 @@ def nodeless(model: Model) -> Candidate:
         return Candidate("nodeless", model, bosons, bound, numbers=QuantumNumbers())
     if not has_exact_nodes(model):
         return Candidate("nodeless", model, None, LOWER, numbers=QuantumNumbers())
-    spin = abs(model.up - model.down) / 2
+    spin = terms.spin_of(model)
     numbers = QuantumNumbers(0, spin, 1) if model.isotropic else QuantumNumbers(S=spin)
     return Candidate("nodeless", model, None, EXACT, numbers=numbers)
 

@@ -15,14 +15,14 @@ import dataclasses
 import numpy as np
 import scipy
 
-from .configurations import CSFSpace
+from .configurations import MAX_OPERATIONS, CSFSpace
 from .optimise import Optimised, optimise
 from .runner import Runner
 from .walk import Model, StepParameters, Trial, Walk, rows
 
 ROUNDS = 2
 SAMPLES_PER_CSF, MIN_SAMPLES = 40, 8192
-WALKERS, STRIDE = 256, 6  # that are moved at once, and the steps between their samples
+WALKERS, STRIDE = 512, 6  # that are moved at once, and the steps between their samples
 # In units of ε: what is added to the energy of any change of ψ, and of any change of p. The second
 # holds back combinations of CSFs that nearly vanish where the electrons go.
 SHIFT, PARAMETER_SHIFT = 0.05, 0.01
@@ -35,7 +35,9 @@ def optimise_expansion(
 ) -> Optimised:
     """Return the expansion times a Jastrow factor, with the parameters of both optimised."""
     best = optimise(model, space.expansion, random, runner)
-    for _ in range(ROUNDS if len(space.parameters) > 1 else 0):
+    # The few configurations of a large open shell are left as the exact solver gave them.
+    varies = len(space.parameters) > 1 and len(space.expansion.weights) <= MAX_OPERATIONS
+    for _ in range(ROUNDS if varies else 0):
         overlap, hamiltonian = _sampled_matrices(best, space, random, runner)
         space = space.with_parameters(_step(overlap, hamiltonian / model.scale, space.parameters))
         best = optimise(model, space.expansion, random, runner, best.parameters)
@@ -48,7 +50,7 @@ def _sampled_matrices(
     """Return S and H (CSFs, CSFs), from new samples of the current trial function."""
     walk, walkers, p = Walk(current.trial), current.walkers[-WALKERS:].copy(), space.parameters
     overlap, hamiltonian = np.zeros((2, len(p), len(p)))
-    for _ in range(max(MIN_SAMPLES, SAMPLES_PER_CSF * len(p)) // WALKERS):
+    for _ in range(max(MIN_SAMPLES, SAMPLES_PER_CSF * len(p)) // len(walkers)):
         runner.tick()
         walk.move(walkers, random, StepParameters(current.time_step, STRIDE))
         values, images = csf_terms(current.trial, space, rows.points(walkers, walk.model))

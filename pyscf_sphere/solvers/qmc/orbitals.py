@@ -39,7 +39,7 @@ def ci_expansion(
     down: np.ndarray,
     weights: np.ndarray,
 ) -> CIExpansion:
-    """Return the expansion in the strings `up` and `down`, over each spin's orbitals (nao, norb)."""
+    """Return the expansion with these strings, over the orbitals (nao, norb) of each spin."""
     found = _in_terms(basis, coefficients)
     a, b = _as_single_terms(found.up), _as_single_terms(found.down)
     harmonics = found.lmax, found.half_waves

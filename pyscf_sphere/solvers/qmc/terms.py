@@ -30,10 +30,10 @@ from .walk import Model
 
 STONER_MARGIN = 2  # 1 − I is taken to be uncertain by this factor either way
 SPIN_WINDOW = 0.06  # in units of ε: the model misplaces the spins of 3 and 4 electrons by 0.04
-# In units of ε: how far above the lowest of its spin a term is still plausible, if the space has
-# none, one, or more empty shells to correlate in.
-TERM_WINDOWS = 0.1, 0.05, 0.025
-MAX_SPINS, MAX_TERMS_PER_SPIN = 4, 3
+# In units of ε: how far above the lowest a term is still plausible, if the space has 0, 1, 2 or
+# 3 empty shells to correlate in. With 2, that of six electrons at rs = 5 is misplaced by 0.02.
+TERM_WINDOWS = 0.1, 0.08, 0.05, 0.025
+MAX_SPINS, TERMS_PER_SPIN = 4, 3
 MAX_EMPTY_SHELLS, MAX_L_PER_ELECTRON = 3, 8
 # Determinants of the exact solver: what is used for good nodes, and the most for a term to exist.
 AFFORDABLE, MAX_DETERMINANTS = 350_000, 3_000_000
@@ -49,6 +49,11 @@ class ActiveSpace(NamedTuple):
 
     first: int
     last: int
+
+
+def spin_of(model: Model) -> float:
+    """Return |S_z|."""
+    return abs(model.up - model.down) / 2
 
 
 def with_spin(model: Model, S: float | None) -> Model:
@@ -73,7 +78,7 @@ def closed_shell_term(model: Model) -> QuantumNumbers:
     """Return the quantum numbers of the determinant in which each spin fills whole shells."""
     l = degrees(model.dim, _shell_of(model, model.electrons))
     parity = (-1) ** int(l[: model.up].sum() + l[: model.down].sum())
-    return QuantumNumbers(0, abs(model.up - model.down) / 2, parity)
+    return QuantumNumbers(0, spin_of(model), parity)
 
 
 def plausible_spins(model: Model) -> list[float]:
@@ -181,7 +186,7 @@ def require_term(model: Model, wanted: QuantumNumbers) -> None:
 def lowest_states(
     model: Model, space: ActiveSpace, wanted: QuantumNumbers, number: int
 ) -> list[RealState]:
-    """Return the lowest levels in an active space that have the wanted numbers, by the exact solver.
+    """Return the lowest levels in an active space that have the wanted quantum numbers.
 
     Each is the member of its multiplet that varies as cos Lφ, if L is given.
     """
@@ -194,12 +199,29 @@ def lowest_states(
     )
 
 
-def plausible_terms(model: Model, space: ActiveSpace) -> list[QuantumNumbers]:
-    """Return the terms with S = |S_z| that may be the lowest of that spin, the likeliest first."""
-    spin = QuantumNumbers(S=abs(model.up - model.down) / 2)
-    states = lowest_states(model, space, spin, MAX_TERMS_PER_SPIN)
-    low = [s for s in states if s.energy < states[0].energy + _window(model, space)]
-    return list(dict.fromkeys(QuantumNumbers(int(s.L), s.S, s.parity) for s in low))
+def plausible_terms(models: list[Model]) -> list[tuple[Model, ActiveSpace, QuantumNumbers]]:
+    """Return the terms that may be the lowest, each with its model and its active space.
+
+    Each model stands for the spin S = |S_z|. One whose space is too large gives no term. Energies
+    are compared only within one active space, since a larger space lowers them all.
+    """
+    spaces = [(model, space) for model in models if (space := active_space(model))]
+    levels = [
+        (model, space, state)
+        for model, space in spaces
+        for state in lowest_states(model, space, QuantumNumbers(S=spin_of(model)), TERMS_PER_SPIN)
+    ]
+    found = {}
+    for model, space, state in levels:
+        ceilings = [
+            rival.energy + max(_window(model, space), _window(other, space))
+            for other, same, rival in levels
+            if same == space
+        ]
+        if state.energy < min(ceilings):
+            numbers = QuantumNumbers(int(state.L), state.S, state.parity)
+            found[numbers] = model, space, numbers
+    return list(found.values())
 
 
 def _window(model: Model, space: ActiveSpace) -> float:
@@ -224,9 +246,10 @@ def ci_vector(model: Model, space: ActiveSpace, wanted: QuantumNumbers) -> CIVec
 def is_lowest_of_its_symmetry(model: Model, space: ActiveSpace, wanted: QuantumNumbers) -> bool:
     """Return whether a term with S = |S_z| lies clearly below all that its nodes cannot exclude.
 
-    Fixed-node DMC bounds the lowest state of a one-dimensional representation that the trial belongs
-    to (Foulkes, Hood and Needs, Phys. Rev. B 60, 4558 (1999)). A trial that varies as cos Lφ shares
-    one with the terms of its parity that have no less L and S. For L = 0 they must have L = 0 too.
+    Fixed-node DMC bounds the lowest state of a one-dimensional representation to which the trial
+    belongs (Foulkes, Hood and Needs, Phys. Rev. B 60, 4558 (1999)). A trial that varies as cos Lφ
+    shares one with the terms of its parity that have no less L and S. If L = 0, only with those
+    that have L = 0 too.
     """
     assert wanted.L is not None and wanted.S is not None
     polarised = model.electrons == 2 * wanted.S

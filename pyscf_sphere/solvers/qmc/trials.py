@@ -131,7 +131,7 @@ class TrialSelection:
             yield self._single_determinants(model)
 
     def _single_determinants(self, model: Model) -> Group:
-        """Return the mean field's determinant and that of the lowest harmonics, unless they agree."""
+        """Return the determinants of the mean field and of the lowest harmonics, once if equal."""
         shells, mean_field = candidates.lowest_harmonics(model), self.given.determinants
         if model.up != self.model.up or isinstance(mean_field, CSFSpace | None):
             return [shells]
@@ -151,20 +151,20 @@ class TrialSelection:
         ):
             yield [candidates.lowest_harmonics(models[0])]
             return
-        for model in models:
-            if crystalline and not min(model.up, model.down):
-                lattices, shells = self._lattices(model), candidates.lowest_harmonics(model)
-                yield [*lattices, shells] if lattices else self._single_determinants(model)
-            elif space := terms.active_space(model):
-                for numbers in terms.plausible_terms(model, space):
-                    yield [candidates.expansion(model, space, numbers)]
-            else:
-                self.log.warn(
-                    "The open shells are too large to give the terms with S = %g. One determinant "
-                    "stands in, which may mix several and lie too high.",
-                    abs(model.up - model.down) / 2,
-                )
-                yield self._single_determinants(model)
+        polarised = [model for model in models if crystalline and not min(model.up, model.down)]
+        others = [model for model in models if model not in polarised]
+        for model, space, numbers in terms.plausible_terms(others):
+            yield [candidates.expansion(model, space, numbers)]
+        for model in polarised:
+            lattices, shells = self._lattices(model), candidates.lowest_harmonics(model)
+            yield [*lattices, shells] if lattices else self._single_determinants(model)
+        for model in (model for model in others if not terms.active_space(model)):
+            self.log.warn(
+                "The open shells are too large to give the terms with S = %g. One determinant "
+                "stands in, which may mix several and lie too high.",
+                terms.spin_of(model),
+            )
+            yield self._single_determinants(model)
         if crystalline and min(self.model.up, self.model.down):
             yield self._lattices(self.model) or self._single_determinants(self.model)
 
@@ -195,7 +195,7 @@ class TrialSelection:
         return group
 
     def _lattices(self, model: Model) -> Group:
-        """Return the Wigner molecule summed over orientations, or nothing if there is no such sum."""
+        """Return the Wigner molecule summed over orientations, or nothing if that is too costly."""
         found = None
         if not projector.why_unavailable(model) and model.electrons <= MAX_LATTICE_ELECTRONS:
             with contextlib.suppress(release.SignError):

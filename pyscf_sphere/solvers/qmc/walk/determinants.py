@@ -61,6 +61,8 @@ class Orbitals:
         """Return the orbitals on the centres of determinant k, at points (walkers, i, D+1)."""
         alpha, centres = self.exponents[self.gaussian], self.centres[k, self.gaussian]
         y, dy = (part[:, :, self.harmonic] for part in table.evaluate(points))
+        if self.are_harmonics:
+            return OrbitalValues(y, dy, -table.eigenvalues[self.harmonic] * y)
         cosine, dim = points @ centres.T, points.shape[-1] - 1
         gaussian = np.exp(np.maximum(alpha * (cosine - 1), LOWEST_EXPONENT))
         slope = alpha[:, None] * tangent(centres, points[:, :, None])  # ∇ log(gaussian)

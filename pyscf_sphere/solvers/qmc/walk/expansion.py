@@ -66,7 +66,8 @@ def minors_of(strings: np.ndarray) -> Minors:
     """Return the Laplace expansions of the determinants with these strings (determinants, i)."""
     core = int(np.sum(np.all(strings == np.arange(strings.shape[1]), axis=0)))
     level, index = distinct_rows(strings[:, core:])
-    levels = []  # from the highest order down: the strings, and the place of each less one orbital
+    # For each order: the strings, and the place of each less one orbital in the order below.
+    levels: list[tuple[np.ndarray, np.ndarray]] = []
     for order in range(level.shape[1], 0, -1):
         shorter = np.stack([np.delete(level, j, axis=1) for j in range(order)], axis=1)
         below, parents = distinct_rows(shorter.reshape(level.size, order - 1))
