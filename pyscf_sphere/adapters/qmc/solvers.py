@@ -185,10 +185,11 @@ class MonteCarlo(lib.StreamObject):
         max_memory = inputs.positive("max_memory", self.max_memory, "MB", self._scf.max_memory)
         own_estimators = estimators.checked(self.estimators, model)
         deadline, workers, selection = time.monotonic() + max_time, thread_count(), None
+        monitor: Monitor | None = None  # it needs the open chkfile
         with (
             chkfile.opened(self.chkfile, self._checked_job(model), log) as file,
             ThreadPoolExecutor(workers) as threads,
-            reporting(log, self._method, lambda: monitor.status),
+            reporting(log, self._method, lambda: monitor.status if monitor else ""),
             serial_if_small(0),  # BLAS on one thread gives the same bits on any count of them
         ):
             monitor = Monitor(self._method, target, deadline, log, file.save)

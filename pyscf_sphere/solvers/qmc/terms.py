@@ -93,7 +93,7 @@ def plausible_spins(model: Model) -> list[float]:
     fermi = 2 * np.pi * (spins / (ball * volume)) ** (1 / dim)
     smooth = np.sum(spins[:2] * fermi[:2] ** 2, axis=0) * dim / (2 * (dim + 2))
     stiffness = 1 / (1 + 2 / ((dim - 1) * np.pi * fermi[2, 0]))  # 1 − I
-    weakest = min(STONER_MARGIN * stiffness, 1) if Coulomb() == Coulomb() else 1
+    weakest = min(STONER_MARGIN * stiffness, 1) if model.interaction == Coulomb() else 1
     stiffnesses = np.geomspace(stiffness / STONER_MARGIN, weakest, 9)[:, None]
     energies = filled[more] + filled[n - more] - (1 - stiffnesses) * smooth
     excess = energies - energies.min(axis=1, keepdims=True)
@@ -191,7 +191,7 @@ def lowest_states(
     Each is the member of its multiplet that varies as cos Lφ, if L is given.
     """
     return real_states(
-        *(model.dim, range(space.first, space.last + 1), Coulomb(), model.radius),
+        *(model.dim, range(space.first, space.last + 1), model.interaction, model.radius),
         *(model.up, model.down, (wanted.L, wanted.S, wanted.parity)),
         core=range(space.first),
         count=number,
