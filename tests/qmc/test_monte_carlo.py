@@ -17,7 +17,7 @@ from pyscf import dft, gto, lib, scf
 from reference.qmc import DATA
 
 import pyscf_sphere as sphere
-from pyscf_sphere.solvers.qmc import population, sampling, trials
+from pyscf_sphere.solvers.qmc import comparison, population, sampling
 from pyscf_sphere.solvers.qmc.walk import rows
 from pyscf_sphere.solvers.qmc.walk.kernels import Walk
 from pyscf_sphere.storage import monte_carlo
@@ -70,7 +70,7 @@ def test_fixed_nodes_give_the_full_ci_energy_of_a_wigner_molecule():
     dmc = sphere.DMC(same_spin())
     log = logged(dmc, target_error=1e-6, seed=1)
     assert agrees(dmc, 1e-3 * DATA["low_density"]["n"]["3"]) and dmc.e_error <= 1e-6
-    assert dmc.e_corr == dmc.e_tot - same_spin().e_tot and dmc.L is None
+    assert dmc.e_corr == dmc.e_tot - same_spin().e_tot and dmc.term == "4Pe"
     assert "L = 1, even" in log and "upper bound" in log and dmc.bound == "upper bound"
 
 
@@ -133,13 +133,13 @@ def test_a_very_dilute_pair_vibrates_about_the_poles():
 )
 def test_a_trial_does_not_win_by_its_noise(pilots, best):
     made = [Bunch(energy=e, error=error, optimised=Bunch(energy_std=s)) for e, error, s in pilots]
-    assert trials.lowest_pilot(made) == best
+    assert comparison.lowest_pilot(made) == best
 
 
 @pytest.mark.parametrize(("cost", "target", "best"), [(1, 5, 0), (1, 20, 1), (1e-6, 20, 0)])
 def test_a_costly_trial_must_gain_more_than_the_target(cost, target, best):
     made = [Bunch(energy=e, error=1, optimised=Bunch(energy_std=1)) for e in (0, 10)]
-    assert trials.preferred_pilot(made, [cost, 1e-6], target) == best
+    assert comparison.preferred_pilot(made, [cost, 1e-6], target) == best
 
 
 def test_kohn_sham_orbitals_and_a_potential_serve():

@@ -10,6 +10,7 @@ import pyscf_sphere as sphere
 from pyscf_sphere.geometry.sphere import tangent_frames
 from pyscf_sphere.native import library
 from pyscf_sphere.solvers.qmc import orbitals
+from pyscf_sphere.solvers.qmc.configurations import CIVector, csf_space
 from pyscf_sphere.solvers.qmc.jastrow import Jastrow
 from pyscf_sphere.solvers.qmc.model import model_of
 from pyscf_sphere.solvers.qmc.projector import projector_for
@@ -39,6 +40,10 @@ CASES = {
     "screened": {"nelectron": 4, "basis": WAVES, "interaction": sphere.interactions.yukawa(0.3)},
     "glome": {"dim": 3, "nelectron": 5, "spin": 1, "basis": WAVES},
     "added factor": {"nelectron": 3, "basis": WAVES},
+    "closed shells": {"nelectron": 13, "spin": 5, "basis": sphere.harmonics(2)},
+    "CI of harmonics": {"nelectron": 11, "spin": 3, "basis": WAVES},
+    "CI of gaussians": {"nelectron": 5, "basis": SHELLS, "field": [0.1, 0, 0.2]},
+    "CI of one spin": RING | {"spin": -4, "basis": WAVES, "boundary": "antiperiodic"},
     "D = 4": {"dim": 4, "nelectron": 4, "basis": SHELLS},
 }
 
@@ -62,16 +67,43 @@ def unit(points):
     return points / np.linalg.norm(points, axis=-1, keepdims=True)
 
 
+def random_ci(mol, rng, mixed):
+    """Up to 12 determinants. All hold the last orbitals, but for three electrons of each spin."""
+    size = min(mol.nao, 10)
+    coefficients = [rng.normal(size=(mol.nao, size)) if mixed else np.eye(mol.nao)] * 2
+    strings = []
+    for n in mol.nelec:
+        core = np.arange(size - max(n - 3, 0), size)
+        others = [rng.permutation(size - len(core))[: n - len(core)] for _ in range(12)]
+        strings.append(np.sort([np.r_[own, core] for own in others]))
+    up, down = np.hsplit(np.unique(np.hstack(strings), axis=0), mol.nelec[:1])
+    basis = mol._hamiltonian.functions
+    return CIVector(basis, coefficients, np.arange(size), up, down, rng.normal(size=len(up)))
+
+
+def plain_value(state, values):
+    """Σ c det det of a CI vector or of two sets of orbitals, from each spin's basis functions."""
+    if not isinstance(state, CIVector):
+        return np.prod([np.linalg.det(c.T @ v) for c, v in zip(state, values)])
+    spins = zip(state.orbitals, values, (state.up, state.down))
+    return state.coefficients @ np.prod([np.linalg.det((c.T @ v)[s]) for c, v, s in spins], axis=0)
+
+
 @functools.cache
 def case(name):
     """A molecule, random orbitals, a trial with random parameters, and 11 walkers' points."""
     mol, rng = sphere.M(radius=9.0, verbose=0, **CASES[name]), np.random.default_rng(1)
     model, spins = model_of(mol), [rng.normal(size=(mol.nao, n)) for n in mol.nelec]
+    if name == "closed shells":
+        spins[1][4:] = 0
     slater = None if name == "nodeless" else orbitals.from_basis(mol._hamiltonian.functions, spins)
     if name == "sum":
         slater = orbitals.on_sites(
             model.up, unit(rng.normal(size=(3, 7, 3))), 9.0, rng.normal(size=3)
         )
+    if name.startswith("CI"):
+        spins = random_ci(mol, rng, mixed=name != "CI of harmonics")
+        slater = csf_space(spins).expansion
     jastrow = Jastrow(model, slater)
     trial = jastrow.trial(0.3 * rng.normal(size=jastrow.size))
     trial = dataclasses.replace(
@@ -113,7 +145,7 @@ def test_determinants_and_potential_are_the_molecules(name):
     ratios, external = [], mol._hamiltonian.external
     for x, ours, jastrow in zip(points, full, bare):
         values = np.split(mol._hamiltonian.functions.values(x), [mol.nelec[0]], axis=1)
-        theirs = np.prod([np.linalg.det(c.T @ v) for c, v in zip(spins, values)])
+        theirs = plain_value(spins, values)
         ratios.append(ours[rows.SIGN] * np.exp(ours[rows.LOG] - jastrow[rows.LOG]) / theirs)
         chords = np.linalg.norm(x[:, None] - x, axis=2)[np.triu_indices(len(x), 1)]
         potential = mol.interaction.pair_energy(mol.radius * chords).sum()
