@@ -69,6 +69,17 @@ def test_a_link_is_followed_and_kept(tmp_path):
     assert link.is_symlink() and (tmp_path / "run.chk").stat().st_size
 
 
+def test_a_recompressed_file_resumes_and_one_copied_as_text_is_refused(tmp_path):
+    first = vmc(chkfile=tmp_path / "run.chk").run()
+    with np.load(tmp_path / "run.chk") as arrays:
+        np.savez_compressed(tmp_path / "small.npz", **arrays)
+    second = vmc(chkfile=tmp_path / "small.npz").run()
+    assert "resumes" in second.stdout.getvalue() and second.e_tot == first.e_tot
+    (tmp_path / "text").write_bytes((tmp_path / "run.chk").read_bytes().replace(b"\n", b"\r\n"))
+    with pytest.raises(ValueError, match="damaged"):
+        vmc(chkfile=tmp_path / "text").run()
+
+
 def test_a_full_disk_gives_one_warning_and_keeps_both_results(tmp_path, monkeypatch):
     first = vmc(chkfile=(path := tmp_path / "run.chk")).run()
     before = path.read_bytes()
