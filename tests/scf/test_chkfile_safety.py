@@ -153,6 +153,11 @@ def test_the_energy_of_a_guess_does_not_replace_a_result(tmp_path):
     assert sphere.load(tmp_path / "a").e_tot == energy
 
 
+def test_a_start_that_is_already_the_solution_is_stored(tmp_path):
+    mf = scf.UHF(polarised(2, basis="sz")).run(algorithm="localised", chkfile=str(tmp_path / "a"))
+    assert mf.cycles == 1 and sphere.load(tmp_path / "a").e_tot == mf.e_tot
+
+
 def test_occupied_orbitals_are_completed_with_the_users_core_hamiltonian():
     mol = polarised(3)
     hcore = mol.intor("int1e_kin") + 0.01 * mol.intor("int1e_ovlp")

@@ -122,6 +122,7 @@ def test_each_algorithm_can_be_told_to_stay(algorithm):
 def test_a_solution_that_is_not_tested_is_named(monkeypatch):
     mol = polarised(2, spin=0, rs=1, basis=sphere.harmonics(1))
     assert "fractional" in log_of(scf.addons.smearing(scf.RHF(mol), sigma=0.5))
+    assert "may be a saddle point" in log_of(scf.hf.SCF(mol))
     monkeypatch.setitem(saddles.MOST_FUNCTIONS, "warn", 3)
     assert "WARN: This solution may be a saddle point" in log_of(scf.RHF(mol))
     assert "saddle" not in log_of(scf.RHF(mol), on_saddle="warn")

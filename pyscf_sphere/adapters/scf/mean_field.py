@@ -25,7 +25,7 @@ from .convergence import ENERGY_TOLERANCE, GRADIENT_TOLERANCE, ScaledDIIS, has_c
 from .conversions import EitherSpin
 from .jk import Repulsion
 from .monitor import Monitor
-from .newton import copy_results
+from .newton import copy_results, helper_solver
 from .post_scf import PostSCF
 from .settings import check_settings
 from .state import uncomputed
@@ -57,8 +57,8 @@ class SphereSCF(Repulsion, EitherSpin, PostSCF):
 
     _keys = {"algorithm", "on_saddle", "check_convergence"}
 
-    algorithm = "auto"
-    on_saddle = "auto"
+    algorithm = Default("auto", pyscf="auto")
+    on_saddle = Default("auto", pyscf="auto")
     conv_tol = Default(ENERGY_TOLERANCE, pyscf=1e-9)
     conv_tol_grad = Default(GRADIENT_TOLERANCE, pyscf=None)
     max_cycle = Default(100, pyscf=50)
@@ -144,8 +144,7 @@ class SphereSCF(Repulsion, EitherSpin, PostSCF):
         is_users = any(is_given(self, n) for n in ("max_cycle", "get_occ", "check_convergence"))
         if not (self.converged or is_users or hasattr(self, "sigma") or isinstance(self, ghf.GHF)):
             logger.note(self, "Starting again with the second-order solver")
-            solver = self.remove_soscf().newton()
-            solver.set(mo_coeff=None, callback=None, on_saddle="ignore")
+            solver = helper_solver(self, mo_coeff=None, chkfile=monitor.saves and self.chkfile)
             solver.kernel(dm0=dm0)
             if solver.converged:
                 copy_results(solver, self)

@@ -96,7 +96,7 @@ def minimise(mf: hf.SCF, minimiser: Minimiser, monitor: Monitor) -> None:
     mf.cycles, envs = 0, loop_variables(mf, minimiser, -1)
     log.info("init E= %.15g", envs["e_tot"])
     mf.pre_kernel(envs)
-    while not minimiser.converged and mf.cycles < most:
+    while mf.cycles == 0 or (mf.cycles < most and not minimiser.converged):
         minimiser.cycle()
         envs = loop_variables(mf, minimiser, mf.cycles)
         mf.cycles += 1

@@ -9,7 +9,7 @@ from pyscf.scf import hf
 
 from ...solvers.localised.canonical import MATRICES_HELD, LazyOrbitals
 from ...storage.scf import checked_path
-from ..mixin import is_given, overriding
+from ..mixin import is_given
 from ..shared_chkfile import warn_unwritten
 from .chkfile import is_named
 from .state import uncomputed
@@ -39,7 +39,7 @@ class Monitor:
 
         A chkfile that cannot be written, or that holds something else, is refused here.
         """
-        self.mf, self.callback, self.chkfile = mf, mf.callback, mf.chkfile
+        self.mf, self.callback = mf, mf.callback
         self.saves, self.is_named = bool(dump_chk and mf.chkfile), is_named(mf)
         if self.saves and self.is_named:
             self.saves = self.is_named = checked_path(mf.chkfile) is not None
@@ -50,12 +50,11 @@ class Monitor:
     def __call__(self, envs: MutableMapping[str, Any]) -> None:
         """Handle the end of a cycle, whose variables are `envs`."""
         self.envs, self.cycles = envs, self.cycles + 1
-        with overriding(self.mf, chkfile=self.chkfile):  # which is hidden from PySCF's newton
-            # A temporary file that nobody reads would take a third of each cycle of a small run.
-            if self.is_named or self.callback or is_given(self.mf, "dump_chk"):
-                self._save(envs)
-            if callable(self.callback):
-                self.callback(envs)
+        # A temporary file that nobody reads would take a third of each cycle of a small run.
+        if self.is_named or self.callback or is_given(self.mf, "dump_chk"):
+            self._save(envs)
+        if callable(self.callback):
+            self.callback(envs)
 
     def _save(self, envs: MutableMapping[str, Any]) -> None:
         """Write the chkfile from these variables. The first failure warns, and the run goes on."""
@@ -64,7 +63,7 @@ class Monitor:
                 self.mf.dump_chk(envs)
         except (OSError, ValueError) as error:
             if not self.has_warned:
-                warn_unwritten(self.mf, self.chkfile, error)
+                warn_unwritten(self.mf, self.mf.chkfile, error)
             self.has_warned = True
 
     def status(self) -> str:

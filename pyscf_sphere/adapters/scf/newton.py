@@ -34,6 +34,12 @@ def can_rotate(mf: hf.SCF) -> bool:
     return any(0 < count < rank for count in counts)
 
 
+def helper_solver(mf: hf.SCF, **settings: object) -> hf.SCF:
+    """Return a second-order solver, with results of its own, for a step within an SCF run."""
+    solver = mf.remove_soscf().newton()
+    return solver.set(callback=None, on_saddle="ignore", scf_summary={}, **settings)
+
+
 def copy_results(source: hf.SCF, target: hf.SCF) -> None:
     """Put the energies and orbitals of one finished mean field on another, with its grid if any."""
     grid = ["grids"] if isinstance(source, hf.KohnShamDFT) else []
@@ -111,10 +117,17 @@ class SphereNewton(Mixin):
         tolerance = self.conv_tol_grad or np.sqrt(self.conv_tol * unit)
         scaled = {name: divided(getattr(self, name), unit) for name in ("gen_g_hop", "get_grad")}
         scaled["conv_tol_grad"] = tolerance / unit
+        chkfile = self.chkfile
+
+        def after_cycle(envs: dict) -> None:
+            """Call the monitor, and let it see the chkfile."""
+            with overriding(self, chkfile=chkfile):
+                monitor(envs)
+
         with self._eri_as_stored(), self._scf._eri_as_stored():
             self.build()  # PySCF's check of the attributes would report the overrides
             # PySCF would write the chkfile in place, so that is left to the monitor.
-            with overriding(self, check_sanity=tuple, chkfile=None, callback=monitor, **scaled):
+            with overriding(self, check_sanity=tuple, chkfile=None, callback=after_cycle, **scaled):
                 super().kernel(*start)
 
     def _follow_parents(self) -> None:

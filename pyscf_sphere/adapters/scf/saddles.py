@@ -4,9 +4,11 @@ An SCF converges on any stationary point. A Wigner molecule in gaussians often s
 point, since by rotating off its sites it borrows functions that it lacks.
 """
 
+from contextlib import suppress
+
 import numpy as np
 from pyscf.lib import logger
-from pyscf.scf import hf
+from pyscf.scf import ghf, hf, uhf
 
 from ...integrals.zonal.engine import Zonal
 from ...solvers.localised.minimiser import Minimiser
@@ -15,7 +17,7 @@ from ..mixin import is_given
 from .algorithm import UnsuitableError, can_leave_sites, has_free_orbitals, is_crystal
 from .guess import is_localised
 from .minimiser import MOST_CYCLES, prepare, store_results
-from .newton import copy_results
+from .newton import copy_results, helper_solver
 from .stability import internal_stability
 
 ACTIONS = "auto", "descend", "warn", "ignore"
@@ -58,11 +60,12 @@ def check_for_saddle(mf: hf.SCF, from_guess: bool, finished: Minimiser | None) -
         is_minimum: bool | None = finished.is_minimum
     else:
         try:
-            is_minimum = _test(mf, action, by_minimiser=on_sites and not finished)
+            is_minimum = _test_and_descend(mf, action, by_minimiser=on_sites and not finished)
         except (RuntimeError, MemoryError) as error:
             is_minimum, cause = None, str(error)
     if mf.e_tot < energy:
-        logger.note(mf, "That was a saddle point. Downhill from it, SCF energy = %.15g", mf.e_tot)
+        logger.note(mf, "That was a saddle point. Downhill from it:")
+        mf._finalize()
     if is_minimum is None:
         logger.warn(mf, "This solution may be a saddle point. %s", cause)
     elif not is_minimum:
@@ -76,33 +79,36 @@ def _has_rigid_orbitals(mf: hf.SCF) -> bool:
     A localised orbital can then only change its width or hop, and neither lowers the energy.
     """
     molecular, basis = mf.mol._hamiltonian, mf.mol._hamiltonian.functions
-    is_plain = isinstance(molecular.integrals, Zonal) and not isinstance(mf, hf.KohnShamDFT)
-    is_plain = is_plain and mf.mol.interaction.cusp > 0  # or two may share a site cheaply
-    is_plain = is_plain and set(hamiltonian.changes(mf)) <= {"get_hcore", "energy_nuc"}
-    return is_plain and np.allclose(basis.centres, mf.mol.sites[basis.owners])
+    return (
+        isinstance(molecular.integrals, Zonal)
+        and np.allclose(basis.centres, mf.mol.sites[basis.owners])
+        and not isinstance(mf, hf.KohnShamDFT)
+        and mf.mol.interaction.cusp > 0  # or else two electrons may share a site cheaply
+        and not hamiltonian.has_own_integrals(mf)
+        and not hamiltonian.own_builders(mf)
+    )
 
 
-def _test(mf: hf.SCF, action: str, by_minimiser: bool) -> bool | None:
+def _test_and_descend(mf: hf.SCF, action: str, by_minimiser: bool) -> bool | None:
     """Return whether the solution is a minimum, after any descent; None if that stays unknown."""
-    try:
-        if by_minimiser:
+    if by_minimiser:
+        with suppress(UnsuitableError):
             return _test_by_minimiser(mf, action)
-    except UnsuitableError:
-        pass
     if np.any(np.asarray(mf.mo_occ) % 1):
         raise RuntimeError("There is no test for fractional occupations.")
     if mf.on_saddle == "auto" and mf.mol.nao > MOST_FUNCTIONS[action]:
         raise RuntimeError(
             "The test would be slow. Set on_saddle to 'warn' or 'descend' for it, or to 'ignore'."
         )
+    if not isinstance(mf, hf.RHF | uhf.UHF | ghf.GHF):
+        raise RuntimeError("PySCF has no orbital Hessian for its base class. Use scf.RHF.")
     if is_given(mf, "get_veff") and "get_veff" in hamiltonian.changes(mf):
         raise RuntimeError("PySCF's orbital Hessian cannot follow your get_veff.")
     for descents in range(MOST_DESCENTS + 1):
         orbitals, is_minimum = internal_stability(mf, logger.QUIET, nroots=1, angle=FIRST_STEP)
         if is_minimum or action == "warn" or descents == MOST_DESCENTS:
             break
-        solver = mf.remove_soscf().newton()
-        solver.set(verbose=logger.QUIET, chkfile=None, callback=None, on_saddle="ignore")
+        solver = helper_solver(mf, verbose=logger.QUIET, chkfile=None)
         solver.kernel(orbitals, mf.mo_occ)
         if not (solver.converged and solver.e_tot < mf.e_tot):
             break

@@ -64,7 +64,7 @@ def internal_stability(
     if not can_rotate(mf):
         stability.dump_status(test.log, True, type(mf).__name__, "internal")
         return mf.mo_coeff, True
-    kinds = {uhf.UHF: "uhf", rohf.ROHF: "rohf", ghf.GHF: "ghf", hf.SCF: "rhf"}
+    kinds = {uhf.UHF: "uhf", rohf.ROHF: "rohf", ghf.GHF: "ghf", hf.RHF: "rhf"}
     kind = next(name for cls, name in kinds.items() if isinstance(mf, cls))
     _, half, diagonal = getattr(newton_ah, f"gen_g_hop_{kind}")(mf, mf.mo_coeff, mf.mo_occ)
     if np.iscomplexobj(mf.mo_coeff):  # the real and imaginary part of each angle are variables
