@@ -133,7 +133,7 @@ UNSUITABLE = {
     "spatial orbital": scf.GHF,
     "level_shift": lambda mol: scf.UHF(mol).set(level_shift=1e-3),
     "get_veff": Wrapping,
-    "Smearing": lambda mol: scf.addons.smearing(scf.UHF(mol), 1e-6, fix_spin=True),
+    "loop follows": lambda mol: scf.addons.smearing(scf.UHF(mol), 1e-6, fix_spin=True),
     "repulsion is your own": lambda mol: scf.UHF(mol).set(_eri=mol.intor("int2e") / 2),
     "one site each": lambda mol: scf.UHF(polarised(2, basis=mol.basis, sites=3)),
     "does not have one electron on each site": lambda mol: polarised(

@@ -26,7 +26,10 @@ def check_settings(mf: hf.SCF) -> None:
                 "effect. Set it on the mean field, or override it in a subclass."
             )
     if mf.disp or getattr(mf, "gcp", None):
-        raise NotImplementedError("disp and gcp correct for atoms, and a sphere has none.")
+        raise NotImplementedError(
+            "The dispersion and counterpoise corrections, disp and gcp, need atoms, and a sphere "
+            "has none."
+        )
     is_sap = isinstance(mf.init_guess, str) and mf.init_guess.lower() == "sap"
     if is_sap and mf.sap_basis != PYSCF_SAP_BASIS:
         raise NotImplementedError("sap_basis describes atoms, and a sphere has none.")
