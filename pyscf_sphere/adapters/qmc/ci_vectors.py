@@ -10,7 +10,7 @@ from pyscf.fci.addons import _unpack_nelec
 from pyscf.mcscf import casci
 from pyscf.scf import hf
 
-from ...solvers.qmc.configurations import CIVector
+from ...solvers.qmc.ci_vector import CIVector
 from ..changes import has_foreign_orbitals, refuse_outdated
 from ..fci import WithIntegrals
 from ..same_spin_fci import SameSpinFCI

@@ -8,7 +8,8 @@ from pyscf.scf import hf
 
 from ...solvers.qmc import orbitals, projector, symmetry, terms
 from ...solvers.qmc.candidates import NO_BOUND, UPPER, Candidate, has_exact_nodes, nodeless
-from ...solvers.qmc.configurations import csf_space, in_whole_shells
+from ...solvers.qmc.ci_vector import in_whole_shells
+from ...solvers.qmc.configurations import csf_space
 from ...solvers.qmc.starting_points import starting_points
 from ...solvers.qmc.symmetry import QuantumNumbers
 from ...solvers.qmc.walk import Determinants, Model
