@@ -200,14 +200,7 @@ def test_the_histogram_gives_the_structure_factor_of_its_own_samples(dim):
     assert found == pytest.approx(exact, abs=4e-4)
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        name
-        for name in [name for name in CASES if name != "added factor"]
-        if not name.startswith("CI")
-    ],
-)
+@pytest.mark.parametrize("name", [name for name in CASES if not name.startswith(("added", "CI"))])
 def test_updating_one_row_gives_the_ratios_of_the_whole_wave_function(name):
     *_, trial, points = case(name)
     probes = unit(np.random.default_rng(2).normal(size=(len(points), 3, points.shape[2])))

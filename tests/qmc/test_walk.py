@@ -10,7 +10,8 @@ import pyscf_sphere as sphere
 from pyscf_sphere.geometry.sphere import tangent_frames
 from pyscf_sphere.native import library
 from pyscf_sphere.solvers.qmc import orbitals
-from pyscf_sphere.solvers.qmc.configurations import CIVector, csf_space
+from pyscf_sphere.solvers.qmc.ci_vector import CIVector
+from pyscf_sphere.solvers.qmc.configurations import csf_space
 from pyscf_sphere.solvers.qmc.jastrow import Jastrow
 from pyscf_sphere.solvers.qmc.model import model_of
 from pyscf_sphere.solvers.qmc.projector import projector_for
