@@ -60,6 +60,7 @@ def keywords(rng):
         "tolerance",
         "max_memory",
         "charge",
+        "interaction",
     ]
     return sphere.M(
         **sane(rng) | {rng.choice(names): rng.choice(ODD) for _ in range(rng.randint(0, 2))}
@@ -101,6 +102,20 @@ def potentials(rng):
     }
     name = rng.choice(list(choices))
     return sphere.M(**system | {name: choices[name]})
+
+
+def interactions(rng):
+    value = 10 ** rng.uniform(-8, 8) if rng.random() < 0.8 else rng.choice(ODD)
+    if rng.random() < 0.7:
+        interaction = getattr(sphere.interactions, rng.choice(sphere.interactions.__all__))(value)
+    else:
+        length = 10 ** rng.uniform(-2, 6)
+        shape = rng.choice([np.cos, np.reciprocal, np.floor, lambda x: np.exp(-x), lambda x: value])
+
+        def interaction(r):
+            return shape(r / length)
+
+    return sphere.M(**sane(rng), interaction=interaction)
 
 
 def site_text(rng):

@@ -8,7 +8,8 @@ from systems import slow
 
 @pytest.mark.parametrize("is_long", [False, slow(True)])
 @pytest.mark.parametrize(
-    "kind", ["keywords", "shells", "potentials", "site_text", "stored_text", "chkfile"]
+    "kind",
+    ["keywords", "shells", "potentials", "interactions", "site_text", "stored_text", "chkfile"],
 )
 def test_any_input_gives_a_result_or_a_clear_error(kind, is_long):
     quick = 40 if kind == "stored_text" else 8

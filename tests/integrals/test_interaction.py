@@ -54,7 +54,7 @@ def precise_weight(formula, dim, l, finite_part, scale=1):
         return float(area(dim - 1) * size * integral)
 
 
-@pytest.mark.parametrize("dim", [1, 2, slow(3), 10])
+@pytest.mark.parametrize("dim", [slow(1), 2, slow(3), slow(10)])
 @pytest.mark.parametrize("length", [1e-7, slow(0.02), 1.3, slow(1e6)])
 @pytest.mark.parametrize("make", [yukawa, softened, erf])
 def test_weights_against_high_precision(make, length, dim):
@@ -98,7 +98,7 @@ def test_a_function_gets_the_weights_of_its_closed_form(built_in, dim):
     assert abs(found - expected).max() < 2e-12 * expected.max()
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", [*map(slow, ["coulomb", "softened", "erf"]), "yukawa", "function"])
 @kinds(dims=(1, 2), without=["tight"], long=[("cluster", 2), ("s", 2), ("contracted", 2)])
 def test_repulsion_matches_real_space_quadrature(name, dim, case):
     keyword, formula = CASES[case]
@@ -130,8 +130,8 @@ def stored(engine):
     return packed
 
 
-@pytest.mark.parametrize("case", ["yukawa", "function"])
-@pytest.mark.parametrize(("dim", "sites"), [(2, 3), (3, 2)])
+@pytest.mark.parametrize("case", [slow("yukawa"), "function"])
+@pytest.mark.parametrize(("dim", "sites"), [(2, 2), slow(2, 3), (3, 2)])
 def test_the_routes_to_higher_shells_agree(dim, sites, case):
     basis = [[0, [3.0, 1.0]], [2, [1.0, 0.5], [2.0, 1.0]]][: 1 + (dim == 2)] + shells((1, 2))
     mol = polarised(1, dim=dim, sites=sites, radius=3, basis=basis, interaction=CASES[case][0])
@@ -143,7 +143,7 @@ def test_the_routes_to_higher_shells_agree(dim, sites, case):
     assert abs(np.array(others) - first).max() < 1e-12 * abs(first).max()
 
 
-@kinds(dims=(1, 2, 3), long=[("tight", 3)])
+@kinds(dims=(1, 2, 3), long=[("tight", 2), ("tight", 3)])
 def test_direct_and_stored_j_and_k_agree_for_weights_of_both_signs(name, dim):
     mol = kind(name, dim, interaction=oscillating)
     general = np.random.default_rng(1).normal(size=(mol.nao, mol.nao)) / mol.nao
@@ -170,7 +170,7 @@ def test_each_kernel_and_the_multipoles_for_weights_of_both_signs(kernel, monkey
     [coulomb(1e4), yukawa(0.05), softened(0.1), lambda r: 300 * oscillating(9 * r)],
     ids=["strong", "yukawa", "softened", "function"],
 )
-@kinds(dims=(1, 2, 3), without=["harmonics"], long=[("tight", 3), ("higher", 3)])
+@kinds(dims=(1, 2, 3), without=["harmonics"], long=[("tight", 2), ("tight", 3), ("higher", 3)])
 def test_tolerance_bounds_each_error(name, dim, interaction):
     loose, tight = (
         kind(name, dim, radius=1, tolerance=t, interaction=interaction).intor("int2e", aosym="s8")
