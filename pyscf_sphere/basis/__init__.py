@@ -2,6 +2,6 @@
 
 from .gaussians import Gaussians
 from .harmonics import Harmonics
-from .protocol import KINDS, Basis
+from .protocol import KINDS, Basis, is_basis
 
-__all__ = ["KINDS", "Basis", "Gaussians", "Harmonics"]
+__all__ = ["KINDS", "Basis", "Gaussians", "Harmonics", "is_basis"]

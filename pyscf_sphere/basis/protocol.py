@@ -1,7 +1,7 @@
 """The interface that every kind of basis function implements."""
 
 import dataclasses
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, Protocol, TypeGuard
 
 import numpy as np
 
@@ -24,7 +24,6 @@ SECOND_DERIVATIVE = {
 SECOND_STEP = 5e-2
 
 
-@runtime_checkable
 class Basis(Protocol):
     """A set of smooth real functions on the unit D-sphere.
 
@@ -100,6 +99,11 @@ class Basis(Protocol):
 
 # The kinds of basis that were added by the recipe above, by their name in stored files.
 KINDS: dict[str, type[Basis]] = {}
+
+
+def is_basis(value: object) -> TypeGuard[Basis]:
+    """Return whether the value's class derives from `Basis`, as the recipe asks."""
+    return Basis in type(value).__mro__
 
 
 def values_nearby(basis: Basis, points: np.ndarray, moved: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from pyscf import gto
 
-from ..basis import KINDS, Basis, Gaussians, polynomials
+from ..basis import KINDS, Gaussians, is_basis, polynomials
 from ..geometry.sites import resolve_sites
 from ..geometry.sphere import MAX_DIM
 from ..integrals.interaction import INTERACTIONS, Coulomb, Interaction
@@ -37,7 +37,7 @@ VERSION = 3
 def dumps(system: Definition, verbose: int, max_memory: float) -> str:
     """Return the JSON text of a molecule, in the lowest format version that holds it."""
     names = "nelectron", "spin", "dim", system.size_keyword, "boundary", "tolerance"
-    is_extended = system.interaction != Coulomb() or isinstance(system.basis, Basis)
+    is_extended = system.interaction != Coulomb() or is_basis(system.basis)
     version = 3 if is_extended else 2 if system.external else 1
     data: dict[str, Any] = {VERSION_KEY: version}
     data |= {name: getattr(system, name) for name in names}
@@ -84,7 +84,7 @@ def stamp(system: Definition) -> str:
 def _write_basis(system: Definition) -> dict[str, Any]:
     """Return the JSON data of a molecule's basis."""
     basis, functions = system.basis, system.functions
-    if isinstance(basis, Basis) and functions:
+    if is_basis(basis) and functions:
         return {"kind": kind_name(basis), "data": functions.stored_form()}
     if isinstance(basis, HarmonicsInput):
         return {"harmonics": basis.lmax}

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..basis import KINDS, Basis, Gaussians, Harmonics
+from ..basis import KINDS, Basis, Gaussians, Harmonics, is_basis
 from ..basis.cluster import cluster_centres, cluster_offsets
 from ..basis.gaussians import Shell
 from ..geometry.sphere import MAX_DIM
@@ -87,7 +87,7 @@ def cluster(exponent: float, spacing: float, level: int) -> ClusterInput:
 def make_functions(basis: Any, sites: np.ndarray, antiperiodic: bool) -> Basis:
     """Return the functions that an explicit `basis` keyword stands for on sites (nsites, D+1)."""
     dim = sites.shape[1] - 1
-    if isinstance(basis, Basis):
+    if is_basis(basis):
         return _added_kind(basis, dim, antiperiodic)
     if isinstance(basis, HarmonicsInput):
         if basis.lmax % 1 and not antiperiodic:
@@ -165,7 +165,7 @@ def parse_shells(shells: Any) -> list[Shell]:
     if not checks.is_list(shells):
         raise TypeError(
             f"basis must be a name, a list of shells {SHELL_FORMAT}, a dict of such lists by site "
-            f"index, harmonics(...) or cluster(...), got {checks.brief(shells)}"
+            f"index, harmonics(...), cluster(...) or a Basis, got {checks.brief(shells)}"
         )
     return [shell for entry in shells for shell in _parse_entry(entry)]
 
@@ -200,7 +200,7 @@ def write_shells(shells: Sequence[Shell]) -> list[list]:
 
 def plain(basis: Any, nsites: int) -> Any:
     """Return a copy of an explicit `basis` keyword, made of Python's own lists and numbers."""
-    if isinstance(basis, HarmonicsInput | ClusterInput | Basis):
+    if isinstance(basis, HarmonicsInput | ClusterInput) or is_basis(basis):
         return basis
     if isinstance(basis, Mapping):
         return dict(enumerate(map(write_shells, shells_by_site(basis, nsites))))

@@ -13,7 +13,7 @@ from concurrent.futures import CancelledError, Executor, Future
 from contextlib import closing
 from typing import Any
 
-from ..basis import Basis
+from ..basis import is_basis
 from ..geometry.sites import resolve_sites
 from ..geometry.sphere import MAX_DIM
 from ..integrals.interaction import Interaction
@@ -177,7 +177,7 @@ def _keyword_as_json(value: object) -> object:
         return {"harmonics": value.lmax}
     if isinstance(value, Interaction):
         return value.stored_form()
-    if isinstance(value, Basis):
+    if is_basis(value):
         return {"kind": kind_name(value), "data": value.stored_form()}
     if isinstance(value, Expansion):
         return write_expansion(value)

@@ -8,7 +8,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...basis.radial import shell_bandwidth
 from ...basis.zonal import zonal_peaks
 from ...native import library
 
@@ -56,6 +55,6 @@ def schwarz_factor(dim: int, zeta: float, weights: Callable[[int], np.ndarray]) 
     It grows with ζ. `weights(lmax)` are those of the interaction, whose magnitudes count. The
     series is summed here. For Coulomb it equals the closed forms of Eqs. (20) and (21).
     """
-    lmax = shell_bandwidth(dim, 0, zeta, 1e-17)
+    lmax = int(math.sqrt(60 * zeta)) + 30  # the terms fall as exp(−n²/ζ), so this reaches rounding
     ratios = ratio_table(dim, np.array([zeta]), lmax)[:, 0]
     return math.sqrt(np.abs(weights(lmax)) * zonal_peaks(dim, lmax) @ ratios**2)
