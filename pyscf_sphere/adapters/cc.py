@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+import pyscf
 from pyscf import ci
 from pyscf.cc import QCISD, ccsd, dfuccsd, gccsd, uccsd
 from pyscf.lib import logger
@@ -52,8 +53,8 @@ class SphereCCSD(Amplitudes):
     """CCSD, with its triples correction and EOM, also where one spin has no electrons."""
 
     def _takes_complex_orbitals(self) -> bool:
-        """Return whether this is GCCSD, the only kind that takes complex orbitals."""
-        return isinstance(self, gccsd.GCCSD)
+        """Return whether this is GCCSD, which alone takes complex orbitals, from PySCF 2.14."""
+        return isinstance(self, gccsd.GCCSD) and not pyscf.__version__.startswith("2.13.")
 
     def ccsd(self, *args: object, **kwargs: object) -> tuple:
         """Solve the amplitude equations, and discard the lambda amplitudes of any earlier run."""

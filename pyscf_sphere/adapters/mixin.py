@@ -123,7 +123,7 @@ def require_real(orbitals: Any, method: str) -> None:
     if any(map(np.iscomplexobj, orbitals if isinstance(orbitals, tuple | list) else [orbitals])):
         raise NotImplementedError(
             f"On a sphere, {method} needs real orbitals, got complex ones. Start from a real "
-            "density and a real get_hcore, or use mf.to_ghf().CCSD(), which takes complex ones."
+            "density and a real get_hcore, or use mf.to_ghf().CCSD() with PySCF 2.14 or later."
         )
 
 

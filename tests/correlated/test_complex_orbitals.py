@@ -4,6 +4,7 @@ import functools
 import os
 
 import numpy as np
+import pyscf
 import pytest
 from pyscf import adc, agf2, ao2mo, cc, fci, gw, lo, mrpt, tdscf
 from pyscf.gw import rpa, urpa
@@ -55,7 +56,11 @@ METHODS = {
     "fitted ao2mo": ("RHF", lambda mf: abs(mf.density_fit().with_df.ao2mo(some(mf))).sum()),
     "FCIDUMP": ("RHF", lambda mf: fcidump.from_scf(mf, "dump") or os.path.getsize("dump")),
 }
-RESULTS = {("DF-MP2", "GHF"), ("CCSD", "GHF"), ("(T)", "GHF")}
+RESULTS = {
+    ("DF-MP2", "GHF"),
+}
+if not pyscf.__version__.startswith("2.13."):
+    RESULTS |= {("CCSD", "GHF"), ("(T)", "GHF")}
 
 
 @pytest.mark.parametrize(

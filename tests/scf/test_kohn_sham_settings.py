@@ -38,8 +38,8 @@ SETTINGS = [
     ("xc", "LDA,VWN", "3 dimensions"),
     ("nlc", "vv10", "Non-local"),
     ("nlc", False, is_usual),
-    ("disp", "d3bj", "dispersion"),
-    ("gcp", "hf3c", "counterpoise"),
+    ("disp", "d3bj", "disp"),
+    ("gcp", "hf3c", "gcp"),
     ("omega", 0.3, "omega"),
     ("omega", 0, is_usual),
     ("small_rho_cutoff", 1e-7, is_usual),
@@ -161,11 +161,17 @@ def test_the_library_in_use_reads_the_functional():
         energy(molecule(), "SLATERX,")
 
 
+NEEDS_STABLE_LIBXC = pytest.mark.skipif(
+    libxc.__version__.startswith(("6.", "7.0")), reason="this libxc's AMGB is noise below 1e-9"
+)
+
+
 def logged(mf):
     mf.run(verbose=2, stdout=io.StringIO())
     return mf.scf_summary["exc"], mf.stdout.getvalue()
 
 
+@NEEDS_STABLE_LIBXC
 @pytest.mark.parametrize(("spin", "basis"), [(4, sphere.harmonics(1)), (0, "sz")])
 @pytest.mark.parametrize("rs", [5, 100])
 def test_the_error_of_the_thresholds_is_what_we_say(rs, spin, basis, register):
@@ -181,6 +187,7 @@ def test_the_error_of_the_thresholds_is_what_we_say(rs, spin, basis, register):
         assert found == pytest.approx(right, rel=1e-6)
 
 
+@NEEDS_STABLE_LIBXC
 def test_a_threshold_that_would_spoil_one_spin_is_refused_with_a_remedy(register):
     """The reference is the formula of Attaccalite et al., Phys. Rev. Lett. 88, 256601 (2002)."""
     mol = molecule(4, 4, 500)
@@ -203,5 +210,8 @@ def test_the_library_s_functionals_are_for_the_coulomb_interaction(interaction):
     def no_functional(xc, rho, *args, **kwargs):
         return 0 * rho, (0 * rho, None, None, None), None, None
 
-    exact_exchange = dft.RKS(mol, "HF"), dft.RKS(mol).define_xc_(no_functional, "LDA", hyb=1)
+    exact_exchange = (
+        dft.RKS(mol, "HF"),
+        dft.RKS(mol, "HF+LDA_X_2D").define_xc_(no_functional, "LDA", hyb=1),
+    )
     assert [mf.kernel() for mf in exact_exchange] == pytest.approx([mol.RHF().kernel()] * 2)

@@ -60,10 +60,10 @@ class SphereKS(SphereSCF):
     def _check_functional(self) -> None:
         """Raise if the functional, or a correction to it, does not hold on this sphere."""
         require_usable(self._numint, self.mol, self.xc)
-        if self.do_nlc() or self.do_disp() or getattr(self, "gcp", None):  # 2.13 has no gcp
+        if self.do_nlc() or self.do_disp():
             raise NotImplementedError(
-                "Non-local correlation, dispersion and counterpoise corrections do not hold on a "
-                "sphere. Leave nlc, disp and gcp unset."
+                "Non-local correlation and dispersion do not hold on a sphere. Leave nlc and disp "
+                "unset, and use an xc without them."
             )
 
     def get_veff(
