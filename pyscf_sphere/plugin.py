@@ -103,9 +103,8 @@ def _new(cls: type, *args: object, **kwargs: object) -> object:
     This is `lib.StreamObject.__new__`.
     """
     if not on_sphere(*args, **kwargs):
-        if is_foreign(cls) and issubclass(cls, tuple(MIXINS)):
-            # A user's subclass may make its own sphere, which only PySCF's constructor then sees.
-            _forward_constructor(_pyscf_base(cls))
+        if is_foreign(cls):
+            _watch_constructor(cls)
         return super(lib.StreamObject, cls).__new__(cls)  # type: ignore[arg-type]
     solver: object = object.__new__(for_sphere(cls))
     if not isinstance(solver, cls):  # a one-electron class was replaced, so Python skips this call
@@ -141,6 +140,17 @@ def _pyscf_base(cls: type) -> type:
     """Return the solver class of PySCF from which a user's class derives."""
     solvers = (base for base in cls.__mro__ if issubclass(base, lib.StreamObject))
     return next(b for b in solvers if not is_foreign(b) and b not in ONE_ELECTRON_CLASSES)
+
+
+@functools.cache
+def _watch_constructor(cls: type) -> None:
+    """Forward the constructor that a user's subclass inherits from PySCF.
+
+    The subclass may make its own sphere, even the very first, which only that constructor sees.
+    """
+    base: Any = _pyscf_base(cls)
+    if base.__module__.startswith("pyscf.") and inspect.isfunction(base.__init__):
+        _forward_constructor(base)
 
 
 def _forward_constructor(cls: Any) -> None:

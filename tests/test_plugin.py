@@ -343,3 +343,23 @@ def test_a_subclass_that_makes_its_own_sphere_gets_the_defaults():
     mycc = Coupled(100)
     assert mycc._scf.conv_tol == scf.UHF(mycc.mol).conv_tol
     assert mycc.conv_tol == cc.UCCSD(mycc._scf).conv_tol < 1e-12
+
+
+FIRST_SPHERE_IN_A_SUBCLASS = """
+import pyscf_sphere as sphere
+from pyscf import cc, gto, lib
+
+class Coupled(cc.ccsd.CCSD):
+    def __init__(self, rs):
+        mol = sphere.M(nelectron=2, rs=rs, basis=sphere.harmonics(1), verbose=0)
+        super().__init__(mol.RHF().run())
+
+class Plain(lib.StreamObject): pass
+class Molecule(gto.Mole): pass
+
+assert Coupled(100).conv_tol < 1e-12 and Plain() and Molecule(atom="He").build().nao == 1
+"""
+
+
+def test_a_subclass_may_make_the_first_sphere_of_all(tmp_path):
+    python(FIRST_SPHERE_IN_A_SUBCLASS, tmp_path)
