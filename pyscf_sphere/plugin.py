@@ -11,6 +11,7 @@ The adapters declare what they serve (see `adapters/registry.py`), and two thing
 import functools
 import inspect
 import re
+import sys
 import types
 import warnings
 from collections.abc import Callable
@@ -42,34 +43,37 @@ def enclosing({closure}):
 _forwarded: set[Callable] = set()
 
 
-@functools.cache
 def install() -> None:
-    """Import the adapters and apply their overrides.
+    """Import the adapters and apply what they declare, or raise RuntimeError if that cannot work.
 
     They import much of PySCF, as any SCF does, so this waits for the first molecule.
     """
-    try:
-        from .adapters import adc, agf2, atoms, cc, ci, df, fci, gw, lo, mcscf, tdscf  # noqa: F401
-        from .adapters.dft import grids, kohn_sham  # noqa: F401
-        from .adapters.scf import stability  # noqa: F401
-        from .analysis import energy  # noqa: F401
-    except (ImportError, AttributeError) as error:
-        _give_up(str(error))
-    for function, override in OVERRIDES.items():
-        _forward(function, override)
-    unpickle = Override(_unpickle, lambda solver, state: on_sphere(state.get("mol")))
-    for cls in MIXINS:
-        if not issubclass(cls, Mixin):
-            _forward(cls.__setstate__, unpickle)  # type: ignore[attr-defined]
-
-
-def _verify(mol: molecule.SphereMole) -> None:
-    """Install the hook, and raise RuntimeError if a served class of PySCF would bypass it."""
     _warn_if_untested(pyscf.__version__)
-    install()
+    _import_adapters(*(package in sys.modules for package in ("pyscf.adc", "pyscf.agf2")))
     for cls in *MIXINS, hf.RHF, rohf.ROHF, uhf.UHF, ghf.GHF:
         if cls.__new__ is not _new:
             _give_up(f"{cls.__module__}.{cls.__name__} is not made through lib.StreamObject")
+        if not issubclass(cls, Mixin):
+            _forward(cls.__setstate__, Override(_unpickle, _is_state_on_sphere))  # type: ignore[union-attr]
+    for function, override in OVERRIDES.items():
+        _forward(function, override)
+
+
+@functools.cache
+def _import_adapters(with_adc: bool, with_agf2: bool) -> None:
+    """Import each module that has a declaration. No SCF imports ADC or AGF2, so those can wait."""
+    try:
+        from .adapters import atoms, cc, ci, df, fci, gw, lo, mcscf, mp, tdscf  # noqa: F401
+        from .adapters.dft import grids, kohn_sham  # noqa: F401
+        from .adapters.scf import stability  # noqa: F401
+        from .analysis import energy  # noqa: F401
+
+        if with_adc:
+            from .adapters import adc  # noqa: F401
+        if with_agf2:
+            from .adapters import agf2  # noqa: F401
+    except (ImportError, AttributeError) as error:
+        _give_up(str(error))
 
 
 def _give_up(cause: str) -> NoReturn:
@@ -202,6 +206,11 @@ def _adopt(original: Callable, mf: hf.SCF, **kwargs: object) -> float:
     return mf.set(mo_coeff=None).reset().scf(**kwargs)
 
 
+def _is_state_on_sphere(solver: lib.StreamObject, state: dict) -> bool:
+    """Return whether a pickled state is that of a solver on a sphere."""
+    return on_sphere(state.get("mol"))
+
+
 def _unpickle(original: Callable, solver: lib.StreamObject, state: dict) -> None:
     """Unpickle a solver and add the mixins, which pickles of the first release may lack."""
     original(solver, state)
@@ -268,4 +277,4 @@ def _forwarding_code(
 _warn_if_untested(pyscf.__version__)
 lib.StreamObject.__new__ = staticmethod(_new)
 _forward(gto.mole.loads, OVERRIDES[gto.mole.loads])  # a stored sphere may be the first molecule
-molecule.BEFORE_BUILD.append(_verify)
+molecule.BEFORE_BUILD.append(lambda mol: install())

@@ -272,9 +272,11 @@ def test_module_method_serves_both_kinds_of_molecule():
 
 
 def test_the_first_molecule_imports_every_module_with_a_declaration(tmp_path):
-    script = (
-        "import sys, pyscf_sphere as s\ns.M(nelectron=1, rs=1, basis=s.harmonics(0), verbose=0)"
-    )
+    script = """
+import sys, pyscf_sphere as sphere
+mol = sphere.M(nelectron=1, rs=1, basis=sphere.harmonics(0), verbose=0)
+import pyscf.adc, pyscf.agf2
+mol.UHF()"""
     loaded = python(script + "\nprint(*sys.modules)", tmp_path).stdout.split()
     for path in PACKAGE.rglob("*.py"):
         if re.search(r"^@(serves|overrides)\(", path.read_text(), re.MULTILINE):

@@ -9,7 +9,7 @@ on import if it is gone. They only fill the tables below, which `plugin.py` appl
     @overrides(hf.get_jk)
     def get_jk(original, mol, dm, hermi=1, ...): ...
 
-A new adapter module must be imported by `plugin.install`.
+A new adapter module must be imported by `plugin._import_adapters`.
 """
 
 from collections.abc import Callable
