@@ -148,6 +148,11 @@ class Response(Iterative):
             return 2 / 3 * e * (self.transition_dipole(xy) ** 2).sum(axis=1)
         if order:
             raise NotImplementedError(f"On a sphere, order must be 0, got {order}")
+        # The velocity is i[H, r], which is computed for the molecule's own kinetic energy.
+        if "get_hcore" in hamiltonian.changes(self._scf):
+            raise NotImplementedError(
+                "The velocity gauge cannot follow your get_hcore. Use gauge='length'."
+            )
         return 2 / 3 / e * (self.transition_velocity_dipole(xy) ** 2).sum(axis=1)
 
     def transition_velocity_dipole(self, xy: list | None = None) -> np.ndarray:

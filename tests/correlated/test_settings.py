@@ -251,3 +251,12 @@ def test_a_setting_in_the_configuration_replaces_our_default(make, prefix, names
         assert not is_given(make(mf), name)
         monkeypatch.setattr(__config__, prefix + name, 77, raising=False)
         assert getattr(make(mf), name) == 77
+
+
+def test_the_velocity_gauge_is_refused_for_another_kinetic_energy():
+    mf = paired(2, 1)
+    core = 2 * mf.get_hcore()  # half the mass
+    solver = mf.run(get_hcore=lambda *args: core).TDHF().run()
+    assert solver.oscillator_strength().sum() == pytest.approx(2 * 2 * 2 / 3)
+    with pytest.raises(NotImplementedError, match="velocity gauge"):
+        solver.oscillator_strength(gauge="velocity")

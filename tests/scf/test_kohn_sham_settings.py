@@ -215,3 +215,12 @@ def test_the_library_s_functionals_are_for_the_coulomb_interaction(interaction):
         dft.RKS(mol, "HF+LDA_X_2D").define_xc_(no_functional, "LDA", hyb=1),
     )
     assert [mf.kernel() for mf in exact_exchange] == pytest.approx([mol.RHF().kernel()] * 2)
+
+
+def test_the_library_s_functionals_refuse_a_user_s_repulsion():
+    mol = molecule()
+    repulsion = mol.intor("int2e", aosym="s8")
+    with pytest.raises(NotImplementedError, match="cannot follow your _eri"):
+        dft.RKS(mol).run(_eri=repulsion / 2)
+    assert dft.RKS(mol).run(_eri=repulsion).e_tot == pytest.approx(dft.RKS(mol).kernel())
+    assert dft.RKS(mol, "HF").run(_eri=repulsion / 2).e_tot == pytest.approx(0.5 / mol.radius)

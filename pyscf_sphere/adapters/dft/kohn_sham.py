@@ -9,6 +9,7 @@ from pyscf.lib import logger
 from pyscf.scf import ghf, hf
 
 from ...system.molecule import SphereMole
+from ..hamiltonian import has_own_array
 from ..mixin import is_given
 from ..registry import overrides, serves
 from ..scf.mean_field import SphereSCF
@@ -56,6 +57,12 @@ class SphereKS(SphereSCF):
         """Prepare for an SCF, and check the functional before any work is done."""
         super()._start()
         self._check_functional()
+        is_semilocal = self._numint._xc_type(self.xc) != "HF"
+        if is_semilocal and is_from_library(self._numint) and has_own_array(self):
+            raise NotImplementedError(
+                f"xc={self.xc!r} is for the Coulomb interaction, and cannot follow your _eri. Use "
+                "Hartree-Fock, or a functional of your own through define_xc_."
+            )
 
     def _check_functional(self) -> None:
         """Raise if the functional, or a correction to it, does not hold on this sphere."""
