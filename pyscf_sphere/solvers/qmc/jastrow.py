@@ -198,7 +198,7 @@ def _pair_cusp(model: Model) -> tuple[float, float, float]:
     if interaction.cusp:
         # Past the screening length log ψ grows as a log r, with a = ∫ r v dr to first order.
         chords = np.geomspace(ON_SURFACE, 2 / interaction.cusp, 1000)
-        screened = scipy.integrate.trapezoid(chords * interaction.pair_energy(chords), chords)
+        screened = (chords * interaction.pair_energy(chords)) @ np.gradient(chords)
         return interaction.cusp, 0.0, min(1.0, float(screened))
     chords = np.geomspace(ON_SURFACE, min(1, 2 * model.radius))  # in bohr
     energies = interaction.pair_energy(chords)

@@ -109,11 +109,11 @@ def _harmonics(trial: Trial, points: np.ndarray) -> np.ndarray:
 
 
 def _radial(row: np.ndarray, chords: np.ndarray) -> np.ndarray:
-    """Return u(r) of walk/jastrow.py, for one row (γ, b, p_0 … p_8, h, a) of its table."""
-    cusp, length, *powers, h, amplitude = row
+    """Return u(r) of walk/jastrow.py, for one row (γ, b, p_0 … p_8, h, 1 / a) of its table."""
+    cusp, length, *powers, h, inverse = row
     smooth = polynomial.polyval(chords / (chords + length), powers)
     rounding = cusp * h**2 / (chords + h) if h else 0
-    return smooth + rounding + np.sign(cusp) * amplitude * np.log1p(abs(cusp) * chords / amplitude)
+    return smooth + rounding + np.sign(cusp) * np.log1p(abs(cusp) * chords * inverse) / inverse
 
 
 def _pair_change(

@@ -14,7 +14,7 @@ typedef struct {
 /* Evaluate a radial function and its derivatives at the distance r. */
 INLINE Values radial(const Radial *u, vec r)
 {
-    vec argument = 1 + fabs(u->cusp) / u->amplitude * r, shifted = r + u->range;
+    vec argument = 1 + fabs(u->cusp) * u->inverse_amplitude * r, shifted = r + u->range;
     vec all = 1 / (r * argument * shifted); /* one division serves three */
     vec inverse = all * argument * shifted, over = all * r * argument, cusp = u->cusp * all * r * shifted;
     vec s = r * over, ds = u->range * over * over;
@@ -24,7 +24,7 @@ INLINE Values radial(const Radial *u, vec r)
     for (int k = DEGREE - 3; k >= 0; k--)
         half_ddp = half_ddp * s + dp, dp = dp * s + p, p = p * s + u->powers[k];
     vec first = cusp + dp * ds;
-    vec second = 2 * ds * (half_ddp * ds - dp * over) - copysign(1 / u->amplitude, u->cusp) * cusp * cusp;
+    vec second = 2 * ds * (half_ddp * ds - dp * over) - copysign(u->inverse_amplitude, u->cusp) * cusp * cusp;
     if (u->smoothing) {
         vec reach = 1 / (r + u->smoothing), term = u->cusp * u->smoothing * u->smoothing * reach;
         p += term, first -= term * reach, second += 2 * term * reach * reach;
@@ -87,7 +87,7 @@ INLINE void add_pairs(const Trial *t, const vec *x, Sums *sums, const int64_t di
             FOR(c, dims) gradient[i * dims + c] += own[c];
             multiply(&product, arguments);
         }
-    sums->log += polynomial + t->pairs->amplitude * logarithm(product);
+    sums->log += polynomial + logarithm(product) / t->pairs->inverse_amplitude;
     if (is_coulomb) repulsion = t->pair_series[1] * inverses;
     sums->laplacian += 2 * laplacian, sums->potential += repulsion / *t->radius;
 }

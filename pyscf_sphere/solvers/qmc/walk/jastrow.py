@@ -38,9 +38,9 @@ class JastrowFactor:
 
     @property
     def radial_table(self) -> np.ndarray:
-        """The rows (γ, b, p_0 … p_8, h, a) of the radial functions."""
+        """The rows (γ, b, p_0 … p_8, h, 1 / a) of the radial functions."""
         amplitudes = np.where(np.arange(len(self.radial)) < 2, self.pair_amplitude, 1)
-        return np.c_[self.radial, np.resize(self.smoothing, len(self.radial)), amplitudes]
+        return np.c_[self.radial, np.resize(self.smoothing, len(self.radial)), 1 / amplitudes]
 
     def evaluate(self, model: Model, points: np.ndarray) -> FactorValues:
         """Return U with its gradient and Laplacian, at unit vectors (walkers, electrons, D+1)."""
@@ -75,7 +75,7 @@ def _one_body(chi: np.ndarray, x: np.ndarray) -> Term:
 
 def _radial(table: np.ndarray, x: np.ndarray, i: np.ndarray, p: np.ndarray) -> Term:
     """Return Σ u(|x_i − p|) with its derivatives, with one row of `table` for each i and p."""
-    (cusp, b), powers, (h, a) = table[:, :2].T, table[:, 2:-2].T, table[:, -2:].T
+    (cusp, b), powers, h, a = table[:, :2].T, table[:, 2:-2].T, table[:, -2], 1 / table[:, -1]
     r = np.linalg.norm(x[:, i] - p, axis=-1)
     s, ds, argument = r / (r + b), b / (r + b) ** 2, 1 + np.abs(cusp) * r / a
     u, du, ddu = (polynomial.polyval(s, polynomial.polyder(powers, k), False) for k in range(3))

@@ -7,7 +7,7 @@
 #define DEGREE 8
 
 typedef struct {
-    double cusp, range, powers[DEGREE + 1], smoothing, amplitude;
+    double cusp, range, powers[DEGREE + 1], smoothing, inverse_amplitude;
 } Radial;
 
 /* What each orbital is: one s gaussian, one harmonic, or a combination of terms. */
