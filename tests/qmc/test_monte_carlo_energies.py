@@ -196,6 +196,31 @@ def test_errors_are_honest(method, n, settings, answer):
     assert abs(np.mean(scores)) < 0.5 and 0.7 < np.std(scores, ddof=1) < 1.35
 
 
+@pytest.mark.parametrize(
+    ("keywords", "settings", "answer"),
+    [
+        (  # long runs at six time steps give this to 5e-4
+            {"n": 32, "spin": 0, "rs": 5, "basis": sphere.harmonics(3)},
+            {"target_error": 32e-4},
+            31.3682,
+        ),
+        ({"n": 6, "rs": 100}, {"target_error": 1e-4, "release_nodes": True}, 85.666e-3),
+    ],
+    ids=["liquid", "released"],
+)
+def test_errors_are_honest_with_a_loose_target(keywords, settings, answer):
+    mf = mean_field(**keywords)
+    runs = [sphere.DMC(mf).run(seed=seed, **settings) for seed in range(40)]
+    energies, errors = np.array([(run.e_tot, run.e_error) for run in runs]).T
+    scores = (energies - answer) / errors
+    print(
+        f"mean {scores.mean():.2f}, spread {scores.std(ddof=1):.2f}, worst {max(abs(scores)):.1f}"
+    )
+    print(f"E = {energies.mean():.7f}, scatter {energies.std():.1e}, error {errors.mean():.1e}")
+    assert all(run.converged for run in runs)
+    assert abs(scores.mean()) < 0.5 and 0.7 < scores.std(ddof=1) < 1.35 and max(abs(scores)) < 4
+
+
 def quadrature(vmc):
     """⟨ψ|H|ψ⟩ of that run's own trial. The second electron's grid is polar about the first."""
     nodes, weights = np.polynomial.legendre.leggauss(24)
