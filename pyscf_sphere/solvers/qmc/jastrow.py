@@ -18,6 +18,7 @@ For a long τ this is Newton's step, since the first matrix is half the Hessian 
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 import scipy
@@ -176,12 +177,26 @@ class Jastrow:
 
     def _derivatives(self, points: np.ndarray) -> list[np.ndarray]:
         """Return ∂/∂θ of log ψ, its gradient and its Laplacian, each as (walkers, θ, ...)."""
-        base, *others = (self._log_terms(t, points) for t in np.eye(self.size + 1, self.size, -1))
-        return [np.stack([other[k] - base[k] for other in others], axis=1) for k in range(3)]
+        terms = [self._log_terms(self._term(unit), points) for unit in np.eye(self.size)]
+        return [np.stack(parts, axis=1) for parts in zip(*terms)]
 
-    def _log_terms(self, parameters: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Return the logarithm of the Jastrow factor, its gradient and its Laplacian, from C."""
-        walkers = Walk(Trial(self.model, None, self.trial(parameters).jastrow)).evaluate(points)
+    def _term(self, parameters: np.ndarray) -> Trial:
+        """Return the part of the Jastrow factor that is proportional to θ, without the cusps.
+
+        The charges and harmonics on which it does not depend are left out, for speed.
+        """
+        factor = self.trial(parameters).jastrow
+        used = factor.radial[2:, 2:].any(axis=1)
+        radial = np.c_[np.zeros(len(factor.radial)), factor.radial[:, 1:]][np.r_[True, True, used]]
+        # The kernel reaches the charges only if there is a harmonic.
+        one_body = factor.one_body if factor.one_body.any() else np.zeros(int(used.any()))
+        charges, positions = self.model.charges[used], self.model.positions[used]
+        model = replace(self.model, charges=charges, positions=positions, potential=np.zeros(0))
+        return Trial(model, None, JastrowFactor(radial, one_body, factor.triples))
+
+    def _log_terms(self, trial: Trial, points: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Return log ψ of a trial function, its gradient and its Laplacian, from the C kernel."""
+        walkers = Walk(trial).evaluate(points)
         gradient = rows.gradients(walkers, self.model).reshape(len(points), -1)
         kinetic = walkers[:, rows.ENERGY] - walkers[:, rows.POTENTIAL]
         laplacian = -2 * self.model.radius**2 * kinetic - np.sum(gradient**2, axis=1)

@@ -19,6 +19,7 @@ from .wells import deepest_wells
 
 GROUPS, WALKERS = 4, 32  # groups of walkers, each with its own random numbers
 SNAPSHOTS, STRIDE = 8, 4  # the least number of samples of each walker, and the steps between them
+MANY_SNAPSHOTS = 32  # from here on, about 12 samples for each parameter do instead of 64
 FIRST_EQUILIBRATION, EQUILIBRATION = 12, 4  # snapshots left out in the first round, and in others
 FIRST_TIME_STEP = 0.1  # in units of 1/ε
 ACCEPTANCE = 0.75  # the ratio to which the time step is tuned
@@ -190,7 +191,7 @@ def _starts(
 
 def _snapshots(jastrow: Jastrow) -> int:
     """Return how many samples each walker gives in a round: more with more parameters."""
-    return max(SNAPSHOTS, jastrow.size // 2)
+    return max(SNAPSHOTS, min(jastrow.size // 2, MANY_SNAPSHOTS), jastrow.size // 10)
 
 
 def _around(centre: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:
