@@ -23,7 +23,7 @@ class Converged(Exception):
 
 def started(mol):
     """Return a minimiser on the fine grid, and the list that collects |g| of each build."""
-    minimiser, norms = prepare(mol.UHF(), None, "descend", only_if_faster=False), []
+    minimiser, norms = prepare(mol.UHF(), None, "descend"), []
     while mol.basis == "dzp" and minimiser.energy.is_coarse and not minimiser.saddles_left:
         minimiser.cycle()
     minimiser.refine()

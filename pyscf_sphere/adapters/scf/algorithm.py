@@ -52,6 +52,7 @@ FEWEST_HARMONICS = 45  # below, DIIS and its test for a saddle point are as fast
 # An electron would move to another's site if their levels differed by about its repulsion of
 # itself, at a distance of R / √α. This is the part of that which they may differ by.
 MOST_LEVEL_SPREAD = 0.3
+NEGLIGIBLE = 1e-16, 1e-13  # the range of the cut-off for the elements of sparse matrices
 
 
 class UnsuitableError(ValueError):
@@ -89,50 +90,65 @@ def require_no_loop_settings(mf: hf.SCF, keywords: dict[str, object]) -> None:
     )
 
 
-def orbital_energy(mf: hf.SCF, only_if_faster: bool) -> OrbitalEnergy:
-    """Return the mean field's energy in the form that the minimiser takes.
+def require_site_orbitals(mf: hf.SCF, only_if_faster: bool) -> None:
+    """Raise UnsuitableError unless this is Hartree-Fock with one orbital for each site.
 
-    Raises UnsuitableError if there is none, or with `only_if_faster` if DIIS suits better.
+    With `only_if_faster`, it is also raised where DIIS suits the system better.
     """
-    _require_plain_hartree_fock(mf)
-    mol, molecular = mf.mol, mf.mol._hamiltonian
-    basis, exponent = molecular.functions, harmonic_exponent(mol.sites, mol.radius, mol.interaction)
-    in_s_functions = isinstance(molecular.integrals, Zonal) and molecular.rank == molecular.size
-    site = first_site(basis, mol.sites) if in_s_functions else None
+    require(
+        (not isinstance(mf, hf.KohnShamDFT), "this is Kohn-Sham"),
+        (has_free_orbitals(mf), "the electrons do not each have a spatial orbital of their own"),
+    )
+    require((_has_site_each(mf), "there are not two or more electrons with one site each"))
     if only_if_faster:
-        require((is_crystal(mf), "the electrons do not keep to their sites"))
-        is_faster = len(mol.sites) >= SPARSE_FROM if site else _is_faster_on_grid(molecular)
+        molecular, site = mf.mol._hamiltonian, _sparse_site(mf)
+        is_faster = len(mf.mol.sites) >= SPARSE_FROM if site else _is_faster_on_grid(molecular)
+        require((is_faster, "the minimiser is no faster in this basis"))
         stays = not site and (is_given(mf, "get_hcore") or not can_leave_sites(mf))
         require(
-            (is_faster, "the minimiser is no faster in this basis"),
+            (is_crystal(mf), "the electrons do not keep to their sites"),
             (not stays, "a minimal basis or your get_hcore asks for the solution on the sites"),
         )
+
+
+def orbital_energy(mf: hf.SCF) -> OrbitalEnergy:
+    """Return the mean field's energy in the form that the minimiser takes.
+
+    Raises UnsuitableError if the user has changed the equations, or the grid would not fit.
+    """
+    _require_unmodified(mf)
+    mol, molecular = mf.mol, mf.mol._hamiltonian
+    exponent = harmonic_exponent(mol.sites, mol.radius, mol.interaction)
+    if site := _sparse_site(mf):
+        negligible = np.clip(1e-6 * (mf.conv_tol_grad or 1) / mf._unit, *NEGLIGIBLE)
+        return SparseEnergy(molecular, _sparse_core(mf), site, exponent, mf._unit, negligible)
     try:
-        if site is None:
-            strength = classical_unit(mol) * mol.radius
-            return GridEnergy(molecular, mf.get_hcore(), mol.sites, exponent, mf._unit, strength)
+        strength = classical_unit(mol) * mol.radius
+        return GridEnergy(molecular, mf.get_hcore(), mol.sites, exponent, mf._unit, strength)
     except MemoryError as error:  # PySCF's loop may need no grid, and says so if it does
         raise UnsuitableError(f"the minimiser's grid is too large ({error})") from None
-    negligible = np.clip(1e-6 * (mf.conv_tol_grad or 1) / mf._unit, 1e-16, 1e-13)
-    return SparseEnergy(molecular, _sparse_core(mf), site, exponent, mf._unit, negligible)
 
 
-def _require_plain_hartree_fock(mf: hf.SCF) -> None:
-    """Raise UnsuitableError unless this is unmodified Hartree-Fock for one electron a site."""
-    mol, methods = mf.mol, [name for name in LOOP_METHODS if is_given(mf, name)]
-    added = [
+def _sparse_site(mf: hf.SCF) -> Gaussians | None:
+    """Return the functions of one site if all sites have the same independent s ones, or None."""
+    molecular = mf.mol._hamiltonian
+    in_s_functions = isinstance(molecular.integrals, Zonal) and molecular.rank == molecular.size
+    return first_site(molecular.functions, mf.mol.sites) if in_s_functions else None
+
+
+def _require_unmodified(mf: hf.SCF) -> None:
+    """Raise UnsuitableError if an override or the user's integrals change the SCF's equations."""
+    methods = [name for name in LOOP_METHODS if is_given(mf, name)]
+    mixins = [  # such as smearing. A class with several bases only joins others.
         cls.__name__
         for cls in type(mf).__mro__
         if cls.__module__.startswith("pyscf.") and cls not in PLAIN_CLASSES
         if len(cls.__bases__) == 1 and not issubclass(cls, newton_ah._CIAH_SOSCF)
     ]
     require(
-        (not isinstance(mf, hf.KohnShamDFT), "this is Kohn-Sham"),
-        (has_free_orbitals(mf), "the electrons do not each have a spatial orbital of their own"),
-        (not (methods or added), f"only PySCF's loop follows {', '.join(methods + added)}"),
-        (not (mol.omega or hamiltonian.has_own_integrals(mf)), "the repulsion is your own"),
+        (not (methods or mixins), f"only PySCF's loop follows {', '.join(methods + mixins)}"),
+        (not (mf.mol.omega or hamiltonian.has_own_integrals(mf)), "the repulsion is your own"),
     )
-    require((_has_site_each(mf), "there are not two or more electrons with one site each"))
     if is_given(mf, "get_hcore"):
         hcore = mf.get_hcore()
         require((np.ndim(hcore) == 2 and np.isrealobj(hcore), "get_hcore is complex or by spin"))

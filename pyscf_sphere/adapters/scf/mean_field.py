@@ -118,8 +118,9 @@ class SphereSCF(Repulsion, EitherSpin, PostSCF):
         is_auto, was_set = self.algorithm == "auto", f"algorithm={self.algorithm!r} was set"
         try:
             algorithm.require((self.algorithm != "diis", was_set))
+            algorithm.require_site_orbitals(self, only_if_faster=is_auto)
             algorithm.require_no_loop_settings(self, kwargs)
-            chosen = minimiser.prepare(self, dm0, saddles.choose_action(self, True), is_auto)
+            chosen = minimiser.prepare(self, dm0, saddles.choose_action(self, True))
         except algorithm.UnsuitableError as reason:
             if self.algorithm == "localised":
                 raise ValueError(

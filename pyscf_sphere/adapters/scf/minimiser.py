@@ -28,9 +28,9 @@ LEAST_NORM = 0.9  # of a site's gaussian, that the basis must hold
 Density = Callable[[Matrix], Matrix]
 
 
-def prepare(mf: hf.SCF, dm0: np.ndarray | None, on_saddle: str, only_if_faster: bool) -> Minimiser:
+def prepare(mf: hf.SCF, dm0: np.ndarray | None, on_saddle: str) -> Minimiser:
     """Return a minimiser at the start of this mean field's run, or raise UnsuitableError."""
-    energy = orbital_energy(mf, only_if_faster)
+    energy = orbital_energy(mf)
     orbitals = _first_orbitals(mf, energy, dm0)
     largest = max(abs(c).max() for c in energy.coefficients(orbitals) if c.shape[1]) ** 2
     wanted = tolerances(mf, largest, mf.conv_tol, mf.conv_tol_grad or np.sqrt(mf.conv_tol))

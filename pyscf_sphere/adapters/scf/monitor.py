@@ -43,6 +43,8 @@ class Monitor:
         self.saves, self.is_named = bool(dump_chk and mf.chkfile), is_named(mf)
         if self.saves and self.is_named:
             self.saves = self.is_named = checked_path(mf.chkfile) is not None
+        # A temporary file that nobody reads would take a third of each cycle of a small run.
+        self.saves_each_cycle = bool(self.is_named or self.callback or is_given(mf, "dump_chk"))
         self.has_warned = False
         self.envs: MutableMapping[str, Any] = {}
         self.cycles = 0
@@ -50,8 +52,7 @@ class Monitor:
     def __call__(self, envs: MutableMapping[str, Any]) -> None:
         """Handle the end of a cycle, whose variables are `envs`."""
         self.envs, self.cycles = envs, self.cycles + 1
-        # A temporary file that nobody reads would take a third of each cycle of a small run.
-        if self.is_named or self.callback or is_given(self.mf, "dump_chk"):
+        if self.saves_each_cycle:
             self._save(envs)
         if callable(self.callback):
             self.callback(envs)

@@ -14,7 +14,13 @@ from ...integrals.zonal.engine import Zonal
 from ...solvers.localised.minimiser import Minimiser
 from .. import hamiltonian
 from ..mixin import is_given
-from .algorithm import UnsuitableError, can_leave_sites, has_free_orbitals, is_crystal
+from .algorithm import (
+    UnsuitableError,
+    can_leave_sites,
+    has_free_orbitals,
+    is_crystal,
+    require_site_orbitals,
+)
 from .guess import is_localised
 from .minimiser import MOST_CYCLES, prepare, store_results
 from .newton import copy_results, helper_solver
@@ -39,8 +45,8 @@ def choose_action(mf: hf.SCF, from_sites: bool) -> str:
     if mf.on_saddle != "auto":
         return mf.on_saddle
     is_free = has_free_orbitals(mf) and can_leave_sites(mf) and not isinstance(mf, hf.KohnShamDFT)
-    is_users = is_given(mf, "get_hcore") or is_given(mf, "get_occ")
-    if from_sites and is_free and not (is_users or hamiltonian.changes(mf)):
+    is_users = (is_given(mf, name) for name in ("get_hcore", "get_occ"))
+    if from_sites and is_free and not (any(is_users) or hamiltonian.changes(mf)):
         return "descend"
     return "warn" if mf.verbose >= logger.WARN else "ignore"
 
@@ -50,6 +56,8 @@ def check_for_saddle(mf: hf.SCF, from_guess: bool, finished: Minimiser | None) -
 
     `from_guess` is whether the run began with the default guess, and `finished` is its minimiser.
     """
+    if choose_action(mf, from_sites=True) == "ignore":
+        return
     was_chosen = bool(finished) and mf.algorithm == "auto"  # which it is only for a crystal
     on_sites = was_chosen or (is_crystal(mf) and bool(from_guess or finished or is_localised(mf)))
     action = finished.on_saddle if finished else choose_action(mf, from_guess or on_sites)
@@ -118,7 +126,8 @@ def _test_and_descend(mf: hf.SCF, action: str, by_minimiser: bool) -> bool | Non
 
 def _test_by_minimiser(mf: hf.SCF, action: str) -> bool | None:
     """Return whether a Wigner molecule is at a minimum, by minimising on from its orbitals."""
-    minimiser = prepare(mf, mf.make_rdm1(), action, only_if_faster=True)
+    require_site_orbitals(mf, only_if_faster=True)
+    minimiser = prepare(mf, mf.make_rdm1(), action)
     for _ in range(MOST_CYCLES):
         minimiser.cycle()
         if minimiser.converged:
