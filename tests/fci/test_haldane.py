@@ -119,7 +119,7 @@ def test_the_entanglement_spectra_count_the_edge_modes():
 def test_the_schmidt_weights_of_both_spins_and_two_levels_add_up_to_one():
     system = HaldaneSphere(3, 3, spin=1, landau_levels=(0, 1), kappa=5)
     level = spectrum(system, 1, L=0.5, S=0.5)[0]
-    parts = [system.entanglement_spectrum(level, electrons=k) for k in (1, 2, 3)]  # as Lz > 0
+    parts = [system.entanglement_spectrum(level, electrons=k) for k in (1, 2)]  # Lz allows no more
     assert sum(np.exp(-part.xi).sum() for part in parts) == pytest.approx(1, abs=1e-10)
 
 
