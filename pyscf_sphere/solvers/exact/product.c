@@ -28,6 +28,7 @@ typedef struct {
 typedef struct {
     double signs[TILE];
     int32_t addresses[TILE];
+    int64_t is_contiguous; /* if so, addresses[k] = addresses[0] + k */
 } Lanes;
 
 /* A pair that is not blocked by the other group's string, with that string's address and sign. */
@@ -36,18 +37,30 @@ typedef struct {
     double sign;
 } Open;
 
-/* Add up to two electrons to a string. Return the sign, or 0 if an orbital is occupied. */
-INLINE double create(const Group *group, int64_t string, const int64_t *orbitals, int64_t *address)
+/* Add up to two electrons to a string, and set its address. Return the sign, or 0 if an orbital is
+ * occupied. That is as good as random, so no branch depends on it. */
+INLINE int64_t create(const Group *group, int64_t string, const int64_t *orbitals, int64_t *address)
 {
-    double sign = 1;
+    int64_t sign = 1;
     for (int i = 0; i < 2 && orbitals[i] >= 0; i++) {
         int64_t entry = group->creation[string * group->orbitals + orbitals[i]];
-        if (!entry) return 0;
-        sign = entry < 0 ? -sign : sign;
-        string = (entry < 0 ? -entry : entry) - 1;
+        sign *= (entry > 0) - (entry < 0);
+        string = llabs(entry) - (entry != 0);
     }
     *address = group->addresses[string];
     return sign;
+}
+
+/* Tabulate what adding electrons in `orbitals` does to `width` strings from `string` on. */
+INLINE void fill_lanes(Lanes *lanes, const Group *group, int64_t string, int64_t width,
+                       const int64_t *orbitals, int64_t factor)
+{
+    for (int64_t k = 0; k < width; k++) {
+        int64_t address, sign = create(group, string + k, orbitals, &address);
+        lanes->signs[k] = factor * sign;
+        lanes->addresses[k] = k + (address - k) * (sign != 0);
+    }
+    for (int64_t k = width; k % LANES; k++) lanes->signs[k] = 0, lanes->addresses[k] = k;
 }
 
 /* Compute ROWS rows of matrix x amplitudes from row i on, for `vectors` vectors of lanes. */
@@ -76,7 +89,10 @@ INLINE void apply_tile(const double *matrix, int64_t size, const Open *open, int
         const double *row = x + open[j].address;
         for (int64_t k = 0; k < width; k += LANES) {
             vec gathered;
-            for (int lane = 0; lane < LANES; lane++) gathered[lane] = row[own->addresses[k + lane]];
+            if (own->is_contiguous)
+                gathered = *(const vec *)(row + own->addresses[0] + k);
+            else
+                for (int lane = 0; lane < LANES; lane++) gathered[lane] = row[own->addresses[k + lane]];
             *(vec *)(amplitudes + j * STRIDE + k) = open[j].sign * *(vec *)(own->signs + k) * gathered;
         }
     }
@@ -91,7 +107,10 @@ INLINE void apply_tile(const double *matrix, int64_t size, const Open *open, int
             double *row = y + open[i + r].address, sign = factor * open[i + r].sign;
             for (k = 0; k < width; k += LANES) {
                 vec sum = sign * *(vec *)(own->signs + k) * *(vec *)(products + r * STRIDE + k);
-                for (int lane = 0; lane < LANES; lane++) row[own->addresses[k + lane]] += sum[lane];
+                if (own->is_contiguous)
+                    *(vec *)(row + own->addresses[0] + k) += sum;
+                else
+                    for (int lane = 0; lane < LANES; lane++) row[own->addresses[k + lane]] += sum[lane];
             }
         }
     }
@@ -117,19 +136,17 @@ void exact_product(const Group *first, const Group *second, const Block *blocks,
             int64_t width = block->counts[inner] - start < TILE ? block->counts[inner] - start : TILE;
             for (int64_t p = 0; p < size; p++) {
                 int is_mixed = pairs[p].orbitals[0][0] >= 0 && pairs[p].orbitals[1][0] >= 0;
-                for (int64_t k = 0; k < (width + LANES - 1) / LANES * LANES; k++) {
-                    int64_t address = k, string = block->strings[inner] + start + k;
-                    double sign = k < width ? create(groups[inner], string, pairs[p].orbitals[inner], &address) : 0;
-                    lanes[p].signs[k] = is_mixed ? sign * block->mixed_sign : sign;
-                    lanes[p].addresses[k] = address;
-                }
+                fill_lanes(lanes + p, groups[inner], block->strings[inner] + start, width,
+                           pairs[p].orbitals[inner], is_mixed ? block->mixed_sign : 1);
+                lanes[p].is_contiguous = inner && pairs[p].orbitals[inner][0] < 0;
             }
             for (int64_t s = 0; s < block->counts[outer]; s++) {
                 int64_t count = 0;
                 for (int64_t p = 0; p < size; p++) {
                     open[count].pair = p;
-                    open[count].sign = create(groups[outer], block->strings[outer] + s, pairs[p].orbitals[outer], &open[count].address);
-                    count += open[count].sign != 0;
+                    int64_t sign = create(groups[outer], block->strings[outer] + s, pairs[p].orbitals[outer], &open[count].address);
+                    open[count].sign = sign;
+                    count += sign != 0;
                 }
                 apply_tile(matrices + block->matrix, size, open, count, lanes, width,
                            block->multiplicity, amplitudes, x, y);
