@@ -16,7 +16,9 @@ import pyscf_sphere as sphere
 MIN_SPEEDUP = 50
 MAX_GIGABYTES = 1
 
-SETUP = "import pyscf_sphere as sphere; spectrum, HaldaneSphere = sphere.spectrum, sphere.HaldaneSphere"
+SETUP = (
+    "import pyscf_sphere as sphere; spectrum, HaldaneSphere = sphere.spectrum, sphere.HaldaneSphere"
+)
 GROUND_STATE = "energy = spectrum(HaldaneSphere({0}, 3 * ({0} - 1), max_memory={1}), 1)[0].energy"
 
 # QuSpin gets its terms ready made, each pair of pairs once, and its compilation is not timed.
@@ -72,7 +74,9 @@ energy = matrix.eigsh(k=1, which="SA", tol=1e-9)[0][0]
 def against_quspin(python, n=9):
     eri = sphere.HaldaneSphere(n, 3 * (n - 1), verbose=0).integrals()[1]
     pairs = eri.transpose(0, 2, 1, 3) - eri.transpose(0, 2, 3, 1)
-    terms = [(pairs[p, r, q, s], p, r, s, q) for p, r, q, s in np.argwhere(pairs) if p < r and q < s]
+    terms = [
+        (pairs[p, r, q, s], p, r, s, q) for p, r, q, s in np.argwhere(pairs) if p < r and q < s
+    ]
     with tempfile.TemporaryDirectory() as folder:
         np.save(path := str(Path(folder, "terms.npy")), terms)
         theirs = run(QUSPIN_SETUP.format(n=n, size=len(eri), terms=path), QUSPIN, python=python)

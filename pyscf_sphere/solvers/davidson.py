@@ -27,6 +27,7 @@ Operator = Callable[[np.ndarray], ArrayLike]  # acts on each row
 ROUNDING = 1e-13  # the smallest residual asked for, over the largest diagonal element
 SMALLEST_SPACE = 6  # subspace vectors for one root
 ROWS_PER_CALL = 32  # of the operator, whose workspace grows with them
+COLUMNS_AT_ONCE = 2**15  # of the subspace, when a restart combines its vectors
 GUESS_WEIGHT = 10  # of a guess, over that of the random vector added to it
 COMPLEX = "On a sphere this method needs real orbitals, got complex ones"
 
@@ -59,7 +60,8 @@ class DavidsonSettings:
     ceiling: float = np.inf  # a root that is above it by `safety` errors is left approximate
     safety: float = 1e3  # the error is the residual's norm, or with a preconditioner P it is r·Pr
     floor: float = -np.inf  # the search ends as soon as a Ritz value is below it
-    callback: Callable[[dict], object] | None = None  # after each cycle
+    callback: Callable[[dict], object] | None = None  # after each cycle, as in PySCF
+    progress: Callable[[int, float], object] | None = None  # takes the cycle and its residual
 
     def space(self, count: int) -> int:
         """Return the size of the subspace in a search for `count` roots."""
@@ -164,7 +166,9 @@ def _iterate(
     affordable = max(search.max_memory, FREE_WORKSPACE) / 8e-6 / (4 * size)
     space = int(min(size, max(4 * len(start) + 2, min(affordable, search.space(count)))))
     _reserve(search, 3 * space * size)
-    (basis, images), small = np.empty((2, space, size)), np.empty((space, space))
+    # Each vector lies beside its image, so that one matrix product gives the residuals.
+    both, small = np.empty((space, 2, size)), np.empty((space, space))
+    basis, images = both[:, 0], both[:, 1]
     used, cycles, last = 0, 0, np.zeros((0, 0))
     new = _orthonormal(np.asarray(project(start)), basis[:0], search.lindep)
     while True:
@@ -173,38 +177,42 @@ def _iterate(
         small[:used, added] = basis[:used] @ images[added].T
         small[added, :used] = small[:used, added].T if search.symmetric else new @ images[:used].T
         values, mixing = _eigenpairs(small[:used, :used], search.symmetric)
-        lowest, vectors = values[:count], mixing[:count] @ basis[:used]
-        residuals = mixing[:count] @ images[:used] - lowest[:, None] * vectors
-        norms = np.linalg.norm(residuals, axis=1)
+        lowest, ritz = values[:count], mixing[:count]
+        weights = np.stack([-lowest[:, None] * ritz, ritz], axis=2).reshape(len(ritz), -1)
+        residuals = weights @ both[:used].reshape(2 * used, size)
+        norms = np.array([np.linalg.norm(residual) for residual in residuals])
         steps, errors = _real_rows(lowest, residuals), norms
         if precondition:  # each Ritz value may still fall by about r·H⁻¹r
             steps = np.asarray(precondition(steps))
             errors = np.sum(steps * residuals.real, axis=1)
         done = (norms <= search.residual) | (lowest.real - search.safety * errors > search.ceiling)
         if search.callback:
-            search.callback(
-                {"icyc": cycles, "e": lowest, "x0": vectors, "conv": done, "rnorm": norms}
-            )
+            search.callback({"icyc": cycles, "e": lowest, "x0": ritz @ basis[:used], "conv": done})
         cycles += 1
+        if search.progress:
+            search.progress(cycles, norms.max())
         if done.all() or cycles >= search.max_cycle or lowest[0].real < search.floor:
-            return Roots(done, lowest, vectors)
-        steps = steps[~done]
+            break
+        steps = steps[~done] if done.any() else steps
         if not precondition:  # A positive one always leads downhill, so no root is passed over.
-            steps /= np.maximum(diagonal - lowest.real[~done, None], 0) + shift
+            for step, value in zip(steps, lowest.real[~done]):
+                step /= np.maximum(diagonal, value) - (value - shift)
         new = _orthonormal(np.asarray(project(steps)), basis[:used], search.lindep)[: size - used]
         if not len(new):
-            return Roots(done, lowest, vectors)
+            break
         best = _real_rows(values, mixing)
         if used + len(new) > space:
             # The last cycle's vectors hold the search direction, as in conjugate gradients.
             previous = np.pad(last, ((0, 0), (0, used - last.shape[1])))
             rows = np.vstack([best[: max(count, (space - 2 * count) // 2)], previous])
             kept = _orthonormal(rows, best[:0], 1e-28)[: space - len(new)]
-            basis[: len(kept)] = kept @ basis[:used]
-            images[: len(kept)] = kept @ images[:used]
+            for i in range(0, 2 * size, COLUMNS_AT_ONCE):  # in place, with no second copy
+                columns = both.reshape(space, -1)[:used, i : i + COLUMNS_AT_ONCE]
+                columns[: len(kept)] = kept @ columns
             small[: len(kept), : len(kept)] = kept @ small[:used, :used] @ kept.T
             used, best = len(kept), best[:count] @ kept.T
         last = best[:count]
+    return Roots(done, lowest, ritz @ basis[:used])
 
 
 def _eigenpairs(matrix: np.ndarray, symmetric: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -218,6 +226,8 @@ def _eigenpairs(matrix: np.ndarray, symmetric: bool) -> tuple[np.ndarray, np.nda
 
 def _real_rows(values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     """Return real rows with the span of `vectors`: a conjugate pair gives its two parts."""
+    if np.isrealobj(vectors):
+        return vectors
     return np.where(values.imag[:, None] < 0, vectors.imag, vectors.real)
 
 
@@ -226,20 +236,25 @@ def _orthonormal(rows: np.ndarray, basis: np.ndarray, lindep: float) -> np.ndarr
 
     A row is dropped if less than `lindep` of its squared norm is new.
     """
-    added = np.zeros((0, rows.shape[1]))
+    added, count = np.empty(rows.shape), 0
     for row in rows:
-        square = row @ row
-        for known in (basis, added) * 2:  # the second pass removes the rounding of the first
-            row = row - (known @ row) @ known
-        if (rest := row @ row) > lindep * square:
-            added = np.vstack([added, row / np.sqrt(rest)])
-    return added
+        new, square = added[count], row @ row
+        new[:], rest = row, square
+        for _ in range(2):  # a second pass removes the rounding of one that cancelled much
+            for known in filter(len, (basis, added[:count])):
+                new -= (known @ new) @ known
+            if (rest := new @ new) > square / 4:
+                break
+        if rest > lindep * square:
+            new /= np.sqrt(rest)
+            count += 1
+    return added[:count]
 
 
 def _images(apply: Operator, rows: np.ndarray) -> np.ndarray:
     """Return the operator times each row, computed a few rows at a time."""
-    starts = range(0, len(rows), ROWS_PER_CALL)
-    return _real(np.vstack([apply(rows[i : i + ROWS_PER_CALL]) for i in starts]))
+    parts = [apply(rows[i : i + ROWS_PER_CALL]) for i in range(0, len(rows), ROWS_PER_CALL)]
+    return _real(np.vstack(parts) if len(parts) > 1 else np.atleast_2d(parts[0]))
 
 
 def _real(array: np.ndarray) -> np.ndarray:

@@ -31,15 +31,17 @@ from .subspace import Combination, Orbits, Subspace
 from .terms import Term, casimir, contains_weight
 
 # Residuals are relative to the rms norm of a row of H's off-diagonal part.
-RESIDUAL = 1e-8
+RESIDUAL = 1e-7
 ROUGH_RESIDUAL = 1e-3  # enough to tell whether the penalty has lifted the unwanted terms
 FIRST_PENALTY = 1 / 200  # in the same unit
+LEVEL_SHIFT = 0.02  # of the preconditioner, in the same unit
+START_WIDTH = 0.3  # of the diagonal elements that a random start favours, in the same unit
 PENALTY_GROWTH = 4
 SPIN_FACTOR = 2 * math.pi  # irrational, so that L² + SPIN_FACTOR S² tells all terms apart
 PURITY = 1e-5  # how close to a term's value of that operator a root must be
 DENSE_SIZE = 120  # a subspace up to this size is diagonalised whole
 MAX_CYCLES = 20000
-LARGEST_SPACE = 24  # Davidson vectors for one root, if there is memory to spare
+LARGEST_SPACE = 12  # Davidson vectors for one root, if there is memory to spare
 SMALL_SECTOR = 100_000  # determinants; below this, threads cost more than they save
 
 
@@ -194,8 +196,10 @@ class Search:
             residual=RESIDUAL * unit,
             max_cycle=MAX_CYCLES,
             max_space=space,
-            space_per_root=max(4, space // 3),
+            space_per_root=space // 2,
             dense_size=DENSE_SIZE,
+            level_shift=LEVEL_SHIFT * unit,
+            progress=self._reporter(symmetry, subspace),
         )
         is_dense = settings.is_dense(subspace.size, count)
         stages = [ROUGH_RESIDUAL, RESIDUAL] if penalty and not is_dense else [RESIDUAL]
@@ -233,10 +237,11 @@ class Search:
             subspace.operator(operator),
             subspace.diagonal(operator),
         )
-        if not settings.is_dense(subspace.size, count):
-            settings = dataclasses.replace(settings, callback=self._reporter(symmetry, subspace))
-            if start is None:
-                start = random_start(diagonal, count, settings.unit, seed=len(found.energies))
+        if start is None and not settings.is_dense(subspace.size, count):
+            # A start that has led to one of several degenerate roots has no part in the others.
+            start = random_start(
+                diagonal, count, START_WIDTH * settings.unit, seed=len(found.energies)
+            )
         roots = lowest_roots(
             lambda rows: found.without_roots(apply(rows)),
             diagonal,
@@ -252,7 +257,7 @@ class Search:
             )
         return roots
 
-    def _reporter(self, symmetry: Symmetry, subspace: Subspace) -> Callable[[dict], None]:
+    def _reporter(self, symmetry: Symmetry, subspace: Subspace) -> Callable[[int, float], None]:
         """Return a callback for Davidson's method, which keeps `status` up to date."""
         where = (
             f"subspace {list(self.found).index(symmetry) + 1} of {len(self.found)} "
@@ -260,9 +265,9 @@ class Search:
             f"root {len(self.found[symmetry].energies) + 1}"
         )
 
-        def report(cycle: dict) -> None:
+        def report(cycle: int, residual: float) -> None:
             """Note the cycle and its residual."""
-            self.status = f"{where}, cycle {cycle['icyc'] + 1}, residual {cycle['rnorm'].max():.0e}"
+            self.status = f"{where}, cycle {cycle}, residual {residual:.0e}"
 
         return report
 
@@ -279,7 +284,8 @@ def lowest_states(
         "Exact diagonalisation in %d subspaces, of sectors of up to %s determinants",
         *(len(request.subspaces), f"{size:,}"),
     )
-    with serial_if_small(0) if size < SMALL_SECTOR else nullcontext():
+    is_small = size < SMALL_SECTOR and threads.thread_count() > 1
+    with serial_if_small(0) if is_small else nullcontext():
         search = Search(request, hamiltonian, max_memory)
         with reporting(log, "spectrum", lambda: search.status):
             return search.run()
