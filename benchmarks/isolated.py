@@ -12,8 +12,8 @@ import resource, sys, time
 wall, cpu = time.perf_counter(), time.process_time()
 {statement}
 wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-print(energy, wall, cpu, peak / 1e9)
+unit = 1 if sys.platform == "darwin" else 1024
+print(energy, wall, cpu, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9)
 """
 
 

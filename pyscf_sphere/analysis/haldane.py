@@ -18,6 +18,7 @@ from pyscf.lib import logger
 
 from ..integrals import base
 from ..integrals.interaction import Coulomb
+from ..native.progress import reporting
 from ..solvers.exact import jack, operators
 from ..solvers.exact.entanglement import EntanglementSpectrum, schmidt_weights
 from ..solvers.exact.landau_levels import LandauLevels
@@ -138,8 +139,9 @@ class HaldaneSphere(LandauLevels):
                 f"{' at filling 1/3' * (name == 'laughlin')}, got flux={self.flux}"
             )
         require_memory(Request(shell, n, n, 1), self)
-        state = (jack.laughlin if name == "laughlin" else jack.pfaffian)(shell, n)
-        energy = state.expectations([self._operator(shell)])[0]
+        with reporting(logger.Logger(sys.stdout, self.verbose), "model_state"):
+            state = (jack.laughlin if name == "laughlin" else jack.pfaffian)(shell, n)
+            energy = state.expectations([self._operator(shell)])[0]
         return Level._of(self, dataclasses.replace(state, energy=energy))
 
     def entanglement_spectrum(

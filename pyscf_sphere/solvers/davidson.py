@@ -26,6 +26,7 @@ Operator = Callable[[np.ndarray], ArrayLike]  # acts on each row
 
 ROUNDING = 1e-13  # the smallest residual asked for, over the largest diagonal element
 SMALLEST_SPACE = 6  # subspace vectors for one root
+DENSE_PER_ROOT = 15  # rows for each root, up to which the whole matrix costs less than the cycles
 ROWS_PER_CALL = 32  # of the operator, whose workspace grows with them
 COLUMNS_AT_ONCE = 2**15  # of the subspace, when a restart combines its vectors
 GUESS_WEIGHT = 10  # of a guess, over that of the random vector added to it
@@ -68,8 +69,8 @@ class DavidsonSettings:
         return max(self.max_space, SMALLEST_SPACE) + self.space_per_root * (count - 1)
 
     def is_dense(self, size: float, count: int) -> bool:
-        """Return whether the whole matrix is diagonalised: its cost is that of 15 cycles."""
-        return size <= max(self.dense_size, 15 * count + 10)
+        """Return whether the whole matrix is diagonalised, in a search for `count` roots."""
+        return size <= max(self.dense_size, DENSE_PER_ROOT * count + 10)
 
 
 def lowest_roots(

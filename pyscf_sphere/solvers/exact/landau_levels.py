@@ -24,7 +24,7 @@ from . import operators
 from .shells import Shells
 
 LARGEST_FLUX = 10**5
-KAPPAS = 1e-9, 1e9
+KAPPAS = 1e-6, 1e9  # below that, the kinetic energy's rounding would hide the interaction
 FIT_TOLERANCE = 1e-13  # of the series that stands for a function of the chord
 # What PySCF's solvers read from a molecule or a mean field.
 PYSCF_NAMES = {*dir(gto.Mole()), *dir(scf.hf.SCF), *scf.hf.SCF._keys}

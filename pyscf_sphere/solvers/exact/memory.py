@@ -10,12 +10,13 @@ import numpy as np
 
 from ...basis import polynomials
 from . import labels
-from .determinants import CHUNK
+from .determinants import CHUNK, groups_of
 from .request import Request
 from .shells import Shells
 
 MEGABYTES_PER_WORD = 8e-6
 VECTORS_PER_ROOT = 17  # Davidson's smallest subspace with its images, and the temporaries
+DENSE_COPIES = 6  # of the matrix, when a subspace is diagonalised whole
 SPARE_WORDS = 2.5e7  # at most this is spent on a larger subspace, which resolves close levels
 
 
@@ -56,15 +57,10 @@ def _multipoles(shells: Shells) -> float:
 
 def _strings(request: Request) -> float:
     """Return the words of the two groups of strings, with their creation tables."""
-    size, (n_up, n_down), words = request.shells.size, request.electrons, 0.0
-    if n_down:
-        groups = [(size, range(max(k - 2, 0), k + 1)) for k in (n_up, n_down)]
-    else:
-        half = (size + 1) // 2
-        groups = [(half, range(max(n_up - 2 - half, 0), min(n_up, half) + 1))] * 2
-    for orbitals, counts in groups:
-        strings = [_choose(orbitals, k) for k in counts]
-        words += sum(strings) * (request.n + 6) + sum(strings[:-1]) * orbitals
+    words = 0.0
+    for orbitals, counts in groups_of(request.shells, *request.electrons):
+        strings = [_choose(len(orbitals), k) for k in counts]
+        words += sum(strings) * (request.n / 2 + 8) + sum(strings[:-1]) * len(orbitals)
     return words
 
 

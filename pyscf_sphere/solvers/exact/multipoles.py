@@ -119,7 +119,14 @@ def _weight_vectors(dim: int, l: int) -> np.ndarray:
     momenta = -1j * _generators(dim, l)[(first % 2 == 0) & (second == first + 1)]
     digits = (2.0 * l + 1) ** np.arange(planes)[::-1]  # so that the weights come out in order
     combined = phases.conj()[:, None] * np.tensordot(digits, momenta, 1) * phases
-    vectors = np.linalg.eigh(combined.real)[1]
+    values, vectors = np.linalg.eigh(combined.real)
+    # A stored state depends on these orbitals, so their signs and their mixing within one weight
+    # are fixed here, by an arbitrary diagonal matrix, and not left to LAPACK.
+    arbitrary = np.exp(np.sin(np.arange(len(values))))
+    for value in np.unique(np.rint(values)):
+        own = vectors[:, np.rint(values) == value]
+        own = own @ np.linalg.eigh(own.T * arbitrary @ own)[1]
+        vectors[:, np.rint(values) == value] = own * np.where(arbitrary @ own < 0, -1, 1)
     return phases[:, None] * np.where(abs(vectors) > NEGLIGIBLE, vectors, 0)
 
 

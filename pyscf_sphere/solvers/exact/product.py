@@ -12,6 +12,7 @@ S. Zarrabian, Chem. Phys. Lett. 158, 393 (1989).
 """
 
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -49,11 +50,13 @@ class Pairs:
         rows, is_second = np.arange(len(places)), groups[:, 0] == groups[:, 1]
         self.creations[rows, groups[:, 1].astype(int), 0] = within[:, 1]
         self.creations[rows, groups[:, 0].astype(int), is_second.astype(int)] = within[:, 0]
-        self._matrices: dict[tuple[Operator, int], np.ndarray] = {}
+        # The matrices of an operator are kept for as long as the operator is.
+        self._matrices: WeakKeyDictionary[Operator, dict[int, np.ndarray]] = WeakKeyDictionary()
 
     def matrix(self, operator: Operator, index: int) -> np.ndarray:
         """Return the operator's matrix V among the pairs of class `index`."""
-        if (operator, index) not in self._matrices:
+        known = self._matrices.setdefault(operator, {})
+        if index not in known:
             start, size = self.starts[index], self.sizes[index]
             spins, (q, s) = np.divmod(self.orbitals[start:][:size].T, self.space.shells.size)
             matrix = np.diag(operator.energies[q] + operator.energies[s]) / (self.space.n - 1)
@@ -64,8 +67,8 @@ class Pairs:
                 if spins[0, 0] == spins[1, 0]:
                     elements = operator.parallel * (elements - operator.elements(p, r, s, q))
                 matrix[rows] += elements
-            self._matrices[operator, index] = matrix
-        return self._matrices[operator, index]
+            known[index] = matrix
+        return known[index]
 
 
 class Product:

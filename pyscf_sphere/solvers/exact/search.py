@@ -20,7 +20,14 @@ from pyscf.lib import logger
 from ...native import threads
 from ...native.progress import reporting
 from ...native.serial import serial_if_small
-from ..davidson import DavidsonSettings, Roots, coupling_strength, lowest_roots, random_start
+from ..davidson import (
+    DENSE_PER_ROOT,
+    DavidsonSettings,
+    Roots,
+    coupling_strength,
+    lowest_roots,
+    random_start,
+)
 from . import memory, operators
 from .determinants import Sector, Space
 from .operators import Operator
@@ -108,7 +115,8 @@ class Search:
         spare = (max_memory - memory.megabytes(request, max_memory)) / memory.MEGABYTES_PER_WORD
         size = memory.largest_sector(request)
         self.workers = int(min(threads.thread_count(), 1 + spare / size))
-        self.spare_words = min(spare - (self.workers - 1) * size, memory.SPARE_WORDS)
+        self.spare_words = spare - (self.workers - 1) * size
+        self.davidson_words = min(self.spare_words / 4, memory.SPARE_WORDS)
         self.orbits: list[Orbits] = []  # of the last two sectors
         self.status = ""
 
@@ -147,11 +155,9 @@ class Search:
         """Find the next few roots of one subspace, and update what is known of it."""
         found, subspace, ceiling = self.found[symmetry], self._subspace(symmetry), self._ceiling()
         missing = sum(found.terms.values()) - len(found.energies)
-        count = max(math.ceil(self.request.count / len(self.found)), len(found.energies) // 2)
-        count = min(count, 1 + int(self.spare_words / subspace.size / memory.VECTORS_PER_ROOT))
-        if subspace.size <= DENSE_SIZE:
-            count = max(count, self.request.count)
-        roots = self._next_roots(symmetry, subspace, min(count, missing), ceiling)
+        roots = self._next_roots(
+            symmetry, subspace, min(self._batch(found, subspace), missing), ceiling
+        )
         below = np.count_nonzero(roots.values <= ceiling)  # the others need not have converged
         if below:
             squares = subspace.operator({self.l_squared: 1, self.s_squared: SPIN_FACTOR})
@@ -164,6 +170,14 @@ class Search:
         for known in self.found.values():
             if known.energies.min(initial=math.inf) > self._ceiling():
                 known.vectors, known.levels = [], []  # none of them will be wanted
+
+    def _batch(self, found: Found, subspace: Subspace) -> int:
+        """Return how many roots to seek at once: the subspace's share, as far as memory allows."""
+        share = max(math.ceil(self.request.count / len(self.found)), len(found.energies) // 2)
+        is_dense = subspace.size <= max(DENSE_SIZE, DENSE_PER_ROOT * share)
+        if is_dense and memory.DENSE_COPIES * subspace.size**2 <= self.spare_words:
+            return self.request.count
+        return min(share, 1 + int(self.davidson_words / subspace.size / memory.VECTORS_PER_ROOT))
 
     def _close_higher_weights(self, symmetry: Symmetry) -> None:
         """Mark as done the subspaces whose terms have members in this one, which is too high."""
@@ -190,7 +204,7 @@ class Search:
         found, (penalty, least) = self.found[symmetry], self._penalty(symmetry)
         plain = {self.hamiltonian: 1.0}
         unit = coupling_strength(subspace.operator(plain), subspace.diagonal(plain))
-        space = min(LARGEST_SPACE, int(self.spare_words / subspace.size / (2 * count)))
+        space = min(LARGEST_SPACE, int(self.davidson_words / subspace.size / (2 * count)))
         settings = DavidsonSettings(
             unit=unit,
             residual=RESIDUAL * unit,

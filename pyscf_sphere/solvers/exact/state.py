@@ -1,5 +1,6 @@
 """One member of a multiplet, as a vector over the determinants of its sector."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -80,7 +81,7 @@ class State:
             total += small.vector[chunk[shared]] @ (signs * large.vector[addresses])
         return float(abs(total))
 
-    def expectations(self, operators: list[Operator]) -> np.ndarray:
+    def expectations(self, operators: Iterable[Operator]) -> np.ndarray:
         """Return the expectation value of each rotationally invariant operator."""
         sector, turn, flip = self.sector(), self.weight == (0,), self.n_up == self.n_down
         orbits = Orbits(sector, Pairs(sector.space), turn and self.shells.dim == 2, flip)
@@ -113,16 +114,16 @@ class State:
         polynomials = [
             tensor_product(tensors[..., degrees == k], 2 / peak) for k, peak in enumerate(peaks)
         ]
-        total = self.expectations([Operator(none, p) for p in polynomials])
+        total = self.expectations(Operator(none, p) for p in polynomials)
         S, own = self.term.S, (self.n_up - self.n_down) / 2
         if not self.n_down and abs(sz) == S:
             return np.array([total, 0 * total])
         # σz σz is a scalar, σ·σ / 3, plus a tensor of rank 2 that varies as 3 Sz² − S(S + 1).
         # On antisymmetric states σ·σ = −1 − 2P, where P exchanges two positions.
-        swapped = self.expectations([Operator(none, _exchanged(p)) for p in polynomials])
+        swapped = self.expectations(Operator(none, _exchanged(p)) for p in polynomials)
         scalar, aligned = -(total + 2 * swapped) / 3, np.zeros_like(total)
         if S >= 1:
-            opposite = self.expectations([Operator(none, p, parallel=0) for p in polynomials])
+            opposite = self.expectations(Operator(none, p, parallel=0) for p in polynomials)
             ratio = 1 if abs(sz) == own else (3 * sz**2 - S * (S + 1)) / (3 * own**2 - S * (S + 1))
             aligned = ratio * (total - 2 * opposite - scalar)
         return np.array([total + scalar + aligned, total - scalar - aligned]) / 2
