@@ -47,6 +47,8 @@ nav:
       - Large systems: large_systems.md
       - Correlation: correlation.md
       - Linear response: response.md
+      - Exact levels: levels.md
+      - Haldane's sphere: haldane.md
       - Monte Carlo: monte_carlo.md
   - Results:
       - Observables and pictures: observables.md
