@@ -59,9 +59,7 @@ def entanglement_spectrum(
             )
     ax.margins(y=0.1)
     ax.set(xlabel="$L_z$ of the northern part", ylabel=r"entanglement energy $\xi$")
-    ax.set_title(
-        f"Entanglement, {source.electrons} electrons in {source.orbitals} orbitals"
-    )
+    ax.set_title(f"Entanglement, {source.electrons} electrons in {source.orbitals} orbitals")
     if label:
         ax.legend(frameon=False, loc="lower left")
     return ax

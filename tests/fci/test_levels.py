@@ -164,6 +164,18 @@ def test_other_interactions(dim, interaction, monkeypatch):
         assert energies(sphere.spectrum(mol, S=S)) == pytest.approx(expected, abs=1e-12)
 
 
+@pytest.mark.parametrize("strength", [1e-9, 1e-6, 1e-3])
+def test_nearly_degenerate_terms_are_told_apart_one_root_at_a_time(strength, monkeypatch):
+    mol = harmonic(4, 2, interaction=sphere.interactions.coulomb(strength))
+    whole = sphere.spectrum(mol, 10**6)
+    monkeypatch.setattr(search, "DENSE_SIZE", 0)
+    monkeypatch.setattr(memory, "SPARE_WORDS", 0)
+    for count in 2, 5, 11:
+        assert energies(sphere.spectrum(mol, count)) == pytest.approx(
+            energies(whole[:count]), abs=1e-12
+        )
+
+
 def as_pyscf_vector(state, mol):
     addresses = [
         [fci.cistring.str2addr(mol.nao, len(row), sum(1 << int(p) for p in row)) for row in rows]

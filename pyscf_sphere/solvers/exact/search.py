@@ -73,6 +73,11 @@ class Found:
     bound: float = -math.inf
     penalty: float = 0.0
 
+    @property
+    def has_mixtures(self) -> bool:
+        """Whether some roots are mixtures of terms, whose degenerate partners are missing."""
+        return len(self.levels) < len(self.energies)
+
     def without_roots(self, rows: np.ndarray) -> np.ndarray:
         """Return the rows, from which the roots so far have been projected out in place."""
         for batch in self.vectors:
@@ -153,7 +158,8 @@ class Search:
 
     def _extend(self, symmetry: Symmetry) -> None:
         """Find the next few roots of one subspace, and update what is known of it."""
-        found, subspace, ceiling = self.found[symmetry], self._subspace(symmetry), self._ceiling()
+        found, subspace = self.found[symmetry], self._subspace(symmetry)
+        ceiling = math.inf if found.has_mixtures else self._ceiling()  # their partners are needed
         missing = sum(found.terms.values()) - len(found.energies)
         roots = self._next_roots(
             symmetry, subspace, min(self._batch(found, subspace), missing), ceiling
@@ -163,12 +169,15 @@ class Search:
             squares = subspace.operator({self.l_squared: 1, self.s_squared: SPIN_FACTOR})
             vectors = roots.vectors[:below]
             found.add(roots.values[:below], vectors, squares(vectors), self.request.shells.dim)
-        if below < len(roots.values) or below == missing:
+        if below == missing and found.has_mixtures:
+            raise RuntimeError(f"Some levels did not converge to a definite term ({self.status})")
+        if below == missing or (below < len(roots.values) and not found.has_mixtures):
             found.bound = math.inf
         if not len(found.energies) and not found.penalty:
             self._close_higher_weights(symmetry)
+        ceiling = self._ceiling()
         for known in self.found.values():
-            if known.energies.min(initial=math.inf) > self._ceiling():
+            if known.bound > ceiling and all(energy > ceiling for energy, _, _ in known.levels):
                 known.vectors, known.levels = [], []  # none of them will be wanted
 
     def _batch(self, found: Found, subspace: Subspace) -> int:
