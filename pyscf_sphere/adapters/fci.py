@@ -19,6 +19,7 @@ from pyscf.fci import (
 from pyscf.fci.addons import _unpack_nelec
 from pyscf.lib import logger
 from pyscf.scf import hf
+from pyscf.tools import fcidump
 
 from ..integrals.base import FREE_WORKSPACE, require_memory
 from ..solvers.davidson import Operator, near
@@ -283,3 +284,12 @@ def _reserve_integrals(source: SphereMole | hf.SCF, mo: Arrays) -> None:
     require_memory(
         size, max(limit, FREE_WORKSPACE), f"The integrals over {norb} orbitals", FEWER_ORBITALS
     )
+
+
+@overrides(fcidump.from_scf)
+def write_fcidump(original: Callable, mf: hf.SCF, *args: object, **kwargs: object) -> None:
+    """Write a mean field's FCIDUMP file, if its orbitals are current and real."""
+    require_current(mf)
+    hamiltonian.require_integrals(mf)
+    require_real(mf.mo_coeff, "FCIDUMP")
+    original(mf, *args, **kwargs)

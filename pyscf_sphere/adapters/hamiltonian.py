@@ -5,18 +5,14 @@ It is the molecule's, but for what the user has put on the mean field, which is 
 also serves `tools.fcidump.from_scf`.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 from pyscf import lib
 from pyscf.scf import ghf, hf, rohf, uhf
-from pyscf.tools import fcidump
 
 from ..integrals.base import FREE_WORKSPACE, require_memory
 from ..system.molecule import SphereMole
-from .changes import CachedIntegrals, require_current
-from .mixin import is_given, require_real
-from .registry import overrides
+from .changes import CachedIntegrals
+from .mixin import is_given
 
 ONE_BODY = "get_hcore", "get_ovlp", "energy_nuc"
 BUILDERS = "get_jk", "get_j", "get_k", "get_veff"
@@ -73,15 +69,6 @@ def require_integrals(mf: hf.SCF) -> None:
             f"This method works on integrals, and so cannot follow your {' and '.join(names)}. "
             "Put the change in get_hcore or _eri instead."
         )
-
-
-@overrides(fcidump.from_scf)
-def on_integrals(original: Callable, mf: hf.SCF, *args: object, **kwargs: object) -> object:
-    """Call a function of PySCF that reads the integrals and orbitals, if those are valid."""
-    require_current(mf)
-    require_integrals(mf)
-    require_real(mf.mo_coeff, "FCIDUMP")
-    return original(mf, *args, **kwargs)
 
 
 def changes(mf: hf.SCF) -> list[str]:

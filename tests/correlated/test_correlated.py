@@ -75,7 +75,7 @@ def test_the_solvers_hold_where_untouched_ones_fail():
 def test_the_package_imports_no_correlated_method():
     script = (
         "import sys, pyscf_sphere as sphere\n"
-        "print([m for m in ('cc', 'ci', 'fci', 'gw', 'tdscf') if 'pyscf.' + m in sys.modules])"
+        "print([m for m in ('cc', 'ci', 'dft', 'fci', 'tdscf') if 'pyscf.' + m in sys.modules])"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
 
