@@ -38,7 +38,7 @@ def run(interaction=None, **environment):
     )
     options = {"cwd": os.path.dirname(__file__), "env": os.environ | ONE_THREAD | environment}
     outputs = (subprocess.check_output([sys.executable, "-c", script], **options) for _ in range(3))
-    return min([float(word) for word in output.split()] for output in outputs)
+    return min([float(word) for word in output.split()[-3:]] for output in outputs)
 
 
 def report(label, result):

@@ -49,7 +49,8 @@ def precise_weight(formula, dim, l, finite_part, scale=1):
 
     breaks = {0, 1, 2, mp.pi} | {scale * 8.0**k for k in range(-1, 14) if scale * 8.0**k < 1}
     with mp.workdps(45 if finite_part else 22):
-        size = abs(integrand(min(mp.mpf(scale), 0.9))) * min(scale, 1)  # quad's error is absolute
+        # The error that quad aims for is absolute, so the integrand is brought to about 1.
+        size = abs(integrand(min(mp.mpf(scale), 0.9))) * min(scale, 1) or 1
         integral = mp.quad(lambda x: integrand(x) / size, sorted(breaks), method="gauss-legendre")
         return float(area(dim - 1) * size * integral)
 
