@@ -113,7 +113,7 @@ def test_three_electrons_with_nodes(short_walks):
 @pytest.mark.parametrize("seed", [1, 2])
 def test_two_electrons_in_a_field_precisely(seed):
     dmc = sphere.DMC(in_a_field(6)).run(seed=seed, target_error=4e-5)
-    assert_agreement(dmc, fci.FCI(in_a_field(6)).run(), 0.02)
+    assert_agreement(dmc, in_a_field(6).CISD().run(), 0.02)
 
 
 @pytest.mark.slow
@@ -121,16 +121,17 @@ def test_two_electrons_in_a_field_precisely(seed):
     ("n", "spin", "rs", "lmax", "keywords"),
     [
         (3, 3, 5, 5, {}),
-        (3, 1, 2, 5, {}),
-        (2, 0, 2, 4, {"dim": 3}),
+        (3, 1, 2, 6, {}),
+        (4, 0, 1, 5, {}),  # 3Pe, which is sampled with Sz = 1
+        (2, 0, 2, 6, {"dim": 3}),
         (3, 3, 2, 12, {"dim": 1}),
         (2, 2, 2, 12, {"dim": 1, "boundary": "antiperiodic"}),
     ],
 )
 def test_free_electrons_in_each_dimension(n, spin, rs, lmax, keywords):
     mf = mean_field(n, spin, rs, lmax, **keywords)
-    exact = sphere.SameSpinFCI(mf) if spin == n else fci.FCI(mf)
-    assert_agreement(sphere.DMC(mf).run(seed=1), exact.run(), 0.03, False, basis_error=5e-3)
+    dmc, level = sphere.DMC(mf).run(seed=1), sphere.spectrum(mf.mol, 1)[0]
+    assert_agreement(dmc, level, 0.03, with_density=dmc.L is not None, basis_error=5e-3)
 
 
 @pytest.mark.parametrize(("n", "sampled", "wanted"), [(4, 2, 0), (4, -2, 0), (4, 2, -2), (3, 3, 1)])
@@ -200,7 +201,7 @@ def test_the_histogram_gives_the_structure_factor_of_its_own_samples(dim):
     assert found == pytest.approx(exact, abs=4e-4)
 
 
-@pytest.mark.parametrize("name", [name for name in CASES if not name.startswith(("added", "CI"))])
+@pytest.mark.parametrize("name", [name for name in CASES if name != "added factor"])
 def test_updating_one_row_gives_the_ratios_of_the_whole_wave_function(name):
     *_, trial, points = case(name)
     probes = unit(np.random.default_rng(2).normal(size=(len(points), 3, points.shape[2])))
@@ -229,11 +230,11 @@ def test_estimators_keep_their_shapes_and_leave_the_energy_alone():
         "array": lambda x: x[:, 0, 0] < 2,
         "norm": lambda x: x[:, 0] ** 2,
     }
-    vmc = sphere.VMC(mf).run(seed=1, estimators=own)
+    vmc = sphere.VMC(mf).run(seed=1, trial="orbitals", estimators=own)
     assert vmc.estimates["positions"].shape == vmc.estimates["positions"].error.shape == (3, 3)
     assert vmc.estimates["array"] == pytest.approx(1) and vmc.estimates["array"].error < 1e-12
     assert vmc.estimates["norm"].sum() == pytest.approx(1)
-    assert vmc.e_tot == sphere.VMC(mf).run(seed=1).e_tot
+    assert vmc.e_tot == sphere.VMC(mf).run(seed=1, trial="orbitals").e_tot
     again = pickle.loads(pickle.dumps(vmc)).estimates["positions"]
     assert np.array_equal(again.error, vmc.estimates["positions"].error)
 

@@ -12,22 +12,23 @@ Points are (walkers, n, D+1), probes are (walkers, probes, D+1), and ratios (wal
 """
 
 import numpy as np
-from numpy.polynomial import polynomial
 
 from ....basis import polynomials
 from ....geometry.sphere import area
 from ..projector import Projector
 from ..walk import rows
 from ..walk.determinants import LOWEST_EXPONENT, Determinants, Orbitals
-from ..walk.jastrow import JastrowFactor
+from ..walk.expansion import CIExpansion, distinct_rows
+from ..walk.jastrow import JastrowFactor, radial_function
 from ..walk.kernels import Walk
 from ..walk.model import Model
 from ..walk.trial import Trial
 from .protocol import Samples
 
-# Costs in evaluations of ψ, for each probe and electron.
-UPDATE_COST, PROJECTOR_COST = 5, 10  # the first is also divided by the number of electrons squared
-LEAST_UPDATED = 3  # electrons. With fewer, the C kernel evaluates ψ faster than NumPy updates it
+# Rough costs for one probe, in evaluations of ψ by the C kernel.
+PROJECTOR_COST = 10  # for each electron
+UPDATE_COST = 5  # over the number of electrons
+STRING_COST = 0.05  # for each distinct determinant of a CI expansion, which the kernel shares out
 
 
 def weighted_ratios(
@@ -47,7 +48,7 @@ def weighted_ratios(
 def cost_per_probe(trial: Trial, projector: Projector | None) -> float:
     """Return about how many evaluations of ψ it costs to move each electron to one probe."""
     n = trial.model.electrons
-    return n * (PROJECTOR_COST if projector else UPDATE_COST / n**2 if _is_updated(trial) else 1)
+    return n * PROJECTOR_COST if projector else min(n, _update_cost(trial))
 
 
 def numbers_per_probe(trial: Trial, projector: Projector | None) -> int:
@@ -55,7 +56,7 @@ def numbers_per_probe(trial: Trial, projector: Projector | None) -> int:
     n, coordinates = trial.model.electrons, trial.model.dim + 1
     if projector or not _is_updated(trial):
         return 4 * n * n * coordinates
-    return 2 * coordinates * (n + len(trial.harmonics.links))
+    return 2 * n * (coordinates + _determinant_count(trial)) + 3 * len(trial.harmonics.links)
 
 
 def by_evaluation(trial: Trial, points: np.ndarray, probes: np.ndarray) -> np.ndarray:
@@ -74,7 +75,7 @@ def by_update(trial: Trial, points: np.ndarray, probes: np.ndarray) -> np.ndarra
     harmonics = _harmonics(trial, both)
     one_body = harmonics[..., : len(jastrow.one_body)] @ jastrow.one_body
     for row, position in zip(jastrow.radial_table[2:], trial.model.positions):
-        one_body += _radial(row, np.linalg.norm(both - position, axis=-1))
+        one_body += radial_function(row, np.linalg.norm(both - position, axis=-1))
     change = one_body[:, None, n:] - one_body[:, :n, None]
     change += _pair_change(jastrow, trial.model, points, both)
     if jastrow.triples[0]:
@@ -84,10 +85,16 @@ def by_update(trial: Trial, points: np.ndarray, probes: np.ndarray) -> np.ndarra
     return np.exp(change) * _determinant_ratios(trial.determinants, trial.model, both, harmonics)
 
 
+def _update_cost(trial: Trial) -> float:
+    """Return the cost of `by_update` for one probe. It is infinite for a factor of the user's."""
+    strings = _determinant_count(trial) if isinstance(trial.determinants, CIExpansion) else 0
+    cost = UPDATE_COST / trial.model.electrons + STRING_COST * strings
+    return np.inf if trial.extra_factors else cost
+
+
 def _is_updated(trial: Trial) -> bool:
-    """Return whether `by_update` knows all the factors of a trial function, and is the faster."""
-    is_known = type(trial.determinants) in (Determinants, type(None)) and not trial.extra_factors
-    return is_known and trial.model.electrons >= LEAST_UPDATED
+    """Return whether `by_update` is faster than evaluating ψ once for each electron."""
+    return _update_cost(trial) < trial.model.electrons
 
 
 def _moved(points: np.ndarray, probes: np.ndarray) -> np.ndarray:
@@ -108,21 +115,13 @@ def _harmonics(trial: Trial, points: np.ndarray) -> np.ndarray:
     return np.moveaxis(polynomials.solid_harmonics(points, lmax), 0, -1) * np.sqrt(area(dim))
 
 
-def _radial(row: np.ndarray, chords: np.ndarray) -> np.ndarray:
-    """Return u(r) of walk/jastrow.py, for one row (γ, b, p_0 … p_8, h, 1 / a) of its table."""
-    cusp, length, *powers, h, inverse = row
-    smooth = polynomial.polyval(chords / (chords + length), powers)
-    rounding = cusp * h**2 / (chords + h) if h else 0
-    return smooth + rounding + np.sign(cusp) * np.log1p(abs(cusp) * chords * inverse) / inverse
-
-
 def _pair_change(
     jastrow: JastrowFactor, model: Model, points: np.ndarray, both: np.ndarray
 ) -> np.ndarray:
     """Return the change of Σ u(r_ij) by each move. `both` holds the points and then the probes."""
     n, own = model.electrons, np.arange(model.electrons)
     chords = np.sqrt(np.maximum(2 - 2 * points @ both.swapaxes(1, 2), 0))
-    equal, opposite = (_radial(row, chords) for row in jastrow.radial_table[:2])
+    equal, opposite = (radial_function(row, chords) for row in jastrow.radial_table[:2])
     is_up = (own < model.up)[:, None]
     # For an electron of each spin at each place: the sum of u over all n electrons.
     as_up, as_down = (np.where(s, equal, opposite).sum(axis=1)[:, None] for s in (is_up, ~is_up))
@@ -155,18 +154,42 @@ def _determinant_ratios(
     slater: Determinants, model: Model, both: np.ndarray, harmonics: np.ndarray
 ) -> np.ndarray:
     """Return the ratios of Σ_k c_k D↑_k D↓_k, from the harmonics at the points and the probes."""
-    n, spins = model.electrons, (slice(0, model.up), slice(model.up, model.electrons))
-    signs, logs, ratios = [], [], []
-    for k in range(len(slater.weights)):
-        values = [_orbital_values(o, k, both, harmonics) for o in (slater.up, slater.down)]
-        matrices = [phi[:, electrons] for phi, electrons in zip(values, spins)]
-        (sign_up, log_up), (sign_down, log_down) = map(np.linalg.slogdet, matrices)
-        signs.append(sign_up * sign_down)
-        logs.append(log_up + log_down)
-        moved = [phi[:, n:] @ np.linalg.inv(a) for phi, a in zip(values, matrices)]
-        ratios.append(np.concatenate(moved, axis=2))
-    shares = slater.weights[:, None] * signs * np.exp(logs - np.max(logs, axis=0))
-    return np.einsum("kw,kwpi->wip", shares / shares.sum(axis=0), ratios)
+    n, electrons = model.electrons, (slice(0, model.up), slice(model.up, model.electrons))
+    spins = [_distinct_determinants(slater, spin, both, harmonics) for spin in range(2)]
+    signs, logs = slater.weights[:, None], np.zeros(1)
+    for (values, index), own in zip(spins, electrons):
+        sign, log = np.linalg.slogdet(values[:, :, own])
+        signs, logs = signs * sign[index], logs + log[index]
+    shares = signs * np.exp(logs - logs.max(axis=0))  # of each term in the sum, (terms, walkers)
+    ratios = []
+    for (values, index), own in zip(spins, electrons):
+        totals = np.zeros(values.shape[:2])
+        np.add.at(totals, index, shares / shares.sum(axis=0))
+        inverses = np.linalg.inv(values[:, :, own]) * totals[..., None, None]
+        ratios.append(np.sum(values[:, :, n:] @ inverses, axis=0))
+    return np.concatenate(ratios, axis=2).swapaxes(1, 2)
+
+
+def _distinct_determinants(
+    slater: Determinants, spin: int, points: np.ndarray, harmonics: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the orbitals of one spin's distinct determinants, and which one each term has.
+
+    The orbitals are (determinants, walkers, points, a).
+    """
+    orbitals, terms = (slater.up, slater.down)[spin], np.arange(len(slater.weights))
+    if not isinstance(slater, CIExpansion):
+        return np.array([_orbital_values(orbitals, k, points, harmonics) for k in terms]), terms
+    strings, index = distinct_rows((slater.up_strings, slater.down_strings)[spin])
+    return np.moveaxis(_orbital_values(orbitals, 0, points, harmonics)[..., strings], 2, 0), index
+
+
+def _determinant_count(trial: Trial) -> int:
+    """Return how many distinct determinants of one spin the trial function has at most."""
+    slater = trial.determinants
+    if isinstance(slater, CIExpansion):
+        return max(len(distinct_rows(s)[0]) for s in (slater.up_strings, slater.down_strings))
+    return len(slater.weights) if slater else 0
 
 
 def _orbital_values(o: Orbitals, k: int, points: np.ndarray, harmonics: np.ndarray) -> np.ndarray:

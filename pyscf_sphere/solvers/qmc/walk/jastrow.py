@@ -73,12 +73,20 @@ def _one_body(chi: np.ndarray, x: np.ndarray) -> Term:
     return y.sum(axis=1) @ chi, chi @ dy, -y.sum(axis=1) @ (chi * table.eigenvalues)
 
 
+def radial_function(table: np.ndarray, r: np.ndarray) -> np.ndarray:
+    """Return u(r) for one row of `radial_table`, or for one row for each r along its last axis."""
+    cusp, b, *powers, h, over_a = table.T
+    rounding = cusp * h**2 / np.where(h, r + h, 1)
+    logarithm = np.sign(cusp) * np.log1p(np.abs(cusp) * r * over_a) / over_a
+    return polynomial.polyval(r / (r + b), np.array(powers), False) + rounding + logarithm
+
+
 def _radial(table: np.ndarray, x: np.ndarray, i: np.ndarray, p: np.ndarray) -> Term:
     """Return Σ u(|x_i − p|) with its derivatives, with one row of `table` for each i and p."""
     (cusp, b), powers, h, a = table[:, :2].T, table[:, 2:-2].T, table[:, -2], 1 / table[:, -1]
     r = np.linalg.norm(x[:, i] - p, axis=-1)
     s, ds, argument = r / (r + b), b / (r + b) ** 2, 1 + np.abs(cusp) * r / a
-    u, du, ddu = (polynomial.polyval(s, polynomial.polyder(powers, k), False) for k in range(3))
+    du, ddu = (polynomial.polyval(s, polynomial.polyder(powers, k), False) for k in (1, 2))
     rounding = cusp * h**2 / (r + h)
     slope = (cusp / argument + du * ds - rounding / (r + h)) / r
     second = ddu * ds**2 - 2 * du * ds / (r + b) - cusp * np.abs(cusp) / (a * argument**2)
@@ -87,8 +95,7 @@ def _radial(table: np.ndarray, x: np.ndarray, i: np.ndarray, p: np.ndarray) -> T
     gradient = np.eye(x.shape[1])[:, i] @ (slope[..., None] * d)
     laplacian = (second - slope) * dot(d, d)[..., 0] / r**2
     laplacian += (x.shape[-1] - 1) * dot(x[:, i], p)[..., 0] * slope
-    logarithm = np.sign(cusp) * a * np.log(argument)
-    return np.sum(u + rounding + logarithm, axis=1), gradient, laplacian.sum(axis=1)
+    return radial_function(table, r).sum(axis=1), gradient, laplacian.sum(axis=1)
 
 
 def _triples(strength: float, width: float, x: np.ndarray) -> Term:
