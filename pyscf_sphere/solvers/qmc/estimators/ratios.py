@@ -179,7 +179,9 @@ def _distinct_determinants(
     """
     orbitals, terms = (slater.up, slater.down)[spin], np.arange(len(slater.weights))
     if not isinstance(slater, CIExpansion):
-        return np.array([_orbital_values(orbitals, k, points, harmonics) for k in terms]), terms
+        return np.array(
+            [_orbital_values(orbitals, k, points, harmonics) for k in terms.tolist()]
+        ), terms
     strings, index = distinct_rows((slater.up_strings, slater.down_strings)[spin])
     return np.moveaxis(_orbital_values(orbitals, 0, points, harmonics)[..., strings], 2, 0), index
 
