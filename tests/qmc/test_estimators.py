@@ -16,9 +16,16 @@ from scipy.special import eval_gegenbauer
 from test_walk import CASES, case, unit
 
 import pyscf_sphere as sphere
+from pyscf_sphere.integrals.spectral.transform import Grid
 from pyscf_sphere.solvers.error_bars import ArrayWithError
 from pyscf_sphere.solvers.qmc import orbitals, runner
-from pyscf_sphere.solvers.qmc.estimators import averages, pair_angles, ratios, spin_projection
+from pyscf_sphere.solvers.qmc.estimators import (
+    averages,
+    density,
+    pair_angles,
+    ratios,
+    spin_projection,
+)
 from pyscf_sphere.solvers.qmc.estimators.mean import Mean, mean_of_series
 from pyscf_sphere.solvers.qmc.estimators.measurements import MAX_BATCHES, Series
 from pyscf_sphere.solvers.qmc.estimators.protocol import Samples
@@ -316,3 +323,12 @@ def test_an_array_keeps_its_errors_or_drops_them():
     row *= 2
     array[1, 0] = 0
     assert not hasattr(row, "error") and np.isnan(array.error).tolist() == [[1, 1], [1, 0]]
+
+
+def test_the_error_of_a_density_covers_a_cusp_that_the_series_cuts_off():
+    """exp(−2 × chord) has a cusp at the pole, and the series stops far too soon for it."""
+    grid, kept = Grid(2, 80), 9
+    exact = np.exp(-2 * np.linalg.norm(grid.points - [0, 0, 1], axis=1))
+    coefficients = grid.analyse(exact[None])[:, 0]
+    found = density.density_at(Mean(coefficients, 0 * coefficients[None]), kept, np.eye(3)[2:])
+    assert 0.1 < 1 - found[0] < 2 * found.error[0] < 0.6
