@@ -37,6 +37,7 @@ MAX_SPINS, TERMS_PER_SPIN = 4, 3
 MAX_EMPTY_SHELLS, MAX_L_PER_ELECTRON = 3, 8
 # Determinants of the exact solver: what is used for good nodes, and the most for a term to exist.
 AFFORDABLE, MAX_DETERMINANTS = 350_000, 3_000_000
+AFFORDABLE_ELECTRONS = 6  # with more active electrons, each determinant costs more
 MAX_COUPLING = 5  # the largest r_s at which the first coefficients of an expansion are taken
 RIVALS = 4  # levels that are searched for one that spoils the upper bound on a named term
 
@@ -143,20 +144,30 @@ def _holds(model: Model, space: ActiveSpace, wanted: QuantumNumbers) -> bool:
     )
 
 
-def active_space(model: Model, wanted: QuantumNumbers | None = None) -> ActiveSpace | None:
-    """Return the largest affordable space, or a larger one if only that holds the wanted term.
-
-    It is None if even the smallest that would do is too large.
-    """
-    found = None
+def _smallest_space(model: Model, wanted: QuantumNumbers | None) -> ActiveSpace | None:
+    """Return the first of `_spaces` that holds the wanted term, or None if that is too large."""
     for space in _spaces(model):
-        size, empty = _size(model, space), _empty_shells(model, space)
-        limit = MAX_DETERMINANTS if wanted and not found else AFFORDABLE
-        if size > limit or (found and empty > MAX_EMPTY_SHELLS):
+        if _size(model, space) > (MAX_DETERMINANTS if wanted else AFFORDABLE):
             break
-        if found or wanted is None or _holds(model, space, wanted):
-            found = space
-    return found
+        if wanted is None or _holds(model, space, wanted):
+            return space
+    return None
+
+
+def active_space(model: Model, wanted: QuantumNumbers | None = None) -> ActiveSpace | None:
+    """Return the smallest space with the wanted term, enlarged by all the shells that are cheap.
+
+    It is None if even the smallest is too large. Without a term, that is the open shells.
+    """
+    if (space := _smallest_space(model, wanted)) is None:
+        return None
+    for below, above in [(1, 0), (0, 1)] * MAX_EMPTY_SHELLS:
+        larger = ActiveSpace(max(space.first - below, 0), space.last + above)
+        size, electrons = _size(model, larger), sum(_active(model, larger)[1:])
+        is_cheap = size * max(electrons / AFFORDABLE_ELECTRONS, 1) <= AFFORDABLE
+        if is_cheap and (below or _empty_shells(model, larger) <= MAX_EMPTY_SHELLS):
+            space = larger
+    return space
 
 
 def require_term(model: Model, wanted: QuantumNumbers) -> None:
