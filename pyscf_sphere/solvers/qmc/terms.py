@@ -213,8 +213,8 @@ def lowest_states(
 def plausible_terms(models: list[Model]) -> list[tuple[Model, ActiveSpace, QuantumNumbers]]:
     """Return the terms that may be the lowest, each with its model and its active space.
 
-    Each model stands for the spin S = |S_z|. One whose space is too large gives no term. Energies
-    are compared only within one active space, since a larger space lowers them all.
+    Each model stands for the spin S = |S_z|. One whose space is too large gives no term. Two spins
+    are compared only in the same active space, and if both have room there to correlate.
     """
     spaces = [(model, space) for model in models if (space := active_space(model))]
     levels = [
@@ -227,12 +227,18 @@ def plausible_terms(models: list[Model]) -> list[tuple[Model, ActiveSpace, Quant
         ceilings = [
             rival.energy + max(_window(model, space), _window(other, space))
             for other, same, rival in levels
-            if same == space
+            if other is model
+            or (same == space and _has_room(model, space) and _has_room(other, space))
         ]
         if state.energy < min(ceilings):
             numbers = QuantumNumbers(int(state.L), state.S, state.parity)
             found[numbers] = model, space, numbers
     return list(found.values())
+
+
+def _has_room(model: Model, space: ActiveSpace) -> bool:
+    """Return whether a space has enough empty shells not to favour the high spins."""
+    return _empty_shells(model, space) >= 2
 
 
 def _window(model: Model, space: ActiveSpace) -> float:
@@ -266,8 +272,7 @@ def is_lowest_of_its_symmetry(model: Model, space: ActiveSpace, wanted: QuantumN
     polarised = model.electrons == 2 * wanted.S
     if polarised and wanted.L == 0:
         return True
-    # A space with little room to correlate cannot be trusted to place the higher spins.
-    if _empty_shells(model, space) < 2 and max(plausible_spins(model)) > wanted.S:
+    if not _has_room(model, space) and max(plausible_spins(model)) > wanted.S:
         return False
     rivals = QuantumNumbers(None if wanted.L else 0, None, wanted.parity)
     states = lowest_states(model, space, rivals, RIVALS)
