@@ -50,6 +50,7 @@ nav:
       - Exact levels: levels.md
       - Haldane's sphere: haldane.md
       - Monte Carlo: monte_carlo.md
+      - Monte Carlo for a named state: states.md
   - Results:
       - Observables and pictures: observables.md
       - Monte Carlo estimators: estimators.md

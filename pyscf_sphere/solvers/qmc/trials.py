@@ -24,7 +24,7 @@ from .walk import Model, Walk, rows
 
 KINDS = "auto", "orbitals", "expansion", "lattice", "nodeless"
 LOW_DENSITY = 0.04  # ε in hartree at rs = 10, from where a lattice is worth trying
-WIGNER_MOLECULE = 0.007  # ε at rs = 30, from where a lattice has better nodes than a few shells
+WIGNER_MOLECULE = 0.0072  # ε at rs = 30, from where a lattice has better nodes than a few shells
 MAX_LATTICE_ELECTRONS = 32  # beyond, the sum over orientations is too long
 
 Group = list[Candidate]  # trial functions for one state, the likeliest first
