@@ -70,8 +70,6 @@ def find_lowest_sector(
     hartree. It raises SignError if no sector's signal lasts long enough.
     """
     trial, step = nodeless.optimised.trial, nodeless.step
-    if not projector.sectors:
-        raise SignError("The sign decays too fast: the lattice has no low antisymmetric state.")
     size = max(MIN_WALKERS, nodeless.affordable_walkers(1, 0))
     populations = [nodeless.population(step, size, FIRST_BLOCKS, random) for _ in range(2)]
     summary = ""

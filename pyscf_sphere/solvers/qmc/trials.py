@@ -25,9 +25,16 @@ from .walk import Model, Walk, rows
 KINDS = "auto", "orbitals", "expansion", "lattice", "nodeless"
 LOW_DENSITY = 0.04  # ε in hartree at rs = 10, from where a lattice is worth trying
 WIGNER_MOLECULE = 0.0072  # ε at rs = 30, from where a lattice has better nodes than a few shells
+FEW_ELECTRONS = 4  # up to this many, a CI expansion has nearly exact nodes until then
 MAX_LATTICE_ELECTRONS = 32  # beyond, the sum over orientations is too long
 
 Group = list[Candidate]  # trial functions for one state, the likeliest first
+
+
+def _suits_lattice(model: Model, kind: str) -> bool:
+    """Return whether the sum over orientations is worth trying, for electrons of one spin."""
+    highest = LOW_DENSITY if model.electrons > FEW_ELECTRONS else WIGNER_MOLECULE
+    return kind == "lattice" or (kind == "auto" and model.scale < highest)
 
 
 @dataclass(eq=False)
@@ -140,25 +147,25 @@ class TrialSelection:
         return [shells, self.given] if model.scale < LOW_DENSITY else [self.given, shells]
 
     def _plausible_states(self, kind: str) -> Iterator[Group]:
-        """Yield a group for each term that may be the ground state, of any spin from |S_z| up."""
+        """Yield a group for each state that may be the lowest, of any spin from |S_z| up."""
         models = [terms.with_spin(self.model, S) for S in terms.plausible_spins(self.model)]
         crystalline = kind == "auto" and self.model.scale < WIGNER_MOLECULE
-        if (
-            kind == "auto"
-            and len(models) == 1
-            and terms.is_closed_shell(models[0])
-            and not crystalline
-        ):
-            yield [candidates.lowest_harmonics(models[0])]
-            return
-        polarised = [model for model in models if crystalline and not min(model.up, model.down)]
-        others = [model for model in models if model not in polarised]
-        for model, space, numbers in terms.plausible_terms(others):
-            yield [candidates.expansion(model, space, numbers)]
+        polarised = [m for m in models if not min(m.up, m.down)]
+        liquids = [m for m in models if not (crystalline and m in polarised)]
+        if kind == "auto" and len(models) == len(liquids) == 1 and terms.is_closed_shell(*models):
+            found = [candidates.lowest_harmonics(*models)]
+        else:
+            found = [candidates.expansion(*term) for term in terms.plausible_terms(liquids)]
+        groups = {candidate.numbers: [candidate] for candidate in found}
         for model in polarised:
-            lattices, shells = self._lattices(model), candidates.lowest_harmonics(model)
-            yield [*lattices, shells] if lattices else self._single_determinants(model)
-        for model in (model for model in others if not terms.active_space(model)):
+            lattices = self._lattices(model) if _suits_lattice(model, kind) else []
+            if crystalline:
+                shells = candidates.lowest_harmonics(model)
+                yield [*lattices, shells] if lattices else self._single_determinants(model)
+            elif lattices:
+                groups.setdefault(lattices[0].numbers, []).extend(lattices)
+        yield from groups.values()
+        for model in (m for m in liquids if not terms.active_space(m)):
             self.log.warn(
                 "The open shells are too large to give the terms with S = %g. One determinant "
                 "stands in, which may mix several and lie too high.",
@@ -171,8 +178,7 @@ class TrialSelection:
     def _named_term(self, wanted: QuantumNumbers, kind: str) -> Group:
         """Return the candidates for the lowest state of a term, in its member with |S_z| = S."""
         model, group = terms.with_spin(self.model, wanted.S), []
-        crystalline = kind == "auto" and model.scale < WIGNER_MOLECULE
-        if (crystalline or kind == "lattice") and not min(model.up, model.down):
+        if _suits_lattice(model, kind) and not min(model.up, model.down):
             # The sum has the term's symmetry only approximately, so no theorem applies.
             group = [dataclasses.replace(c, bound=NO_BOUND) for c in self._lattices(model)]
         if kind == "lattice" and group:
@@ -220,6 +226,10 @@ class TrialSelection:
         """Return the L and parity that node release finds lowest, or those of the named term."""
         sectors = projector.projector_for(model)
         sectors = sectors.restricted(self.state) if self.state else sectors
+        if not sectors.sectors:
+            raise release.SignError(
+                "The sign decays too fast: the lattice has no low antisymmetric state."
+            )
         nodeless = self.nodeless(model)
         found = release.find_lowest_sector(nodeless, sectors, self.target, self.random, self.runner)
         self.log.info("Rough gaps above the nodeless state: %s", found.summary)
