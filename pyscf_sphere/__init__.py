@@ -6,13 +6,11 @@ The names in `__all__` are the public interface. The subpackages are internal.
 import importlib
 
 from . import interactions, plugin  # noqa: F401
-from .adapters.scf.loading import load, loads
 from .geometry.thomson import thomson
+from .storage import code_version  # noqa: F401  It notes the time of the import.
 from .storage.legacy import register_old_modules
 from .system.basis_input import cluster, harmonics
 from .system.molecule import M, SphereMole
-from .workflows.optimize import optimize_basis
-from .workflows.sweep import sweep
 
 register_old_modules()
 
@@ -42,18 +40,22 @@ __all__ = [
     "wigner",
 ]
 
-# These bring in more of PySCF, or matplotlib, so they are imported on first use.
+# These are imported on first use, which keeps `import pyscf_sphere` quick.
 _ON_DEMAND = {
     "DMC": ".adapters.qmc.solvers",
     "HaldaneSphere": ".analysis.haldane",
     "SameSpinFCI": ".adapters.same_spin_fci",
     "VMC": ".adapters.qmc.solvers",
     "angular_momentum": ".analysis.observables",
+    "load": ".adapters.scf.loading",
+    "loads": ".adapters.scf.loading",
+    "optimize_basis": ".workflows.optimize",
     "pair_correlation": ".analysis.observables",
     "response": ".analysis.response",
     "shell_occupations": ".analysis.observables",
     "structure_factor": ".analysis.observables",
     "spectrum": ".analysis.levels",
+    "sweep": ".workflows.sweep",
     "wigner": ".geometry.vibrations",
 }
 

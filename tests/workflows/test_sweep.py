@@ -304,7 +304,7 @@ def test_another_process_knows_the_function_again():
         "import numpy as np, pyscf_sphere\nfrom pyscf import mp\nNAMES = {'a', 'b', 'c', 'd'}\n"
         "def f(mol): return f(mp.MP2(mol)) if mol in {'x', 'y', 'z'} else (np.pi, NAMES)\n"
     )
-    script = source + "print(pyscf_sphere.workflows.fingerprint.fingerprint(f))"
+    script = source + "from pyscf_sphere.workflows.fingerprint import *; print(fingerprint(f))"
     environment = os.environ | {"PYTHONHASHSEED": "7"}
     printed = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
     assert printed.strip() == fingerprint(defined(source))
@@ -324,7 +324,7 @@ def test_a_function_that_cannot_be_compared_gets_no_store(tmp_path):
 def store(tmp_path, monkeypatch):
     """A copy of what release 0.1.0 wrote."""
     for module in "storage.sweep", "workflows.sweep":
-        monkeypatch.setattr(sys.modules[f"pyscf_sphere.{module}"], "code_version", lambda: "0.1.0")
+        monkeypatch.setattr(f"pyscf_sphere.{module}.code_version", lambda: "0.1.0")
     return Path(shutil.copytree(FIXTURE, tmp_path / "store"))
 
 
@@ -363,7 +363,7 @@ def test_any_edit_of_the_package_computes_afresh(tmp_path, monkeypatch, source):
 
 
 def test_a_worker_with_other_code_stores_nothing(tmp_path, monkeypatch):
-    monkeypatch.setattr(sys.modules["pyscf_sphere.workflows.sweep"], "code_version", lambda: "0.2")
+    monkeypatch.setattr("pyscf_sphere.workflows.sweep.code_version", lambda: "0.2")
     with pytest.warns(RuntimeWarning, match="this worker has 0.2"):
         sphere.sweep([point()], store=tmp_path)
     assert list(contents(tmp_path)) == ["sweep.json"]
