@@ -29,7 +29,8 @@ def ground_and_rival(n, rs):
     if n / 2 > ground.S:
         rivals.append(lowest(n, rs, ground.S + 1))
     if ground.S >= 1:  # a small full CI names the lowest term of the spin below
-        level = sphere.spectrum(molecule(n, rs, ground.S - 1, 2), nlevels=1, S=ground.S - 1)[0]
+        mol = molecule(n, rs, ground.S - 1, lmax=4 if n <= 5 else 3 if n <= 7 else 2)
+        level = sphere.spectrum(mol, nlevels=1, S=ground.S - 1)[0]
         rivals.append(lowest(n, rs, level.S, level.term))
     return ground, min(rivals, key=lambda dmc: dmc.e_tot)
 

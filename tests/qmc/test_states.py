@@ -100,6 +100,21 @@ def test_the_spin_of_the_ground_state_is_plausible(n, rs):
     assert ground.S in terms.plausible_spins(model_of(molecule(n, rs)))
 
 
+def test_the_plausible_spins_follow_the_strength_of_the_interaction():
+    strong = molecule(9, 1, interaction=sphere.interactions.coulomb(20))
+    assert terms.plausible_spins(model_of(strong)) == terms.plausible_spins(
+        model_of(molecule(9, 20))
+    )
+
+
+@pytest.mark.parametrize(("n", "rs", "first"), [(4, 1, ["3Pe"]), (12, 5, ["5De", "7Po"])])
+def test_the_exact_solver_leaves_the_plausible_terms(n, rs, first):
+    """Without empty shells it cannot rank spins: it puts ⁷Pᵒ far below ⁵Dᵉ."""
+    model = model_of(molecule(n, rs))
+    models = [terms.with_spin(model, S) for S in terms.plausible_spins(model)]
+    assert [numbers.term for *_, numbers in terms.plausible_terms(models)][:2] == first
+
+
 @pytest.mark.parametrize("rs", [1, 5])
 @pytest.mark.parametrize("n", [8, 18, 32, 50, 98])
 def test_a_closed_shell_liquid_has_no_rival(n, rs):
@@ -172,6 +187,7 @@ def test_a_higher_spin_is_sampled_stored_and_named(tmp_path):
         sphere.DMC(mean_field(3, spin=1)).run(state="4Pe", chkfile=path)
 
 
+@slow
 def test_the_default_finds_the_triplet_of_an_open_shell():
     """One determinant gives 6.927, between two terms. Full CI in harmonics(3) has 6.857."""
     dmc = sphere.DMC(mean_field(4, 1, 3)).run(seed=1, target_error=0.01)
@@ -222,6 +238,13 @@ def test_a_casci_stands_in_for_the_mean_field():
     vmc = sphere.VMC(casci).run(state="1De", seed=1, target_error=0.01)
     assert (vmc.term, vmc.nelec, vmc.bound) == ("1De", (2, 2), "none") and "CASCI" in vmc.trial_name
     assert BASIS_LIMIT[4, 1]["1De"] - 3 * vmc.e_error < vmc.e_tot < casci.e_tot[3] - 0.1
+
+
+@slow
+def test_the_lattice_beats_the_open_shell_at_low_density():
+    """The shells l = 2 to 4 rank ¹³Iᵉ lowest, and it lies at 1.2083."""
+    dmc = sphere.DMC(mean_field(12, 25, 3, spin=12)).run(seed=1)
+    assert dmc.term == "13Se" and dmc.e_tot < 1.2081
 
 
 def check(solver, exact, slack):

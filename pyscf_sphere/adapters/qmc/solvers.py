@@ -473,7 +473,7 @@ class DMC(MonteCarlo):
             slater
             and len(slater.density_correction)
             and model.isotropic
-            and model.scale < LOW_DENSITY
+            and model.coupling > LOW_DENSITY
         ):
             selection.log.warn(
                 "These orbitals fix the orientation of a Wigner molecule that rotates freely. DMC "

@@ -93,8 +93,10 @@ def plausible_spins(model: Model) -> list[float]:
     spins = np.array([more, n - more, np.full(len(more), n / 2)])
     fermi = 2 * np.pi * (spins / (ball * volume)) ** (1 / dim)
     smooth = np.sum(spins[:2] * fermi[:2] ** 2, axis=0) * dim / (2 * (dim + 2))
-    stiffness = 1 / (1 + 2 / ((dim - 1) * np.pi * fermi[2, 0]))  # 1 − I
-    weakest = min(STONER_MARGIN * stiffness, 1) if model.interaction == Coulomb() else 1
+    strength = model.coupling / (model.radius * seitz_ratio(dim, n))  # 1 for Coulomb's interaction
+    stiffness = 1 / (1 + 2 * strength / ((dim - 1) * np.pi * fermi[2, 0]))  # 1 − I
+    # Another form of the interaction may gain any less from exchange.
+    weakest = min(STONER_MARGIN * stiffness, 1) if isinstance(model.interaction, Coulomb) else 1
     stiffnesses = np.geomspace(stiffness / STONER_MARGIN, weakest, 9)[:, None]
     energies = filled[more] + filled[n - more] - (1 - stiffnesses) * smooth
     excess = energies - energies.min(axis=1, keepdims=True)
@@ -125,6 +127,11 @@ def _size(model: Model, space: ActiveSpace) -> int:
     """Return the number of determinants in an active space."""
     orbitals, up, down = _active(model, space)
     return math.comb(orbitals, up) * math.comb(orbitals, down)
+
+
+def numbers_needed(model: Model, space: ActiveSpace) -> int:
+    """Return about how many numbers it takes to list and sort the determinants of one state."""
+    return _size(model, space) * model.electrons
 
 
 def _empty_shells(model: Model, space: ActiveSpace) -> int:
@@ -252,9 +259,7 @@ def ci_vector(model: Model, space: ActiveSpace, wanted: QuantumNumbers) -> CIVec
     At low density it is that of a smaller sphere. The full CI vector would hold much correlation
     that the Jastrow factor describes better, and the optimisation would be slow to take it out.
     """
-    rs = model.radius * seitz_ratio(model.dim, model.electrons)
-    coupling = (model.scale * rs**2 - 1) ** 2  # r_s times the strength of the interaction
-    model = dataclasses.replace(model, radius=model.radius / max(1, coupling / MAX_COUPLING))
+    model = dataclasses.replace(model, radius=model.radius / max(1, model.coupling / MAX_COUPLING))
     state, basis = lowest_states(model, space, wanted, 1)[0], Harmonics(model.dim, space.last)
     orbitals = [np.eye(basis.size)] * 2
     return CIVector(basis, orbitals, basis.degrees, state.up, state.down, state.coefficients)

@@ -23,8 +23,8 @@ from .symmetry import QuantumNumbers
 from .walk import Model, Walk, rows
 
 KINDS = "auto", "orbitals", "expansion", "lattice", "nodeless"
-LOW_DENSITY = 0.04  # ε in hartree at rs = 10, from where a lattice is worth trying
-WIGNER_MOLECULE = 0.0072  # ε at rs = 30, from where a lattice has better nodes than a few shells
+LOW_DENSITY = 10  # the r_s beyond which a lattice is worth trying
+WIGNER_MOLECULE = 30  # and beyond which a lattice has better nodes than a few shells
 FEW_ELECTRONS = 4  # up to this many, a CI expansion has nearly exact nodes until then
 MAX_LATTICE_ELECTRONS = 32  # beyond, the sum over orientations is too long
 
@@ -33,8 +33,8 @@ Group = list[Candidate]  # trial functions for one state, the likeliest first
 
 def _suits_lattice(model: Model, kind: str) -> bool:
     """Return whether the sum over orientations is worth trying, for electrons of one spin."""
-    highest = LOW_DENSITY if model.electrons > FEW_ELECTRONS else WIGNER_MOLECULE
-    return kind == "lattice" or (kind == "auto" and model.scale < highest)
+    lowest = LOW_DENSITY if model.electrons > FEW_ELECTRONS else WIGNER_MOLECULE
+    return kind == "lattice" or (kind == "auto" and model.coupling > lowest)
 
 
 @dataclass(eq=False)
@@ -144,12 +144,12 @@ class TrialSelection:
             return [shells]
         if terms.is_closed_shell(model) and mean_field.fills_lowest_harmonics:
             return [shells]
-        return [shells, self.given] if model.scale < LOW_DENSITY else [self.given, shells]
+        return [shells, self.given] if model.coupling > LOW_DENSITY else [self.given, shells]
 
     def _plausible_states(self, kind: str) -> Iterator[Group]:
         """Yield a group for each state that may be the lowest, of any spin from |S_z| up."""
         models = [terms.with_spin(self.model, S) for S in terms.plausible_spins(self.model)]
-        crystalline = kind == "auto" and self.model.scale < WIGNER_MOLECULE
+        crystalline = kind == "auto" and self.model.coupling > WIGNER_MOLECULE
         polarised = [m for m in models if not min(m.up, m.down)]
         liquids = [m for m in models if not (crystalline and m in polarised)]
         if kind == "auto" and len(models) == len(liquids) == 1 and terms.is_closed_shell(*models):
@@ -184,6 +184,7 @@ class TrialSelection:
         if kind == "lattice" and group:
             return group
         if space := terms.active_space(model, wanted):
+            self.runner.require_memory(terms.numbers_needed(model, space), "The CI expansion")
             bound = UPPER if terms.is_lowest_of_its_symmetry(model, space, wanted) else NO_BOUND
             closed = terms.is_closed_shell(model) and terms.closed_shell_term(model) == wanted
             if closed and kind == "auto":

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ....geometry.sphere import seitz_ratio
 from ....integrals.interaction import Coulomb, Interaction
 from .recurrence import recurrence_for
 
@@ -33,6 +34,12 @@ class Model:
     def isotropic(self) -> bool:
         """Whether there is no external potential, so that H commutes with every rotation."""
         return not len(self.potential)
+
+    @property
+    def coupling(self) -> float:
+        """The r_s of Coulomb electrons with the same ratio of interaction to kinetic energy."""
+        rs = self.radius * seitz_ratio(self.dim, self.electrons)
+        return round((self.scale * rs**2 - 1) ** 2, 9)  # rounded, so that rs = 10 is not above 10
 
     def potential_energy(self, points: np.ndarray) -> np.ndarray:
         """Return the potential energy, less the constant, at points (walkers, electrons, D+1)."""
