@@ -16,6 +16,7 @@ from scipy.special import eval_gegenbauer
 from test_walk import CASES, case, unit
 
 import pyscf_sphere as sphere
+from pyscf_sphere.analysis.sources import system_of
 from pyscf_sphere.integrals.spectral.transform import Grid
 from pyscf_sphere.solvers.error_bars import ArrayWithError
 from pyscf_sphere.solvers.qmc import orbitals, runner
@@ -78,7 +79,7 @@ def observables(solver, with_density=True):
         "shells": sphere.shell_occupations(solver, 3),
     }
     if with_density:
-        found["density"] = sphere.plot.density_values(solver, meridian(solver.mol.dim))
+        found["density"] = sphere.plot.density_values(solver, meridian(system_of(solver).dim))
     return found
 
 
