@@ -107,12 +107,15 @@ def test_the_plausible_spins_follow_the_strength_of_the_interaction():
     )
 
 
-@pytest.mark.parametrize(("n", "rs", "first"), [(4, 1, ["3Pe"]), (12, 5, ["5De", "7Po"])])
-def test_the_exact_solver_leaves_the_plausible_terms(n, rs, first):
+@pytest.mark.parametrize(
+    ("n", "rs", "kept", "dropped"), [(3, 1, {"2Po"}, "2De"), (12, 5, {"5De", "7Po"}, "1Se")]
+)
+def test_the_exact_solver_leaves_the_plausible_terms(n, rs, kept, dropped):
     """Without empty shells it cannot rank spins: it puts ⁷Pᵒ far below ⁵Dᵉ."""
     model = model_of(molecule(n, rs))
     models = [terms.with_spin(model, S) for S in terms.plausible_spins(model)]
-    assert [numbers.term for *_, numbers in terms.plausible_terms(models)][:2] == first
+    found = {numbers.term for *_, numbers in terms.plausible_terms(models)}
+    assert kept <= found and dropped not in found
 
 
 @pytest.mark.parametrize("rs", [1, 5])
