@@ -13,6 +13,7 @@ import pytest
 from pyscf import scf
 
 import pyscf_sphere as sphere
+from pyscf_sphere.storage import files, monte_carlo
 
 
 @functools.cache
@@ -38,9 +39,10 @@ class Meddling(Executor):
 
 
 def test_devnull_means_no_chkfile(monkeypatch):
-    monkeypatch.delattr("pyscf_sphere.storage.files.replacing")  # so nothing can be written
-    monkeypatch.delattr("pyscf_sphere.storage.files.reserved")
-    assert vmc(chkfile=os.devnull).run().converged
+    run = vmc(chkfile=os.devnull)
+    monkeypatch.setattr(monte_carlo, "save", lambda *arguments: pytest.fail("it was written"))
+    monkeypatch.setattr(files, "reserved", lambda path: pytest.fail("it was locked"))
+    assert run.run().converged
 
 
 def test_a_read_only_file_a_pipe_and_a_folder_are_refused_before_the_run(tmp_path):

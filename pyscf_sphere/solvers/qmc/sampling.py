@@ -54,6 +54,9 @@ SIGNIFICANT = 3.5  # standard errors
 # Populations disagree if their energies vary this many times as much as their errors imply, and
 # chance does that less often than this.
 MIN_DISAGREEMENT, FALSE_ALARMS = 2, 1e-3
+# In a large liquid, a third of the variance of the mean is from correlations over some ten blocks.
+# The short batches of its loose runs miss this many blocks of it, over their length.
+SLOW_CORRELATION_BLOCKS = 3.5
 MAX_GROWTH_VARIANCE = 0.5  # of log G. Beyond, a few blocks carry all the weight
 MIN_ACCEPTANCE, MAX_COLLAPSED = 0.3, 0.01  # the fractions of the moves, and of the blocks
 EXACT_NOISE = 1e-10  # in units of ε: the rounding errors of an exact trial function
@@ -112,12 +115,15 @@ class Sampling:
 
     def _at_each_step(self, function: Measure) -> Estimate:
         """Return a function of the sums and its jackknife error, with a row for each time step."""
-        return stacked(
+        values, errors = stacked(
             [
                 jackknife(functools.partial(function, step=step), complete_batches(self.at(step)))
                 for step in self.steps
             ]
         )
+        first = self.populations[0]
+        missed = SLOW_CORRELATION_BLOCKS / first.batch_length if first.memory < FULL_MEMORY else 0
+        return Estimate(values, errors * math.sqrt(1 + missed))
 
     def _counts(self) -> np.ndarray:
         """Return the total of the sums named "counts", with a row for each time step."""
