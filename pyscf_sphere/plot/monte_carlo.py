@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..adapters.qmc.solvers import MonteCarlo
+from ..adapters.qmc.driver import MonteCarlo
 from ..solvers.qmc import estimates
 from ..solvers.qmc.estimates import ENERGY, GAP
 from ..solvers.qmc.population import BLOCKS_PER_LAG, LAGS

@@ -4,7 +4,7 @@ from typing import TypeAlias
 
 from pyscf import lib
 
-from ...adapters.qmc.solvers import MonteCarlo
+from ...adapters.qmc.driver import MonteCarlo
 from ..levels import Level, System
 from ..states import molecule_of, states
 from .level import Multiplet

@@ -8,7 +8,7 @@ import numpy as np
 from pyscf.lib import logger
 
 from ...adapters.qmc.chkfile import store_supplements
-from ...adapters.qmc.solvers import TASK_SECONDS, MonteCarlo
+from ...adapters.qmc.driver import TASK_SECONDS, MonteCarlo
 from ...native.progress import reporting
 from ...native.serial import serial_if_small
 from ...native.threads import thread_count
