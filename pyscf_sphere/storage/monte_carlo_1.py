@@ -5,6 +5,13 @@ Both hold the fields of that release's classes under their old names.
 
 from typing import Any
 
+import numpy as np
+
+from ..solvers.qmc.estimators.measurements import FORWARD_LAGS, GROUP
+from ..solvers.qmc.estimators.pair_angles import MIXED_HISTOGRAM
+
+BLOCKS_PER_MEASUREMENT = 4
+
 # Old key: new key. The sums of a batch named "species0", … became "sector0", ….
 RENAMED = {
     "goal": "target_blocks",
@@ -39,10 +46,28 @@ def migrated(old: Any) -> Any:
     if not isinstance(old, dict):
         return old
     new = {RENAMED.get(k, k.replace("species", "sector")): migrated(v) for k, v in old.items()}
-    if "energy" in old:  # a batch: its pair histogram had no forward walking, and is sampled anew
-        new.pop("angles", None)
+    if "batches" in old:  # a population, whose batches held a histogram of the pairs' angles
+        new["measurements"] = _measurements(new)
     if "cut" in old:  # a cutoff of 0 stood for VMC
         new["branching"] = old["cut"] > 0
     if "radial" in old:  # the trial function held the fields of its Jastrow factor
         new["jastrow"] = {key: new.pop(key) for key in ("radial", "one_body", "triples")}
     return new
+
+
+def _measurements(population: dict[str, Any]) -> dict[str, Any] | None:
+    """Take the pair histograms out of a population's batches, and return them as its measurements.
+
+    They did not tell the spins apart, so all pairs go into the first of the two rows.
+    """
+    counts = np.array([batch.pop("angles") for batch in population["batches"] if "angles" in batch])
+    if not counts.any():
+        return None
+    series = {
+        "name": MIXED_HISTOGRAM,
+        "groups": population["blocks"] // (BLOCKS_PER_MEASUREMENT * GROUP),
+        "weights": counts.sum(axis=1),
+        "sums": np.stack([counts, np.zeros_like(counts)], axis=1),
+    }
+    lag = FORWARD_LAGS if population["step"]["branching"] else 0
+    return {"position_lag": lag, "series": [series]}

@@ -43,6 +43,7 @@ def test_the_other_results_keep_their_contents():
     assert unpickled("thomson").energy == pytest.approx(sphere.thomson(5).energy)
     angles, stored = np.linspace(0, np.pi, 5), unpickled("pair_correlation")
     computed = sphere.pair_correlation(unpickled("dmc_lattice"), angles)
+    # This run is so short that each release samples its pair correlation in a further walk.
     assert np.all(np.abs(computed - stored) < 5 * np.sqrt(2) * computed.error + 0.01)
 
 
@@ -53,3 +54,12 @@ def test_a_finished_monte_carlo_chkfile_gives_its_results(name, tmp_path):
     assert run.bound == expected["bound"]
     for key in "e_tot", "e_error", "e_kinetic":
         assert getattr(run, key) == pytest.approx(expected[key], rel=1e-9)
+
+
+def test_a_stored_pair_correlation_is_kept_through_a_rewrite_of_its_chkfile(tmp_path):
+    """The figures are those that release c22d4ae gives for this run."""
+    run, path = unpickled("vmc_paired"), shutil.copy(FOLDER / "vmc_paired.chk", tmp_path)
+    for _ in "format 1", "format 2":
+        g = sphere.pair_correlation(run.run(chkfile=path), np.linspace(0, np.pi, 7)[:4])
+        assert np.asarray(g) == pytest.approx([0.04219, 0.41045, 0.83774, 1.0118], abs=1e-5)
+        assert g.error == pytest.approx([0.01634, 0.00389, 0.00366, 0.00343], abs=1e-5)

@@ -51,8 +51,10 @@ class MonteCarloState:
             pair_angles.PairAngles(up), sampling.trial, up, "This pair correlation"
         )
         with self._averages("pair correlation") as averages:
-            histogram = averages.of_positions(estimator)
+            migrated = averages.migrated_pair_angles() if spins[0] == spins[1] else None
+            histogram = migrated or averages.of_positions(estimator)
         has_nodes = bool(sampling.trial.determinants or sampling.projector)
+        has_nodes &= not (migrated and model.up * model.down)  # its one row has both kinds of pair
         curves = pair_angles.pair_correlation(histogram, model.dim, model.electrons, has_nodes)
         g = curves.mapped(lambda values: spins @ values)
         parts = np.array_split(angles, 1 + len(angles) // ANGLES_AT_A_TIME)

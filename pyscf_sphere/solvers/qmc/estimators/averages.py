@@ -21,7 +21,7 @@ from ..sampling import Sampling
 from ..walk.model import Model
 from .mean import Mean, Supplement, linear_combination, mean_of_series
 from .measurements import FORWARD_LAGS, GROUP, Measurements, Series
-from .pair_angles import PairAngles
+from .pair_angles import MIXED_HISTOGRAM, PairAngles
 from .protocol import Estimator
 from .shell_occupations import ShellOccupations
 
@@ -109,11 +109,33 @@ class Averages:
             return self._walk(starts, [estimator], size, lambda: Measurements(0, lag, stride))[0]
 
         mean = walk(sampling.populations, sampling.window[0] if sampling.projector else 0)
-        if (longest := sampling.steps[0]).branching:
-            step = dataclasses.replace(longest, branching=False)
-            starts = [dataclasses.replace(p, step=step) for p in sampling.populations]
-            mean = linear_combination([2, -1], [mean, walk(starts, 0)])
+        if sampling.steps[0].branching:
+            mean = linear_combination([2, -1], [mean, walk(self._variational_starts(), 0)])
         return self._keep(estimator.name, mean)
+
+    def migrated_pair_angles(self) -> Mean | None:
+        """Return the histogram of all pairs from a run of format 1, if it has enough samples.
+
+        That format had no forward walking, so for DMC the result is 2 (mixed) − VMC.
+        """
+        sampling, size = self.sampling, _run_size(self.sampling)
+        if found := self._recent_supplement(MIXED_HISTOGRAM):
+            return found
+        shares = accumulated_mean(sampling, MIXED_HISTOGRAM)
+        if not shares or _sample_count(sampling, MIXED_HISTOGRAM) < max(size / 2, self._least_size):
+            return None
+        electrons = sampling.trial.model.electrons
+        mixed = linear_combination([math.comb(electrons, 2)], [shares])
+        if not sampling.steps[0].branching:
+            return mixed
+        all_pairs = PairAngles(electrons, mixed.value.shape[-1])
+        (vmc,) = self._walk(self._variational_starts(), [all_pairs], size, lambda: Measurements(0))
+        return self._keep(MIXED_HISTOGRAM, linear_combination([2, -1], [mixed, vmc]))
+
+    def _variational_starts(self) -> list[Population]:
+        """Return the run's populations with the longest time step and no branching, for VMC."""
+        step = dataclasses.replace(self.sampling.steps[0], branching=False)
+        return [dataclasses.replace(p, step=step) for p in self.sampling.populations]
 
     @property
     def _least_size(self) -> int:

@@ -18,6 +18,8 @@ from .mean import Mean
 from .protocol import Samples
 
 BINS = 240
+# A run from a file of format 1 holds this: the share of all pairs in each bin, for ψ_T Φ.
+MIXED_HISTOGRAM = "mixed distribution of the pair angles"
 BINS_PER_DEGREE = 4  # of the structure factor. The bins then change S_l − 1 by under 1e-3 of itself
 SIGNIFICANT = 4  # standard errors, from which a term of the expansion is not noise
 LONGEST_GAP = 8  # a significant term k is chance if none lies between k and (k − this) / 2
