@@ -262,7 +262,11 @@ def _checked(system: object) -> tuple[System, Shells]:
             "An external potential does not conserve angular momentum. Use fci.FCI(mf) or "
             "SameSpinFCI(mf) with nroots, and angular_momentum(solver)."
         )
-    system._present()  # checks any electrons or spin that were set after build()
+    if max(system.nelec) > basis.size:  # the electrons may have been set after build()
+        raise ValueError(
+            f"{basis.size} harmonics cannot hold {system.nelec} electrons. Raise lmax."
+        )
+    system._present()  # which checks their spin
     return system.copy(), Shells(basis.dim, tuple(np.unique(basis.degrees).tolist()))
 
 
@@ -302,7 +306,7 @@ def _refuse_missing_term(request: Request) -> NoReturn:
     asked = ", ".join(f"{name}={value:g}" for name, value in given.items() if value is not None)
     existing = request.census.terms()
     others = [term.L for term in existing if term.has(None, request.S, request.parity)]
-    hint = "No L has that S and parity."
+    hint = "No L has the other labels in these shells."
     if others:
         hint = f"With the other labels as given, L can be {_listed(np.unique(others))}."
     basis = (

@@ -175,8 +175,11 @@ def _iterate(
     while True:
         added = slice(used, used := used + len(new))
         basis[added], images[added] = new, _images(apply, new)
+        del new  # a large search has no memory for spare vectors
         small[:used, added] = basis[:used] @ images[added].T
-        small[added, :used] = small[:used, added].T if search.symmetric else new @ images[:used].T
+        small[added, :used] = (
+            small[:used, added].T if search.symmetric else basis[added] @ images[:used].T
+        )
         values, mixing = _eigenpairs(small[:used, :used], search.symmetric)
         lowest, ritz = values[:count], mixing[:count]
         weights = np.stack([-lowest[:, None] * ritz, ritz], axis=2).reshape(len(ritz), -1)
@@ -199,6 +202,7 @@ def _iterate(
             for step, value in zip(steps, lowest.real[~done]):
                 step /= np.maximum(diagonal, value) - (value - shift)
         new = _orthonormal(np.asarray(project(steps)), basis[:used], search.lindep)[: size - used]
+        del residuals, steps
         if not len(new):
             break
         best = _real_rows(values, mixing)

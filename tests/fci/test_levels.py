@@ -119,7 +119,9 @@ def test_whole_spectra_are_those_of_dense_full_ci(seed, monkeypatch):
         )
 
 
-@pytest.mark.parametrize(("n", "lmax", "dim"), [(2, 2, 4), (3, 1, 5), (4, 1, 4), (2, 1, 10)])
+@pytest.mark.parametrize(
+    ("n", "lmax", "dim"), [(1, 0, 3), (2, 2, 4), (3, 1, 5), (4, 1, 4), (2, 1, 10)]
+)
 def test_higher_dimensions(n, lmax, dim):
     mol = harmonic(n, lmax, dim=dim)
     exact = np.linalg.eigvalsh(dense_hamiltonian(mol))
@@ -330,7 +332,7 @@ def test_a_list_of_levels_prints_as_a_table():
         ({"L": 0.3}, "half-integer"),
         ({"L": 1.5}, "no level with L=1.5"),
         ({"L": 4}, "no level with L=4.*L can be 0, 1, 2"),
-        ({"S": 2, "parity": 1}, "No L has that S and parity"),
+        ({"S": 2, "parity": 1}, "No L has the other labels"),
         ({"parity": 0}, "parity must be"),
         ({"parity": "even"}, "parity must be"),
         ({"nlevels": 0}, "nlevels"),
@@ -343,7 +345,7 @@ def test_impossible_quantum_numbers(labels, words):
 
 @pytest.mark.parametrize(
     ("n", "lmax", "keywords"),
-    [(6, 9, {}), (2, 20, {}), (4, 5, {"dim": 3}), (8, 40, {"dim": 1, "spin": 8})],
+    [(6, 9, {}), (2, 25, {}), (4, 5, {"dim": 3}), (8, 40, {"dim": 1, "spin": 8})],
 )
 def test_too_large_a_request_names_the_largest_lmax_that_fits(n, lmax, keywords, monkeypatch):
     def refusal(lmax):

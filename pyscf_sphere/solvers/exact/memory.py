@@ -17,6 +17,7 @@ from .shells import Shells
 MEGABYTES_PER_WORD = 8e-6
 VECTORS_PER_ROOT = 17  # Davidson's smallest subspace with its images, and the temporaries
 DENSE_COPIES = 6  # of the matrix, when a subspace is diagonalised whole
+PAIR_MATRIX_COPIES = 5  # of H, L² and S², of their sum, and one being added to it
 SPARE_WORDS = 2.5e7  # at most this is spent on a larger subspace, which resolves close levels
 
 
@@ -71,8 +72,15 @@ def _pair_matrices(request: Request) -> float:
     sums = np.unique((singles[:, None] + singles) & labels.MASK, return_inverse=True)[1]
     areas = np.bincount(sums.ravel(), np.outer(counts, counts).ravel()) ** 2
     spins = 1.5 if request.electrons[1] else 0.25  # parallel spins have half as many pairs
-    used = np.sort(areas)[-len(request.subspaces) :] if request.n <= 2 else areas
-    return 7 * spins * used.sum() + 3 * CHUNK * (2 * shells.degrees[-1] + 1)
+    if request.n <= 2:  # the pair is the whole state, so a sector needs one class of pairs
+        used = np.sort(areas)[-len({(s.weight, s.is_odd) for s in request.subspaces}) :].sum()
+    else:  # the half turn spares the pairs of negative weight
+        used = (
+            areas.sum() / 2 + areas.max()
+            if next(iter(request.subspaces)).turn_sign
+            else areas.sum()
+        )
+    return PAIR_MATRIX_COPIES * spins * used + 3 * CHUNK * (2 * shells.degrees[-1] + 1)
 
 
 def _vectors(request: Request) -> float:

@@ -33,6 +33,9 @@ class Operator:
         return self.elements(p, q, p, q), self.elements(p, q, q, p)
 
 
+Combination = dict[Operator, float]  # a sum of operators, with their coefficients
+
+
 def tensor_product(tensors: np.ndarray, strengths: np.ndarray | float) -> PairElements:
     """Return the pair elements Σ_t strength_t c[p, q, t] c[s, r, t] of the `tensors` c."""
     weighted = tensors * strengths

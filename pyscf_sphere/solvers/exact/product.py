@@ -19,7 +19,7 @@ import numpy as np
 from ...native import library, threads
 from . import labels
 from .determinants import Sector, Space, Strings
-from .operators import Operator
+from .operators import Combination, Operator
 from .strings import all_strings
 
 TILE = 64  # as in product.c
@@ -106,9 +106,14 @@ class Product:
         )
         self.costs = first.sizes[a] * second.sizes[b] * pairs.sizes[pair]  # gathered elements
 
-    def matrices(self, operator: Operator) -> np.ndarray:
-        """Return the operator's pair matrices V that the blocks need, as one flat array."""
-        return np.concatenate([self.pairs.matrix(operator, i).ravel() for i in self.classes])
+    def matrices(self, operators: Combination) -> np.ndarray:
+        """Return the pair matrices V that the blocks need of a sum of operators, as one array."""
+        areas = self.pairs.sizes[self.classes] ** 2
+        flat = np.zeros(areas.sum())
+        for index, part in zip(self.classes, np.split(flat, np.cumsum(areas)[:-1])):
+            for operator, factor in operators.items():
+                part += factor * self.pairs.matrix(operator, index).ravel()
+        return flat
 
     def add(self, matrices: np.ndarray, x: np.ndarray, results: np.ndarray) -> None:
         """Add the operator times x to the sum of the rows of `results`, one for each thread.

@@ -30,11 +30,11 @@ from ..davidson import (
 )
 from . import memory, operators
 from .determinants import Sector, Space
-from .operators import Operator
+from .operators import Combination, Operator
 from .product import Pairs
 from .request import Request, Symmetry
 from .state import State
-from .subspace import Combination, Orbits, Subspace
+from .subspace import Orbits, Subspace
 from .terms import Term, casimir, contains_weight
 
 # Residuals are relative to the rms norm of a row of H's off-diagonal part.

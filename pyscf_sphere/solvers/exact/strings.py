@@ -11,6 +11,8 @@ import numpy as np
 
 def all_strings(norb: int, n: int) -> np.ndarray:
     """Return every choice of n among norb orbitals, as (C(norb, n), n), by ascending address."""
+    if n > norb:
+        return np.zeros((0, n), dtype=np.int16)
     strings = np.zeros((1, 0), dtype=np.int16)
     for k in range(n):
         # The strings whose orbitals all lie below `top` are the first C(top, k).

@@ -13,10 +13,8 @@ import numpy as np
 
 from ...native import library, threads
 from .determinants import CHUNK, Sector
-from .operators import Operator
+from .operators import Combination, Operator
 from .product import TILE, Pairs, Product
-
-Combination = dict[Operator, float]  # a sum of operators, with their coefficients
 
 
 class Orbits:
@@ -103,7 +101,7 @@ class Subspace:
         product = self.orbits.product
         if product is None:
             return lambda rows: rows * self.diagonal(operators)
-        matrices = np.sum([c * product.matrices(op) for op, c in operators.items()], axis=0)
+        matrices = product.matrices(operators)
 
         def apply(rows: np.ndarray) -> np.ndarray:
             """Return the operator times each row."""
