@@ -171,7 +171,7 @@ def _iterate(
     both, small = np.empty((space, 2, size)), np.empty((space, space))
     basis, images = both[:, 0], both[:, 1]
     used, cycles, last = 0, 0, np.zeros((0, 0))
-    new = _orthonormal(np.asarray(project(start)), basis[:0], search.lindep)
+    new = _orthonormal(_real(np.asarray(project(start))).astype(float), basis[:0], search.lindep)
     while True:
         added = slice(used, used := used + len(new))
         basis[added], images[added] = new, _images(apply, new)
@@ -239,21 +239,21 @@ def _real_rows(values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
 def _orthonormal(rows: np.ndarray, basis: np.ndarray, lindep: float) -> np.ndarray:
     """Return orthonormal rows for what `rows` add to the span of the orthonormal `basis`.
 
-    A row is dropped if less than `lindep` of its squared norm is new.
+    They overwrite `rows`. A row is dropped if less than `lindep` of its squared norm is new.
     """
-    added, count = np.empty(rows.shape), 0
+    count = 0
     for row in rows:
-        new, square = added[count], row @ row
-        new[:], rest = row, square
+        new, square = rows[count], row @ row
+        new[:] = row
         for _ in range(2):  # a second pass removes the rounding of one that cancelled much
-            for known in filter(len, (basis, added[:count])):
+            for known in filter(len, (basis, rows[:count])):
                 new -= (known @ new) @ known
             if (rest := new @ new) > square / 4:
                 break
         if rest > lindep * square:
             new /= np.sqrt(rest)
             count += 1
-    return added[:count]
+    return rows[:count]
 
 
 def _images(apply: Operator, rows: np.ndarray) -> np.ndarray:
