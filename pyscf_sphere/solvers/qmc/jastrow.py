@@ -59,6 +59,7 @@ OUTLIER = 3  # standard deviations, past which a sample next to a node loses wei
 # Penalties on a step, for the variance that it gives log ψ and for its length. A step that changes
 # |ψ|² by much goes beyond what the samples can tell.
 REWEIGHTING_PENALTY, RIDGE_PENALTY = 0.01, 1e-5
+CONFINED_STD = 0.1  # of the kinetic energy: in a potential the penalties never assume a lower σ
 TAILS = 0.002  # the fraction of the local energies, at each end, that is clipped
 SHIFTS = 0.1 * 2.0 ** np.arange(50)  # the values of 1/τ that a step in energy tries, in units of ε
 TRUST_RADIUS = 0.7  # the root mean square change of log ψ that such a step may make
@@ -131,6 +132,9 @@ class Jastrow:
         drift = rows.gradients(walkers, model).reshape(len(walkers), -1, 1)
         linear = (laplacians + 2 * (gradients @ drift)[..., 0]) / unit
         penalty = REWEIGHTING_PENALTY * np.cov(logs.T) + RIDGE_PENALTY * np.eye(self.size)
+        # In a well, the samples say nothing of ψ elsewhere. Chasing the last digits would spoil it.
+        kinetic = np.mean(drift**2) * (model.dim + 1) / unit
+        least_sigma = 0 if model.isotropic else CONFINED_STD * kinetic
         least, delta = np.minimum(self.lower_bounds() - parameters, 0), np.zeros(self.size)
         for _ in range(ITERATIONS):
             curvature = (gradients @ (delta @ gradients)[..., None])[..., 0] / unit
@@ -140,8 +144,9 @@ class Jastrow:
             weights = 1 / np.hypot(1, residuals / (OUTLIER * sigma))
             weights /= weights.sum()
             jacobian -= weights @ jacobian
-            matrix = jacobian.T * weights @ jacobian + sigma**2 * penalty
-            downhill = weights * residuals @ jacobian - sigma**2 * penalty @ delta
+            restraint = max(sigma, least_sigma) ** 2 * penalty
+            matrix = jacobian.T * weights @ jacobian + restraint
+            downhill = weights * residuals @ jacobian - restraint @ delta
             delta += DAMPING * _bounded_minimum(matrix, downhill, least - delta)
         return parameters + delta
 

@@ -27,6 +27,7 @@ MIN_ROUNDS, MAX_ROUNDS, MAX_ENERGY_ROUNDS = 3, 16, 40
 # It has converged when a round changes the standard deviation of E_L by a factor in this range,
 # and the energy by less than this fraction of it.
 CONVERGED_STD, CONVERGED_ENERGY = (0.93, 1.2), 0.4
+NEGLIGIBLE_STD = 2e-4  # in units of ε: in a potential, where rounds are costly, this is enough
 THREADED_COST = 5e-6  # seconds for a walker's step, from which threads are worth starting
 FEW_ELECTRONS = 2  # up to this many have no mean field's orbitals to say which wells they fill
 WELL_CONTRAST = 4  # a start that favours one well makes log ψ this much lower in the next
@@ -136,7 +137,10 @@ class Sampler:
         ):
             better = self.jastrow.improved(rounds[-1].parameters, rounds[-1].walkers)
             rounds.append(self.sample(better))
-        return min(rounds, key=lambda found: found.energy + found.energy_std)
+        if self.jastrow.model.isotropic:
+            return min(rounds, key=lambda found: found.energy + found.energy_std)
+        # Here an outlier may be the only sign that ψ has grown where it should be negligible.
+        return min(rounds, key=lambda found: found.energy + found.walkers[:, rows.ENERGY].std())
 
 
 def optimise(
@@ -212,7 +216,8 @@ def _jump(walk: Walk, walkers: np.ndarray, random: np.random.Generator) -> None:
 
 def _converged(old: Optimised, new: Optimised) -> bool:
     """Return whether a round changed little. One that is much worse has overshot, and has not."""
-    return new.energy_std < EXACT_STD * new.trial.model.scale or (
+    negligible = EXACT_STD if new.trial.model.isotropic else NEGLIGIBLE_STD
+    return new.energy_std < negligible * new.scale or (
         CONVERGED_STD[0] * old.energy_std < new.energy_std < CONVERGED_STD[1] * old.energy_std
         and abs(new.energy - old.energy) < CONVERGED_ENERGY * new.energy_std
     )
