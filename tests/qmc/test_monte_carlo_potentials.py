@@ -56,7 +56,6 @@ def test_errors_are_honest_with_two_wells():
     print(
         f"mean {scores.mean():.2f}, spread {scores.std(ddof=1):.2f}, worst {max(abs(scores)):.1f}"
     )
-    print(np.round(scores, 1), [f"{run.e_error:.0e}" for run in runs])
     assert all(run.converged for run in runs)
     assert abs(scores.mean()) < 0.5 and 0.6 < scores.std(ddof=1) < 1.35
 

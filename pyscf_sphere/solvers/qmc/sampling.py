@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import scipy
 
+from ...integrals.interaction import Coulomb
 from .estimates import (
     ENERGY,
     GAP,
@@ -57,6 +58,7 @@ MIN_DISAGREEMENT, FALSE_ALARMS = 2, 1e-3
 # In a large liquid, a third of the variance of the mean is from correlations over some ten blocks.
 # The short batches of its loose runs miss this many blocks of it, over their length.
 SLOW_CORRELATION_BLOCKS = 3.5
+UNSAMPLED_WEIGHT = 0.5  # over the number of samples
 MAX_GROWTH_VARIANCE = 0.5  # of log G. Beyond, a few blocks carry all the weight
 MIN_ACCEPTANCE, MAX_COLLAPSED = 0.3, 0.01  # the fractions of the moves, and of the blocks
 EXACT_NOISE = 1e-10  # in units of ε: the rounding errors of an exact trial function
@@ -153,10 +155,23 @@ class Sampling:
         """Return each symmetry sector's index and `energies` at zero time step, lowest first."""
         count = len(self.projector.sectors) if self.projector else 1
         found = [(k, combined(self.linear_fit()[0], self.by_step(k))) for k in range(count)]
+        for _, estimate in found:
+            estimate.error[ENERGY] = np.maximum(estimate.error[ENERGY], self._unsampled_error())
         # One whose signal is all but lost must not win by its noise.
         return sorted(
             found, key=lambda f: np.nan_to_num(f[1].value + f[1].error, nan=np.inf)[ENERGY]
         )
+
+    def _unsampled_error(self) -> float:
+        """Return the least error of the energy: what places that no sample has visited may add.
+
+        A well or a short-ranged interaction gives a nearly exact trial function's local energy
+        rare, large deviations. N samples miss a weight of about 1 / N, where it may be off by ε.
+        """
+        model = self.trial.model
+        if model.isotropic and isinstance(model.interaction, Coulomb):
+            return 0.0
+        return UNSAMPLED_WEIGHT * model.scale / self._counts()[:, 0].sum()
 
     def failure(self) -> str | None:
         """Return the reason why the populations cannot be trusted, or None if they can."""
