@@ -322,7 +322,10 @@ def _listed(values: np.ndarray) -> str:
 
 
 def _description(state: State) -> str:
-    """Return in words what two states must share to have an overlap."""
+    """Return a state's electron count, boundary, and dimension or flux in words.
+
+    Two states have an overlap only if these are the same.
+    """
     shells = state.shells
     where = f"at flux {shells.flux}" if shells.flux else f"in D = {shells.dim}"
     is_antiperiodic = not shells.flux and shells.degrees[0] % 1

@@ -270,6 +270,6 @@ def _real(array: np.ndarray) -> np.ndarray:
 
 
 def _reserve(search: DavidsonSettings, doubles: float) -> None:
-    """Raise MemoryError if this many doubles pass the search's `max_memory`."""
+    """Raise MemoryError if this many floats of 8 bytes pass the search's `max_memory`."""
     limit = max(search.max_memory, FREE_WORKSPACE)
     require_memory(doubles, limit, "The trial vectors", "Ask for fewer roots")

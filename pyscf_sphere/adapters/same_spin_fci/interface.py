@@ -232,5 +232,5 @@ class VectorMethods(direct_spin1.FCISolver):
 
 
 def as_pyscf(vector: Array, spin: int) -> Array:
-    """Return a flat vector of this spin in PySCF's shape, (alpha strings, beta strings)."""
+    """Return a flat CI vector in PySCF's shape: a column if spin is 0 (alpha), else a row."""
     return vector.reshape((1, -1) if spin else (-1, 1)).view(direct_spin1.FCIvector)

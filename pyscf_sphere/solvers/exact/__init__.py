@@ -3,11 +3,13 @@
     shells, multipoles    the orbitals |l m>, and the matrices of harmonics between them
     operators             H, L² and S², each as a one-electron and a two-electron part
     terms                 which terms (L, S, parity) exist, and how many levels each has
-    determinants          the determinants of one sector, and their addresses
+    labels, determinants  the determinants of one sector, and their addresses
     subspace, product     an operator times a vector, without storing the operator
-    search, memory        the lowest levels, and the memory that finding them takes
+    request, memory       the subspaces that hold the wanted levels, and the memory that they take
+    search, found         the lowest levels, and their terms
     state                 one eigenstate: its overlaps and expectation values
     real_states           eigenstates in real harmonics, as trial functions for Monte Carlo
+    landau_levels         the shells and the Hamiltonian of Haldane's sphere
     jack, entanglement    model states and entanglement spectra of the quantum Hall effect
 
 `same_spin` is full CI for any integrals, where angular momentum is not conserved.

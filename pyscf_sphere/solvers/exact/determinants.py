@@ -31,7 +31,10 @@ class Strings:
     """
 
     def __init__(self, orbitals: np.ndarray, orbital_labels: np.ndarray, counts: range) -> None:
-        """List the strings of these `orbitals` that have one of the electron `counts`."""
+        """List every way to occupy these spin `orbitals` with one of the electron `counts`.
+
+        They are sorted into classes of equal quantum numbers, the sums of `orbital_labels`.
+        """
         self.orbitals, self.counts, size = orbitals, counts, len(orbitals)
         self._lists = [all_strings(size, k) for k in counts]
         lengths = [len(strings) for strings in self._lists]
@@ -52,7 +55,7 @@ class Strings:
             self.rank_terms[k, reachable] = [math.comb(p, k + 1) for p in reachable]
 
     def index(self, count: np.ndarray | int, rank: np.ndarray) -> np.ndarray:
-        """Return the index of the string that has `count` electrons and this rank among those."""
+        """Return a string's place in this table, from its length and its rank among those."""
         return self._sorted[self._firsts[count - self.counts[0]] + rank]
 
     def occupied(self, width: int, at_end: bool) -> np.ndarray:
@@ -80,9 +83,10 @@ class Strings:
 
 
 def groups_of(shells: Shells, n_up: int, n_down: int) -> list[tuple[np.ndarray, range]]:
-    """Return the two groups' spin orbitals, with the electron counts that their strings need.
+    """Divide the spin orbitals in two groups: by spin, or for one spin by the sign of m.
 
-    Those include the strings that are left when a pair of electrons is removed.
+    Each comes with the range of electron counts that it can hold in a determinant, or in what is
+    left of one when a pair is removed.
     """
     if n_down:
         spins = np.arange(2 * shells.size).reshape(2, -1)
@@ -92,7 +96,10 @@ def groups_of(shells: Shells, n_up: int, n_down: int) -> list[tuple[np.ndarray, 
 
 
 def halves(first: np.ndarray, second: np.ndarray, n: int) -> list[tuple[np.ndarray, range]]:
-    """Return two groups of spin orbitals, with the counts of n electrons that move between them."""
+    """Return each of two sets of spin orbitals with the range of electron counts that it needs.
+
+    The n electrons, or n − 2 when a pair is removed, are divided between the sets in any way.
+    """
     return [
         (own, range(max(n - 2 - len(other), 0), min(n, len(own)) + 1))
         for own, other in ((first, second), (second, first))
@@ -100,7 +107,7 @@ def halves(first: np.ndarray, second: np.ndarray, n: int) -> list[tuple[np.ndarr
 
 
 class Space:
-    """The strings from which all determinants of n_up and n_down ≤ n_up electrons are made."""
+    """The tables of occupied orbitals (strings) that make determinants of n_up ≥ n_down."""
 
     def __init__(
         self,
@@ -109,7 +116,7 @@ class Space:
         n_down: int,
         groups: list[tuple[np.ndarray, range]] | None = None,
     ) -> None:
-        """List the strings of the two `groups`, which are by default those of `groups_of`."""
+        """List the occupations of two groups of spin orbitals, by default those of `groups_of`."""
         self.shells, self.n_up, self.n_down, self.n = shells, n_up, n_down, n_up + n_down
         self.orbital_labels = labels.of_spin_orbitals(shells)
         self.first, self.second = (
@@ -133,7 +140,7 @@ class Sector:
     """
 
     def __init__(self, space: Space, weight: tuple[int, ...], is_odd: bool) -> None:
-        """Pair each class of the first group with the class that completes the sector's label."""
+        """Lay out the determinants with this 2Lz in each plane and this parity, in dense blocks."""
         self.space, self.weight, self.is_odd = space, weight, is_odd
         first, second = space.first, space.second
         self.label = labels.pack(space.n_up, space.n_down, weight, is_odd)
@@ -147,7 +154,7 @@ class Sector:
         self._starts = first.starts[found], second.starts[partners[found]]
 
     def chunks(self) -> Iterator[np.ndarray]:
-        """Yield all addresses in order, in chunks that are small enough to list."""
+        """Yield the indices 0 to size − 1 of the determinants, a few thousand at a time."""
         return (np.arange(i, min(i + CHUNK, self.size)) for i in range(0, self.size, CHUNK))
 
     def determinants(self, addresses: np.ndarray) -> np.ndarray:

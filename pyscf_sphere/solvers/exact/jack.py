@@ -39,7 +39,10 @@ def pfaffian(shell: Shells, n: int) -> State:
 
 
 def _jack(shell: Shells, root: np.ndarray, g: float) -> State:
-    """Return the normalised Jack state of L = 0 whose root has these occupied orbitals."""
+    """Return the normalised Jack polynomial of L = 0 as a state, for the Jack parameter 1/(g + 1).
+
+    `root` lists the occupied orbitals of its dominant determinant.
+    """
     sector = Sector(Space(shell, len(root), 0), (0,), False)
     orbits = Orbits(sector, Pairs(sector.space), half_turn=True)
     subspace = Subspace(orbits, workers=threads.thread_count())

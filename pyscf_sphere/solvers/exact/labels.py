@@ -17,24 +17,24 @@ MASK = 2 ** (PARITY_SHIFT + 1) - 1
 
 
 def pack(n_up: ArrayLike, n_down: ArrayLike, weights: ArrayLike, odd: ArrayLike) -> np.ndarray:
-    """Return the labels of these quantum numbers. The doubled `weights` are (..., planes)."""
+    """Return the electron counts, 2m of each plane (..., planes) and parity as one integer."""
     up, down, weights, odd = (np.asarray(x, dtype=np.int64) for x in (n_up, n_down, weights, odd))
     spatial = (weights << _weight_shifts(weights.shape[-1])).sum(axis=-1) + (odd << PARITY_SHIFT)
     return (up + (down << COUNT_BITS) + spatial) & MASK
 
 
 def electrons(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the numbers of electrons of spin up and of spin down in each label."""
+    """Return the numbers of electrons of spin up and of spin down, from the integers of `pack`."""
     return labels % 2**COUNT_BITS, (labels >> COUNT_BITS) % 2**COUNT_BITS
 
 
 def spatial_part(labels: np.ndarray) -> np.ndarray:
-    """Return the weight and the parity of each label, as one integer without the spins."""
+    """Return the integers of `pack` without the electron counts: angular momenta and parity."""
     return labels >> 2 * COUNT_BITS
 
 
 def weights_and_parity(labels: np.ndarray, planes: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the doubled weights (count, planes) in the labels, and 1 for each odd parity."""
+    """Unpack the integers of `pack`: return 2m (count, planes), and 1 for each odd parity."""
     half = 2 ** (WEIGHT_BITS // planes - 1)
     positive = (labels + pack(0, 0, np.full(planes, half), 0)) & MASK
     digits = (positive[:, None] >> _weight_shifts(planes)) % (2 * half)
@@ -42,7 +42,7 @@ def weights_and_parity(labels: np.ndarray, planes: int) -> tuple[np.ndarray, np.
 
 
 def of_spin_orbitals(shells: Shells) -> np.ndarray:
-    """Return the label of each spin orbital, shape (2 size,): first spin up, then spin down."""
+    """Return each spin orbital's quantum numbers as an integer of `pack`, spin up first."""
     return pack([[1], [0]], [[0], [1]], shells.weights, shells.odd).ravel()
 
 
@@ -54,5 +54,5 @@ def find(known: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]
 
 
 def _weight_shifts(planes: int) -> np.ndarray:
-    """Return the lowest bit of each plane's weight."""
+    """Return the bit at which each plane's angular momentum starts in an integer of `pack`."""
     return 2 * COUNT_BITS + WEIGHT_BITS // planes * np.arange(planes)

@@ -47,7 +47,7 @@ def rounded(number: int) -> str:
 
 
 def _multipoles(shells: Shells) -> float:
-    """Return the words of the multipoles, and of the lists of pairs."""
+    """Return the memory, in 8-byte words, of the matrices <p|Y_k|q> and the orbital pairs."""
     size, degree = shells.size, round(2 * shells.degrees[-1])
     if (
         shells.dim > 2
@@ -57,7 +57,7 @@ def _multipoles(shells: Shells) -> float:
 
 
 def _strings(request: Request) -> float:
-    """Return the words of the two groups of strings, with their creation tables."""
+    """Return the memory, in 8-byte words, of the lists of occupied orbitals and their a⁺ tables."""
     words = 0.0
     for orbitals, counts in groups_of(request.shells, *request.electrons):
         strings = [_choose(len(orbitals), k) for k in counts]
@@ -66,7 +66,7 @@ def _strings(request: Request) -> float:
 
 
 def _pair_matrices(request: Request) -> float:
-    """Return the words of the pair matrices of H, L² and S², and of their combinations."""
+    """Return the memory, in 8-byte words, of the two-electron matrices of H, L² and S²."""
     shells = request.shells
     singles, counts = np.unique(labels.pack(0, 0, shells.weights, shells.odd), return_counts=True)
     sums = np.unique((singles[:, None] + singles) & labels.MASK, return_inverse=True)[1]
@@ -84,7 +84,7 @@ def _pair_matrices(request: Request) -> float:
 
 
 def _vectors(request: Request) -> float:
-    """Return the words that grow with the number of determinants."""
+    """Return the memory, in 8-byte words, of the arrays with an entry for each determinant."""
     size, symmetry = largest_sector(request), next(iter(request.subspaces))
     reduced = size / 2 ** (abs(symmetry.turn_sign) + abs(symmetry.flip_sign))
     count = min(request.count, sum(sum(terms.values()) for terms in request.subspaces.values()))

@@ -70,7 +70,7 @@ def polar_functions(l: np.ndarray, m: np.ndarray | float, q: float, cos: np.ndar
 
 
 def angular_momenta(shells: Shells) -> np.ndarray:
-    """Return the tensors c (size, size, t) of the scalar product l₁·l₂, summed over all planes."""
+    """Return matrices c (size, size, t) with <pr| l₁·l₂ |qs> = Σ_t c[p,q,t] c[s,r,t]."""
     if shells.dim > 2:
         blocks = zip(*(_generators(shells.dim, int(l)) for l in shells.degrees))
         matrices = np.array([1j * scipy.linalg.block_diag(*plane) for plane in blocks])
@@ -89,7 +89,7 @@ def in_real_harmonics(shells: Shells) -> np.ndarray:
 
 @functools.cache
 def _complex_shell(dim: int, l: float) -> np.ndarray:
-    """Return one shell's orbitals of definite weight, as columns over its real harmonics."""
+    """Return one shell's orbitals of definite m, as columns over its real harmonics."""
     weights = Shells(dim, (l,)).weights
     if dim > 2:
         return _weight_vectors(dim, int(l))
@@ -155,10 +155,11 @@ def _multipoles_of_higher_spheres(shells: Shells) -> Multipoles:
 
 
 def _compressed(shells: Shells, matrices: np.ndarray) -> np.ndarray:
-    """Return the fewest tensors c (size, size, t) that give Σ_K B_K(1) B_K(2).
+    """Return the fewest real c (size, size, t) with <pr| Σ_K B_K B_K |qs> = Σ_t c[p,q,t] c[s,r,t].
 
-    The B_K are Hermitian `matrices` over real harmonics. Between complex orbitals each is real
-    or imaginary, and only a few of their combinations transfer any one weight.
+    The B_K are one-electron Hermitian `matrices` over real harmonics, and p, q, r, s are orbitals
+    of definite m. Between those each B_K is real or imaginary, and only a few combinations transfer
+    any one m.
     """
     orbitals = in_real_harmonics(shells)
     matrices = orbitals.conj().T @ matrices @ orbitals

@@ -54,7 +54,10 @@ class Pairs:
         self._matrices: WeakKeyDictionary[Operator, dict[int, np.ndarray]] = WeakKeyDictionary()
 
     def matrix(self, operator: Operator, index: int) -> np.ndarray:
-        """Return the operator's matrix V among the pairs of class `index`."""
+        """Return an operator's antisymmetrised matrix among orbital pairs of equal quantum numbers.
+
+        `index` numbers that set of pairs. Each carries 1 / (n − 1) of its one-electron energy.
+        """
         known = self._matrices.setdefault(operator, {})
         if index not in known:
             start, size = self.starts[index], self.sizes[index]
@@ -80,7 +83,10 @@ class Product:
     """
 
     def __init__(self, sector: Sector, pairs: Pairs, half_turn: bool, spin_flip: bool) -> None:
-        """List the blocks, using the symmetries that are marked."""
+        """List the blocks of (n − 2)-electron determinants over which an operator's sum runs.
+
+        With `half_turn` or `spin_flip`, only one of two blocks that it exchanges is listed.
+        """
         self.sector, self.pairs = sector, pairs
         first, second = sector.space.first, sector.space.second
         rests = (sector.label - first.labels[:, None]) & labels.MASK
@@ -107,7 +113,7 @@ class Product:
         self.costs = first.sizes[a] * second.sizes[b] * pairs.sizes[pair]  # gathered elements
 
     def matrices(self, operators: Combination) -> np.ndarray:
-        """Return the pair matrices V that the blocks need of a sum of operators, as one array."""
+        """Return the two-electron matrices of a sum of operators, as one flat array for `add`."""
         areas = self.pairs.sizes[self.classes] ** 2
         flat = np.zeros(areas.sum())
         for index, part in zip(self.classes, np.split(flat, np.cumsum(areas)[:-1])):
@@ -135,11 +141,11 @@ class Product:
 
     @cached_property
     def _groups(self) -> list[library.Struct]:
-        """The two groups of strings, as the struct Group of product.c."""
+        """The tables of a⁺ and of addresses for both groups of orbitals, as C structs."""
         return [library.Struct(len(s.orbitals), s.creation, part) for s, part in self._parts()]
 
     def _parts(self) -> list[tuple[Strings, np.ndarray]]:
-        """Return each group of strings, with each string's part of a determinant's address."""
+        """Return both groups' tables of occupied orbitals, each with its terms of an address."""
         space = self.sector.space
         return [(space.first, self.sector.row_addresses), (space.second, space.second.positions)]
 
@@ -160,7 +166,11 @@ class Product:
 def _create(
     group: Strings, parts: np.ndarray, strings: np.ndarray, creations: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the signs and address parts, (strings, pairs), of strings with electrons added."""
+    """Apply up to two creation operators to each string of occupied orbitals.
+
+    `creations` (pairs, 2) holds the orbitals, or −1 for none. Returns the signs, which are 0 if an
+    orbital is occupied, and the new strings' entries of `parts`, each (strings, pairs).
+    """
     entries = np.repeat(strings[:, None] + 1, len(creations), axis=1)
     for orbitals in creations.T:
         i, j = np.nonzero((entries != 0) & (orbitals >= 0))

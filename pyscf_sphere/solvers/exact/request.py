@@ -15,7 +15,7 @@ from .terms import Census, Term, casimir
 
 
 class Symmetry(NamedTuple):
-    """The labels of a subspace. A sign is 0 if the sector does not have that symmetry."""
+    """The conserved quantum numbers of a subspace. A sign is 0 if that operation is no symmetry."""
 
     weight: tuple[int, ...]  # doubled
     is_odd: bool
@@ -51,17 +51,17 @@ class Request:
 
     @property
     def fixes_weight(self) -> bool:
-        """Whether each term is sought in the sector of its own highest weight."""
+        """Whether each term is sought among determinants of Lz = L, and not of the least Lz."""
         return self.L is not None or self.shells.dim != 2
 
     @cached_property
     def census(self) -> Census:
-        """The numbers of determinants by label."""
+        """The numbers of determinants for each Sz, Lz and parity."""
         return Census(self.shells, *self.electrons)
 
     @cached_property
     def subspaces(self) -> dict[Symmetry, dict[Term, int]]:
-        """The subspaces by ascending weight, each with its wanted terms and their level counts."""
+        """The symmetry subspaces to search, each with the number of levels of each wanted term."""
         shells, (n_up, n_down) = self.shells, self.electrons
         found: dict[Symmetry, dict[Term, int]] = {}
         for term, levels in self.census.terms().items():

@@ -22,6 +22,7 @@ from ...native.progress import reporting
 from ...native.serial import serial_if_small
 from ..davidson import (
     DENSE_PER_ROOT,
+    SMALLEST_SPACE,
     DavidsonSettings,
     Roots,
     coupling_strength,
@@ -30,12 +31,13 @@ from ..davidson import (
 )
 from . import memory, operators
 from .determinants import Sector, Space
+from .found import PURITY, SPIN_FACTOR, Found
 from .operators import Combination, Operator
 from .product import Pairs
 from .request import Request, Symmetry
 from .state import State
 from .subspace import Orbits, Subspace
-from .terms import Term, casimir, contains_weight
+from .terms import casimir, contains_weight
 
 # Residuals are relative to the rms norm of a row of H's off-diagonal part.
 RESIDUAL = 1e-7
@@ -44,69 +46,16 @@ FIRST_PENALTY = 1 / 200  # in the same unit
 LEVEL_SHIFT = 0.02  # of the preconditioner, in the same unit
 START_WIDTH = 0.3  # of the diagonal elements that a random start favours, in the same unit
 PENALTY_GROWTH = 4
-SPIN_FACTOR = 2 * math.pi  # irrational, so that L² + SPIN_FACTOR S² tells all terms apart
-PURITY = 1e-5  # how close to a term's value of that operator a root must be
+PENALTY_STEPS = 40
+ROUGH_EXCESS = 0.5  # of <L²> in a rough root; the next L adds 2 or more
 DENSE_SIZE = 120  # a subspace up to this size is diagonalised whole
 MAX_CYCLES = 20000
 LARGEST_SPACE = 12  # Davidson vectors for one root, if there is memory to spare
 SMALL_SECTOR = 100_000  # determinants; below this, threads cost more than they save
 
 
-@dataclasses.dataclass
-class Found:
-    """What is known of one subspace.
-
-    Attributes:
-        terms: The number of levels that it has of each wanted term.
-        energies, vectors: The converged roots so far, with the vectors in batches of rows.
-        squares: The matrix of L² + SPIN_FACTOR S² among them.
-        levels: The energy, the term, and the coefficients over the roots, of each level.
-        bound: No level that is missing from `levels` is lower than this.
-        penalty: The λ that has sufficed so far.
-    """
-
-    terms: dict[Term, int]
-    energies: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(0))
-    vectors: list[np.ndarray] = dataclasses.field(default_factory=list)
-    squares: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros((0, 0)))
-    levels: list[tuple[float, Term, np.ndarray]] = dataclasses.field(default_factory=list)
-    bound: float = -math.inf
-    penalty: float = 0.0
-
-    @property
-    def has_mixtures(self) -> bool:
-        """Whether some roots are mixtures of terms, whose degenerate partners are missing."""
-        return len(self.levels) < len(self.energies)
-
-    def without_roots(self, rows: np.ndarray) -> np.ndarray:
-        """Return the rows, from which the roots so far have been projected out in place."""
-        for batch in self.vectors:
-            rows -= (rows @ batch.T) @ batch
-        return rows
-
-    def add(self, energies: np.ndarray, vectors: np.ndarray, images: np.ndarray, dim: int) -> None:
-        """Add roots, whose `images` are under L² + SPIN_FACTOR S², and sort all roots by term."""
-        self.energies = np.append(self.energies, energies)
-        self.vectors.append(vectors)
-        self.squares = np.pad(self.squares, (0, len(vectors)))
-        self.squares[-len(vectors) :] = np.hstack([images @ batch.T for batch in self.vectors])
-        values, states = np.linalg.eigh(self.squares, UPLO="L")
-        self.levels, is_mixed = [], np.ones(len(values), bool)
-        for term in self.terms:
-            expected = casimir(dim, term.weight) + SPIN_FACTOR * term.S * (term.S + 1)
-            if (is_term := abs(values - expected) < PURITY).any():
-                own = states[:, is_term]
-                levels, mixing = np.linalg.eigh(own.T * self.energies @ own)
-                self.levels += [(e, term, c) for e, c in zip(levels.tolist(), (own @ mixing).T)]
-                is_mixed &= ~is_term
-        # A mixture of terms is part of a degenerate set of roots, of which some are still missing.
-        mixed = self.energies @ states[:, is_mixed] ** 2
-        highest = max((energy for energy, _, _ in self.levels), default=math.inf)
-        self.bound = mixed.min() if len(mixed) else highest
-
-
 class Search:
-    """The search for the levels of one request."""
+    """The search for the lowest levels with given quantum numbers, over all symmetry subspaces."""
 
     def __init__(self, request: Request, hamiltonian: Operator, max_memory: float) -> None:
         """Prepare the search. `max_memory` (MB) must be at least what `memory.megabytes` gives."""
@@ -147,7 +96,7 @@ class Search:
         return energies[self.request.count - 1] if len(energies) >= self.request.count else math.inf
 
     def _subspace(self, symmetry: Symmetry) -> Subspace:
-        """Return the subspace that has these labels."""
+        """Return the basis of the states that have these conserved quantum numbers."""
         weight, is_odd, turn, flip = symmetry
         kept = [o for o in self.orbits if (o.sector.weight, o.sector.is_odd) == (weight, is_odd)]
         if not kept:
@@ -189,7 +138,11 @@ class Search:
         return min(share, 1 + int(self.davidson_words / subspace.size / memory.VECTORS_PER_ROOT))
 
     def _close_higher_weights(self, symmetry: Symmetry) -> None:
-        """Mark as done the subspaces whose terms have members in this one, which is too high."""
+        """Skip the subspaces of higher angular momentum, after finding no low root in this one.
+
+        For D > 2, each of their multiplets has a member in this subspace, so none can be low
+        either.
+        """
         for other, found in self.found.items():
             is_alike = (other.is_odd, other.flip_sign) == (symmetry.is_odd, symmetry.flip_sign)
             dim = self.request.shells.dim
@@ -197,7 +150,7 @@ class Search:
                 found.bound = math.inf
 
     def _penalty(self, symmetry: Symmetry) -> tuple[Combination, float]:
-        """Return the operator that is least for the wanted L and S, and its value for those."""
+        """Return the sum of L² and S² that lifts unwanted terms, and its value for the wanted."""
         request, penalty, least = self.request, {}, 0.0
         if request.fixes_weight and request.shells.dim > 1:
             penalty[self.l_squared], least = 1.0, casimir(request.shells.dim, symmetry.weight)
@@ -209,11 +162,16 @@ class Search:
     def _next_roots(
         self, symmetry: Symmetry, subspace: Subspace, count: int, ceiling: float
     ) -> Roots:
-        """Return the next `count` roots of the wanted terms. Those above `ceiling` are rough."""
+        """Return a subspace's next `count` eigenpairs of the wanted L and S.
+
+        Those above the energy `ceiling` are not converged further. Higher L and S are lifted by
+        adding L² and S² to H, with a factor that grows until no root has them.
+        """
         found, (penalty, least) = self.found[symmetry], self._penalty(symmetry)
         plain = {self.hamiltonian: 1.0}
         unit = coupling_strength(subspace.operator(plain), subspace.diagonal(plain))
-        space = min(LARGEST_SPACE, int(self.davidson_words / subspace.size / (2 * count)))
+        affordable = int(self.davidson_words / subspace.size / (2 * count))
+        space = max(SMALLEST_SPACE, min(LARGEST_SPACE, affordable))
         settings = DavidsonSettings(
             unit=unit,
             residual=RESIDUAL * unit,
@@ -226,7 +184,7 @@ class Search:
         )
         is_dense = settings.is_dense(subspace.size, count)
         stages = [ROUGH_RESIDUAL, RESIDUAL] if penalty and not is_dense else [RESIDUAL]
-        while True:
+        for _ in range(PENALTY_STEPS):
             lifted = plain | {op: found.penalty * c for op, c in penalty.items() if found.penalty}
             shift, start = found.penalty * least, None
             for residual in stages:
@@ -237,13 +195,14 @@ class Search:
                 start, below = roots.vectors, roots.vectors[roots.values <= ceiling + shift]
                 if penalty and len(below):
                     excess = np.sum(below * subspace.operator(penalty)(below), axis=1) - least
-                    if excess.max() > (PURITY / 10 if residual == RESIDUAL else 0.5):
+                    if excess.max() > (PURITY / 10 if residual == RESIDUAL else ROUGH_EXCESS):
                         break
             else:
                 return roots._replace(values=roots.values - shift)
             # With a weak interaction the gaps are those of the diagonal, and larger than the unit.
             scale = max(unit, 1e-6 * np.ptp(subspace.diagonal(plain)), 1e-6 * abs(roots.values[0]))
             found.penalty = PENALTY_GROWTH * found.penalty or FIRST_PENALTY * scale
+        raise RuntimeError("The levels of this L and S did not separate from those of higher ones")
 
     def _solve(
         self,

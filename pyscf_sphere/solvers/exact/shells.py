@@ -57,12 +57,12 @@ class Shells:
 
     @property
     def has_parity(self) -> bool:
-        """Whether inversion gives a label of its own. On the ring it is a rotation."""
+        """Whether parity is conserved apart from Lz: not with a monopole, nor on the ring."""
         return self.dim > 1 and not self.flux
 
     @cached_property
     def odd(self) -> np.ndarray:
-        """For each orbital, 1 if inversion changes its sign and parity is a label, or else 0."""
+        """For each orbital, 1 if it has odd parity. All are 0 unless `has_parity`."""
         return self.l.astype(np.int64) % 2 * self.has_parity
 
     def half_turn(self) -> tuple[np.ndarray, np.ndarray]:
@@ -87,10 +87,10 @@ class Shells:
 
 
 def _shell_weights(dim: int, l: float) -> list[tuple[int, ...]]:
-    """Return the doubled weights of the harmonics of degree l in ascending order, with repeats.
+    """Return 2m in each plane of rotation for every harmonic of degree l, in ascending order.
 
-    A harmonic of weight m is Π (x ± iy)^|m_i| times one of the harmonic polynomials of the
-    remaining degree in the planes' squared radii and, if there is one, the unpaired axis.
+    Such a harmonic is Π (x ± iy)^|m_i| times one of the harmonic polynomials of the remaining
+    degree in the planes' squared radii and, if there is one, the unpaired axis.
     """
     top = round(2 * l)
     if dim <= 2:

@@ -18,7 +18,7 @@ from .terms import Term
 
 @dataclass(frozen=True, eq=False, repr=False)
 class State:
-    """A normalised state of definite term, with n_up ≥ n_down electrons and this doubled weight.
+    """A normalised state of definite term, with n_up ≥ n_down electrons and 2Lz = `weight`.
 
     It holds no tables, so it is small to keep and to pickle. `sector()` builds them.
     """
@@ -129,7 +129,7 @@ class State:
         return np.array([total + scalar + aligned, total - scalar - aligned]) / 2
 
     def _sector(self, n_up: int, n_down: int, weight: tuple[int, ...]) -> Sector:
-        """Return the sector of these electrons and this weight, with the state's own parity."""
+        """Return the determinants of these electrons and this 2Lz, with the state's own parity."""
         is_odd = self.shells.has_parity and self.term.parity == -1
         return Sector(Space(self.shells, n_up, n_down), weight, is_odd)
 

@@ -28,7 +28,7 @@ class Orbits:
     def __init__(
         self, sector: Sector, pairs: Pairs, half_turn: bool = False, spin_flip: bool = False
     ) -> None:
-        """Find the orbits under the operations that are marked."""
+        """Group the determinants that a turn by π about y, or a spin flip, maps to each other."""
         if sector.size + TILE >= 2**31:
             raise NotImplementedError(f"A sector has 2³¹ determinants at most, not {sector.size:,}")
         self.sector, self.half_turn, self.spin_flip = sector, half_turn, spin_flip
@@ -76,10 +76,13 @@ class Orbits:
 
 
 class Subspace:
-    """The states of a sector that have given signs under the half turn and the spin flip."""
+    """The states of fixed Lz, Sz and parity that have given signs (−1)^L and (−1)^S.
+
+    Its basis is the combinations of determinants that a half turn and a spin flip exchange.
+    """
 
     def __init__(self, orbits: Orbits, turn_sign: int = 1, flip_sign: int = 1, workers: int = 1):
-        """Keep the orbits that have a combination with these signs. `workers` limits threads."""
+        """Keep the combinations of determinants that have these signs. `workers` limits threads."""
         self.orbits, self.sector = orbits, orbits.sector
         signs = np.kron(
             [1, flip_sign][: 1 + orbits.spin_flip], [1, turn_sign][: 1 + orbits.half_turn]
@@ -130,12 +133,12 @@ class Subspace:
 
     @cached_property
     def _buffers(self) -> tuple[np.ndarray, np.ndarray]:
-        """A vector over the determinants for the factor, and one for each thread's result."""
+        """The work arrays of H x over the determinants: x, and a result for each thread."""
         length = self.sector.size + TILE
         return np.zeros(length), np.zeros((self.workers, length))
 
     def _expand(self, coefficients: np.ndarray, vector: np.ndarray) -> None:
-        """Write the coefficients of the symmetrised combinations into `vector`."""
+        """Write the state with these symmetrised coefficients into a `vector` of determinants."""
         if library.compiled():
             return self._on_orbits("exact_expand", lambda part: (coefficients[part], vector))
         addresses, weights = self._combinations()
@@ -151,13 +154,16 @@ class Subspace:
         coefficients[:] = np.sum(weights * vectors.sum(axis=0)[addresses], axis=1)
 
     def _combinations(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return the addresses and the weights of the normalised combinations: the reference."""
+        """Return each symmetrised combination's determinants and coefficients, in NumPy."""
         repeats = np.sum(self._members == self._members[:, :1], axis=1, keepdims=True)
         norms = np.sqrt(repeats * self._members.shape[1])
         return abs(self._members) - 1, np.sign(self._members) / norms
 
     def _on_orbits(self, kernel: str, arguments: Callable[[slice], tuple]) -> None:
-        """Run a C kernel on each thread's share of the orbits, with these further arguments."""
+        """Run a C kernel over the symmetrised combinations, with a share for each thread.
+
+        `arguments` gives the kernel's further arguments for one share.
+        """
 
         def work(part: slice, _: int) -> None:
             """Run the kernel on one share."""

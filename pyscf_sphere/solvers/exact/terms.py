@@ -24,7 +24,10 @@ LETTERS = "SPDFGHIKLMNOQRTUV"
 
 
 class Term(NamedTuple):
-    """The doubled highest weight in each plane, the total spin S, and the parity if it has one."""
+    """The angular momentum, the total spin S, and the parity of a level, if it has one.
+
+    A doubled highest weight holds 2m of the top member for each plane; on the sphere it is (2L,).
+    """
 
     weight: tuple[int, ...]
     S: float
@@ -47,7 +50,10 @@ def symbol(L: float, S: float, parity: int | None) -> str:
 
 
 def casimir(dim: int, weight: tuple[int, ...]) -> float:
-    """Return the eigenvalue of L² for this doubled highest weight: L(L + 1) on the sphere."""
+    """Return the eigenvalue of L² on the D-sphere, which is L(L + 1) for D = 2.
+
+    `weight` is 2m of the multiplet's top member, in each plane of rotation.
+    """
     return float(np.dot(weight, weight + 2 * _rho(dim)) / 4)
 
 
@@ -63,9 +69,9 @@ def degeneracy(dim: int, weight: tuple[int, ...]) -> int:
 
 
 def contains_weight(dim: int, highest: tuple[int, ...], weight: tuple[int, ...]) -> bool:
-    """Return whether a multiplet with this `highest` weight has a member of the other `weight`.
+    """Return whether the multiplet whose top member has 2m = `highest` has one with 2m = `weight`.
 
-    Both are doubled highest weights of states with the same parity.
+    Both list every plane of rotation, and are top members of multiplets of the same parity.
     """
     difference = np.subtract(highest, weight)
     sums = np.cumsum(difference)
@@ -73,10 +79,10 @@ def contains_weight(dim: int, highest: tuple[int, ...], weight: tuple[int, ...])
 
 
 class Census:
-    """The numbers of determinants of n electrons by label, for at most `n_down` of spin down."""
+    """The numbers of determinants of n electrons by Sz, Lz and parity, up to n_down spins down."""
 
     def __init__(self, shells: Shells, n_up: int, n_down: int) -> None:
-        """Count the determinants, by multiplying out Π (1 + x^label) over the spin orbitals."""
+        """Count the determinants without listing them, by adding one spin orbital after another."""
         self.shells, self.n = shells, n_up + n_down
         orbitals = labels.of_spin_orbitals(shells)[: shells.size * (2 if n_down else 1)]
         self.labels, self.counts, left = np.zeros(1, np.int64), np.ones(1), len(orbitals)
@@ -90,7 +96,7 @@ class Census:
             self.counts = np.bincount(index, counts[viable]).astype(float)
 
     def determinants(self, wanted: np.ndarray) -> np.ndarray:
-        """Return the number of determinants that have each of the `wanted` labels."""
+        """Return how many determinants have each set of quantum numbers, given by `labels.pack`."""
         index, found = labels.find(self.labels, wanted)
         return self.counts[index] * found
 

@@ -24,10 +24,10 @@ ROWS_AT_ONCE = 64  # of W; bounds the index arrays
 
 
 class Hamiltonian:
-    """The determinants of n electrons of one spin, and the pair matrix W in its symmetry blocks."""
+    """The determinants of n electrons of one spin, and H as matrices among pairs of orbitals."""
 
     def __init__(self, h1e: np.ndarray, eri: np.ndarray, n: int, labels: np.ndarray) -> None:
-        """Build W from h1e (norb, norb), eightfold packed eri, and the orbitals' labels."""
+        """Build the pair matrices from h1e, eightfold packed eri, and the orbitals' symmetries."""
         self.norb = norb = len(h1e)
         self.constant, self.phases = 0.0, np.ones(math.comb(norb, n), dtype=np.int8)
         if 2 * n <= norb:
@@ -50,10 +50,10 @@ class Hamiltonian:
 
 
 class Sector:
-    """The Hamiltonian among determinants of one label, with its `diagonal`."""
+    """The Hamiltonian among the determinants of one reflection symmetry, with its `diagonal`."""
 
     def __init__(self, h: Hamiltonian, addresses: np.ndarray) -> None:
-        """Tabulate the gathers for the determinants at these addresses."""
+        """Tabulate the removal of each electron pair from the determinants at `addresses`."""
         size, label = len(addresses), h.labels[addresses[0]]
         self._constant, self.diagonal = h.constant, np.full(size, h.constant)
         self._terms = []  # each block of W, with the sparse matrix that takes c to its block of D
@@ -81,10 +81,10 @@ class Sector:
 
 
 class _Groups:
-    """Strings grouped by label: each one's label and position in its group, and the group sizes."""
+    """Determinants grouped by reflection symmetry, with the position of each in its group."""
 
     def __init__(self, strings: np.ndarray, orbital_labels: np.ndarray) -> None:
-        """Group the strings (count, electrons) by the labels of their orbitals."""
+        """Group the occupied orbitals (count, electrons), given each orbital's symmetry."""
         self.labels = string_labels(strings, orbital_labels)
         self.counts = np.bincount(self.labels, minlength=label_count(orbital_labels))
         self.positions = np.empty(len(strings), dtype=np.int64)
@@ -93,7 +93,10 @@ class _Groups:
 
 
 def _pair_matrix(h1e: np.ndarray, eri: np.ndarray, n: int, pairs: np.ndarray) -> np.ndarray:
-    """Return the matrix W of this module's equation, among the given pairs (count, 2)."""
+    """Return the antisymmetrised Hamiltonian of n electrons among these orbital pairs (count, 2).
+
+    Each pair carries 1 / (n − 1) of its one-electron energy. For one electron it is h1e itself.
+    """
     if n < 2:
         return h1e[np.ix_(pairs[:, 0], pairs[:, 0])] if n else np.zeros((len(pairs), len(pairs)))
     shared = h1e / (n - 1)

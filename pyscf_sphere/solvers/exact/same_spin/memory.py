@@ -21,19 +21,19 @@ def require(words: float, max_memory: float, norb: int, n: int) -> None:
 
 
 def integrals(nao: int, *, transformed: bool = False) -> int:
-    """Return the words of the packed repulsion integrals, and of their transformation if any."""
+    """Return the memory, in 8-byte words, of the repulsion integrals and any transformation."""
     return math.comb(nao + 1, 2) ** 2 * (5 if transformed else 1) // 2
 
 
 def states(norb: int, n: int, nroots: int) -> int:
-    """Return the words of the strings, the finished vectors, and the tables that rotate them."""
+    """Return the memory, in 8-byte words, of `nroots` CI vectors and their rotation."""
     ndet = math.comb(norb, n)
     moves = 2 * (norb - 1) * math.comb(norb - 2, n - 1) if 0 < n < norb else 0
     return ndet * (n // 2 + norb // 8 + 3 + 3 * min(nroots, ndet)) + moves
 
 
 def hamiltonian(labels: np.ndarray, n: int) -> float:
-    """Return the words of the integrals, W, the strings, and the largest sector's tables."""
+    """Return the memory, in 8-byte words, of applying H, given the orbitals' symmetries."""
     norb = len(labels)
     sizes = strings_by_label(labels, n)
     n = min(n, norb - n)
@@ -47,7 +47,7 @@ def hamiltonian(labels: np.ndarray, n: int) -> float:
 
 
 def search(labels: np.ndarray, n: int, nroots: int, settings: DavidsonSettings) -> float:
-    """Return the words of a whole search: the Hamiltonian, Davidson's subspace and the roots."""
+    """Return the memory, in 8-byte words, of finding `nroots` states by Davidson's method."""
     sizes = strings_by_label(labels, n)
     size = int(sizes.max())
     count = min(nroots, size)
@@ -57,7 +57,7 @@ def search(labels: np.ndarray, n: int, nroots: int, settings: DavidsonSettings) 
 
 
 def density(norb: int, n: int, rank: int) -> int:
-    """Return the words of a density matrix of `rank` particles, and of its intermediates."""
+    """Return the memory, in 8-byte words, of computing a density matrix of `rank` particles."""
     taken = math.comb(norb, rank)
     gathered = taken * math.comb(norb, n - rank) if n >= rank else 0
     tables = math.comb(norb, n) * (3 * math.comb(n, rank) + 2 * n)

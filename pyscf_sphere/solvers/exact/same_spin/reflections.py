@@ -35,20 +35,23 @@ def orbital_labels(h1e: np.ndarray, eri: np.ndarray) -> np.ndarray:
 
 
 def _eliminate(labels: np.ndarray, broken: int) -> np.ndarray:
-    """Return the labels with one reflection removed, such that the label `broken` becomes 0."""
+    """Return the orbitals' bit masks of odd reflections, after giving up one that is not conserved.
+
+    `broken` is the mask of a nonzero integral. In the new masks that becomes 0.
+    """
     pivot = broken & -broken
     return np.array([x ^ broken if x & pivot else x for x in labels], dtype=object)
 
 
 def _pair_kinds(labels: np.ndarray) -> np.ndarray:
-    """Return a small integer for each pair p >= q, equal where the pairs' labels are."""
+    """Return a small integer for each orbital pair p >= q, equal for equal reflection symmetry."""
     seen: dict[int, int] = {}
     p, q = np.tril_indices(len(labels))
     return np.array([seen.setdefault(x, len(seen)) for x in labels[p] ^ labels[q]])
 
 
 def _compact(labels: np.ndarray) -> np.ndarray:
-    """Return the labels as bytes, with the bits that are still in use renumbered from 0."""
+    """Return the orbitals' bit masks of odd reflections as bytes, without the unused bits."""
     used = np.bitwise_or.reduce(labels)
     bits = [bit for bit in range(len(labels)) if used >> bit & 1][:MAX_REFLECTIONS]
     packed = [sum((x >> bit & 1) << k for k, bit in enumerate(bits)) for x in labels]
@@ -56,17 +59,25 @@ def _compact(labels: np.ndarray) -> np.ndarray:
 
 
 def label_count(labels: np.ndarray) -> int:
-    """Return how many labels a string of these orbitals can have: a power of 2."""
+    """Return the number of symmetry sectors, 2^reflections, from the orbitals' bit masks."""
     return 1 << int(labels.max()).bit_length()
 
 
 def string_labels(strings: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """Return the label of each string (count, electrons), from those of the orbitals."""
+    """Return each determinant's symmetry: the exclusive or of its occupied orbitals' `labels`.
+
+    `strings` is (count, electrons). A reflection label has one bit for each conserved reflection,
+    set where the sign changes.
+    """
     return np.bitwise_xor.reduce(labels[strings], axis=1)
 
 
 def strings_by_label(labels: np.ndarray, n: int) -> np.ndarray:
-    """Return how many n-electron strings have each label, counted without listing them."""
+    """Return how many determinants of n electrons have each reflection symmetry.
+
+    A reflection label has one bit for each conserved reflection, set where the sign changes.
+    `labels` holds the orbitals'.
+    """
     every = np.arange(label_count(labels))
     counts = np.zeros((n + 1, len(every)))
     counts[0, 0] = 1
