@@ -17,7 +17,7 @@ from ..system.molecule import SphereMole
 
 @dataclass(eq=False)
 class CachedIntegrals:
-    """Repulsion integrals, or the path of their file, with the stamp of their molecule."""
+    """Repulsion integrals, or the path of their file, with the hash of their molecule."""
 
     array: np.ndarray | str
     stamp: str
@@ -65,21 +65,21 @@ def still_valid(
 
 
 class StampedOrbitals:
-    """A correlated solver's `mo_coeff`. New orbitals get the stamp of the solver's mean field."""
+    """A correlated solver's `mo_coeff`. Setting it notes which molecule the orbitals are for."""
 
     def __get__(self, solver: lib.StreamObject | None, owner: type) -> np.ndarray | None:
         """Return the orbitals."""
         return None if solver is None else solver.__dict__.get("mo_coeff")
 
     def __set__(self, solver: lib.StreamObject, value: np.ndarray | None) -> None:
-        """Store the orbitals where PySCF keeps them, and if they are new note their stamp."""
+        """Store the orbitals where PySCF keeps them, and note the hash of their molecule."""
         if value is not solver.mo_coeff and hasattr(solver, "_scf"):
             solver._orbital_stamp = orbital_stamp(solver._scf)
         solver.__dict__["mo_coeff"] = value
 
 
 def orbital_stamp(solver: lib.StreamObject) -> str:
-    """Return the `_state` of the molecule for which a solver's orbitals were computed."""
+    """Return the hash of the molecule for which a solver's orbitals were computed."""
     return getattr(solver, "_orbital_stamp", None) or solver.mol._state
 
 

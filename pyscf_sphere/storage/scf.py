@@ -70,7 +70,7 @@ class Checkpoint:
         return spins[:: -1 if self.mol.spin < 0 else 1]
 
     def all_results(self) -> dict[str, Any]:
-        """Return PySCF's `RESULTS`, computing the canonical orbitals if the file lacks them."""
+        """Return e_tot, mo_energy, mo_coeff and mo_occ by name, computing what the file lacks."""
         if not self.occupied:
             return self.results
         mol, log = self.mol, logger.new_logger(self.mol)
@@ -163,7 +163,7 @@ def write(path: Path, checkpoint: Checkpoint) -> None:
 
 
 def has_results(path: PathLike | None) -> bool:
-    """Return whether there is something to restart from, or something that `read` will refuse."""
+    """Return whether a chkfile holds SCF results. An unreadable file counts as holding some."""
     if not path or not os.path.isfile(path) or not os.path.getsize(path):
         return False
     try:

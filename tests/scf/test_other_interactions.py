@@ -5,7 +5,7 @@ import io
 import numpy as np
 import pytest
 from pyscf import scf
-from systems import polarised, shells
+from systems import polarised, shells, slow
 
 import pyscf_sphere as sphere
 from pyscf_sphere.adapters.scf.placement import relaxed_sites
@@ -80,7 +80,7 @@ def test_classical_sites_in_a_field_balance_the_force_of_the_interaction():
 
 
 @each_interaction
-@pytest.mark.parametrize("l", [0, 1])
+@pytest.mark.parametrize("l", [0, slow(1)])
 def test_derivatives_by_the_basis_match_differences(interaction, l):
     sites = np.array([[0.1, 0.2, 1], [1, 0, -0.5], [-1, 0.3, -0.4]])
     shift = np.zeros((3, 3))

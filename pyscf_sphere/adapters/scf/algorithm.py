@@ -112,7 +112,7 @@ def require_site_orbitals(mf: hf.SCF, only_if_faster: bool) -> None:
 
 
 def orbital_energy(mf: hf.SCF) -> OrbitalEnergy:
-    """Return the mean field's energy in the form that the minimiser takes.
+    """Return the Hartree-Fock energy as a function of the occupied orbitals, for the minimiser.
 
     Raises UnsuitableError if the user has changed the equations, or the grid would not fit.
     """
@@ -165,7 +165,7 @@ def _has_site_each(mf: hf.SCF) -> bool:
 
 
 def is_crystal(mf: hf.SCF) -> bool:
-    """Return whether each electron should keep to its own site, with little overlap."""
+    """Return whether the system is a Wigner crystal: one electron a site, with little overlap."""
     mol, molecular = mf.mol, mf.mol._hamiltonian
     if not (has_free_orbitals(mf) and _has_site_each(mf)):
         return False

@@ -23,7 +23,7 @@ RIDGE = 1e-11  # is added to the normalised overlaps of DIIS's error vectors
 
 
 def has_converged(mf: hf.SCF, envs: dict[str, Any]) -> bool:
-    """Return whether a cycle with the variables `envs` meets both tolerances."""
+    """Return whether an SCF cycle's energy change and gradient, in `envs`, are within tolerance."""
     energy, gradient = tolerances(
         mf, np.abs(envs["dm"]).max(), envs["conv_tol"], envs["conv_tol_grad"]
     )

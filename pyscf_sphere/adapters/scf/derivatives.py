@@ -14,7 +14,10 @@ from ..spins import occupied_orbitals
 
 
 def primitive_gradient(mf: hf.SCF) -> tuple[np.ndarray, np.ndarray]:
-    """Return dE/dα (nprimitives,) and the tangent dE/dA (nprimitives, D+1) of each primitive."""
+    """Return the derivatives of the Hartree-Fock energy by each primitive's exponent and centre.
+
+    Their shapes are (nprimitives,) and (nprimitives, D+1). The second is tangent to the sphere.
+    """
     hamiltonian, orbitals = mf.mol._hamiltonian, occupied_orbitals(mf)
     if isinstance(mf, ghf.GHF) or np.iscomplexobj(mf.mo_coeff):
         raise NotImplementedError("Derivatives need real orbitals of one spin each. Use UHF.")

@@ -103,7 +103,11 @@ def sites_by_spin(sites: np.ndarray, counts: tuple[int, int]) -> list[np.ndarray
 
 
 def _density_on_sites(mf: hf.SCF, mol: SphereMole, sites: np.ndarray) -> np.ndarray:
-    """Return a density with electrons on these sites. Paired ones get the best of three forms."""
+    """Return a density matrix with electrons on these sites, in the shape that `mf` takes.
+
+    If both spins share their orbitals, it is the lowest in energy of three: pairs on sites, pairs
+    between two sites, and the uniform gas.
+    """
     counts, nothing = spin_counts(mf, mol), np.zeros((mol.nao, 0))
     overlaps = _site_overlaps(mol, sites)
     localised = nearest_density(

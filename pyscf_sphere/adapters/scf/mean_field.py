@@ -94,7 +94,7 @@ class SphereSCF(Repulsion, EitherSpin, PostSCF):
 
     @contextmanager
     def _running(self, dump_chk: bool) -> Iterator[Monitor]:
-        """Check the input, show the progress of the run in the block, and save its results."""
+        """Wrap an SCF run: check its input, log its progress, and afterwards write its chkfile."""
         self._start()
         monitor, log = Monitor(self, dump_chk), logger.new_logger(self)
         with serial_if_small(self.mol.nao), reporting(log, "SCF", monitor.status):

@@ -35,7 +35,7 @@ def can_rotate(mf: hf.SCF) -> bool:
 
 
 def helper_solver(mf: hf.SCF, **settings: object) -> hf.SCF:
-    """Return a second-order solver, with results of its own, for a step within an SCF run."""
+    """Return `mf.newton()` with no callback and no saddle-point test, for use within a run."""
     solver = mf.remove_soscf().newton()
     return solver.set(callback=None, on_saddle="ignore", scf_summary={}, **settings)
 
@@ -58,14 +58,14 @@ def newton(original: Callable, mf: hf.SCF) -> hf.SCF:
 
 
 def _energy_settings(mf: hf.SCF) -> dict[str, Any]:
-    """Return what is set on this object that defines its energy, the user's integrals included."""
+    """Return by name the overrides, functional and user's integrals that are set on this object."""
     settings = {name: value for name, value in vars(mf).items() if name in ENERGY_ATTRIBUTES}
     integrals = hamiltonian.users_integrals(mf)
     return settings | ({"integrals": integrals} if integrals else {})
 
 
 def _apply(mf: hf.SCF, settings: dict[str, Any]) -> hf.SCF:
-    """Set some of what `_energy_settings` returned on a mean field, and return that."""
+    """Set these attributes on a mean field and return it. "integrals" sets its cached ones."""
     mf._update_state(integrals=settings.pop("integrals", mf._scf_state.integrals))
     return mf.set(**settings)
 
@@ -106,7 +106,7 @@ class SphereNewton(Mixin):
         return self.e_tot
 
     def _minimise(self, monitor: Monitor, *start: np.ndarray | str | None) -> None:
-        """Run PySCF's solver from `start`, with the gradient and Hessian divided by the scale."""
+        """Run PySCF's second-order solver from `start`: its mo_coeff, mo_occ and dm0."""
         self._reserve_dense_matrices()
         if not can_rotate(self):
             plain = self.undo_soscf().set(algorithm="diis", on_saddle="ignore")
@@ -120,7 +120,7 @@ class SphereNewton(Mixin):
         chkfile = self.chkfile
 
         def after_cycle(envs: dict) -> None:
-            """Call the monitor, and let it see the chkfile."""
+            """Write the chkfile and call the user's callback, after a cycle of PySCF's solver."""
             with overriding(self, chkfile=chkfile):
                 monitor(envs)
 
@@ -131,7 +131,7 @@ class SphereNewton(Mixin):
                 super().kernel(*start)
 
     def _follow_parents(self) -> None:
-        """Take up what the user has since set on `_scf`, or on the mean field that made this."""
+        """Copy changes of the Hamiltonian from `_scf`, and from the mean field that made this."""
         parents = self._scf_state.parents
         for parent, before in parents:
             now = _energy_settings(parent)

@@ -36,11 +36,14 @@ def pair_energies(mol: SphereMole, sites: np.ndarray, stretch: float = 1.0) -> n
 def relaxed_sites(
     mol: SphereMole, sites: np.ndarray, potential: Callable[[np.ndarray], np.ndarray]
 ) -> np.ndarray:
-    """Return the unit vectors A (n, D+1) that minimise Σ_i V(A_i) + Σ_(i<j) v(R |A_i − A_j|)."""
+    """Return the positions (n, D+1) of least classical energy: `potential` plus the interaction.
+
+    The search starts from rotated copies of `sites`. Both are unit vectors.
+    """
     unit = classical_unit(mol)
 
     def energy(flat: np.ndarray) -> tuple[float, np.ndarray]:
-        """Return that energy and its gradient in `unit`, for flattened vectors of any length."""
+        """Return the classical energy and its gradient, for flattened, unnormalised positions."""
         lengths = np.linalg.norm(flat.reshape(sites.shape), axis=1, keepdims=True)
         points = flat.reshape(sites.shape) / lengths
         near, pairs, far = (pair_energies(mol, points, 1 + k * STEP) for k in (-1, 0, 1))

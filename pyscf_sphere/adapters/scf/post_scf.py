@@ -40,7 +40,7 @@ class PostSCF(Mixin):
         return self._response("TDHF", *args, **kwargs)
 
     def _response(self, name: str, *args: Any, **kwargs: Any) -> lib.StreamObject:
-        """Return the solver of this name from the module of `pyscf.tdscf` for this mean field."""
+        """Return the TDA or TDHF solver, by `name`, that suits this kind of mean field."""
         mf = self.remove_soscf() if self.mo_coeff is not None else self.run().remove_soscf()
         mf = addons.convert_to_uhf(mf) if isinstance(mf, rohf.ROHF) else mf
         kind = "u" if mf.istype("UHF") else "g" if mf.istype("GHF") else "r"

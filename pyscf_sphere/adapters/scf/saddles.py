@@ -82,7 +82,7 @@ def check_for_saddle(mf: hf.SCF, from_guess: bool, finished: Minimiser | None) -
 
 
 def _has_rigid_orbitals(mf: hf.SCF) -> bool:
-    """Return whether this is Hartree-Fock in s functions that are centred on the sites.
+    """Return whether this is plain Hartree-Fock in s functions that are centred on the sites.
 
     A localised orbital can then only change its width or hop, and neither lowers the energy.
     """

@@ -49,7 +49,10 @@ def analyse(
     nroots: int = 3,
     tol: float = np.inf,
 ) -> Orbitals | tuple[Orbitals, bool]:
-    """Return orbitals downhill from an unstable solution, and if asked whether it is stable."""
+    """Run PySCF's internal or external stability analysis with our eigensolver and thresholds.
+
+    Returns the orbitals, rotated downhill if unstable, and with `return_status` whether stable.
+    """
     test = external_stability if original.__name__.endswith("external") else internal_stability
     result = test(mf, verbose, nroots, tol)
     return result if return_status else result[0]
@@ -58,7 +61,10 @@ def analyse(
 def internal_stability(
     mf: hf.SCF, verbose: int | None, nroots: int, tol: float = np.inf, angle: float = 1.0
 ) -> tuple[Orbitals, bool]:
-    """Return the orbitals, rotated downhill by `angle` if unstable, and whether they are stable."""
+    """Test stability within the same kind of orbitals, and return (orbitals, whether stable).
+
+    Unstable orbitals are returned rotated downhill by `angle` radians.
+    """
     test = CurvatureTest(mf, verbose, nroots, tol)
     refuse_spin_mixing(mf.mol, mf.mo_coeff, "stability analysis")
     if not can_rotate(mf):
@@ -87,9 +93,10 @@ def internal_stability(
 def external_stability(
     mf: hf.SCF, verbose: int | None, nroots: int, tol: float
 ) -> tuple[Orbitals, bool]:
-    """Return UHF orbitals for RHF or GHF orbitals for UHF, downhill, and whether it is stable.
+    """Test stability from RHF to UHF or from UHF to GHF, and return (orbitals, whether stable).
 
-    As in PySCF, an instability towards complex orbitals is only logged.
+    The orbitals are of the wider kind, and rotated downhill if unstable. As in PySCF, an
+    instability towards complex orbitals is only logged.
     """
     refuse_on_ring(mf.mol, "external stability analysis", "Use external=False")
     test, unrestricted = CurvatureTest(mf, verbose, nroots, tol), isinstance(mf, uhf.UHF)

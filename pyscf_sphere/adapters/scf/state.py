@@ -38,13 +38,13 @@ class OrbitalAttribute:
         self.name = name
 
     def __get__(self, mf: hf.SCF | None, owner: type) -> Any:
-        """Return the array, computing the canonical orbitals first if that is still to do."""
+        """Return `mo_coeff` or `mo_energy`, first computing the canonical orbitals if need be."""
         if mf is not None and isinstance(lazy := uncomputed(mf, self.name), LazyOrbitals):
             vars(mf)[self.name] = lazy.result(self.name, mf._memory_limit)
         return None if mf is None else uncomputed(mf, self.name)
 
     def __set__(self, mf: hf.SCF, value: np.ndarray | LazyOrbitals | None) -> None:
-        """Store the value. The first orbitals are marked as those of the present molecule."""
+        """Store `mo_coeff` or `mo_energy`. First orbitals are marked as the present molecule's."""
         # A conversion replaces orbitals, and must not make outdated ones pass for new.
         if self.name == "mo_coeff" and uncomputed(mf) is None:
             mf._update_state(orbital_stamp=mf.mol._state)
@@ -74,7 +74,7 @@ class WithState(Mixin):
 
     @property
     def _max_memory(self) -> float:
-        """The larger of this and the molecule's `max_memory`, unless the user has lowered this."""
+        """The MB allowed: `max_memory` if the user lowered it, else at least the molecule's."""
         if self.max_memory < (self._scf_state.inherited_memory or 0):
             return max(self.max_memory, min(self.mol.max_memory, FREE_WORKSPACE))
         return max(self.max_memory, self.mol.max_memory)
@@ -86,5 +86,5 @@ class WithState(Mixin):
 
     @property
     def _orbital_stamp(self) -> str | None:
-        """The `_state` of the molecule for which the orbitals were computed."""
+        """The hash of the molecule for which the orbitals were computed."""
         return self._scf_state.orbital_stamp

@@ -52,7 +52,7 @@ class GridEnergy(OrbitalEnergy):
         self.hamiltonian, self.hcore, self.core = hamiltonian, hcore, self.x.T @ hcore @ self.x
 
         def on_each_site(shells: list[Shell]) -> np.ndarray:
-            """Return these shells on every site, projected on the working basis, as columns."""
+            """Return these shells on every site, projected on the orthonormal basis, as columns."""
             owners = np.repeat(np.arange(len(sites)), len(shells))
             gaussians = Gaussians(
                 (*shells,) * len(sites), sites[owners], owners, basis.antiperiodic
@@ -75,7 +75,7 @@ class GridEnergy(OrbitalEnergy):
         self.sampled, self.exchange_cutoff, self.strength = self.coarse, COARSE_ERROR, strength
 
     def occupy(self, sites: list[np.ndarray], coefficients: list[Matrix]) -> np.ndarray:
-        """Assign the orbitals of each spin to sites, and return them all in the working basis."""
+        """Assign the orbitals of each spin to sites, and return them in the minimiser's basis."""
         self.spins = np.repeat([0, 1], [len(chosen) for chosen in sites])
         self.same_spin = self.spins[:, None] == self.spins
         self.exchanging = np.zeros_like(self.same_spin)

@@ -16,7 +16,7 @@ from ...integrals.spectral.sampled import Sampled
 
 
 class ModelHessian:
-    """The model A, with its eigenvalues in ascending order as `curvatures`, in hartree."""
+    """A model of the orbital Hessian, with its eigenvalues in ascending order as `curvatures`."""
 
     def __init__(
         self,
@@ -28,7 +28,7 @@ class ModelHessian:
         spins: np.ndarray,
         local: list[np.ndarray],
     ) -> None:
-        """Build and diagonalise the model for `orbitals` (function, orbital) of the given spins.
+        """Build the model Hessian for `orbitals` (function, orbital) of the given spins.
 
         They and `hcore` are in the orthonormal basis `x`, as is `local`, which holds for each
         orbital the functions of its site as columns.
@@ -74,9 +74,10 @@ class ModelHessian:
         return self._as_step(self._modes[:, k])
 
     def solve(self, gradient: np.ndarray, least_curvature: float, least_gap: float) -> np.ndarray:
-        """Return the inverse of the model times a gradient (function, orbital).
+        """Return the inverse of the model Hessian times a gradient (function, orbital).
 
-        That is |A|⁻¹ on each orbital's site and 1 / (F − ε) off it, with these least denominators.
+        On each orbital's site it divides by the model's curvatures, and off it by differences of
+        orbital energies. Neither may be less than the least value given.
         """
         own = np.einsum("rk,rk->k", self.virtuals, gradient[:, self.owners])
         soft = self._modes @ (own @ self._modes / np.maximum(abs(self.curvatures), least_curvature))

@@ -27,7 +27,7 @@ MOST_BACKTRACKS = 6  # Fock builds in one line search
 
 
 class Point(NamedTuple):
-    """Orthonormal orbitals C (function, orbital), alpha first, with their energy and gradient G."""
+    """Orthonormal orbitals C (function, orbital), alpha first, with their energy and gradient."""
 
     orbitals: Matrix
     energy: float
@@ -35,7 +35,7 @@ class Point(NamedTuple):
 
     @property
     def gradient_norm(self) -> float:
-        """The Frobenius norm of G, which PySCF's log calls |g|."""
+        """The Frobenius norm of the orbital gradient, which PySCF's log calls |g|."""
         return dot(self.gradient, self.gradient) ** 0.5
 
 
@@ -49,7 +49,7 @@ class OrbitalEnergy(abc.ABC):
 
     @abc.abstractmethod
     def occupy(self, sites: list[np.ndarray], coefficients: list[Matrix]) -> Matrix:
-        """Assign the orbitals of each spin to sites, and return them all in the working basis.
+        """Assign the orbitals of each spin to sites, and return them in the minimiser's basis.
 
         For each spin, `sites` has indices (nocc,) and `coefficients` has the shape (nao, nocc).
         """

@@ -44,7 +44,7 @@ class SparseEnergy(OrbitalEnergy):
         unit: float,
         negligible: float,
     ) -> None:
-        """Set up the working basis from the functions of one `site`.
+        """Set up a basis that is orthonormal within each site, from the functions of one `site`.
 
         Each orbital is near a gaussian of that exponent, `unit` is the energy scale, and matrix
         elements below `negligible` are dropped.
@@ -74,7 +74,7 @@ class SparseEnergy(OrbitalEnergy):
         return _block_diagonal(np.broadcast_to(block, (self.count, *block.shape)))
 
     def occupy(self, sites: list[np.ndarray], coefficients: list[Matrix]) -> csr_array:
-        """Assign the orbitals of each spin to sites, and return them all in the working basis."""
+        """Assign the orbitals of each spin to sites, and return them in the minimiser's basis."""
         self.sites, self.filled = sites, [spin for spin in (0, 1) if len(sites[spin])]
         self.metric = _spin_blocks([self.x.T @ self.overlap @ self.x] * len(self.filled))
         # The last densities and Fock matrices, which each build corrects for the change.
@@ -113,7 +113,10 @@ class SparseEnergy(OrbitalEnergy):
         return Point(orbitals, energy, gradient * self.unit)
 
     def _orthonormal(self, orbitals: csr_array) -> tuple[csr_array, csr_array]:
-        """Return C (Cᵀ S C)^(−1/2), by the Newton-Schulz iteration, and S times it."""
+        """Return the Löwdin-orthonormalised orbitals, and the overlap matrix times them.
+
+        C (Cᵀ S C)^(−1/2) is found by the Newton-Schulz iteration.
+        """
         unit_matrix = _block_diagonal(np.ones((self.count, 1, 1)))
         for _ in range(100):
             duals = self._product(self.metric, orbitals)
@@ -130,9 +133,9 @@ class SparseEnergy(OrbitalEnergy):
         )
 
     def preconditioner(self, point: Point) -> Callable[[Matrix], Matrix]:
-        """Return a function that applies 1 / (F − ε), site by site, to a gradient.
+        """Return a function that divides a gradient by orbital-energy gaps, site by site.
 
-        On its own site, an orbital's repulsion of itself is left out of F.
+        On its own site, an orbital's repulsion of itself is left out of the Fock matrix.
         """
         size, duals = len(self.self_repulsion), self.duals
         homes = np.concatenate([k * self.count + self.sites[s] for k, s in enumerate(self.filled)])
@@ -179,7 +182,7 @@ class SparseEnergy(OrbitalEnergy):
 
 
 def _inverse(blocks: np.ndarray, projectors: np.ndarray) -> np.ndarray:
-    """Invert each block (m, m) within the range of its projector, with eigenvalues raised to 1."""
+    """Invert each block (m, m) within the range of its projector, counting eigenvalues as ≥ 1."""
     values, vectors = np.linalg.eigh(projectors @ blocks @ projectors)
     vectors = projectors @ vectors
     return vectors / np.maximum(values, 1)[:, None] @ vectors.transpose(0, 2, 1)
