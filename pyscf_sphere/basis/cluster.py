@@ -23,10 +23,11 @@ def cluster_offsets(dim: int, level: int) -> np.ndarray:
 
 
 def cluster_centres(sites: np.ndarray, spacing: float, level: int) -> np.ndarray:
-    """Return the centres (nsites, npoints, D+1) of the functions in the cluster round each site.
+    """Return the centres (nsites, npoints, D+1) of a small cubic grid of gaussians round each site.
 
-    The grid is laid out in the tangent space of the site, and wrapped on the sphere along
-    geodesics.
+    The grid has the step `spacing`, in radians, and keeps the points that are displaced along at
+    most `level` axes. It is laid out in the tangent space of the site, and wrapped on the sphere
+    along geodesics.
     """
     steps = spacing * cluster_offsets(sites.shape[1] - 1, level) @ _frames(sites)
     angles = np.linalg.norm(steps, axis=-1, keepdims=True)
@@ -36,7 +37,8 @@ def cluster_centres(sites: np.ndarray, spacing: float, level: int) -> np.ndarray
 def _frames(sites: np.ndarray) -> np.ndarray:
     """Return orthonormal tangent axes (nsites, D, D+1) that point towards the nearest other sites.
 
-    The clusters then turn with the lattice, so the energy does not depend on its orientation.
+    A grid of functions that is laid out along them turns with the lattice, so the energy does not
+    depend on the lattice's orientation.
     """
     frames = tangent_frames(sites)
     for site, frame in zip(sites, frames):

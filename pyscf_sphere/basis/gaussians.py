@@ -54,13 +54,18 @@ class Primitives:
 
     @property
     def contraction_gain(self) -> float:
-        """The largest Σ|c_k| of a shell, by which it can magnify the errors of its primitives."""
+        """The largest sum of absolute contraction coefficients in any shell.
+
+        It is the factor by which a contraction can magnify errors in the integrals of its
+        primitives.
+        """
         return float(np.bincount(self.shells, np.abs(self.coefficients)).max())
 
     def series_degree(self, tolerance: float) -> int:
-        """Return the degree at which the Coulomb repulsion of any two products may be cut.
+        """Return the harmonic degree at which to truncate the series for the Coulomb integrals.
 
-        The rest of the series is then below `tolerance`, on the unit sphere.
+        For any four functions that are contracted from these primitives, the omitted terms of
+        (ab|cd) on the unit sphere sum to less than `tolerance`.
         """
         dim, tolerance = self.centres.shape[1] - 1, tolerance / self.contraction_gain**4
         return max(
@@ -90,7 +95,7 @@ class Gaussians(Basis):
 
     @property
     def is_zonal(self) -> bool:
-        """Whether all are periodic s functions, which depend only on the angle from A."""
+        """Whether all functions are periodic s gaussians, so symmetric about their centres."""
         return not self.antiperiodic and not any(shell.l for shell in self.shells)
 
     @functools.cached_property
@@ -100,7 +105,7 @@ class Gaussians(Basis):
 
     @functools.cached_property
     def primitives(self) -> Primitives:
-        """The table of all primitives, with the weights that normalise each shell."""
+        """The table of all primitive gaussians, with coefficients that normalise each shell."""
         contractions = {s: contraction(s, self.dim, self.antiperiodic) for s in set(self.shells)}
         coefficients, weights = np.hstack([contractions[shell] for shell in self.shells])
         index = np.repeat(np.arange(len(self.shells)), [len(s.exponents) for s in self.shells])
@@ -119,15 +124,18 @@ class Gaussians(Basis):
         return self._evaluate(points, kinetic=False)
 
     def kinetic_values(self, points: np.ndarray) -> np.ndarray:
-        """Return −∇²χ / 2 of each function χ, as (size, npoints)."""
+        """Return −∇²χ / 2 of each basis function χ at unit vectors, as (size, npoints)."""
         return self._evaluate(points, kinetic=True)
 
     def bandwidth(self, error: float = 1e-12) -> int:
-        """Return the degree past which a product of two functions has harmonics below `error`."""
+        """Return the harmonic degree that resolves any product of two functions to `error`."""
         return self.primitives.series_degree(error**2) + self.antiperiodic
 
     def _evaluate(self, points: np.ndarray, kinetic: bool) -> np.ndarray:
-        """Return χ, or −∇²χ / 2 if `kinetic`, as (size, npoints), summed one centre at a time."""
+        """Return each basis function χ at the points, or −∇²χ / 2 if `kinetic`.
+
+        `points` (npoints, D+1) are unit vectors, and the result is (size, npoints).
+        """
         values, p = np.zeros((self.size, len(points))), self.primitives
         axes = np.ascontiguousarray(points.T)
         centres, sharing = np.unique(p.centres, axis=0, return_inverse=True)
@@ -145,10 +153,11 @@ class Gaussians(Basis):
     def _on_centre(
         self, p: Primitives, axes: np.ndarray, versine: np.ndarray, kinetic: bool
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Yield the angular part (function, point) and the radial part (point,) of each primitive.
+        """Yield the angular and radial factors of the values of primitives that share a centre.
 
-        The primitives share a centre A. `axes` (D+1, point) holds the points, and `versine` is 1 −
-        A·r.
+        For each primitive of `p` they are its solid harmonics (function, point) and its gaussian
+        times its coefficient (point,). Their product is the primitive χ, or −∇²χ / 2 if `kinetic`.
+        `axes` (D+1, point) holds the points r, and `versine` is 1 − A·r for the centre A.
         """
         centre = p.centres[0]
         frame = tangent_frames(centre)
@@ -187,14 +196,25 @@ class Gaussians(Basis):
 def kinetic_factor(
     dim: int, l: int, alpha: np.ndarray | float, versine: np.ndarray | float
 ) -> np.ndarray:
-    """Return −∇²χ / 2χ of a periodic primitive χ with centre A, where versine = 1 − A·r."""
+    """Return the local kinetic energy −∇²χ / (2χ) of a primitive gaussian χ on the unit sphere.
+
+    χ is periodic, with angular momentum `l` and exponent `alpha`. `versine` is 1 − cos θ, where θ
+    is the angle from its centre.
+    """
     linear, square = (dim / 2 + l) * alpha, alpha**2 / 2
     constant = l * (l + dim - 1) / 2 + linear
     return np.asarray(constant + versine * (square * versine - (linear + 2 * square)))
 
 
 def contraction(shell: Shell, dim: int, antiperiodic: bool) -> np.ndarray:
-    """Return the coefficients of the normalised shell and its weights w_k, as (2, nprimitives)."""
+    """Normalise a contracted shell, and return its coefficients in two forms, as (2, nprimitives).
+
+    Row 0 multiplies normalised primitives. Row 1 multiplies the bare primitives, each a solid
+    harmonic times exp(α (cos θ − 1)), where α is the exponent and θ the angle from the centre.
+
+    Raises:
+        ValueError: If the primitives cancel so nearly that the integrals would lose accuracy.
+    """
     # The factor h_l² turns the measure into that of the (D + 2l)-sphere.
     raised = dim + 2 * shell.l
     zeta = np.add.outer(shell.exponents, shell.exponents)

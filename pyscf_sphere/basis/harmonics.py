@@ -62,10 +62,10 @@ class Harmonics(Basis):
 
     @property
     def kinetic_energies(self) -> np.ndarray:
-        """The kinetic energy l (l + D − 1) / 2 of each harmonic on the unit sphere."""
+        """The kinetic energy l (l + D − 1) / 2 on the unit sphere of each harmonic of degree l."""
         return self.degrees * (self.degrees + self.dim - 1) / 2
 
     def labels(self) -> list[Label]:
-        """Return site 0, "Y", the degree and the index within that degree of each harmonic."""
+        """Return PySCF's label of each harmonic: site 0, "Y", its degree, its index within that."""
         starts = np.repeat(self.shell_offsets[:-1], np.diff(self.shell_offsets))
         return [(0, "Y", f"{l:g}", f",{i - starts[i]}") for i, l in enumerate(self.degrees)]

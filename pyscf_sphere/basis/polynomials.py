@@ -35,7 +35,10 @@ def degrees(dim: int, lmax: int) -> np.ndarray:
 
 
 def solid_harmonics(points: np.ndarray, lmax: int) -> np.ndarray:
-    """Return the solid harmonics |x|^n Y_nK(x/|x|) at points (..., D+1), as (harmonic, ...)."""
+    """Return all real solid harmonics up to degree lmax at points (..., D+1), as (harmonic, ...).
+
+    They are |x|^n Y(x/|x|) for each orthonormal spherical harmonic Y of degree n, ordered by n.
+    """
     axes = list(np.moveaxis(points, -1, 0))
     axes[:2] = axes[1::-1]  # so that the ring has cos nφ and sin nφ
     values = np.stack([np.ones_like(axes[0]), axes[0]])[: lmax + 1] / math.sqrt(2)
@@ -54,10 +57,11 @@ def solid_shell(points: np.ndarray, l: int) -> np.ndarray:
 
 
 def polar_functions(dim: int, lmax: int, mmax: int, cos: np.ndarray, sin: np.ndarray) -> np.ndarray:
-    """Return the factors p_nm(cos θ) sin^m θ of the harmonics in their first polar angle.
+    """Return the factor of each hyperspherical harmonic that depends on its first polar angle θ.
 
-    The result is (m, n, angle), and zero where n < m. For D = 2 these are the normalised associated
-    Legendre functions.
+    For degree n and order m it is sin^m θ times an orthonormal Gegenbauer polynomial of cos θ; for
+    D = 2, the normalised associated Legendre function. `cos` and `sin` are those of the angles. The
+    result is (mmax + 1, lmax + 1, angle), indexed by m and n, and zero where n < m.
     """
     orders = np.arange(mmax + 1)
     table = np.zeros((mmax + 1, lmax + 1, len(cos)))
@@ -74,10 +78,12 @@ def _add_dimension(
     dim: int,
     lmax: int,
 ) -> list[np.ndarray]:
-    """Return the harmonics of the D-sphere, one array for each degree n, from those of D − 1.
+    """Build the solid harmonics of the D-sphere from those of the (D − 1)-sphere.
 
-    Each row of `lower`, whose degree m is in `orders`, is multiplied by p_nm(x), by the recurrence
-    x p_k = b_(k+1) p_(k+1) + b_k r² p_(k−1). `height` is the new coordinate x, and `square` is r².
+    Each row of `lower` (harmonic, ...), whose degree is in `orders`, is multiplied by Gegenbauer
+    polynomials of the new coordinate `height`, from their three-term recurrence. `square` is the
+    squared length of the points, that coordinate included. The result has one array (harmonic, ...)
+    for each degree from 0 to lmax.
     """
     m = orders.reshape(-1, *[1] * height.ndim)
     nu = m + (dim - 1) / 2
@@ -96,6 +102,9 @@ def _add_dimension(
 
 
 def _recurrence(k: np.ndarray, nu: np.ndarray) -> np.ndarray:
-    """Return b_k in the three-term recurrence of the orthonormal Gegenbauer polynomials C_k^ν."""
+    """Return the coefficient b_k of the recurrence x p_k = b_(k+1) p_(k+1) + b_k p_(k−1).
+
+    p_k is the orthonormal Gegenbauer polynomial of degree k and parameter `nu`.
+    """
     ratio = np.where(k == 1, 2.0, (k + 2 * nu - 1) / np.maximum(k + nu - 1, 1))
     return np.sqrt(k * ratio / (4 * (k + nu)))

@@ -56,7 +56,7 @@ class Basis(Protocol):
         """Return the functions (size, npoints) at unit vectors (npoints, D+1)."""
 
     def bandwidth(self, error: float = 1e-12) -> int:
-        """Return the degree past which a product of two functions has harmonics below `error`.
+        """Return the harmonic degree that resolves any product of two functions to `error`.
 
         It sets the size of every grid, so too large a value costs time and too small a value
         costs accuracy. For polynomials of degree n it is 2n.
@@ -82,7 +82,7 @@ class Basis(Protocol):
 
     @property
     def shell_offsets(self) -> np.ndarray:
-        """The first function of each shell, and then `size`. By default each is its own shell."""
+        """The index of each shell's first function, then `size`. By default a shell has one."""
         return np.arange(self.size + 1)
 
     def labels(self) -> list[Label]:
@@ -102,14 +102,15 @@ KINDS: dict[str, type[Basis]] = {}
 
 
 def is_basis(value: object) -> TypeGuard[Basis]:
-    """Return whether the value's class derives from `Basis`, as the recipe asks."""
+    """Return whether the value is an instance of a class that explicitly subclasses `Basis`."""
     return Basis in type(value).__mro__
 
 
 def values_nearby(basis: Basis, points: np.ndarray, moved: np.ndarray) -> np.ndarray:
-    """Return the values (size, npoints) at `moved`, continued smoothly from the nearby `points`.
+    """Return the basis functions (size, npoints) at `moved`, for finite differences about `points`.
 
-    An antiperiodic function must not change sign where a point crosses φ = π.
+    On the antiperiodic ring the functions jump in sign at the angle φ = π. The jump is undone for
+    each point that crossed it in moving.
     """
     if not basis.antiperiodic:
         return basis.values(moved)
@@ -120,7 +121,12 @@ def values_nearby(basis: Basis, points: np.ndarray, moved: np.ndarray) -> np.nda
 def _geodesic_differences(
     basis: Basis, points: np.ndarray, stencil: dict[int, float], step: float
 ) -> np.ndarray:
-    """Apply a finite-difference stencil along each tangent axis, giving (D, size, npoints)."""
+    """Return finite differences of the basis functions along each tangent axis at the points.
+
+    Each is the sum over `stencil`, {multiple: coefficient}, of the coefficient times the values at
+    multiple × `step` radians along a geodesic. It is not divided by the step. The result is
+    (D, size, npoints).
+    """
     result = np.zeros((basis.dim, basis.size, len(points)))
     for difference, axis in zip(result, tangent_frames(points).swapaxes(0, 1)):
         for multiple, weight in stencil.items():

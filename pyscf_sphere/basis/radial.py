@@ -14,7 +14,10 @@ from .zonal import coulomb_weights, zonal_peaks
 
 
 def mean_gaussian(dim: int, zeta: np.ndarray) -> np.ndarray:
-    """Return the mean of exp(ζ (cos θ − 1)) on the D-sphere, Γ(λ+1) (2/ζ)^λ I_λ(ζ) e^−ζ."""
+    """Return the mean over the D-sphere of the gaussian exp(ζ (cos θ − 1)), for each exponent ζ.
+
+    It is Γ(λ+1) (2/ζ)^λ I_λ(ζ) e^−ζ, where I is the modified Bessel function and λ = (D − 1)/2.
+    """
     order = (dim - 1) / 2
     large = np.maximum(zeta, 1.0)
     if dim == 2:
@@ -27,17 +30,21 @@ def mean_gaussian(dim: int, zeta: np.ndarray) -> np.ndarray:
 
 
 def reduced_ratio(dim: int, k: int, zeta: np.ndarray) -> np.ndarray:
-    """Return the ratio of Bessel functions I_(λ+k)(ζ) / (ζ^k I_λ(ζ)), which is finite at ζ = 0."""
+    """Return the ratio of modified Bessel functions I_(λ+k)(ζ) / (ζ^k I_λ(ζ)), for each ζ.
+
+    Here λ = (dim − 1)/2. The ratio is finite at ζ = 0, and gives the moments of a spherical
+    gaussian of exponent ζ.
+    """
     rising = math.prod(range(dim + 1, dim + 2 * k, 2))
     return mean_gaussian(dim + 2 * k, zeta) / (rising * mean_gaussian(dim, zeta))
 
 
 def shell_bandwidth(dim: int, l: int, zeta: float, tolerance: float) -> int:
-    """Return the harmonic degree at which the self-repulsion of a gaussian density may be cut.
+    """Return the harmonic degree at which to truncate a gaussian density's Coulomb self-energy.
 
-    The density is h_l² exp(ζ P·r), normalised, and the rest of its Coulomb series is below
-    `tolerance`. Its spectrum is taken as that of its steepest part, h_2l exp(ζ P·r), which for l =
-    0 is exact.
+    The density is the normalised square of a primitive of angular momentum `l` and exponent
+    `zeta` / 2. The omitted terms sum to less than `tolerance`. For l > 0 they are estimated from
+    the density's component of angular momentum 2l, whose series converges most slowly.
     """
     zeta, order = max(zeta, 1e-3), (dim - 1) / 2
     depth = -math.log(tolerance) + 10 * l + 5 * dim + 20

@@ -15,7 +15,11 @@ from ..geometry.sphere import area
 
 
 def zonal_peaks(dim: int, lmax: int) -> np.ndarray:
-    """Return Σ_K Y_nK(r)² for n = 0 to lmax: the number of harmonics of degree n over the area."""
+    """Return the number of harmonics of each degree 0 to lmax, over the area of the unit D-sphere.
+
+    By the addition theorem, this is the sum of the squares of that degree's orthonormal harmonics
+    at any point.
+    """
     n = np.arange(1.0, lmax + 1)
     degeneracies = (2 * n + dim - 1) / n * np.prod(n / np.c_[1:dim] + 1 - 1 / np.c_[1:dim], axis=0)
     return np.append(1, degeneracies) / area(dim)
@@ -24,7 +28,8 @@ def zonal_peaks(dim: int, lmax: int) -> np.ndarray:
 def zonal_polynomials(dim: int, lmax: int, cos: np.ndarray) -> np.ndarray:
     """Return the Gegenbauer polynomials C_n^λ(cos θ) / C_n^λ(1) as (lmax + 1, len(cos)).
 
-    For D = 1, 2 and 3 these are T_n, P_n and U_n / (n + 1), by the paper's Eqs. (22) to (24).
+    Here λ = (D − 1)/2. For D = 1, 2 and 3 they are Chebyshev's T_n, Legendre's P_n and Chebyshev's
+    U_n / (n + 1).
     """
     table = np.ones((lmax + 2, len(cos)))
     table[1] = cos
@@ -34,9 +39,11 @@ def zonal_polynomials(dim: int, lmax: int, cos: np.ndarray) -> np.ndarray:
 
 
 def coulomb_weights(dim: int, lmax: int) -> np.ndarray:
-    """Return the magnitudes |w_n| of the harmonic weights of 1 / chord on the unit sphere.
+    """Return the magnitudes of the coefficients w_0 to w_lmax of 1 / |r − r′| in harmonics.
 
-    On the ring they are those of the finite part (Table I of the paper), whose w_n are negative.
+    On the unit D-sphere, 1 / |r − r′| = Σ_n w_n Σ_K Y_nK(r) Y_nK(r′), where Y_nK are the
+    orthonormal harmonics of degree n. On the ring the w_n diverge, so their finite parts w_n − w_0,
+    which are negative, are used.
     """
     n = np.arange(lmax + 1.0)
     if dim == 1:
