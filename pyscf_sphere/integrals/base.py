@@ -31,7 +31,7 @@ class Integrals(abc.ABC):
     def __init__(
         self, basis: Basis, interaction: UnitInteraction, tolerance: float, max_memory: float
     ) -> None:
-        """Note the sizes and the settings. No integral is computed before it is asked for."""
+        """Store the basis's sizes, the interaction and the limits. No integral is computed yet."""
         self.dim, self.size = basis.dim, basis.size
         self.npair = basis.size * (basis.size + 1) // 2
         self.interaction, self.tolerance, self.max_memory = interaction, tolerance, max_memory
@@ -54,14 +54,15 @@ class Integrals(abc.ABC):
 
     @abc.abstractmethod
     def fill_repulsion(self, packed: np.ndarray, scale: float) -> None:
-        """Put scale × (ab|cd) in an array of zeros, in PySCF's 8-fold packing."""
+        """Write scale × the two-electron integrals (ab|cd) into an 8-fold packed array of zeros."""
 
     @abc.abstractmethod
     def coulomb_exchange(self, for_j: np.ndarray, for_k: np.ndarray, symmetric: bool) -> JK:
-        """Return J_ab = Σ (ab|cd) D_cd and K_ab = Σ (ac|db) D_cd, without storing the integrals.
+        """Return the Coulomb and exchange matrices J and K, without storing the integrals.
 
-        `for_j` and `for_k` are stacks (count, size, size) of real densities, and either may be
-        empty. `symmetric` says that each of `for_k` is.
+        J_ab = Σ (ab|cd) D_cd for each density matrix D of `for_j`, and K_ab = Σ (ac|db) D_cd for
+        each of `for_k`. Both are real stacks (count, size, size), and either may be empty.
+        `symmetric` says that each of `for_k` is symmetric.
         """
 
     @abc.abstractmethod
@@ -73,17 +74,22 @@ class Integrals(abc.ABC):
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the derivatives of the HF energy by each primitive's exponent and centre.
 
-        They are dE/dα (nprimitives,) and the tangent dE/dA (nprimitives, D+1). `orbitals` are the
-        occupied ones of each spin, and `weighted` is Σ_i ε_i c_i c_iᵀ over both.
+        They are (nprimitives,) and, tangent to the sphere, (nprimitives, D+1). `orbitals` has the
+        occupied coefficients of each spin, and `weighted` is the energy-weighted density matrix.
+        This default raises NotImplementedError, for bases without exponents.
         """
         raise NotImplementedError("This basis has no exponents or centres to differentiate by")
 
     def factor_count(self) -> float:
-        """Return the number of rows that `factor_blocks` gives, or infinity if it has none."""
+        """Return the number of density-fitting factors, or infinity if this engine has none."""
         return np.inf
 
     def factor_blocks(self, width: int) -> Iterator[np.ndarray]:
-        """Yield the factors B (K, pair) of (ab|cd) = Σ_K B_K,ab B_K,cd, `width` pairs at a time."""
+        """Yield the density-fitting factors B of (ab|cd) = Σ_K B_K,ab B_K,cd, in blocks (K, pair).
+
+        K runs over harmonics, and a block has `width` pairs a ≥ b. This default raises
+        NotImplementedError.
+        """
         raise NotImplementedError(f"{type(self).__name__} has no factors in harmonics")
 
     def as_engine(self, engine: Callable[..., Engine], basis: Basis) -> Engine:
@@ -91,12 +97,18 @@ class Integrals(abc.ABC):
         return engine(basis, self.interaction, self.tolerance, self.max_memory)
 
     def reserve(self, doubles: float, purpose: str) -> None:
-        """Raise MemoryError if work arrays of so many numbers would exceed `max_memory`."""
+        """Raise MemoryError if `doubles` floats exceed both `max_memory` MB and FREE_WORKSPACE.
+
+        Nothing is allocated. `purpose` names the work arrays in the message.
+        """
         require_workspace(doubles, self.max_memory, purpose)
 
 
 def require_memory(doubles: float, max_memory: float, purpose: str, remedy: str) -> None:
-    """Raise MemoryError, with a remedy, if so many numbers exceed `max_memory` MB."""
+    """Raise MemoryError if `doubles` floats exceed `max_memory` MB.
+
+    The message names their `purpose` and suggests the `remedy`.
+    """
     if doubles * 8e-6 > max_memory:
         raise MemoryError(
             f"{purpose} would take {doubles * 8e-6:,.1f} MB, but max_memory is {max_memory:,g} MB. "
@@ -107,7 +119,10 @@ def require_memory(doubles: float, max_memory: float, purpose: str, remedy: str)
 def require_workspace(
     doubles: float, max_memory: float, purpose: str, remedy: str = "Use a smaller or softer basis"
 ) -> None:
-    """Raise MemoryError if so many numbers exceed both `max_memory` MB and FREE_WORKSPACE."""
+    """Raise MemoryError if work arrays of `doubles` floats exceed `max_memory` MB.
+
+    Arrays of up to FREE_WORKSPACE MB are always allowed.
+    """
     if doubles * 8e-6 > FREE_WORKSPACE:
         require_memory(doubles, max_memory, purpose, remedy)
 

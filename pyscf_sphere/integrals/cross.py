@@ -52,7 +52,8 @@ def expand_in_harmonics(basis: Basis, max_memory: float) -> tuple[Harmonics, np.
 def _funk_hecke(harmonics: Harmonics, gaussians: Gaussians) -> np.ndarray:
     """Return the overlap (harmonic, function) of harmonics with s gaussians, in closed form.
 
-    By the Funk-Hecke theorem, ⟨Y_nK| exp(α A·r)⟩ ∝ Y_nK(A) I_(n+λ)(α).
+    By the Funk-Hecke theorem, a harmonic Y of degree n overlaps a gaussian of centre A and exponent
+    α in proportion to Y(A) I_(n+λ)(α), a modified Bessel function with λ = (D − 1)/2.
     """
     p, dim, lmax = gaussians.primitives, harmonics.dim, int(harmonics.lmax)
     charges = p.weights * mean_gaussian(dim, p.exponents) * area(dim) / np.sqrt(area(dim - 1))

@@ -15,7 +15,11 @@ from .zonal.engine import Zonal
 def choose_engine(
     basis: Basis, interaction: UnitInteraction, tolerance: float, max_memory: float
 ) -> Integrals:
-    """Return the fastest integral engine for this basis. The grid is the one for any other kind."""
+    """Return the integral engine that should be fastest for this basis.
+
+    Periodic harmonics and gaussians have their own engines. Any other basis is integrated on a
+    grid.
+    """
     engine: type[Integrals] = Gridded
     if isinstance(basis, Harmonics) and not basis.antiperiodic:
         engine = Harmonic
@@ -30,7 +34,7 @@ def choose_engine(
 
 
 def one_electron_engine(basis: Basis, tolerance: float, max_memory: float) -> Integrals:
-    """Return an engine for the matrices S, T and r, which do not depend on the interaction."""
+    """Return an integral engine for the overlap, kinetic and position matrices of a basis."""
     return choose_engine(basis, unit_coulomb(basis.dim), tolerance, max_memory)
 
 
@@ -46,7 +50,10 @@ def _grid_seconds(basis: Gaussians, tolerance: float) -> float:
 
 
 def _local_seconds(basis: Gaussians) -> float:
-    """Estimate the seconds that all repulsion integrals take by local expansions."""
+    """Estimate the seconds that all repulsion integrals take with the engine `Local`.
+
+    That engine expands each product of two gaussians about the product's own centre.
+    """
     pairs, highest = len(basis.primitives) ** 2 / 2, int(basis.primitives.l.max())
     width = polynomials.count(basis.dim, highest)
     return pairs * 2e-3 * (1 + highest) ** 2 + pairs**2 * (2e-5 + 5e-8 * width**2)

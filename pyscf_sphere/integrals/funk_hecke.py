@@ -29,12 +29,16 @@ Owner = TypeVar("Owner")
 def cached(
     weights: Callable[[Owner, int, int, float], np.ndarray],
 ) -> Callable[[Owner, int, int, float], np.ndarray]:
-    """Decorate a method `weights(dim, lmax, radius)` so that similar lmax share a result."""
+    """Decorate an interaction's method `weights(dim, lmax, radius)` with a cache.
+
+    The method returns one coefficient for each harmonic degree. They are computed up to the next
+    power of two, so that calls with similar lmax share a result.
+    """
     remembered = functools.lru_cache(maxsize=64)(weights)
 
     @functools.wraps(weights)
     def first_weights(self: Owner, dim: int, lmax: int, radius: float) -> np.ndarray:
-        """Return a copy of w_0 to w_lmax, from those up to the next power of two."""
+        """Return a copy of the interaction's cached harmonic coefficients of degrees 0 to lmax."""
         count = max(1 << int(lmax).bit_length(), FEWEST_WEIGHTS)
         return remembered(self, dim, count - 1, radius)[: lmax + 1].copy()
 
@@ -42,9 +46,10 @@ def cached(
 
 
 def logarithmic_rule(lowest: float, highest: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return the nodes t and weights dt of a quadrature for smooth functions of ln t.
+    """Return the nodes t and weights of a quadrature for ∫ f(t) dt from `lowest` to `highest`.
 
-    Two panels for each factor of e integrate exp(−t²) and exp(−1/t²) to rounding.
+    It is Gauss-Legendre on equal panels in ln t. Two panels for each factor of e integrate exp(−t²)
+    and exp(−1/t²) to rounding.
     """
     length = math.log(highest / lowest)
     u, du = _composite_rule(length, math.ceil(2 * length), order=16)
@@ -55,9 +60,11 @@ def logarithmic_rule(lowest: float, highest: float) -> tuple[np.ndarray, np.ndar
 def of_gaussians(
     dim: int, lmax: int, t: np.ndarray, amounts: np.ndarray, finite_part: bool = False
 ) -> np.ndarray:
-    """Return the weights (lmax + 1,) of (2/√π) Σ amounts × exp(−t² chord²) on the unit sphere.
+    """Return the harmonic expansion (lmax + 1,) of an interaction that is a sum of gaussians.
 
-    With `finite_part` they are w_l − w_0, where the difference is taken within each gaussian.
+    The interaction is v = (2/√π) Σ_i amounts_i exp(−t_i² chord²) on the unit D-sphere. The result
+    is its Funk-Hecke coefficient w_l for each degree l. With `finite_part` it is w_l − w_0, where
+    the difference is taken within each gaussian.
     """
     zeta, weights = 2 * t**2, np.zeros(lmax + 1)
     for part in np.array_split(np.arange(len(t)), 1 + len(t) // GAUSSIANS_AT_ONCE):
@@ -69,7 +76,11 @@ def of_gaussians(
 def of_function(
     dim: int, lmax: int, function: Callable[[np.ndarray], np.ndarray], degree: int
 ) -> np.ndarray:
-    """Return the weights (lmax + 1,) of a polynomial of this degree in the unit sphere's chord."""
+    """Return the harmonic expansion (lmax + 1,) of an interaction, by quadrature over the angle.
+
+    The result is the Funk-Hecke coefficient, for each harmonic degree, of `function(chord)` on the
+    unit D-sphere. The quadrature is sized for a polynomial of this `degree` in the chord.
+    """
     # A polynomial can vary fastest near chord 0, so the nodes are even in √θ. The far hemisphere
     # is folded onto the near one, where the Gegenbauer polynomial of degree l has the sign (−1)^l.
     root, step = _composite_rule(math.sqrt(np.pi / 2), 2 + (lmax + degree) // 4, order=16)
@@ -96,7 +107,12 @@ def _composite_rule(length: float, panels: int, order: int) -> tuple[np.ndarray,
 
 
 def _gaussian_spectra(dim: int, lmax: int, zeta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the mean of exp(ζ (cos θ − 1)), and ln(I_(l+λ)(ζ) / I_λ(ζ)) as (l, ζ), for any ζ."""
+    """Return the mean and the log harmonic spectrum of the gaussian exp(ζ (cos θ − 1)), for each ζ.
+
+    The mean (len(zeta),) is over the D-sphere. The spectrum (lmax + 1, len(zeta)) is the log of the
+    coefficient of degree l over that of degree 0: ln(I_(l+λ)(ζ) / I_λ(ζ)), with modified Bessel
+    functions I and λ = (D − 1)/2. Large ζ use an asymptotic form.
+    """
     order, large = (dim - 1) / 2, zeta > ASYMPTOTIC_FROM
     mean, log_ratios = np.empty(len(zeta)), np.empty((lmax + 1, len(zeta)))
     if not large.all():

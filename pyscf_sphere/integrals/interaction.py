@@ -41,14 +41,18 @@ class Interaction(Protocol):
     name: ClassVar[str]
 
     def weights(self, dim: int, lmax: int, radius: float) -> np.ndarray:
-        """Return w_0 to w_lmax in hartree, with their signs, on the D-sphere of this radius."""
+        """Return the coefficients w_0 to w_lmax of the pair energy in harmonics, in hartree.
+
+        On the D-sphere of this radius, v(x, x′) = Σ_l w_l Σ_K Y_lK(x) Y_lK(x′), where Y_lK are the
+        orthonormal harmonics of degree l on the unit sphere. A w_l may have either sign.
+        """
 
     def pair_energy(self, chord: np.ndarray) -> np.ndarray:
-        """Return v(r) in hartree, for chords r in bohr."""
+        """Return the energy in hartree of two electrons at each chord distance, in bohr."""
 
     @property
     def cusp(self) -> float:
-        """The limit of r v(r) as r → 0, which sets Kato's cusp. It is 0 where v is finite."""
+        """The limit of r v(r) at distance r → 0, for the pair energy v. It sets Kato's cusp."""
 
     def stored_form(self) -> dict[str, Any]:
         """Return the interaction as JSON data: its name under "kind", and its fields."""
@@ -68,16 +72,20 @@ class Coulomb(Interaction):
     strength: float = 1.0
 
     def weights(self, dim: int, lmax: int, radius: float) -> np.ndarray:
-        """Return w_0 to w_lmax in hartree. On the ring they are the finite part, and negative."""
+        """Return the coefficients of strength / r in harmonics of degree 0 to lmax, in hartree.
+
+        On the ring they diverge, so that of degree 0 is subtracted, which leaves the others
+        negative.
+        """
         return (-1 if dim == 1 else 1) * self.strength / radius * coulomb_weights(dim, lmax)
 
     def pair_energy(self, chord: np.ndarray) -> np.ndarray:
-        """Return strength / r."""
+        """Return the Coulomb energy strength / r of two electrons at each chord distance r."""
         return self.strength / chord
 
     @property
     def cusp(self) -> float:
-        """The limit of r v(r) as r → 0, which is the strength."""
+        """The coefficient of 1/r in the pair energy at distance r → 0 (Kato's cusp): `strength`."""
         return self.strength
 
 
@@ -90,7 +98,11 @@ class Yukawa(Interaction):
 
     @funk_hecke.cached
     def weights(self, dim: int, lmax: int, radius: float) -> np.ndarray:
-        """Return w_0 to w_lmax in hartree, from v = (2/√π) ∫ exp(−t²r² − 1/(2 length t)²) dt."""
+        """Return the coefficients of exp(−r / length) / r in harmonics of degree 0 to lmax.
+
+        They are in hartree, from the form (2/√π) ∫ exp(−t²r² − 1/(2 length t)²) dt. On the ring
+        they diverge, so that of degree 0 is subtracted.
+        """
         lowest = max(1 / (2 * GAUSSIAN_RANGE * self.length), NEGLIGIBLE / radius)
         highest = max(1 / self.length, (lmax + 1) / radius) / NEGLIGIBLE
         t, dt = funk_hecke.logarithmic_rule(lowest, highest)
@@ -98,12 +110,12 @@ class Yukawa(Interaction):
         return funk_hecke.of_gaussians(dim, lmax, t * radius, amounts, finite_part=dim == 1)
 
     def pair_energy(self, chord: np.ndarray) -> np.ndarray:
-        """Return exp(−r / length) / r."""
+        """Return the energy exp(−r / length) / r of two electrons at each chord distance r."""
         return np.exp(-chord / self.length) / chord
 
     @property
     def cusp(self) -> float:
-        """The limit of r v(r) as r → 0, which is 1."""
+        """The coefficient of 1/r in the pair energy at distance r → 0 (Kato's cusp): 1."""
         return 1.0
 
 
@@ -116,19 +128,22 @@ class Softened(Interaction):
 
     @funk_hecke.cached
     def weights(self, dim: int, lmax: int, radius: float) -> np.ndarray:
-        """Return w_0 to w_lmax in hartree, from v = (2/√π) ∫ exp(−t²r² − t² thickness²) dt."""
+        """Return the coefficients of 1 / √(r² + thickness²) in harmonics of degree 0 to lmax.
+
+        They are in hartree, from the form (2/√π) ∫ exp(−t²r² − t² thickness²) dt.
+        """
         lowest = NEGLIGIBLE / max(radius, self.thickness)
         t, dt = funk_hecke.logarithmic_rule(lowest, GAUSSIAN_RANGE / self.thickness)
         amounts = dt * np.exp(-((self.thickness * t) ** 2))
         return funk_hecke.of_gaussians(dim, lmax, t * radius, amounts)
 
     def pair_energy(self, chord: np.ndarray) -> np.ndarray:
-        """Return 1 / √(r² + thickness²)."""
+        """Return the energy 1 / √(r² + thickness²) of two electrons at each chord distance r."""
         return 1 / np.hypot(chord, self.thickness)
 
     @property
     def cusp(self) -> float:
-        """The limit of r v(r) as r → 0, which is 0."""
+        """The coefficient of 1/r in the pair energy at distance r → 0 (Kato's cusp): 0."""
         return 0.0
 
 
@@ -141,18 +156,21 @@ class Erf(Interaction):
 
     @funk_hecke.cached
     def weights(self, dim: int, lmax: int, radius: float) -> np.ndarray:
-        """Return w_0 to w_lmax in hartree, from v = (2/√π) ∫ exp(−t²r²) dt up to t = mu."""
+        """Return the coefficients of erf(mu r) / r in harmonics of degree 0 to lmax.
+
+        They are in hartree, from the form (2/√π) ∫ exp(−t²r²) dt over t from 0 to mu.
+        """
         t, dt = funk_hecke.logarithmic_rule(NEGLIGIBLE * min(1 / radius, self.mu), self.mu)
         return funk_hecke.of_gaussians(dim, lmax, t * radius, dt)
 
     def pair_energy(self, chord: np.ndarray) -> np.ndarray:
-        """Return erf(mu r) / r, which is 2 mu / √π at r = 0."""
+        """Return the energy erf(mu r) / r of two electrons at each chord distance r, even 0."""
         x = np.maximum(self.mu * chord, NEGLIGIBLE)
         return self.mu * scipy.special.erf(x) / x
 
     @property
     def cusp(self) -> float:
-        """The limit of r v(r) as r → 0, which is 0."""
+        """The coefficient of 1/r in the pair energy at distance r → 0 (Kato's cusp): 0."""
         return 0.0
 
 
@@ -169,18 +187,24 @@ class ChebyshevInteraction(Interaction):
 
     @funk_hecke.cached
     def weights(self, dim: int, lmax: int, radius: float) -> np.ndarray:
-        """Return w_0 to w_lmax in hartree, by quadrature. They may have either sign."""
+        """Return the coefficients of the pair energy in harmonics of degree 0 to lmax.
+
+        They are in hartree, are found by quadrature, and may have either sign.
+        """
         degree = len(self.coefficients)
         return funk_hecke.of_function(dim, lmax, lambda c: self.pair_energy(radius * c), degree)
 
     def pair_energy(self, chord: np.ndarray) -> np.ndarray:
-        """Return the sum of the series. Past the longest chord it keeps its last value."""
+        """Return the energy of two electrons at each chord distance, from the Chebyshev series.
+
+        Past `longest_chord` it keeps the value that it has there.
+        """
         x = np.minimum(2 * chord / self.longest_chord - 1, 1)
         return chebyshev.chebval(x, self.coefficients)
 
     @property
     def cusp(self) -> float:
-        """The limit of r v(r) as r → 0, which is 0."""
+        """The coefficient of 1/r in the pair energy at distance r → 0 (Kato's cusp): 0."""
         return 0.0
 
     def __repr__(self) -> str:

@@ -22,7 +22,11 @@ def second_moments(basis: Basis, max_memory: float) -> np.ndarray:
 
 
 def velocity(basis: Basis, max_memory: float) -> np.ndarray:
-    """Return the matrices ⟨a| [T, x_i] |b⟩ = (⟨∇a|b⟩ − ⟨a|∇b⟩) / 2, as (D+1, size, size)."""
+    """Return the matrices (D+1, size, size) of the commutators [T, x_i] on the unit sphere.
+
+    T is the kinetic energy and x_i a Cartesian coordinate. The elements, (⟨∇a|b⟩ − ⟨a|∇b⟩) / 2,
+    give transition dipoles in the velocity gauge.
+    """
     require_workspace(3 * (basis.dim + 1) * basis.size**2, max_memory, "The velocity matrices")
     half = np.zeros((basis.dim + 1, basis.size, basis.size))
     for points, weights, gradients in sampling.with_gradients(basis, max_memory, "the velocity"):

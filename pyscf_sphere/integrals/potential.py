@@ -37,7 +37,11 @@ class Sources:
     places: np.ndarray
 
     def spectra(self, lmax: int) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Return the direction Ĉ and the harmonic weights q μ_n (lmax + 1,) of each charge."""
+        """Return the direction and the multipole expansion of the potential of each point charge.
+
+        The direction is a unit vector (D+1,). The expansion (lmax + 1,) is the charge's strength
+        times `charge_spectrum`, with one coefficient for each harmonic degree.
+        """
         dim, distances = self.places.shape[1] - 1, np.linalg.norm(self.places, axis=1)
         return [
             (place / d if d else np.eye(dim + 1)[0], q * charge_spectrum(dim, d, lmax))
@@ -45,7 +49,10 @@ class Sources:
         ]
 
     def harmonics(self, lmax: int) -> np.ndarray:
-        """Return the coefficients of the whole potential, charges included, up to that degree."""
+        """Return the external potential's coefficient of each harmonic up to degree lmax.
+
+        The point charges are included.
+        """
         dim = self.places.shape[1] - 1
         total = np.zeros(polynomials.count(dim, lmax))
         total[: len(self.coefficients)] = self.coefficients[: len(total)]
@@ -56,8 +63,12 @@ class Sources:
 
 
 def charge_spectrum(dim: int, distance: float, lmax: int) -> np.ndarray:
-    """Return the harmonic weights μ_n of 1 / |r − C|, for C at this distance from the centre.
+    """Return the multipole coefficients μ_0 to μ_lmax of a unit charge's potential on the sphere.
 
+    For a charge at C, at `distance` from the centre of the unit D-sphere, and the orthonormal
+    harmonics Y_nK of degree n:
+
+        1 / |r − C| = Σ_n μ_n Σ_K Y_nK(r) Y_nK(C / |C|)
         μ_n ∝ tⁿ ∫₀¹ s^(n−½) [(1 − s)(1 − t² s)]^(D/2−1) ds,    t = min(|C|, 1/|C|)
 
     This is Euler's integral for a hypergeometric function. In the logit of s, the trapezoid rule
@@ -100,7 +111,11 @@ def potential_matrix(basis: Basis, sources: Sources, max_memory: float) -> np.nd
 def potential_gradient(
     basis: Gaussians, sources: Sources, density: np.ndarray, max_memory: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the derivatives of Σ D_ab V_ab by each primitive's exponent and centre."""
+    """Return the external potential energy's derivatives by each primitive's exponent and centre.
+
+    The energy is the trace of `density` with the potential's matrix, at fixed `density`. The
+    results are (nprimitives,) and (nprimitives, D+1).
+    """
     grid, weighted = _on_grid(basis, sources, max_memory, rows=3 * basis.size)
     return gradient.primitive_derivatives(
         basis, grid.points, density @ basis.values(grid.points) * weighted
@@ -110,9 +125,11 @@ def potential_gradient(
 def _averaged_potential(
     pairs: Pairs, sources: Sources, spectra: list[tuple[np.ndarray, np.ndarray]], lmax: int
 ) -> np.ndarray:
-    """Return the mean of V over each product of two s primitives, as (npairs,).
+    """Return the mean (npairs,) of the external potential over each product of two s primitives.
 
-    Averaging over a gaussian damps the degree n of V by I_(n+λ)(ζ) / I_λ(ζ).
+    The product is a gaussian, and averaging over it damps each harmonic degree of the potential by
+    a ratio of Bessel functions. `spectra` is `sources.spectra(lmax)`, the point charges'
+    multipoles.
     """
     dim, cut = pairs.centres.shape[1] - 1, min(lmax, sources.lmax)
     damping, averages = ratio_table(dim, pairs.zeta, lmax), np.zeros(len(pairs))
@@ -129,10 +146,10 @@ def _averaged_potential(
 def _on_grid(
     basis: Basis, sources: Sources, max_memory: float, rows: int = 0
 ) -> tuple[Grid, np.ndarray]:
-    """Return a grid for the matrix of V, and its quadrature weights times V.
+    """Return a grid for an external potential's matrix, and its quadrature weights × the potential.
 
-    V is cut at the bandwidth of the basis, past which it has no matrix elements. The check of
-    memory leaves room for `rows` functions on the grid.
+    The potential is truncated at the basis's bandwidth, the harmonic degree past which it has no
+    matrix elements. The check of memory leaves room for `rows` functions on the grid.
     """
     products = basis.bandwidth() + 1
     degree = products if len(sources.strengths) else min(products, sources.lmax)

@@ -12,7 +12,10 @@ from .zonal import pairs as products
 
 
 def generators(basis: Basis, max_memory: float) -> np.ndarray:
-    """Return the matrices of the rotation generators G_ij for i < j, as (D(D+1)/2, size, size)."""
+    """Return the matrices of the rotation generators x_i ∂_j − x_j ∂_i for i < j.
+
+    They are real and antisymmetric, and the result is (D(D+1)/2, size, size).
+    """
     require_workspace(3 * ((basis.dim + 1) * basis.size) ** 2, max_memory, "The angular momentum")
     if isinstance(basis, Harmonics):
         halves = _of_harmonics(basis, max_memory)
@@ -25,9 +28,11 @@ def generators(basis: Basis, max_memory: float) -> np.ndarray:
 
 
 def _of_harmonics(basis: Harmonics, max_memory: float) -> np.ndarray:
-    """Return matrices H (D+1, D+1, size, size) in harmonics, with G_ij = H_ij − H_ji.
+    """Return matrices H such that H_ij − H_ji is the rotation generator x_i ∂_j − x_j ∂_i.
 
-    G_ij = x_j T x_i − x_i T x_j, and a coordinate raises the degree by one at most.
+    The basis is one of harmonics, and H is (D+1, D+1, size, size). H_ij = −x_i T x_j, where T is
+    the kinetic energy. This is exact with one more degree, since a coordinate raises the degree by
+    one at most.
     """
     larger = dataclasses.replace(basis, lmax=basis.lmax + 1)
     x = one_electron_engine(larger, 1e-13, max_memory).position()[:, : basis.size]
@@ -35,9 +40,10 @@ def _of_harmonics(basis: Harmonics, max_memory: float) -> np.ndarray:
 
 
 def _of_s_functions(basis: Gaussians, max_memory: float) -> np.ndarray:
-    """Return matrices H (D+1, D+1, size, size) in s gaussians, with G_ij = H_ij − H_ji.
+    """Return matrices H such that H_ij − H_ji is the rotation generator x_i ∂_j − x_j ∂_i.
 
-    They follow from x_i ∂_j exp(β B·r) = β B_j x_i exp(β B·r).
+    The basis is one of s gaussians, and H is (D+1, D+1, size, size). For a gaussian χ of exponent β
+    and centre B, x_i ∂_j χ = β B_j x_i χ, so H follows from the position integrals.
     """
     p, pairs = basis.primitives, products.make_pairs(basis.primitives, max_memory)
     moments = (p.exponents[:, None] * p.centres)[pairs.b].T
@@ -52,7 +58,11 @@ def _of_s_functions(basis: Gaussians, max_memory: float) -> np.ndarray:
 
 
 def _on_grid(basis: Basis, max_memory: float) -> np.ndarray:
-    """Return matrices H (D+1, D+1, size, size) by quadrature, with G_ij = H_ij − H_ji."""
+    """Return matrices H such that H_ij − H_ji is the rotation generator x_i ∂_j − x_j ∂_i.
+
+    H (D+1, D+1, size, size) is the antisymmetric part of ⟨a| x_i ∂_j |b⟩, by quadrature, for any
+    basis.
+    """
     halves = np.zeros((basis.dim + 1, basis.dim + 1, basis.size, basis.size))
     blocks = sampling.with_gradients(basis, max_memory, "the angular momentum")
     for points, weights, gradients in blocks:

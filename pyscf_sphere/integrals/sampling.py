@@ -11,9 +11,10 @@ from .spectral.transform import Grid, grid_size
 
 
 def affordable_grid(dim: int, degree: int, max_memory: float, purpose: str, rows: int = 0) -> Grid:
-    """Return the grid that is exact up to twice the degree, or raise MemoryError.
+    """Return a quadrature grid on the D-sphere that is exact for polynomials up to 2 × `degree`.
 
-    The check of memory leaves room for `rows` functions on the grid.
+    It raises MemoryError, naming the `purpose`, if the grid and the values of `rows` functions on
+    it would not fit in `max_memory` MB.
     """
     doubles = (2 * dim + 4 + rows) * grid_size(dim, degree) + 2 * (dim - 1) * degree**3
     remedy = "Use softer functions, or s functions alone"
@@ -22,21 +23,25 @@ def affordable_grid(dim: int, degree: int, max_memory: float, purpose: str, rows
 
 
 def blocks(basis: Basis, count: int) -> list[slice]:
-    """Return slices of `count` points, so short that the basis's gradients fit in BLOCK."""
+    """Split `count` grid points into slices on which the basis's gradients take BLOCK floats."""
     return slices(count, 1 + BLOCK // (basis.size * (basis.dim + 1)))
 
 
 def slopes(basis: Basis, points: np.ndarray) -> np.ndarray:
-    """Return the gradients along the axes of `tangent_frames(points)`, as (D, size, npoints)."""
+    """Return the basis functions' derivatives along D tangent axes at each point.
+
+    The axes are those of `tangent_frames(points)`, and the result is (D, size, npoints).
+    """
     return np.einsum("pkj,jap->kap", tangent_frames(points), basis.gradients(points))
 
 
 def with_gradients(
     basis: Basis, max_memory: float, purpose: str
 ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """Yield the points, weights and gradients ∇χ (D+1, size, npoints) of a grid, block by block.
+    """Yield a quadrature grid in blocks: its points, its weights and the basis's gradients there.
 
-    The grid is exact for integrals of the form ∫ χ x ∇χ.
+    The gradients are (D+1, size, npoints). The grid resolves the product of a basis function, a
+    coordinate and the gradient of another basis function.
     """
     grid = affordable_grid(basis.dim, basis.bandwidth() // 2 + 2, max_memory, purpose)
     for block in blocks(basis, len(grid.points)):

@@ -27,11 +27,17 @@ class UnitInteraction:
     strength: float
 
     def weights(self, lmax: int) -> np.ndarray:
-        """Return R w_0 to R w_lmax, with their signs."""
+        """Return the interaction's coefficients in harmonics of degree 0 to lmax, times the radius.
+
+        They keep their signs. For Coulomb they are those of 1 / chord on the unit sphere.
+        """
         return self.radius * self.interaction.weights(self.dim, lmax, self.radius)
 
     def require_positive(self, lmax: int) -> None:
-        """Raise NotImplementedError if a weight up to lmax is negative, so has no real root."""
+        """Raise NotImplementedError if a harmonic coefficient of the interaction is negative.
+
+        Density fitting takes the square roots of those up to degree lmax.
+        """
         weights = self.weights(lmax)
         for l in np.flatnonzero(weights < -ROUNDING * np.abs(weights).max()):
             raise NotImplementedError(
@@ -42,7 +48,11 @@ class UnitInteraction:
 
 
 def on_unit_sphere(interaction: Interaction, basis: Basis, radius: float) -> UnitInteraction:
-    """Return the interaction scaled to the unit sphere, with its strength for this basis."""
+    """Return the interaction scaled to the unit sphere, with a bound on its size for screening.
+
+    The bound, `strength`, is the largest ratio of its harmonic coefficients to Coulomb's, over the
+    degrees that products of the basis functions contain.
+    """
     if isinstance(interaction, Coulomb):
         return unit_coulomb(basis.dim, interaction.strength)
     lmax = basis.bandwidth() + 1
@@ -53,10 +63,14 @@ def on_unit_sphere(interaction: Interaction, basis: Basis, radius: float) -> Uni
 
 
 def unit_coulomb(dim: int, strength: float = 1.0) -> UnitInteraction:
-    """Return strength / chord, which is the same on the unit sphere for every radius."""
+    """Return the Coulomb interaction strength / chord, as the engines use it on the unit sphere."""
     return UnitInteraction(Coulomb(strength), dim, 1.0, strength)
 
 
 def signed_product(left: np.ndarray, signs: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """Return Σ_K left_Ka signs_K right_Kb, the repulsion between two sets of factors."""
+    """Return leftᵀ diag(signs) right, for `left` (K, a), `right` (K, b) and `signs` (K,) of ±1.
+
+    Given the density-fitting factors of two sets of densities, and the sign of the interaction in
+    each harmonic K, this is the repulsion (a, b) between the densities.
+    """
     return (left.T * signs if signs.min() < 0 else left.T) @ right

@@ -17,7 +17,7 @@ class Axial(Gridded):
     basis: Gaussians
 
     def fill_repulsion(self, packed: np.ndarray, scale: float) -> None:
-        """Put scale × (ab|cd) in an 8-fold packed array.
+        """Write scale × the two-electron integrals (ab|cd) into an 8-fold packed array.
 
         Of the pairs of shells that the point group of the sites relates, only one has its rows
         computed. The others get them by symmetry.
@@ -51,7 +51,7 @@ class Axial(Gridded):
         work = library.aligned_empty((workers, 4 * (2 * self.size + self.npair + 1), bras.lanes))
 
         def store(group: slice, worker: int) -> None:
-            """Compute the rows of one group of bra tiles, and store them and their images."""
+            """Compute and store (ab|cd) for one slice of bra pairs ab and their symmetry copies."""
             tiles = bras.table[group], plans[group], group.stop - group.start, kets.table
             settings = images.group, wigner, cut, scale, output
             library.call("store_rows", *tiles, *settings, work[worker])
@@ -65,7 +65,12 @@ class Axial(Gridded):
 
 
 def _plans(bras: Tiles, kets: Tiles, images: Images) -> np.ndarray:
-    """Return the struct Plan of images.c for each tile of bras, one to a row."""
+    """Return which integrals the C kernel must compute and copy for each SIMD block of bra pairs.
+
+    Each row is a struct Plan of images.c. It has the number of ket blocks that are needed, the two
+    shells of each bra pair, and a mask of the point-group operations that give distinct
+    symmetry-equivalent pairs.
+    """
     pairs = bras.shells.swapaxes(0, 1)
     last = kets.chunk_of_shell[images.last_needed_shell(pairs).max(axis=1)]
     wanted = (images.distinct_operations(pairs) & bras.used).swapaxes(0, 1)

@@ -20,7 +20,10 @@ class Images:
     """
 
     def __init__(self, basis: Gaussians) -> None:
-        """Find the operations, and the 2 × 2 matrices by which they mix each shell's functions."""
+        """Find the basis's point group, and how each operation permutes and mixes its functions.
+
+        On the 2-sphere a shell has at most two functions, so they mix by a 2 × 2 matrix.
+        """
         matrices, self.shells = _operations(basis)
         self._origins = np.argsort(self.shells, axis=1)
         # A shell is Re and Im of w^l, for w = (e₁ + i e₂)·r. An operation takes w to a phase times
@@ -37,38 +40,51 @@ class Images:
         self.group = library.Struct(*self.shells.shape, *tables)
 
     def is_representative(self, pairs: np.ndarray) -> np.ndarray:
-        """Return whether each pair of shells has the highest packed index of all its images."""
-        is_representative = self.shells.max(axis=0)[pairs].max(axis=0) == pairs.max(
-            axis=0
-        )  # rules out most
-        is_representative[is_representative] = self._image_indices(pairs[:, is_representative]).max(
-            axis=0
-        ) == packed_index(*pairs[:, is_representative])
-        return is_representative
+        """Return whether each pair of shells (2, npairs) represents its symmetry-equivalent pairs.
+
+        Of the pairs that the point group relates, the representative is that of the highest
+        lower-triangle index. Only its integrals are computed.
+        """
+        # The highest shell among the equivalent pairs rules out most, and costs little.
+        mask = self.shells.max(axis=0)[pairs].max(axis=0) == pairs.max(axis=0)
+        candidates = pairs[:, mask]
+        mask[mask] = self._image_indices(candidates).max(axis=0) == packed_index(*candidates)
+        return mask
 
     def distinct_operations(self, pairs: np.ndarray) -> np.ndarray:
-        """Return a mask (operation, ...) that selects one operation for each image of each pair."""
+        """Return a mask of point-group operations that give each equivalent of a shell pair once.
+
+        `pairs` is (2, ...), and the mask (operation, ...).
+        """
         images = self._image_indices(pairs)
-        order, distinct_operations = (
-            np.argsort(images, axis=0, kind="stable"),
-            np.empty(images.shape, bool),
-        )
+        order, mask = np.argsort(images, axis=0, kind="stable"), np.empty(images.shape, bool)
         is_new = np.diff(np.take_along_axis(images, order, axis=0), axis=0, prepend=-1) > 0
-        np.put_along_axis(distinct_operations, order, is_new, axis=0)
-        return distinct_operations
+        np.put_along_axis(mask, order, is_new, axis=0)
+        return mask
 
     def last_needed_shell(self, pairs: np.ndarray) -> np.ndarray:
-        """Return the last shell whose integrals with each pair go into the rows of its images."""
+        """Return the highest ket shell whose integrals are needed with each bra pair of shells.
+
+        Packed storage keeps (ab|cd) only for cd ≤ ab, but the integrals of ab are also copied to
+        all pairs that are equivalent to it by symmetry. `pairs` is (2, ...), and the result (...).
+        """
         needed = np.take_along_axis(np.maximum.accumulate(self._origins, axis=1), self.shells, 1)
         return needed.max(axis=0)[pairs].max(axis=0)
 
     def _image_indices(self, pairs: np.ndarray) -> np.ndarray:
-        """Return the packed index of each pair under each operation, as (operation, ...)."""
+        """Return the lower-triangle index of the pair to which each symmetry takes each shell pair.
+
+        `pairs` is (2, ...), and the result (operation, ...).
+        """
         return packed_index(self.shells[:, pairs[0]], self.shells[:, pairs[1]])
 
 
 def _operations(basis: Gaussians) -> tuple[np.ndarray, np.ndarray]:
-    """Return the basis's symmetry operations (order, 3, 3), and how they permute the shells."""
+    """Return the basis's symmetry operations (order, 3, 3), and how they permute the shells.
+
+    The permutations are (order, nshells). Only the identity is returned if the centres are fewer
+    than three, nearly coincide, or are not symmetric to rounding.
+    """
     identity = np.eye(3)[None], np.arange(len(basis.shells))[None]
     sites, site_of = np.unique(basis.centres, axis=0, return_inverse=True)
     if len(sites) < 3 or pdist(sites).min() < 1e-4:

@@ -12,14 +12,20 @@ from ...native import library
 
 
 def wigner(highest: int, terms: int) -> library.Struct:
-    """Return the struct Wigner of tile.h: the recurrence of d^n_mm′ for orders up to `highest`."""
+    """Return the recurrence coefficients of Wigner's small d^n_mm′, as the C struct Wigner.
+
+    They cover the orders m and m′ up to `highest`, and the degrees n below `terms`.
+    """
     return library.Struct(highest + 1, terms, np.ascontiguousarray(_steps(highest, terms)))
 
 
 def rule(highest: int, roots: np.ndarray) -> library.Struct:
-    """Return the struct Rule of products.c: Gauss-Legendre quadrature against each d^n_m0.
+    """Return the quadrature that projects a function of the polar angle on spherical harmonics.
 
-    The projection on degree n is multiplied by roots[n], which is ±√|w_n|.
+    It is the struct Rule of products.c: Gauss-Legendre nodes, and the weights times the associated
+    Legendre functions of orders up to `highest`. The projection on degree n is multiplied by
+    roots[n], the square root of the magnitude of the interaction's coefficient, with or without its
+    sign.
     """
     terms = len(roots)
     nodes = terms + highest + 1
@@ -39,7 +45,11 @@ def rule(highest: int, roots: np.ndarray) -> library.Struct:
 
 
 def _scales(highest: int, terms: int) -> np.ndarray:
-    """Return the scale factors s_mn that simplify the recurrence of Wigner's d, as (m, n)."""
+    """Return the scale factors s (highest + 1, terms) that simplify the recurrence of Wigner's d.
+
+    Dividing d^n_mm′ by s[m, n] s[m′, n] makes the coefficient of degree n − 1 in its three-term
+    recurrence in n equal to −1.
+    """
     m, n = np.ogrid[: highest + 1, :terms]
     roots = _roots(m, n)
     s = np.where(n > m + 1, np.roll(roots, 1, axis=1) / roots, 1)  # s_n / s_(n−2)
@@ -49,7 +59,12 @@ def _scales(highest: int, terms: int) -> np.ndarray:
 
 
 def _steps(highest: int, terms: int) -> np.ndarray:
-    """Return the recurrence's A_n, B_n and first e, at n = max(m, m′), as (m, m′, n, 3)."""
+    """Return the coefficients of the recurrence e_(n+1) = (A_n cos β ± B_n) e_n − e_(n−1).
+
+    e_n is Wigner's d^n_(m, ±m′)(β), without its powers of sin(β/2) and cos(β/2), and divided by
+    `_scales`. The result is (m, m′, n, 3), for orders up to `highest` and n below `terms`. Its last
+    axis has A_n, B_n and the starting value of e, which applies at n = max(m, m′).
+    """
     m, other, n = np.ogrid[: highest + 1, : highest + 1, :terms]
     s = _scales(highest, terms + 1)
     now, following = s[m, n] * s[other, n], s[m, n + 1] * s[other, n + 1]
@@ -59,5 +74,8 @@ def _steps(highest: int, terms: int) -> np.ndarray:
 
 
 def _roots(m: np.ndarray, n: np.ndarray) -> np.ndarray:
-    """Return √((n² − m²) / n), with both parts at least 1, for the recurrence of Wigner's d."""
+    """Return √((n² − m²) / n) for degree n and order m, a factor in the recurrence of Wigner's d.
+
+    The numerator and the denominator are each raised to at least 1.
+    """
     return np.sqrt(np.maximum(n**2 - m**2, 1) / np.maximum(n, 1))

@@ -24,7 +24,12 @@ class Tiles:
     """
 
     def __init__(self, p: Primitives, pairs: np.ndarray, terms: int) -> None:
-        """Sort the products of the rows `pairs` (2, product) of `p` into tiles."""
+        """Sort products of two primitives into SIMD blocks ("tiles") for the C repulsion kernel.
+
+        `pairs` (2, product) are rows of `p`. The products in a block have the same two angular
+        momenta, and similar size. Room is allocated for their expansions in `terms` harmonic
+        degrees, which `expand` computes.
+        """
         self.lanes, self.terms = library.call("vector_lanes", returns=ctypes.c_int64), terms
         a, b = pairs = np.where(p.l[pairs[0]] >= p.l[pairs[1]], pairs, pairs[::-1])
         product = product_rule(p.exponents[a], p.centres[a], p.exponents[b], p.centres[b])
@@ -42,18 +47,28 @@ class Tiles:
         self._sources = sources.reshape(*slots.shape, -1).swapaxes(1, 2).copy()
 
     def groups(self) -> list[slice]:
-        """Return the slice of tiles of each group, which is one task for a thread."""
+        """Return the slices that split this table of primitive products into tasks for threads.
+
+        A slice selects SIMD blocks of products that have the same two angular momenta and lie in
+        one range of shells. All products of one pair of shells are in the same slice.
+        """
         return [slice(*ends) for ends in pairwise(self.edges)]
 
     def expand(self, group: slice, rule: library.Struct) -> None:
-        """Compute the coefficients and harmonic spectra of one group's products, in place."""
+        """Expand products of two primitives in harmonics about their own centres, in C.
+
+        `group` selects the SIMD blocks of products, and the results go into their arrays in
+        `table`. `rule` is the quadrature over the polar angle.
+        """
         tiles = self.table[group]
         library.call("expand_products", tiles, self._sources[group], len(tiles), rule)
 
     def _fill_lanes(self, groups: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-        """Return the product in each (tile, lane), by group and then by falling size.
+        """Assign products of primitives to SIMD lanes, and return their indices as (block, lane).
 
-        Spare lanes repeat the group's smallest product.
+        A block has products with one value of the key `groups`, in order of falling `sizes`. Spare
+        lanes repeat the smallest of that key. This also sets `used`, the mask of lanes that are not
+        spare, and `edges`, the first block of each key.
         """
         counts = np.unique(groups, return_counts=True)[1]
         self.edges = np.cumsum([0, *-(-counts // self.lanes)])
@@ -65,7 +80,11 @@ class Tiles:
         return np.lexsort((-sizes, groups))[places]
 
     def _allocate(self, l: np.ndarray) -> np.ndarray:
-        """Allocate the arrays of tiles of these l (tile, 2), and return their structs as rows."""
+        """Allocate the arrays that the C kernel fills for each SIMD block of primitive products.
+
+        `l` (block, 2) has the angular momenta of the two primitives. The result has one struct Tile
+        of tile.h in each row: the two l, the addresses of the block's five arrays, and a zero.
+        """
         functions, count = np.prod(1 + (l > 0), axis=1), (l.sum(axis=1) + 2) ** 2 // 4
         tails = -(-self.terms // self.lanes)
         arrays = 4, 2 * functions * count, count * self.terms, tails, functions
@@ -78,7 +97,13 @@ class Tiles:
 def _sources(
     p: Primitives, pairs: np.ndarray, zeta: np.ndarray, centres: np.ndarray, decay: np.ndarray
 ) -> np.ndarray:
-    """Return the struct Source of products.c for each product, without its last member."""
+    """Return what the C kernel needs to expand each product of two primitives, one row for each.
+
+    `zeta`, `centres` and `decay` are the products' exponents, centres and prefactors. A row is the
+    struct Source of products.c without its last member. It has the exponent, the prefactor and the
+    centre as a spinor, and then each primitive's coefficient, first basis function and tangent axes
+    in the frame of the product.
+    """
     x, y, z = centres.T  # the spinor (u, v) has |u|² − |v|² = z and 2 ū v = x + iy
     u, v = np.where(z >= 0, [1 + z, x + 1j * y], [x - 1j * y, 1 - z]) / np.sqrt(2 + 2 * abs(z))
     axis = np.stack([u**2 - v**2, 1j * (u**2 + v**2), -2 * u * v], axis=1)  # w = axis·r

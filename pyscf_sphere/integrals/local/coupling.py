@@ -22,9 +22,12 @@ from .rules import angular_rule
 def repulsion_blocks(
     bra: Expansion, kets: list[Expansion], weights: np.ndarray
 ) -> list[np.ndarray]:
-    """Return the matrix of repulsion integrals between the bra's products and each ket's.
+    """Return the two-electron integrals (ab|cd) between one pair of primitive shells and others.
 
-    The kets must all have the same degree Λ. `weights` (lmax + 1,) are those of the interaction.
+    `bra` holds the products ab of the functions of two primitive shells, and each of `kets` the
+    products cd of two more. There is one matrix (ab, cd) for each ket. The kets must all have the
+    same sum l_c + l_d of angular momenta. `weights` (lmax + 1,) is the interaction's coefficient
+    for each harmonic degree.
     """
     ket_centres = np.array([ket.centre for ket in kets])
     bra_centres = np.broadcast_to(bra.centre, ket_centres.shape)
@@ -35,7 +38,11 @@ def repulsion_blocks(
     kernels *= (peaks * weights)[:, None]
 
     def reduced(spectrum: np.ndarray, m: int) -> np.ndarray:
-        """Return a spectrum (..., n) of order m divided by its normalisation κ_nm."""
+        """Divide harmonic coefficients (..., degree) of azimuthal order m by their normalisation.
+
+        That is the factor between a normalised harmonic and an m-th derivative of the zonal
+        harmonic of its degree. Degrees below m give 0.
+        """
         kappa = np.sqrt(peaks[m] * _fischer_norm(dim, m))
         return spectrum / np.where(kappa > 0, kappa, np.inf)
 
@@ -45,7 +52,11 @@ def repulsion_blocks(
     at_bra = [_taylor_coefficients(ket_centres, bra_centres, m) for m in range(ket_degree + 1)]
 
     def block(m: int, n: int) -> np.ndarray:
-        """Return the repulsion (ket, jμ, j′μ′) of the bra's terms of order m and the kets' of n."""
+        """Return the repulsion between the bra's expansion terms of order m and the kets' of n.
+
+        The order is the angular momentum about a product's own centre. The result is
+        (ket, bra term, ket term), where a term is a radial polynomial times a solid harmonic.
+        """
         steps = range(min(m, n) + 1)
         radial = [left[m] * kernels[m + n - k][:, None] @ right[n].swapaxes(1, 2) for k in steps]
         angular = [at_kets[m][k] @ at_bra[n][k].swapaxes(1, 2) for k in steps]
@@ -57,28 +68,42 @@ def repulsion_blocks(
 
 
 def _fischer_norm(coordinates: int, m: int) -> float:
-    """Return ∇^m h·∇^m h / m! for a normalised harmonic h of degree m in so many coordinates."""
+    """Return the squared Fischer norm ∇^m h·∇^m h / m! of a solid harmonic h of degree m.
+
+    h is a polynomial in so many `coordinates`, and is normalised on their unit sphere.
+    """
     return math.prod(range(coordinates, coordinates + 2 * m, 2)) / area(coordinates - 1)
 
 
 def _peak_derivatives(dim: int, lmax: int, highest: int) -> np.ndarray:
-    """Return the derivatives K_n^(s)(1) of the zonal kernels at their pole, as (s, n)."""
+    """Return the derivatives of the zonal harmonics by cos θ at θ = 0, as (highest + 1, lmax + 1).
+
+    Element (s, n) is the s-th derivative of Σ_K Y_nK(r) Y_nK(r′), where Y_nK are the orthonormal
+    harmonics of degree n on the D-sphere and cos θ = r·r′.
+    """
     n, s = np.arange(lmax + 1.0), np.c_[:highest]
     steps = np.maximum(n - s, 0) * (n + dim - 1 + s) / (dim + 2 * s)
     return np.cumprod(np.vstack([zonal_peaks(dim, lmax), steps]), axis=0)
 
 
 def _scaled_kernel_derivatives(dim: int, lmax: int, highest: int, cos: np.ndarray) -> np.ndarray:
-    """Return K_n^(s)(cos) / K_n^(s)(1), which is C_(n−s)^(λ+s) scaled to 1, as (s, point, n)."""
+    """Return the derivatives of the D-sphere's Gegenbauer polynomials at `cos`, scaled to 1 at 1.
+
+    Element (s, point, n) is the s-th derivative of the polynomial of degree n, for s up to
+    `highest` and n up to lmax. Elements with n < s have no meaning, and the caller multiplies them
+    by 0.
+    """
     tables = (zonal_polynomials(dim + 2 * s, lmax, cos) for s in range(highest + 1))
     return np.array([np.roll(table.T, s, axis=1) for s, table in enumerate(tables)])
 
 
 def _taylor_coefficients(poles: np.ndarray, points: np.ndarray, m: int) -> list[np.ndarray]:
-    """Return the derivatives ∇^k h_m / √k! at the points for k ≤ m, each (point, μ, component).
+    """Return the Taylor coefficients, about each point, of the solid harmonics of degree m.
 
-    h_m are the solid harmonics in the coordinates tangent at the poles. The part of degree k of y →
-    h(point + y) is a harmonic, so a fit on the sphere finds it.
+    The harmonics h are polynomials in the D coordinates tangent at the matching pole; `poles` and
+    `points` are (count, D+1). Item k, for k = 0 to m, is ∇^k h / √k! as
+    (count, harmonic, component). The part of degree k of y → h(point + y) is itself a harmonic, so
+    a fit on the sphere finds it.
     """
     dim, frames = poles.shape[1] - 1, tangent_frames(poles)
     tangents = np.einsum("qij,qj->qi", frames, points)

@@ -27,14 +27,20 @@ class Local(Integrals):
     def __init__(
         self, basis: Gaussians, interaction: UnitInteraction, tolerance: float, max_memory: float
     ) -> None:
-        """Set the longest series, `lmax`, and check that the angular tables fit in memory."""
+        """Choose the harmonic degree `lmax` at which the repulsion series meets `tolerance`.
+
+        It raises MemoryError if the angular quadrature for these shells would not fit.
+        """
         super().__init__(basis, interaction, tolerance, max_memory)
         self.basis, self.lmax = basis, basis.primitives.series_degree(self.coulomb_tolerance / 8)
         self.highest = int(basis.primitives.l.max())
         self._reserve_fit(self.dim - 1, self.highest + 1)
 
     def _reserve_fit(self, dim: int, degree: int) -> None:
-        """Raise MemoryError if `angular_rule(dim, degree)` would exceed `max_memory`."""
+        """Raise MemoryError if the matrices that fit harmonics up to `degree` would not fit.
+
+        They are those of `angular_rule(dim, degree)`, and the limit is `max_memory`.
+        """
         self.reserve(8 * polynomials.count(dim, degree) ** 2, "The angular parts of these shells")
 
     @cached_property
@@ -60,7 +66,11 @@ class Local(Integrals):
 
     @cached_property
     def _products(self) -> dict[tuple[int, int], list[Product]]:
-        """The expanded products of primitives that are not negligible, by their pair of shells."""
+        """The significant products of two primitives, each expanded about its own centre.
+
+        They are listed under the indices of their two shells. Each has its `Expansion`, the rows of
+        it whose basis functions have a ≥ b, and the lower-triangle indices of those ab.
+        """
         self._reserve_fit(self.dim, 2 * self.highest)
         p, sizes = self.basis.primitives, np.diff(self.basis.shell_offsets)
         products = defaultdict(list)
@@ -77,9 +87,10 @@ class Local(Integrals):
         return products
 
     def _rows(self, with_zonal: bool) -> Iterator[tuple[int, np.ndarray]]:
-        """Yield each packed pair ab with its integrals (ab|cd) for cd ≤ ab.
+        """Yield the lower-triangle index of each pair ab, with its integrals (ab|cd) for cd ≤ ab.
 
-        Quartets of four s functions are left out unless `with_zonal`.
+        Negligible pairs are skipped. Integrals over four s functions are left 0 unless
+        `with_zonal`.
         """
         weights = self.interaction.weights(self.lmax)
         for (shell, _), bras in self._products.items():
@@ -101,14 +112,21 @@ class Local(Integrals):
             yield from ((ab, row[: ab + 1]) for ab, row in zip(bras[0][2], rows))
 
     def fill_repulsion(self, packed: np.ndarray, scale: float) -> None:
-        """Put scale × (ab|cd) in an 8-fold packed array. Four s functions use their own series."""
+        """Write scale × the two-electron integrals (ab|cd) into an 8-fold packed array.
+
+        Those over four s functions come from the quicker engine `Zonal`.
+        """
         if not self.basis.primitives.l.all():
             self.as_engine(Zonal, self.basis).fill_repulsion(packed, scale)
         for ab, row in self._rows(with_zonal=False):
             packed[ab * (ab + 1) // 2 :][: ab + 1] += scale * row
 
     def coulomb_exchange(self, for_j: np.ndarray, for_k: np.ndarray, symmetric: bool) -> JK:
-        """Return J and K of two stacks of densities, from one row of integrals at a time."""
+        """Return the Coulomb matrices of `for_j` and the exchange matrices of `for_k`, directly.
+
+        Both are stacks (count, size, size) of density matrices. The integrals are computed a few
+        rows at a time, and not stored.
+        """
         coulomb, exchange = np.zeros_like(for_j), np.zeros_like(for_k)
         first, second = np.tril_indices(self.size)
         for ab, row in self._rows(with_zonal=True):
@@ -122,15 +140,17 @@ class Local(Integrals):
         return coulomb, exchange
 
     def prefers_direct(self) -> bool:
-        """Return False, since these integrals cost too much to compute in every cycle."""
+        """Return False: these integrals cost too much for a direct SCF to recompute each cycle."""
         return False
 
     def energy_gradient(
         self, orbitals: list[np.ndarray], weighted: np.ndarray, radius: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return dE/dα and the tangent dE/dA of each primitive, for a Hartree-Fock energy.
+        """Return the derivatives of the HF energy by each primitive's exponent and centre.
 
-        They come from a grid over the sphere, so this raises MemoryError where that is too large.
+        They are (nprimitives,) and (nprimitives, D+1). `orbitals` has the occupied coefficients of
+        each spin, and `weighted` is the energy-weighted density matrix. They come from a grid over
+        the sphere, so this raises MemoryError where that is too large.
         """
         try:
             tolerance = max(self.tolerance, 1e-10 * self.interaction.strength)

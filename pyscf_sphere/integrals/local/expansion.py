@@ -29,7 +29,12 @@ class Expansion:
 
 
 def expand(bra: Primitives, ket: Primitives, lmax: int, tolerance: float) -> Expansion:
-    """Return the expansion, up to harmonic degree lmax, of the product of two single primitives."""
+    """Expand the products of two primitive shells' functions in harmonics about their joint centre.
+
+    `bra` and `ket` hold one primitive each. The centre is that of the product of the two gaussians.
+    The expansion, from which the repulsion integrals are summed, runs to the degree lmax, and is
+    zero past the degree that `tolerance` needs.
+    """
     dim, degree = bra.centres.shape[1] - 1, int(bra.l[0] + ket.l[0])
     zeta, centres, decay = product_rule(bra.exponents, bra.centres, ket.exponents, ket.centres)
     harmonic_degree = min(

@@ -15,9 +15,11 @@ Factors = Callable[[Primitives, np.ndarray], list[tuple[np.ndarray | float, np.n
 
 
 def kinetic_factors(ket: Primitives, points: np.ndarray) -> list:
-    """Return −∇²χ / 2χ of the ket at the points, as a list of terms (f, g) that sum to it.
+    """Return the local kinetic energy −∇²χ / (2χ) of primitives χ, as terms (f, g) of a sum Σ f g.
 
-    This is `basis.gaussians.kinetic_factor`, with its quadratic part split into two linear factors.
+    The primitives of `ket` have one angular momentum, and each has its own `points` (primitive,
+    circle, direction, D+1). Each f and g is at most linear in the position, which keeps the degree
+    of the quadrature low.
     """
     l, alpha, dim = ket.l[0], ket.exponents[:, None, None], points.shape[-1] - 1
     versine = np.sum((points - ket.centres[:, None, None]) ** 2, axis=-1) / 2
@@ -26,7 +28,12 @@ def kinetic_factors(ket: Primitives, points: np.ndarray) -> list:
 
 
 def operator_matrix(basis: Gaussians, max_memory: float, factors: Factors) -> np.ndarray:
-    """Return the matrix (size, size) of the symmetric operator that multiplies a ket by Σ f g."""
+    """Return the matrix (size, size) of a symmetric one-electron operator in a gaussian basis.
+
+    `factors(ket, points)` defines the operator: it multiplies the primitives `ket` by Σ f g over
+    the listed terms (f, g), each factor at most linear in the position. Each pair of primitives is
+    integrated by a quadrature about the centre of its product.
+    """
     p, matrix = basis.primitives, np.zeros((basis.size, basis.size))
     a, b = neighbours(p, 1e-20 * 1e-2 ** p.l.max(), max_memory)
     # The operator acts on the softer function, where less cancels.
@@ -46,7 +53,12 @@ def operator_matrix(basis: Gaussians, max_memory: float, factors: Factors) -> np
 
 
 def _blocks(bra: Primitives, ket: Primitives, degree: int, factors: Factors) -> np.ndarray:
-    """Return the operator's block (pair, bra function, ket function) for each primitive pair."""
+    """Return a one-electron operator's primitive integrals, as (pair, bra function, ket function).
+
+    Row i of `bra` is paired with row i of `ket`, and each table has one angular momentum. The
+    operator multiplies the ket by Σ f g over the terms (f, g) of `factors`. `degree` bounds the
+    polynomial degree of either side, its factor included.
+    """
     dim = bra.centres.shape[1] - 1
     zeta, centres, decay = product_rule(bra.exponents, bra.centres, ket.exponents, ket.centres)
     versine, weights = polar_rule(dim, zeta, 2 * degree)
@@ -56,7 +68,11 @@ def _blocks(bra: Primitives, ket: Primitives, degree: int, factors: Factors) -> 
     right = angular_parts(ket, points)
 
     def expanded(values: np.ndarray) -> np.ndarray:
-        """Return the harmonic coefficients (pair, function, node × harmonic) on circles."""
+        """Expand values on circles round each pair's centre in the harmonics of the direction.
+
+        `values` is (function, pair, circle, direction), and the result (pair, function,
+        circle × harmonic).
+        """
         coefficients = values.reshape(-1, len(directions)) @ expand.T
         return coefficients.reshape(len(values), len(zeta), -1).transpose(1, 0, 2)
 

@@ -12,10 +12,11 @@ from ...geometry.sphere import tangent_frames
 
 @functools.lru_cache(maxsize=64)
 def angular_rule(dim: int, degree: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return points on the sphere, and the matrix that expands a polynomial from its values there.
+    """Return sample points on the `dim`-sphere, and the matrix from values there to harmonics.
 
-    They are (s, dim+1) and (harmonic, s), for polynomials up to the degree. A fit on scattered
-    points is exact, and in many dimensions takes far fewer than a grid.
+    They are (npoints, dim+1) and (harmonic, npoints). The matrix is a least-squares fit, which
+    gives the exact harmonic coefficients of any polynomial up to `degree`. In many dimensions it
+    takes far fewer points than a grid.
     """
     samples = 3 * polynomials.count(dim, degree) // 2 + 4
     if dim <= 1:
@@ -36,10 +37,11 @@ def cutoff_versine(zeta: np.ndarray, depth: float) -> np.ndarray:
 def polar_rule(
     dim: int, zeta: np.ndarray, degree: int, harmonic_degree: int = 0
 ) -> tuple[np.ndarray, ...]:
-    """Return the nodes 1 − cos θ and weights of a quadrature under each gaussian, as (ζ, node).
+    """Return a quadrature over the angle θ from a gaussian's centre, for each exponent ζ of `zeta`.
 
-    The measure is sin^(D−1)θ exp(ζ (cos θ − 1)) dθ. The rule integrates a polynomial of the degree
-    times a harmonic up to `harmonic_degree`.
+    The nodes, as 1 − cos θ, and the weights are both (len(zeta), node). The weights include the
+    measure sin^(D−1)θ exp(ζ (cos θ − 1)) dθ. The rule integrates a polynomial of `degree` times a
+    harmonic up to `harmonic_degree`.
     """
     limit = 2 * np.arcsin(np.sqrt(cutoff_versine(zeta, 42 + 1.5 * (degree + dim)) / 2))[:, None]
     nodes, weights = _legendre(44 + degree + dim + int(0.4 * harmonic_degree * limit.max()))
@@ -54,9 +56,10 @@ _legendre = functools.lru_cache(maxsize=256)(roots_legendre)
 
 
 def points_around(centres: np.ndarray, versine: np.ndarray, directions: np.ndarray) -> np.ndarray:
-    """Return the points (pair, node, direction, D+1) on circles round each centre.
+    """Return points (centre, circle, direction, D+1) on circles round each centre on the sphere.
 
-    `versine` (pair, node) is 1 − cos θ of each circle, and `directions` are unit tangent vectors.
+    `versine` (centre, circle) is 1 − cos θ for the angular radius θ of each circle. `directions`
+    (direction, D) are unit vectors in a centre's tangent frame.
     """
     tangents = (directions @ tangent_frames(centres))[:, None]
     versine = versine[:, :, None, None]
@@ -64,9 +67,12 @@ def points_around(centres: np.ndarray, versine: np.ndarray, directions: np.ndarr
 
 
 def angular_parts(primitives: Primitives, points: np.ndarray) -> np.ndarray:
-    """Return the polynomial factors w h_l(r⊥) of primitives of one l, at each one's points.
+    """Return the values of primitive shells without their exponential factor.
 
-    The result is (function, pair, node, direction).
+    What remains is the normalised contraction coefficient times each solid harmonic of the
+    coordinates tangent at the primitive's centre. All primitives must have the same angular
+    momentum. Each has its own `points` (primitive, circle, direction, D+1), and the result is
+    (function of the shell, primitive, circle, direction).
     """
     tangents = points @ tangent_frames(primitives.centres).transpose(0, 2, 1)[:, None]
     values = polynomials.solid_shell(tangents, int(primitives.l[0]))

@@ -14,7 +14,7 @@ class Factored(Integrals):
     @property
     @abc.abstractmethod
     def signs(self) -> np.ndarray:
-        """The sign of the interaction's weight for each factor, as (K,)."""
+        """The sign of the interaction's expansion coefficient for each harmonic, as (harmonic,)."""
 
     @abc.abstractmethod
     def _coulomb(self, density: np.ndarray) -> np.ndarray:
@@ -22,10 +22,16 @@ class Factored(Integrals):
 
     @abc.abstractmethod
     def _with_orbital(self, orbital: np.ndarray) -> np.ndarray:
-        """Return the factors (K, a) of each function's product with an orbital (size,)."""
+        """Return the density-fitting factors (harmonic, size) of each basis function × an orbital.
+
+        `orbital` (size,) holds its coefficients. The exchange matrix is built from these factors.
+        """
 
     def coulomb_exchange(self, for_j: np.ndarray, for_k: np.ndarray, symmetric: bool) -> JK:
-        """Return J and K of two stacks of densities, without storing the integrals."""
+        """Return the Coulomb matrices of `for_j` and the exchange matrices of `for_k`, directly.
+
+        Both are stacks (count, size, size) of density matrices. No integral is stored.
+        """
         coulomb = np.reshape([self._coulomb(density) for density in for_j], for_j.shape)
         exchange = np.reshape([self._exchange(d, symmetric) for d in for_k], for_k.shape)
         return coulomb, exchange

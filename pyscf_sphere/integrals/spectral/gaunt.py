@@ -12,7 +12,7 @@ SparseTensor = tuple[np.ndarray, np.ndarray]  # indices (3, n) and values (n,)
 
 
 def gaunt_workspace(dim: int, lmax: int) -> float:
-    """Estimate how many numbers `gaunt(dim, lmax)` holds at its peak."""
+    """Estimate the peak memory, in floats, that computing the Gaunt coefficients takes."""
     size = polynomials.count(dim, lmax)
     terms = 2 * (1 + lmax / 3) ** (dim - 1)  # in the average product of two harmonics
     return 10 * min(terms, size) * size**2
@@ -21,7 +21,8 @@ def gaunt_workspace(dim: int, lmax: int) -> float:
 def gaunt(dim: int, lmax: int) -> SparseTensor:
     """Return the indices (3, n) and values (n,) of the Gaunt coefficients that can be nonzero.
 
-    a and b go up to the degree lmax, and c up to 2 lmax.
+    They are ∫ Y_a Y_b Y_c over real harmonics of the D-sphere. Y_a and Y_b go up to the degree
+    lmax, and Y_c up to 2 lmax.
     """
     # On the two points of the 0-sphere, a product of three is even or it vanishes.
     indices = np.array([[0, 0, 1, 1], [0, 1, 0, 1], [0, 1, 1, 0]])[:, : 4 if lmax else 1]

@@ -17,15 +17,21 @@ STEP = 1e-5  # of a width: the central difference of values is then good to 1e-1
 def primitive_derivatives(
     basis: Gaussians, points: np.ndarray, residuals: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return dE/dα (nprimitives,) and dE/dA (nprimitives, D+1) by central differences.
+    """Return an energy's derivatives by each primitive's exponent and centre, by differences.
 
-    `residuals` (size, point) is R on the grid, times the quadrature weights.
+    A change δχ_a of the basis functions changes the energy by 2 Σ_a ⟨δχ_a|R_a⟩. `residuals`
+    (size, point) holds the functions R_a at the grid's `points`, times the quadrature weights. The
+    results are (nprimitives,) and, tangent to the sphere, (nprimitives, D+1).
     """
     p = basis.primitives
     slopes, forces = np.zeros(len(p)), np.zeros_like(p.centres)
 
     def overlap(k: int, exponent: float, axis: np.ndarray, angle: float) -> float:
-        """Return ⟨χ|R⟩ for primitive k with that exponent, turned by the angle towards the axis."""
+        """Return the overlap of a displaced primitive k with the `residuals` of its shell.
+
+        The primitive takes this `exponent`, and its centre is turned by `angle` towards `axis`. The
+        overlap is summed over the shell's functions, and includes the contraction coefficient.
+        """
         centre = p.centres[k]
         generator = np.outer(axis, centre) - np.outer(centre, axis)
         turned = points + points @ (

@@ -33,7 +33,10 @@ class Gridded(Factored):
         self.basis, self.lmax = basis, grid_degree(basis, self.coulomb_tolerance)
 
     def require_grid(self, lmax: int, further: int) -> None:
-        """Raise MemoryError unless the basis and so many further functions fit on this grid."""
+        """Raise MemoryError unless the basis and `further` more functions fit on a grid in memory.
+
+        The grid is that which resolves harmonics up to degree lmax.
+        """
         values = (1.5 * self.size + further + 20) * grid_size(self.dim, lmax)
         self.reserve(values + 4 * (self.dim - 1) * lmax**3, "The basis on its grid")
 
@@ -70,11 +73,14 @@ class Gridded(Factored):
 
     @property
     def signs(self) -> np.ndarray:
-        """The sign of the interaction's weight for each factor, as (K,)."""
+        """The sign of the interaction's expansion coefficient for each harmonic, as (harmonic,)."""
         return self.sampled.signs
 
     def _pair_factors(self, pairs: np.ndarray | slice) -> np.ndarray:
-        """Return the factors B (K, pair) of the selected packed pairs."""
+        """Return the density-fitting factors (harmonic, pair) of products of two basis functions.
+
+        `pairs` selects the products by their lower-triangle index.
+        """
         a, b = (index[pairs] for index in np.tril_indices(self.size))
         values = self.sampled.values
         return self.sampled.factors(len(a), lambda rows: values[a[rows]] * values[b[rows]])
@@ -87,13 +93,17 @@ class Gridded(Factored):
         return sampled.matrix(sampled.potentials(charge[None])[0])
 
     def _with_orbital(self, orbital: np.ndarray) -> np.ndarray:
-        """Return the factors (K, a) of each function's product with an orbital (size,)."""
+        """Return the density-fitting factors (harmonic, size) of each basis function × an orbital.
+
+        `orbital` (size,) holds its coefficients. The exchange matrix is built from these factors.
+        """
         return self.sampled.with_orbital(orbital @ self.sampled.values)
 
     def fill_repulsion(self, packed: np.ndarray, scale: float) -> None:
-        """Put scale × (ab|cd) in an 8-fold packed array, from products of blocks of factors.
+        """Write scale × the two-electron integrals (ab|cd) into an 8-fold packed array.
 
-        Quartets of s gaussians come from their series instead, which is quicker.
+        They are matrix products of the harmonic expansions of ab and cd. Those over four s
+        gaussians come from the quicker engine `Zonal`.
         """
         a, b = np.tril_indices(self.size)
         self.require_grid(self.lmax, self.size)
@@ -111,7 +121,7 @@ class Gridded(Factored):
         edges = np.array([polynomials.count(self.dim, n - 1) for n in range(self.lmax + 2)])
 
         def blocks(pairs: np.ndarray) -> Iterator[FactorBlock]:
-            """Yield the factors of these packed pairs, one block at a time."""
+            """Yield, in blocks, the density-fitting factors of these pairs of basis functions."""
             for rows in (np.sort(pairs[part]) for part in slices(len(pairs), PAIRS_PER_BLOCK)):
                 yield FactorBlock(rows, self._pair_factors(rows), edges)
 
@@ -129,7 +139,12 @@ class Gridded(Factored):
     def energy_gradient(
         self, orbitals: list[np.ndarray], weighted: np.ndarray, radius: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return dE/dα and the tangent dE/dA of each primitive, for a Hartree-Fock energy."""
+        """Return the derivatives of the HF energy by each primitive's exponent and centre.
+
+        They are (nprimitives,) and (nprimitives, D+1), and the basis must be gaussian. `orbitals`
+        has the occupied coefficients of each spin, and `weighted` is the energy-weighted density
+        matrix.
+        """
         assert isinstance(self.basis, Gaussians)
         self.require_grid(self.lmax, 2 * self.size)
         sampled, c = self.sampled, np.hstack(orbitals)
@@ -143,10 +158,14 @@ class Gridded(Factored):
         )
 
     def factor_count(self) -> float:
-        """Return the number of harmonics that the grid resolves."""
+        """Return the number of density-fitting factors: the harmonics that the grid resolves."""
         return polynomials.count(self.dim, self.lmax)
 
     def factor_blocks(self, width: int) -> Iterator[np.ndarray]:
-        """Yield the factors B (K, pair) of the repulsion, `width` packed pairs at a time."""
+        """Yield the density-fitting factors B of (ab|cd) = Σ_K B_K,ab B_K,cd, in blocks (K, pair).
+
+        K runs over harmonics, and a block has `width` pairs a ≥ b. An interaction with a negative
+        harmonic coefficient raises NotImplementedError.
+        """
         self.interaction.require_positive(self.lmax)
         return (self._pair_factors(pairs) for pairs in slices(self.npair, width))

@@ -39,7 +39,10 @@ class Harmonic(Factored):
 
     @cached_property
     def _gaunt(self) -> scipy.sparse.csr_array:
-        """The Gaunt coefficients ⟨Y_K|ab⟩, as a sparse matrix (a × size + b, K)."""
+        """The Gaunt coefficients ∫ Y_a Y_b Y_K, as a sparse matrix (a × size + b, K).
+
+        Y_a and Y_b are harmonics of the basis, and Y_K runs up to twice its degree.
+        """
         self.reserve(gaunt_workspace(self.dim, self.lmax), "The Gaunt coefficients")
         (a, b, c), values = gaunt(self.dim, self.lmax)
         shape = self.size**2, int(self.factor_count())
@@ -47,31 +50,38 @@ class Harmonic(Factored):
 
     @cached_property
     def _weights(self) -> np.ndarray:
-        """The interaction's weight w_n for each harmonic Y_nK of a product, as (K,)."""
+        """The interaction's expansion coefficient for each harmonic up to degree 2 lmax."""
         degrees = polynomials.degrees(self.dim, 2 * self.lmax)
         return self.interaction.weights(2 * self.lmax)[degrees]
 
     @property
     def signs(self) -> np.ndarray:
-        """The sign of the interaction's weight for each factor, as (K,)."""
+        """The sign of the interaction's expansion coefficient for each harmonic, as (harmonic,)."""
         return np.sign(self._weights)
 
     @cached_property
     def _factors(self) -> scipy.sparse.csr_array:
-        """The factors B = √|w_n| ⟨Y_nK|ab⟩, as a sparse matrix (a × size + b, K)."""
+        """The density-fitting factors of the repulsion, as a sparse matrix (a × size + b, K).
+
+        Each is the overlap of the product ab of two basis functions with the harmonic K, times the
+        square root of the magnitude of the interaction's coefficient for K.
+        """
         factors = self._gaunt.copy()
         factors.data *= np.sqrt(np.abs(self._weights))[factors.indices]
         return factors
 
     @cached_property
     def _packed_factors(self) -> scipy.sparse.csr_array:
-        """The factors B as a sparse matrix (packed pair, K)."""
+        """The density-fitting factors of the function pairs a ≥ b, as sparse (pair, harmonic)."""
         a, b = np.tril_indices(self.size)
         return self._factors[a * self.size + b]
 
     @cached_property
     def _factors_by_function(self) -> scipy.sparse.csr_array:
-        """The factors B as a sparse matrix (K × size + a, b)."""
+        """The density-fitting factors of the repulsion, arranged to be applied to an orbital.
+
+        The sparse matrix is (K × size + a, b), for the harmonic K and the basis functions a and b.
+        """
         entries = self._factors.tocoo()
         a, b = np.divmod(entries.row, self.size)
         places = entries.col.astype(np.int64) * self.size + a, b
@@ -88,7 +98,10 @@ class Harmonic(Factored):
         return matrices.T.reshape(-1, self.size, self.size)
 
     def fill_repulsion(self, packed: np.ndarray, scale: float) -> None:
-        """Put scale × (ab|cd) in an 8-fold packed array, from sparse products of the factors."""
+        """Write scale × the two-electron integrals (ab|cd) into an 8-fold packed array.
+
+        They are exact, from sparse products of Gaunt coefficients.
+        """
         factors, signed = self._packed_factors, self._packed_factors.copy()
         signed.data *= scale * self.signs[signed.indices]
         for pairs in slices(self.npair, 1 + BLOCK // (2 * self.npair)):
@@ -102,7 +115,10 @@ class Harmonic(Factored):
         return (self._factors @ multipoles).reshape(density.shape)
 
     def _with_orbital(self, orbital: np.ndarray) -> np.ndarray:
-        """Return the factors (K, a) of each function's product with an orbital (size,)."""
+        """Return the density-fitting factors (harmonic, size) of each basis function × an orbital.
+
+        `orbital` (size,) holds its coefficients. The exchange matrix is built from these factors.
+        """
         return (self._factors_by_function @ orbital).reshape(-1, self.size)
 
     def prefers_direct(self) -> bool:
@@ -110,10 +126,14 @@ class Harmonic(Factored):
         return self.size > 90
 
     def factor_count(self) -> float:
-        """Return the number of harmonics up to twice the degree of the basis."""
+        """Return the number of density-fitting factors: the harmonics up to degree 2 lmax."""
         return polynomials.count(self.dim, 2 * self.lmax)
 
     def factor_blocks(self, width: int) -> Iterator[np.ndarray]:
-        """Yield the factors B (K, pair) of the repulsion, `width` packed pairs at a time."""
+        """Yield the density-fitting factors B of (ab|cd) = Σ_K B_K,ab B_K,cd, in blocks (K, pair).
+
+        K runs over harmonics, and a block has `width` pairs a ≥ b. An interaction with a negative
+        harmonic coefficient raises NotImplementedError.
+        """
         self.interaction.require_positive(2 * self.lmax)
         return (self._packed_factors[pairs].T.toarray() for pairs in slices(self.npair, width))

@@ -31,21 +31,26 @@ class Sampled:
 
     @cached_property
     def potentials(self) -> Callable[[np.ndarray], np.ndarray]:
-        """The function that takes densities ρ (batch, point) to their potentials v[ρ]."""
+        """The function that takes densities on the grid to their Hartree potentials there.
+
+        Both are (batch, point).
+        """
         return self.grid.convolution(self._weights)
 
     def batches(self, count: int) -> list[slice]:
-        """Return slices of `count` functions on the grid, each few enough to stay in the cache."""
+        """Split `count` functions on the grid into slices whose values fit in the CPU cache."""
         return slices(count, max(2, BATCH // len(self.grid.points)))
 
     def patches(self) -> list[slice]:
-        """Return slices of the points, so that a loop needs no second copy of all the values."""
+        """Split the grid points into slices, so that a loop need not copy all basis values."""
         return slices(len(self.grid.points), PATCH)
 
     def factors(self, count: int, products: Callable[[slice], np.ndarray]) -> np.ndarray:
-        """Return the factors B (K, count) of some densities on the grid.
+        """Return the density-fitting factors (harmonic, count) of `count` densities on the grid.
 
-        `products(rows)` gives the values (row, point) of a slice of the densities.
+        Each is a density's overlap with a harmonic, times the square root of the magnitude of the
+        interaction's coefficient for it. `products(rows)` gives the values (row, point) of a slice
+        of the densities.
         """
         factors = np.empty((len(self.roots), count))
         for rows in self.batches(count):
@@ -61,9 +66,10 @@ class Sampled:
         return (matrix + matrix.T) / 2
 
     def pair_sizes(self, psi: np.ndarray) -> np.ndarray:
-        """Return bounds (i, j) on the Schwarz factors |(ij|ij)|^(1/2) of functions (i, point).
+        """Return upper bounds (i, j) on the Schwarz factors |(ij|ij)|^(1/2), for screening.
 
-        They follow from |(ij|ij)| ≤ max |w_n| ∫ (ψ_i ψ_j)².
+        `psi` (i, point) holds functions ψ_i on the grid. |(ij|ij)| is at most ∫ (ψ_i ψ_j)² times
+        the largest magnitude of the interaction's harmonic coefficients.
         """
         squares = psi**2
         squares *= np.sqrt(self.grid.weights)
@@ -75,9 +81,10 @@ class Sampled:
         return own.sum(axis=0) - own
 
     def repulsion(self, psi: np.ndarray, exchanging: np.ndarray) -> np.ndarray:
-        """Return (J − K) ψ_i on the grid, as (orbital, point).
+        """Apply the Coulomb minus exchange operator J − K of occupied orbitals to each of them.
 
-        Exchange is counted only within the pairs i < j that `exchanging` (count, 2) lists.
+        `psi` and the result are (spin orbital, grid point). Exchange is counted only within the
+        pairs i < j that `exchanging` (count, 2) lists.
         """
         result = self.fields(psi) * psi
         for rows in self.batches(len(exchanging)):
@@ -91,7 +98,10 @@ class Sampled:
         return result
 
     def with_orbital(self, psi: np.ndarray) -> np.ndarray:
-        """Return the factors (K, a) of each basis function's product with an orbital (point,)."""
+        """Return the density-fitting factors (harmonic, size) of each basis function × an orbital.
+
+        `psi` (point,) holds the orbital's values on the grid.
+        """
         return self.factors(len(self.values), lambda rows: psi * self.values[rows])
 
     def exchange(self, psi: np.ndarray) -> np.ndarray:
@@ -100,7 +110,10 @@ class Sampled:
         return sum((self.repulsion_between(half, half) for half in halves), np.zeros(1))
 
     def repulsion_between(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
-        """Return the repulsion (a, b) of the densities that have the factors (K, a) and (K, b)."""
+        """Return the repulsion integrals (a, b) between two sets of densities.
+
+        `left` (harmonic, a) and `right` (harmonic, b) are their density-fitting factors.
+        """
         return signed_product(left, self.signs, right)
 
     def project(self, functions: np.ndarray) -> np.ndarray:

@@ -32,7 +32,10 @@ class Grid:
     """
 
     def __init__(self, dim: int, lmax: int) -> None:
-        """Make the points and weights, and the tables of the transform for each polar angle."""
+        """Make the Gauss product grid on the D-sphere that is exact up to degree 2 lmax.
+
+        It also tabulates, for each polar angle, the transform to harmonics up to degree lmax.
+        """
         self.dim, self.lmax, self.shape = dim, lmax, grid_shape(dim, lmax)
         nphi = self.shape[-1]
         phi = 2 * np.pi * np.arange(nphi) / nphi
@@ -55,15 +58,19 @@ class Grid:
             self._fourier_matrix = self._to_fourier(np.eye(nphi))
 
     def analyse(self, values: np.ndarray) -> np.ndarray:
-        """Return the coefficients ∫ Y_nK f (harmonic, batch) of functions f (batch, point)."""
+        """Return the harmonic coefficients (harmonic, batch) of grid values (batch, point)."""
         return self._analyse(values, self._levels)
 
     def synthesise(self, coefficients: np.ndarray) -> np.ndarray:
-        """Return the values Σ c_nK Y_nK (point,) on the grid of one vector of coefficients."""
+        """Return the grid values (point,) of the function with these harmonic coefficients."""
         return self._synthesise(coefficients[:, None], self._levels).ravel()
 
     def convolution(self, eigenvalues: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-        """Return the map f ↦ Σ_nK eigenvalues_n Y_nK ∫ Y_nK f, for values (batch, point)."""
+        """Return the function that multiplies the harmonics of each degree n by eigenvalues[n].
+
+        It takes and returns values (batch, point) on the grid. With an interaction's coefficients
+        as the eigenvalues, it takes densities to their potentials.
+        """
         if self.dim == 1:
             scales = eigenvalues[polynomials.degrees(1, self.lmax), None]
             return lambda values: self._from_fourier(scales * self._to_fourier(values))
@@ -72,7 +79,7 @@ class Grid:
         matrices = weighted.transpose(0, 2, 1) * eigenvalues @ table
 
         def convolve(values: np.ndarray) -> np.ndarray:
-            """Return the convolution (batch, point) of functions (batch, point)."""
+            """Scale each harmonic degree of grid functions (batch, point) by its eigenvalue."""
             waves = self._analyse(values, lower)
             for matrix, (source, _) in zip(matrices, places):
                 rows = waves[source].reshape(-1, self.lmax + 1)
@@ -82,9 +89,10 @@ class Grid:
         return convolve
 
     def _analyse(self, values: np.ndarray, levels: list[Level]) -> np.ndarray:
-        """Transform values to harmonics over the azimuth, and then over the given polar angles.
+        """Transform grid values to harmonics over the azimuth, then the polar angles of `levels`.
 
-        Each step sums over the last axis, and puts the harmonics so far on the first.
+        The result is (harmonic, rest), where the rest runs over the functions and any angles that
+        are not transformed.
         """
         result = self._to_fourier(values.reshape(-1, self.shape[-1]))
         for level, (weighted, _, places) in enumerate(levels, start=2):
@@ -98,7 +106,11 @@ class Grid:
         return result
 
     def _synthesise(self, coefficients: np.ndarray, levels: list[Level]) -> np.ndarray:
-        """Transform coefficients back to values (circle, φ), reversing `_analyse`."""
+        """Transform harmonic coefficients to grid values, reversing `_analyse` with these `levels`.
+
+        The result has one row for each circle of latitude of each function, and one column for each
+        azimuth.
+        """
         for _, table, places in reversed(levels):
             upper = coefficients
             coefficients = np.empty((places[-1][0].stop, upper.shape[1] * (self.lmax + 1)))
@@ -110,7 +122,10 @@ class Grid:
         return self._from_fourier(coefficients)
 
     def _to_fourier(self, rings: np.ndarray) -> np.ndarray:
-        """Return the real Fourier coefficients (wave, circle) of values (circle, φ) on circles."""
+        """Return the real Fourier coefficients (2 lmax + 1, circle) of values (circle, azimuth).
+
+        They are those of the orthonormal 1, cos φ, sin φ, cos 2φ, … on each circle of latitude.
+        """
         if self._fourier_matrix is not None:
             return self._fourier_matrix @ rings.T
         waves = scipy.fft.rfft(rings, workers=threads.thread_count())[:, : self.lmax + 1]
@@ -119,7 +134,7 @@ class Grid:
         return np.ascontiguousarray(pairs.T)
 
     def _from_fourier(self, waves: np.ndarray) -> np.ndarray:
-        """Return the values (circle, φ) on circles of real Fourier coefficients (wave, circle)."""
+        """Sum real Fourier series (2 lmax + 1, circle) to values (circle, azimuth) on the grid."""
         nphi = self.shape[-1]
         if self._fourier_matrix is not None:
             return waves.T @ (self._fourier_matrix * (nphi / (2 * math.pi)))
@@ -128,10 +143,10 @@ class Grid:
 
 
 def _places(dim: int, lmax: int) -> list[tuple[slice, np.ndarray]]:
-    """Return the rows that the transform over one polar angle reads and writes, for each m.
+    """Return the rows that the harmonic transform over one polar angle reads and writes.
 
-    It reads the harmonics of degree m on the (D − 1)-sphere, and writes those of the D-sphere that
-    are built on them.
+    For each order m up to lmax, the slice selects the harmonics of degree m on the (D − 1)-sphere.
+    The array indexes the harmonics of the D-sphere, of degrees m to lmax, that are built on them.
     """
     starts = np.array([polynomials.count(dim, n - 1) for n in range(lmax + 1)])
     edges = [polynomials.count(dim - 1, m - 1) for m in range(lmax + 2)]

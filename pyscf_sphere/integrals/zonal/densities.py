@@ -20,7 +20,12 @@ class Charges:
     """
 
     def __init__(self, tiles: Tiles, densities: Sequence[Matrix]) -> None:
-        """Gather the elements of each density matrix in the order of the slots."""
+        """Gather the density matrix elements that multiply each pair of primitives in a J build.
+
+        `values` (density, pair) gets D_ab + D_ba, or D_aa, for the pairs in the order of `tiles`,
+        and 0 for padding. `largest` gets their largest magnitude in each block of TILE pairs, for
+        screening.
+        """
         a, b = tiles.first, tiles.second
         weights = np.where(a == b, 0.5, 1) * tiles.used
         self.values = np.reshape([(d[a, b] + d[b, a]) * weights for d in densities], (-1, len(a)))
@@ -33,7 +38,12 @@ class Densities:
     def __init__(
         self, tiles: Tiles, task: tuple[int, int], charges: Charges, matrices: Sequence[Matrix]
     ) -> None:
-        """Gather the rows for the tiles task[0] to task[1] of (anti)symmetric matrices."""
+        """Gather the rows of the density matrices that one thread's part of a K build reads.
+
+        They are the rows of the basis functions in the bra pairs of blocks task[0] to task[1] of
+        `tiles`. `matrices` are symmetric or antisymmetric. With the C kernels, `bounds`
+        (block, size) gets their largest magnitudes, for screening.
+        """
         slots, size = slice(task[0] * TILE, task[1] * TILE), matrices[0].shape[1] if matrices else 0
         self.functions, rows = np.unique(
             [tiles.first[slots], tiles.second[slots]], return_inverse=True
@@ -48,7 +58,7 @@ class Densities:
             library.call("density_bounds", self.for_c(), self.rows.size, self.bounds)
 
     def for_c(self) -> library.Struct:
-        """Return the struct `Densities` of series.c."""
+        """Return the density matrix rows and their bounds as the struct `Densities` of series.c."""
         arrays = self.rows, self.charges.values, self.matrices, self.charges.largest, self.bounds
         words = [len(self.charges.values), *self.matrices.shape, self.first_slot]
         return library.Struct(*words, *arrays)

@@ -36,7 +36,11 @@ class Zonal(Integrals):
     def __init__(
         self, basis: Gaussians, interaction: UnitInteraction, tolerance: float, max_memory: float
     ) -> None:
-        """Set the longest series, `lmax`, and the error `cut` allowed for four primitives."""
+        """Select the basis's s primitives, and derive the truncations that meet `tolerance`.
+
+        `lmax` is the highest harmonic degree in the series for (ab|cd), and `cut` the error allowed
+        in one integral over four primitives.
+        """
         super().__init__(basis, interaction, tolerance, max_memory)
         self.primitives = basis.primitives[basis.primitives.l == 0]
         self.depth = int(np.bincount(self.primitives.shells).max())
@@ -50,7 +54,7 @@ class Zonal(Integrals):
 
     @cached_property
     def pairs(self) -> Pairs:
-        """The products of primitives that count in the one-electron integrals."""
+        """The products of two s primitives whose overlap is not negligible."""
         self.reserve(self.size**2, "The one-electron integrals")
         return make_pairs(
             self.primitives,
@@ -60,14 +64,14 @@ class Zonal(Integrals):
 
     @cached_property
     def screened_pairs(self) -> Pairs:
-        """The products of primitives that count in the repulsion integrals."""
+        """The products of two s primitives that pass Schwarz screening of the repulsion."""
         strongest = self.schwarz**2 * self.primitives.contraction_gain**2
         return self.pairs[
             np.abs(self.pairs.overlap) * max(strongest, 1e-6 * self.interaction.strength) > self.cut
         ]
 
     def _matrix(self, pairs: Pairs, values: np.ndarray) -> scipy.sparse.csr_array:
-        """Return the sparse symmetric matrix over functions that sums one value for each pair."""
+        """Sum one integral for each pair of primitives into a sparse matrix (size, size)."""
         return to_matrix(self.primitives, pairs, values, self.size)
 
     def sparse_overlap(self) -> scipy.sparse.csr_array:
@@ -96,12 +100,19 @@ class Zonal(Integrals):
 
     @cached_property
     def _index(self) -> np.ndarray:
-        """The packed index of the two functions of each screened pair, in ascending order."""
+        """The lower-triangle index of the basis functions of each screened pair of primitives.
+
+        The result is (npairs,), in ascending order.
+        """
         functions = self.primitives.functions
         return packed_index(functions[self.screened_pairs.a], functions[self.screened_pairs.b])
 
     def _tile(self, pairs: Pairs, breaks: np.ndarray) -> Tiles:
-        """Return the kernels' table of these pairs, in chunks that start at `breaks`."""
+        """Tabulate the repulsion series of pairs of primitives, in blocks for the C kernels.
+
+        `breaks` are the indices of the pairs at which a new task for a thread starts. It raises
+        MemoryError if the table would not fit.
+        """
         weights = self.interaction.weights(self.lmax)
         copies = 2 if weights.min() < 0 else 1
         self.reserve(1.1 * copies * len(pairs) * (self.lmax + 20), "The tables of the pairs")
@@ -109,18 +120,22 @@ class Zonal(Integrals):
 
     @cached_property
     def compact_tiles(self) -> Tiles:
-        """The table of pairs with neighbours in one tile, so that the density can screen tiles."""
+        """The table of repulsion series for direct J and K, with nearby primitive pairs together.
+
+        The screened pairs are ordered by their centres, so that a small density matrix element can
+        screen out a whole block of them.
+        """
         pairs = self.screened_pairs[cKDTree(self.screened_pairs.centres).indices]
         return self._tile(pairs, np.arange(0, len(pairs), CHUNK))
 
     def fill_repulsion(self, packed: np.ndarray, scale: float) -> None:
-        """Put scale × (ab|cd) of the s functions in an 8-fold packed array, by Eq. (18)."""
+        """Write scale × the s functions' two-electron integrals into an 8-fold packed array."""
         # No row of the array is split between chunks, so threads never meet.
         breaks = np.unique(np.searchsorted(self._index, self._index[::CHUNK]))
         tiles = self._tile(self.screened_pairs, breaks)
 
         def store(task: tuple[int, int], worker: int) -> None:
-            """Store the rows of one chunk of bra tiles."""
+            """Compute and store (ab|cd) for the bra pairs ab in one range of the table's blocks."""
             if library.compiled():
                 arguments = tiles.for_c(), *task, self.cut, scale, self.depth > 1
                 library.call("store_repulsion", *arguments, packed)
@@ -130,13 +145,16 @@ class Zonal(Integrals):
         threads.share(store, tiles.tasks(), threads.workers_for(tiles.cost()))
 
     def coulomb_exchange(self, for_j: np.ndarray, for_k: np.ndarray, symmetric: bool) -> JK:
-        """Return J and K of two stacks of dense densities, without storing the integrals."""
+        """Return the Coulomb matrices of `for_j` and the exchange matrices of `for_k`, directly.
+
+        Both are stacks (count, size, size) of density matrices. No integral is stored.
+        """
         count, transposed = len(for_k), for_k.transpose(0, 2, 1)
         parts = [*for_k] if symmetric else [*(for_k + transposed) / 2, *(for_k - transposed) / 2]
         halves, lock = np.zeros((len(parts), self.size, self.size)), threading.Lock()
 
         def collect(functions: np.ndarray, rows: np.ndarray) -> None:
-            """Add one chunk's rows to the dense halves of K."""
+            """Add one task's rows to the matrices H from which exchange is formed as H ± Hᵀ."""
             with lock:
                 halves[:, functions] += rows
 
@@ -153,7 +171,7 @@ class Zonal(Integrals):
         entries: list[tuple[np.ndarray, ...]] = []
 
         def collect(functions: np.ndarray, rows: np.ndarray) -> None:
-            """Keep the elements of one chunk's rows of K that are not negligible."""
+            """Record the significant elements of one task's rows of H, where exchange is H + Hᵀ."""
             spin, a, b = places = np.nonzero(abs(rows) > self.cut / 100)
             entries.append((rows[places], spin * self.size + functions[a], b))
 
@@ -170,10 +188,12 @@ class Zonal(Integrals):
         for_k: Sequence[Matrix],
         collect: Callable[[np.ndarray, np.ndarray], None],
     ) -> list[scipy.sparse.csr_array]:
-        """Return J of each density in `for_j`, and pass the rows of K of `for_k` to `collect`.
+        """Run a direct J and K build: return the Coulomb matrices, and pass exchange to `collect`.
 
-        `collect(functions, rows)` gets rows (density, function, size) of a matrix H, and K = H ±
-        Hᵀ.
+        There is one sparse J for each density matrix of `for_j`. Each task calls
+        `collect(functions, rows)` with its contribution (density, function, size) to those rows of
+        a matrix H. The exchange matrix is H + Hᵀ for a symmetric density of `for_k`, and H − Hᵀ for
+        an antisymmetric one.
         """
         tiles = self.compact_tiles
         by_multipoles, workers = multipoles.are_faster(tiles), threads.workers_for(tiles.cost())
@@ -181,7 +201,7 @@ class Zonal(Integrals):
         sums = np.zeros((workers, *charges.values.shape))
 
         def add(task: tuple[int, int], worker: int) -> None:
-            """Add the contributions to J and K of one chunk of bra tiles."""
+            """Add to the Coulomb and exchange matrices the terms of one range of bra pairs."""
             densities = Densities(tiles, task, charges, for_k)
             halves = np.zeros_like(densities.matrices)
             if library.compiled():
@@ -209,17 +229,26 @@ class Zonal(Integrals):
     def energy_gradient(
         self, orbitals: list[np.ndarray], weighted: np.ndarray, radius: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return dE/dα and the tangent dE/dA of each primitive, for a Hartree-Fock energy."""
+        """Return the derivatives of the HF energy by each s primitive's exponent and centre.
+
+        They are (nprimitives,) and, tangent to the sphere, (nprimitives, D+1). `orbitals` has the
+        occupied coefficients of each spin, and `weighted` is the energy-weighted density matrix.
+        """
         densities = np.array([c @ c.T for c in orbitals if c.size])
         parts = self.primitives, self.pairs, self.compact_tiles
         return gradient.energy_gradient(*parts, densities, weighted, radius)
 
     def factor_count(self) -> float:
-        """Return the number of harmonics up to the longest series."""
+        """Return the number of density-fitting factors: the harmonics up to degree `lmax`."""
         return polynomials.count(self.dim, self.lmax)
 
     def factor_blocks(self, width: int) -> Iterator[np.ndarray]:
-        """Yield the factors B_nK = S √w_n Y_nK(P) I_(n+λ)(ζ) / I_λ(ζ), `width` pairs at a time."""
+        """Yield the density-fitting factors B of (ab|cd) = Σ_K B_K,ab B_K,cd, in blocks (K, pair).
+
+        B_K,ab is the overlap of the product ab with the harmonic K, in closed form, times the
+        square root of the interaction's coefficient for that harmonic. A block has `width` pairs
+        a ≥ b. A negative coefficient raises NotImplementedError.
+        """
         self.interaction.require_positive(self.lmax)
         degrees = polynomials.degrees(self.dim, self.lmax)
         roots = np.sqrt(np.abs(self.interaction.weights(self.lmax)))[:, None]

@@ -26,9 +26,11 @@ def energy_gradient(
     weighted: np.ndarray,
     radius: float,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return dE/dα (nprimitives,) and the tangent dE/dA (nprimitives, D+1) of the HF energy.
+    """Return the analytic derivatives of the HF energy by each s primitive's exponent and centre.
 
-    `densities` has the density matrix of each spin, and `weighted` is the energy-weighted one.
+    They are (nprimitives,) and, tangent to the sphere, (nprimitives, D+1). `densities` has the
+    density matrix of each spin, and `weighted` is the energy-weighted one. `pairs` and `tiles` hold
+    the products of primitives for the one- and two-electron terms.
     """
     values, slopes, forces = np.zeros(len(p)), np.zeros(len(p)), np.zeros_like(p.centres)
 
@@ -56,9 +58,11 @@ def energy_gradient(
 def _one_electron(
     primitives: Primitives, pairs: Pairs, alpha: np.ndarray, beta: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return S and T of each pair, each with its derivatives by α and by cos θ, as (3, npairs).
+    """Return the overlap and kinetic integrals of pairs of s primitives, with their derivatives.
 
-    The norms are held fixed. With q_k = I_(λ+k) / ζ^(λ+k), both follow from dq_k/dζ² = q_(k+1) / 2.
+    Each of the two arrays is (3, npairs): the integral, its derivative by the exponent `alpha`, and
+    its derivative by the cosine of the angle between the centres. `beta` is the other exponent. The
+    primitives' normalisation constants are held fixed.
     """
     dim, product = pairs.centres.shape[1] - 1, alpha * beta
     cos, sin2 = angles(primitives, pairs)
@@ -74,12 +78,17 @@ def _one_electron(
 
 
 def _repulsion_moments(tiles: Tiles, densities: np.ndarray) -> np.ndarray:
-    """Return (ab|cd) and (r ab|cd) summed over the two-particle density, as (slot, 1 + D+1)."""
+    """Contract the two-electron integrals with the HF two-particle density, for the gradient.
+
+    The result (pair, 1 + D+1) has a row for each pair of primitives ab in `tiles`. Column 0 is the
+    sum over cd of (ab|cd) times that density. The others have (r ab|cd) in its place, where the
+    position vector r multiplies ab. `densities` has the density matrix of each spin.
+    """
     charges = Charges(tiles, [densities.sum(axis=0)])
     moments = np.zeros((len(tiles.used), tiles.dim + 2))
 
     def add(task: tuple[int, int], worker: int) -> None:
-        """Add the sums of one chunk of bra tiles."""
+        """Add the density-weighted sums of (ab|cd) and (r ab|cd) for one range of bra pairs ab."""
         d = Densities(tiles, task, charges, list(densities))
         tables = _derivative_tables(tiles, slice(*task))
         if library.compiled():
@@ -94,10 +103,15 @@ def _repulsion_moments(tiles: Tiles, densities: np.ndarray) -> np.ndarray:
 
 
 def _derivative_tables(tiles: Tiles, chunk: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the tables that the series of (r ab|cd) needs for a chunk of bra tiles.
+    """Return the coefficients of the Gegenbauer series for the gradient integrals (r ab|cd).
 
-    They are the amplitudes (tile, n, TILE) along P and across it, and the recurrence coefficients β
-    of C_n′ ∝ C_(n−1)^(λ+1).
+    These are repulsion integrals in which the position vector r multiplies the product ab of two s
+    primitives. `chunk` selects the blocks of TILE such products in `tiles`.
+
+    Returns:
+        The coefficients (block, degree, TILE) for the component of r along the centre of ab;
+        those for the component perpendicular to it; and the recurrence coefficients of the
+        differentiated Gegenbauer polynomials, which the second series uses.
     """
     dim, n = tiles.dim, np.c_[: tiles.terms]
     g = tiles.ratios(np.ones(tiles.terms + 1), chunk)

@@ -20,13 +20,22 @@ MAX_TERMS = 2000  # past this, the first overflows even so
 
 
 def are_faster(tiles: Tiles) -> bool:
-    """Return whether J is quicker from multipoles than from the series of each quartet."""
+    """Return whether to build the Coulomb matrix from the density's multipoles, for speed.
+
+    The alternative sums each integral (ab|cd). Multipoles need the 2-sphere and the C kernels, and
+    pay when the pairs of primitives far outnumber the harmonic degrees.
+    """
     possible = tiles.dim == 2 and tiles.terms <= MAX_TERMS and library.compiled()
     return possible and len(tiles) * TILE > 12 * tiles.terms
 
 
 def potentials(tiles: Tiles, charges: np.ndarray, max_memory: float) -> np.ndarray:
-    """Return Σ_cd (ab|cd) charge_cd for each slot ab of the tiles, by way of multipoles."""
+    """Return the Coulomb matrix element Σ_cd (ab|cd) charges_cd of each pair of primitives ab.
+
+    `charges` and the result are (npairs,), in the order of `tiles`; `charges` holds density matrix
+    elements. The density is expanded in multipoles on the 2-sphere, so the cost is linear in the
+    number of pairs.
+    """
     lanes = library.call("vector_lanes", returns=ctypes.c_int64)
     # Each thread sums into a table of its own, so memory limits their number.
     fitting = max(max_memory, FREE_WORKSPACE) // (8e-6 * 2 * lanes * tiles.terms**2)
@@ -36,11 +45,15 @@ def potentials(tiles: Tiles, charges: np.ndarray, max_memory: float) -> np.ndarr
     def run_kernel(
         kernel: str, weight: np.ndarray, multipoles: np.ndarray, values: np.ndarray
     ) -> None:
-        """Run a kernel of multipoles.c over all tiles, each cut at the degree that it needs."""
+        """Run a C kernel that sums the density's multipoles, or their potential, over all pairs.
+
+        The kernel reads `values` (npairs,) and adds to `multipoles`, or the reverse. Each block of
+        pairs stops at the degree where its truncation bound times `weight` falls below the cut-off.
+        """
         lengths = np.count_nonzero(tiles.tails * weight > tiles.cut, axis=1).astype(np.int64)
 
         def run(task: tuple[int, int], worker: int) -> None:
-            """Run the kernel on one chunk of tiles."""
+            """Run the C multipole kernel on one range of primitive pairs, in one thread."""
             own = multipoles[worker % len(multipoles)]
             library.call(kernel, table, *task, lengths, steps, RESCALING, own, values)
 
@@ -61,9 +74,10 @@ def potentials(tiles: Tiles, charges: np.ndarray, max_memory: float) -> np.ndarr
 
 @functools.lru_cache(maxsize=1)
 def _recurrence(terms: int) -> np.ndarray:
-    """Return the coefficients (m, n, 2) of the recurrence in n of P_n^m / sin^m θ.
+    """Return the coefficients (m, n, 2) of the recurrence in n of associated Legendre functions.
 
-    The functions have Schmidt's normalisation. The diagonal n = m holds their first values.
+    The functions are P_n^m(cos θ) / sin^m θ in Schmidt's normalisation, for n and m below `terms`.
+    The diagonal n = m holds their starting values, divided by RESCALING.
     """
     m, n = np.ogrid[:terms, :terms]
     root = np.sqrt(np.maximum(n**2 - m**2, 1))

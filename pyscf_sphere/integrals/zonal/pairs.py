@@ -33,21 +33,21 @@ class Pairs:
     overlap: np.ndarray
 
     def __len__(self) -> int:
-        """Return the number of products."""
+        """Return the number of pairs of primitives."""
         return len(self.a)
 
     def __getitem__(self, rows: np.ndarray | slice) -> "Pairs":
-        """Return the selected products."""
+        """Return the table of the selected pairs of primitives."""
         return Pairs(*(getattr(self, column.name)[rows] for column in fields(self)))
 
 
 def product_rule(
     alpha: np.ndarray, a: np.ndarray, beta: np.ndarray, b: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return ζ, P and the factor exp(ζ − α − β) of each product of two gaussians.
+    """Return the exponent ζ, centre P and prefactor of each product of two spherical gaussians.
 
-    The exponents are (n,) and the centres (n, D+1). The factor is formed from the chord between the
-    centres, so that nothing cancels.
+    For exponents α, β (n,) and centres a, b (n, D+1), ζ P = α a + β b with |P| = 1. The prefactor
+    exp(ζ − α − β) is formed from the chord between the centres, so that nothing cancels.
     """
     moment = alpha[:, None] * a + beta[:, None] * b
     zeta = np.sqrt(_squares(moment))
@@ -60,9 +60,10 @@ def product_rule(
 def neighbours(
     primitives: Primitives, threshold: float, max_memory: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the indices a ≥ b of the primitives whose overlap may exceed the threshold.
+    """Return the indices a ≥ b of the pairs of primitives whose overlap may exceed the threshold.
 
-    The bound is S ≤ exp(−α_min chord²/4) / mean_gaussian(2 α_max).
+    The pairs are found from the distance between their centres, by a bound that takes the smallest
+    exponent for the decay and the largest for the norm.
     """
     exponents, dim = primitives.exponents, primitives.centres.shape[1] - 1
     smallest_mean = mean_gaussian(dim + 2 * primitives.l.max(), 2 * exponents.max(keepdims=True))[0]
@@ -77,16 +78,17 @@ def neighbours(
 
 
 def _require_products(count: float, dim: int, max_memory: float) -> None:
-    """Raise MemoryError if the product rule for so many pairs of primitives would not fit."""
+    """Raise MemoryError if forming the products of `count` pairs of primitives would not fit."""
     require_workspace(count * (10 + 4 * (dim + 1)), max_memory, "The products of the primitives")
 
 
 def significant(
     primitives: Primitives, cut: float, max_memory: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the indices a, b of the primitives, of any l, whose product may repel by over `cut`.
+    """Return the indices a, b of the primitive pairs whose repulsion integrals may exceed `cut`.
 
-    The shell of a is not before that of b. The bound is a generous one.
+    The primitives may have any angular momentum, and the bound is a generous one. Only pairs in
+    which the shell of a is not before that of b are listed.
     """
     p, dim = primitives, primitives.centres.shape[1] - 1
     _require_products(len(p) ** 2 / 2, dim, max_memory)
@@ -100,7 +102,10 @@ def significant(
 def make_pairs(
     primitives: Primitives, max_memory: float, threshold: float = NEGLIGIBLE_OVERLAP
 ) -> Pairs:
-    """Return the products whose overlap, Eq. (16), exceeds the threshold, in packed order."""
+    """Return the products of two s primitives whose overlap exceeds the threshold in magnitude.
+
+    They are sorted by the lower-triangle index of their two basis functions.
+    """
     p, dim = primitives, primitives.centres.shape[1] - 1
     a, b = neighbours(p, threshold, max_memory)
     mirrored = (a != b) & (p.functions[a] == p.functions[b])  # both orders count within a shell
@@ -114,15 +119,17 @@ def make_pairs(
 
 
 def angles(primitives: Primitives, pairs: Pairs) -> tuple[np.ndarray, np.ndarray]:
-    """Return cos θ and sin²θ of the angle between the two centres of each pair."""
+    """Return cos θ and sin²θ of the angle θ between the centres of each pair of primitives."""
     a, b = primitives.centres[pairs.a], primitives.centres[pairs.b]
     return np.einsum("pi,pi->p", a, b), _squares(a - b) * _squares(a + b) / 4
 
 
 def kinetic(primitives: Primitives, pairs: Pairs) -> np.ndarray:
-    """Return the kinetic energy integral of each pair, by Eq. (17).
+    """Return the kinetic energy integral (npairs,) of each pair of s primitives on the unit sphere.
 
-    T = S [D αβ cos θ I_(λ+1) / ζ − (αβ sin θ)² I_(λ+2) / ζ²] / 2 I_λ
+    It is S [D αβ cos θ I_(λ+1) / ζ − (αβ sin θ)² I_(λ+2) / ζ²] / (2 I_λ). S is their overlap, α and
+    β their exponents, θ the angle between their centres, and ζ the exponent of their product. I are
+    modified Bessel functions of ζ, and λ = (D − 1)/2.
     """
     dim = pairs.centres.shape[1] - 1
     product = primitives.exponents[pairs.a] * primitives.exponents[pairs.b]
@@ -132,7 +139,7 @@ def kinetic(primitives: Primitives, pairs: Pairs) -> np.ndarray:
 
 
 def position(pairs: Pairs) -> np.ndarray:
-    """Return the integral of r over each pair, S P I_(λ+1) / I_λ, as (D+1, npairs)."""
+    """Return the dipole integrals ⟨a|r|b⟩ of each pair of s primitives, as (D+1, npairs)."""
     dim = pairs.centres.shape[1] - 1
     return pairs.centres.T * pairs.overlap * pairs.zeta * reduced_ratio(dim, 1, pairs.zeta)
 
@@ -140,7 +147,10 @@ def position(pairs: Pairs) -> np.ndarray:
 def to_matrix(
     primitives: Primitives, pairs: Pairs, values: np.ndarray, size: int
 ) -> scipy.sparse.csr_array:
-    """Return the sparse symmetric matrix over functions that sums one value for each pair."""
+    """Sum one integral for each pair of primitives into a sparse symmetric (size, size) matrix.
+
+    Each of `values` (npairs,) goes to the element of the two basis functions that contain the pair.
+    """
     rows, columns = primitives.functions[pairs.a], primitives.functions[pairs.b]
     halves = np.where(rows == columns, values / 2, values)
     lower = scipy.sparse.csr_array((halves, (rows, columns)), shape=(size, size))

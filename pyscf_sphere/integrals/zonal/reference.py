@@ -10,9 +10,11 @@ from .tiles import Tiles
 
 
 def series(bra: np.ndarray, ket: np.ndarray, beta: np.ndarray, cos: np.ndarray) -> np.ndarray:
-    """Return Σ_n bra_n ket_n Q_n(cos) between all slots of two tables (tile, n, TILE).
+    """Sum the Gegenbauer series Σ_n bra_n ket_n Q_n(cos) that gives the repulsion integrals.
 
-    This is the paper's Eq. (18), with the forward recurrence of its Eqs. (22) to (24).
+    `bra` and `ket` (block, n, TILE) hold the coefficients of products of two primitives. `cos` and
+    the result are (bra product, ket product), and `cos` is that of the angle between their centres.
+    The polynomials follow Q_(n+1) = 2 cos Q_n − beta_n Q_(n−1), from Q_0 = 1.
     """
     total, before, polynomial = np.zeros_like(cos), np.zeros_like(cos), np.ones_like(cos)
     for n in range(bra.shape[1]):
@@ -24,9 +26,11 @@ def series(bra: np.ndarray, ket: np.ndarray, beta: np.ndarray, cos: np.ndarray) 
 def _blocks(
     t: Tiles, start: int, stop: int, last: int
 ) -> Iterator[tuple[slice, slice, slice, np.ndarray, np.ndarray]]:
-    """Yield the repulsion integrals of the bra tiles start to stop with each chunk up to `last`.
+    """Yield the repulsion integrals of some bra pairs of primitives with each range of ket pairs.
 
-    Each item has the ket tiles, the bra slots, the ket slots, the cosines P·Q and the integrals.
+    `start`, `stop` and `last` count blocks of TILE pairs in `t`: the bras are `start` to `stop`,
+    and the kets end at `last`. An item has the slice of ket blocks, the slices of bra pairs and of
+    ket pairs, the cosines (bra, ket) between the pairs' centres, and the integrals (bra, ket).
     """
     p = slice(start * TILE, stop * TILE)
     for low, high in t.tasks():
@@ -38,7 +42,11 @@ def _blocks(
 
 
 def store_repulsion(t: Tiles, start: int, stop: int, scale: float, packed: np.ndarray) -> None:
-    """Add scale × (ab|cd) of the bra tiles start to stop to the 8-fold packed array."""
+    """Add scale × the two-electron integrals (ab|cd), cd ≤ ab, to an 8-fold packed array.
+
+    ab runs over the pairs of primitives in blocks `start` to `stop` of `t`. This is the NumPy
+    reference of the C kernel.
+    """
     for _, p, q, _, values in _blocks(t, start, stop, stop):
         ab, cd = t.index[p, None], t.index[q]
         wanted = (cd >= 0) & (cd <= ab)
@@ -48,7 +56,12 @@ def store_repulsion(t: Tiles, start: int, stop: int, scale: float, packed: np.nd
 def add_coulomb_exchange(
     t: Tiles, start: int, stop: int, d: Densities, potentials: np.ndarray, halves: np.ndarray
 ) -> None:
-    """Add what the bra tiles start to stop give to J by slot, and to their rows of half of K."""
+    """Add the terms of some bra pairs to the Coulomb and exchange matrices, in NumPy.
+
+    The bras are the pairs of primitives in blocks `start` to `stop` of `t`. `potentials`
+    (density, pair) accumulates the Coulomb matrix element of each pair. `halves`
+    (density, row, size) accumulates the rows `d.functions` of a matrix H, where exchange is H ± Hᵀ.
+    """
     first, second = d.rows.T[:, :, None]
     for _, p, q, _, values in _blocks(t, start, stop, stop):
         values *= 0.5 if p == q else 1
@@ -62,7 +75,11 @@ def add_coulomb_exchange(
 
 
 def _multiplicities(t: Tiles, p: slice, q: slice) -> np.ndarray:
-    """Return how many orderings of its two pairs each quartet stands for, as (bra, ket)."""
+    """Return the permutational degeneracy (bra, ket) of each integral (ab|cd): 1, 2 or 4.
+
+    It has a factor 2 if the functions a and b differ, and another if c and d do. `p` and `q` select
+    the bra and ket pairs of `t`.
+    """
     return np.outer(*(np.where(t.first[slots] == t.second[slots], 1, 2) for slots in (p, q)))
 
 
@@ -74,7 +91,13 @@ def add_moments(
     tables: tuple[np.ndarray, np.ndarray, np.ndarray],
     moments: np.ndarray,
 ) -> None:
-    """Add (ab|cd) and (r ab|cd), summed over the two-particle density, to each bra slot's row."""
+    """Contract repulsion integrals with the HF two-particle density for the gradient, in NumPy.
+
+    Each pair of primitives ab in blocks `start` to `stop` of `t` has a row of `moments`. The sum
+    over cd of (ab|cd) times that density is added to column 0. That of (r ab|cd), where the
+    position vector r multiplies ab, is added to the other D+1. `tables` has the series coefficients
+    of (r ab|cd).
+    """
     radial, tangential, raised_beta = tables
     for kets, p, q, cos, values in _blocks(t, start, stop, len(t)):
         (a, b), c, e = d.rows.T[:, :, None], t.first[q], t.second[q]

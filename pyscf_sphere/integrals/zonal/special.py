@@ -15,7 +15,12 @@ TILE = 16  # pairs that the kernels treat at once; series.h has the same
 
 
 def bessel_ratios(dim: int, zeta: np.ndarray, scale: np.ndarray, factors: np.ndarray) -> np.ndarray:
-    """Return scale × factors_n × I_(n+λ)(ζ) / I_λ(ζ) as (ntiles, n, TILE), for ζ (ntiles, TILE)."""
+    """Return scale × factors_n × I_(n+λ)(ζ) / I_λ(ζ) for each degree n and each exponent ζ.
+
+    I is the modified Bessel function, and λ = (dim − 1)/2. The ratio is the relative size of the
+    harmonics of degree n in a spherical gaussian. `zeta` and `scale` are (block, TILE), and the
+    result is (block, len(factors), TILE).
+    """
     table = library.aligned_empty((len(zeta), len(factors), TILE))
     if library.compiled():
         library.call("bessel_ratios", table, *table.shape[:2], dim, zeta, scale, factors)
@@ -30,18 +35,24 @@ def bessel_ratios(dim: int, zeta: np.ndarray, scale: np.ndarray, factors: np.nda
 
 
 def ratio_table(dim: int, zeta: np.ndarray, lmax: int) -> np.ndarray:
-    """Return the ratios of Bessel functions I_(n+λ)(ζ) / I_λ(ζ) as (lmax + 1, len(ζ))."""
+    """Return the ratios of modified Bessel functions I_(n+λ)(ζ) / I_λ(ζ), as (lmax + 1, len(zeta)).
+
+    Here n runs from 0 to lmax, and λ = (dim − 1)/2. The ratio is the relative size of the harmonics
+    of degree n in a spherical gaussian of exponent ζ.
+    """
     tiles = np.append(zeta, np.zeros(-len(zeta) % TILE)).reshape(-1, TILE)
     table = bessel_ratios(dim, tiles, np.ones_like(tiles), np.ones(lmax + 1))
     return table.transpose(1, 0, 2).reshape(lmax + 1, -1)[:, : len(zeta)]
 
 
 def gegenbauer(dim: int, terms: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the coefficients σ and β of the rescaled Gegenbauer recurrence, Eqs. (22) to (24).
+    """Return the scales σ (terms,) and coefficients β (terms + 2,) of a Gegenbauer recurrence.
 
-        C_n^λ(x) / C_n^λ(1) = σ_n Q_n(x),    Q_(n+1) = 2x Q_n − β_n Q_(n−1)
+    For the Gegenbauer polynomials C_n^λ with λ = (dim − 1)/2, they are defined by
 
-    This scaling saves a product in each term of the series. The ring is the limit λ → 0.
+        C_n^λ(x) / C_n^λ(1) = σ_n Q_n(x),    Q_(n+1) = 2x Q_n − β_n Q_(n−1),    Q_0 = 1
+
+    This scaling saves a product in each term of a series. The ring is the limit λ → 0.
     """
     order, n = (dim - 1) / 2, np.arange(2.0, terms + 2)
     steps = np.append([1, 0.5], (n - 1 + order) / (n - 1 + 2 * order))
@@ -50,10 +61,10 @@ def gegenbauer(dim: int, terms: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def schwarz_factor(dim: int, zeta: float, weights: Callable[[int], np.ndarray]) -> float:
-    """Return the Cauchy-Schwarz factor |(ab|ab)|^(1/2) / S_ab of a product of exponent ζ.
+    """Return the Schwarz bound |(ab|ab)|^(1/2) of a product of two s gaussians, per unit overlap.
 
-    It grows with ζ. `weights(lmax)` are those of the interaction, whose magnitudes count. The
-    series is summed here. For Coulomb it equals the closed forms of Eqs. (20) and (21).
+    `zeta` is the exponent of the product, and the bound grows with it. `weights(lmax)` gives the
+    interaction's coefficient for each harmonic degree, and their magnitudes are used.
     """
     lmax = int(math.sqrt(60 * zeta)) + 30  # the terms fall as exp(−n²/ζ), so this reaches rounding
     ratios = ratio_table(dim, np.array([zeta]), lmax)[:, 0]

@@ -38,7 +38,13 @@ class Tiles:
         weights: np.ndarray,
         cut: float,
     ) -> None:
-        """Sort and tabulate the pairs in chunks that start at `breaks`, to within `cut`."""
+        """Tabulate the coefficients of the series for (ab|cd), for each pair of s primitives.
+
+        The pairs are split at the indices `breaks` into tasks for threads. Within a task they are
+        sorted by the expected length of their series, and padded to whole blocks ("tiles") of TILE
+        pairs for SIMD. `weights` is the interaction's coefficient for each harmonic degree, and
+        `cut` the error allowed in one integral.
+        """
         self.dim, self.terms, self.cut = pairs.centres.shape[1] - 1, len(weights), cut
         self.signs = np.where(weights < 0, -1.0, 1.0)
         size = (pairs.zeta + 5) * np.log(np.abs(pairs.overlap) / cut + 1) ** 2
@@ -63,16 +69,26 @@ class Tiles:
         self.tails = self._tails()
 
     def __len__(self) -> int:
-        """Return the number of tiles."""
+        """Return the number of tiles, which are blocks of TILE pairs of primitives."""
         return len(self.centres)
 
     def ratios(self, factors: np.ndarray, tiles: slice = slice(None)) -> np.ndarray:
-        """Return S × factors_n × I_(n+λ)(ζ) / I_λ(ζ) of each pair, as (tile, n, TILE)."""
+        """Return the harmonic spectrum of each product of two s primitives, times `factors`.
+
+        These are the coefficients of the series for the repulsion integrals. For degree n the value
+        is factors_n S I_(n+λ)(ζ) / I_λ(ζ), where S is the product's overlap, ζ its exponent, I the
+        modified Bessel function and λ = (D − 1)/2. `tiles` selects blocks of TILE products, and the
+        result is (block, n, TILE).
+        """
         zeta, overlap = (x.reshape(-1, TILE)[tiles] for x in (self.pairs.zeta, self.pairs.overlap))
         return bessel_ratios(self.dim, zeta, overlap, factors)
 
     def _tails(self) -> np.ndarray:
-        """Return the largest bound tail_n on the rest of the series in each tile, as (tile, n)."""
+        """Return Schwarz bounds (block, n) on the repulsion series from each degree n onwards.
+
+        Each is the largest in a block of TILE pairs of primitives. Dropping the degrees from n on
+        changes (ab|cd) by at most the product of the bounds for ab and for cd.
+        """
         if not library.compiled():
             squares = self.amplitudes**2 / self.sigma[:, None]
             return np.sqrt(np.cumsum(squares[:, ::-1], axis=1).max(axis=2))[:, ::-1]
@@ -81,15 +97,18 @@ class Tiles:
         return tails
 
     def tasks(self) -> Iterator[tuple[int, int]]:
-        """Return the tiles of each chunk as (start, stop), the costliest chunk first."""
+        """Return the tasks for threads, as ranges (start, stop) of blocks of primitive pairs.
+
+        The last range comes first, since it has the most integrals.
+        """
         return zip(self.chunks[-2::-1], self.chunks[:0:-1])
 
     def cost(self) -> float:
-        """Estimate the number of terms in the series of all quartets."""
+        """Estimate the work of all repulsion integrals, as the number of series terms to sum."""
         return (len(self) * TILE) ** 2 * self.terms / 8
 
     def for_c(self) -> library.Struct:
-        """Return the struct `Tiles` of series.h."""
+        """Return this table of pairs of primitives as the C struct `Tiles` of series.h."""
         arrays = [self.centres, self.amplitudes, self.bras, self.tails, self.beta]
         arrays += [self.first, self.second, self.index]
         return library.Struct(self.dim + 1, self.terms, len(self), *arrays)
