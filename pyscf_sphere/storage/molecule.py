@@ -52,7 +52,7 @@ def dumps(system: Definition, verbose: int, max_memory: float) -> str:
 
 
 def picklable(attributes: dict[str, Any], mol: gto.Mole) -> dict[str, Any]:
-    """Return a molecule's own attributes, without those that pickle cannot store.
+    """Return the attributes that were added to a molecule, without those that pickle cannot store.
 
     Each that is dropped gets a warning, as in PySCF. One that replaces a method changes the system,
     so it is kept for pickle to refuse.

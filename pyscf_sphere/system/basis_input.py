@@ -124,7 +124,11 @@ def kind_name(basis: Basis) -> str:
 
 
 def _added_kind(basis: Basis, dim: int, antiperiodic: bool) -> Basis:
-    """Return a copy of a user's kind of basis, made as a stored file would make it, and checked."""
+    """Return a checked copy of a user-defined `Basis`, rebuilt from its JSON form.
+
+    It raises ValueError if the dimension or boundary is not the molecule's, or if `values` gives
+    the wrong shape, the wrong type or NaN.
+    """
     basis = KINDS[kind_name(basis)](**json.loads(json.dumps(basis.stored_form())))
     if (basis.dim, basis.antiperiodic) != (dim, antiperiodic):
         raise ValueError(
@@ -141,7 +145,10 @@ def _added_kind(basis: Basis, dim: int, antiperiodic: bool) -> Basis:
 
 
 def cluster_functions(basis: ClusterInput, centres: np.ndarray, antiperiodic: bool) -> Gaussians:
-    """Return a cluster's s functions, on the given centres (nsites, npoints, D+1)."""
+    """Return the basis with one s gaussian of the cluster's exponent on each of the centres.
+
+    `centres` (nsites, npoints, D+1) has the points of the small grid round each site.
+    """
     owners = np.repeat(np.arange(len(centres)), centres.shape[1])
     shells = (Shell(0, (basis.exponent,)),) * len(owners)
     return Gaussians(shells, centres.reshape(len(owners), -1), owners, antiperiodic)
@@ -171,7 +178,10 @@ def parse_shells(shells: Any) -> list[Shell]:
 
 
 def _parse_entry(entry: Any) -> list[Shell]:
-    """Return the checked shells of one [l, [exponent, c1, c2, ...], ...], one for each column c."""
+    """Return the checked shells of one entry [l, [exponent, c1, c2, ...], ...] of a PySCF basis.
+
+    Each column of contraction coefficients gives one shell.
+    """
     rows = entry[1:] if checks.is_list(entry) else []
     if not len(rows) or not all(
         checks.is_list(row) and len(row) == len(rows[0]) > 1 for row in rows

@@ -36,10 +36,12 @@ _found: dict[tuple, tuple[float, bool]] = {}
 def resolve(
     system: Definition, trial: Callable[[Definition], gto.Mole], log: logger.Logger
 ) -> Definition:
-    """Return the definition with its named basis replaced by shells of the best exponent.
+    """Return the system with its named basis, such as "dz", replaced by explicit shells.
 
-    The best exponent minimises the UHF energy without the external potential. `trial` makes a
-    molecule of a definition.
+    Their exponents are fixed multiples of one, which minimises the UHF energy of one s function on
+    each site, without the external potential. With fewer sites than electrons of one spin, the
+    energy of the named basis itself is minimised. `trial` makes a molecule of a definition. Results
+    are cached.
     """
     ratios = exponent_ratios(system.basis, system.dim)
     # With fewer sites than electrons of one spin, the named basis itself takes the place of "sz".
@@ -76,20 +78,24 @@ def _best_exponent(
     trial: Callable[[Definition], gto.Mole],
     tried: list[str],
 ) -> tuple[float, bool]:
-    """Return the exponent α that minimises the UHF energy, and whether it is held at a limit.
+    """Return the gaussian exponent that minimises the UHF energy, and whether a limit stopped it.
 
-    The search steps downhill in x = ln α until the slope changes sign, or until the least
-    eigenvalue of S falls to `floor`, and then finds the root. Each step is appended to `tried`, for
-    the progress line.
+    The shells' exponents are `ratios` times this one. The search steps downhill in its logarithm
+    until the slope changes sign, and then finds the root. It stops at a lower limit, and returns
+    True, where the least overlap eigenvalue falls to `floor` or the exponent to SMALLEST_EXPONENT.
+    `trial` makes the molecules, and each step is appended to `tried` for the progress line.
+
+    Raises:
+        ValueError: If the minimum lies above the largest exponent that is supported.
     """
 
     @functools.lru_cache(maxsize=1)
     def molecule(x: float) -> gto.Mole:
-        """Return the molecule whose exponent is exp(x)."""
+        """Return the trial molecule whose basis has the gaussian exponent exp(x)."""
         return trial(system.with_basis(scaled_shells(ratios, np.exp(x))))
 
     def solved(x: float) -> hf.SCF:
-        """Return the converged UHF for the exponent exp(x)."""
+        """Run UHF with the gaussian exponent exp(x), note its energy in `tried`, and return it."""
         mf = molecule(x).UHF(chkfile=None, conv_check=False).run()
         tried.append(f"{np.exp(x):.8g} gives E = {mf.e_tot:.12g}")
         return mf
@@ -121,7 +127,11 @@ def _best_exponent(
             return float(np.exp(best)), False
 
     def margin(x: float) -> float:
-        """Return a number that is negative where exp(x) is too small an exponent to use."""
+        """Return how far the gaussian exponent exp(x) is above its lower limit, on a log scale.
+
+        It is negative if the least overlap eigenvalue is below `floor`, or the exponent below
+        SMALLEST_EXPONENT.
+        """
         try:
             eigenvalue = molecule(x)._hamiltonian.eigenvalues[dependent]
         except TooFewFunctionsError:
@@ -147,10 +157,10 @@ def _best_exponent(
 
 
 def _minimum_near(start: float, energy: Callable[[float], float]) -> float | None:
-    """Return the minimum of energy(x) near `start` by polynomial interpolation, or None.
+    """Return the x near `start` that minimises energy(x), by polynomial interpolation.
 
     The minimum of the polynomial through all points so far becomes the next point, until it no
-    longer moves.
+    longer moves. The result is None if it does not settle, or lies over 2 STEP from `start`.
     """
     points = [start, start - 0.08, start + 0.08]
     energies = [energy(x) for x in points]

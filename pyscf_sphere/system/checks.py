@@ -47,7 +47,8 @@ def choice(name: str, value: object, options: Iterable[str]) -> str:
 def spin(value: object, nelectron: int, is_finite_part: bool) -> int:
     """Return n_alpha − n_beta, checked against the number of electrons; the lowest for None.
 
-    With `is_finite_part`, on a ring whose repulsion diverges, all must have one spin.
+    `is_finite_part` says that the sphere is a ring and the interaction diverges as 1/r. All
+    electrons must then have the same spin.
     """
     result = nelectron % 2 if value is None else integer("spin", value, -nelectron, nelectron)
     if (nelectron - result) % 2:

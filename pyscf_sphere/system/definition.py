@@ -52,13 +52,13 @@ class Definition:
         )
 
     def keywords(self) -> dict[str, Any]:
-        """Return the keywords that build this very system again, but for `nelectron` and `spin`."""
+        """Return the keywords that build this system again, except `nelectron` and `spin`."""
         names = "dim", self.size_keyword, "boundary", "tolerance", "sites", "interaction"
         basis = {"basis": plain(self.basis, len(self.sites))}
         return {name: getattr(self, name) for name in names} | basis | self.potentials()
 
     def potentials(self) -> dict[str, Any]:
-        """Return the keywords `field`, `charges` and `potential`, with None for those absent."""
+        """Return the external potential's keywords `field`, `charges` and `potential`, or Nones."""
         return self.external.keywords() if self.external else dict.fromkeys(potential.KEYWORDS)
 
     @property
@@ -150,7 +150,10 @@ def interaction_of(keywords: dict[str, Any]) -> Interaction:
 
 
 def _size(given: dict[str, Any], ratio: float) -> tuple[float, float, str]:
-    """Return r_s, the radius, and the name of the one that was given. `ratio` is r_s / R."""
+    """Return the Seitz radius r_s, the sphere's radius R, and the keyword that set them.
+
+    `given` must have exactly one of "rs" and "radius". `ratio` is r_s / R.
+    """
     names = [name for name in ("rs", "radius") if given.get(name) is not None]
     if len(names) != 1:
         raise ValueError(f"Give exactly one of rs and radius, got {'both' if names else 'neither'}")

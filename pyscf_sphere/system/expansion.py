@@ -24,7 +24,7 @@ class Expansion:
     coefficients: np.ndarray
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
-        """Return the values (m,) in hartree at unit vectors (m, D+1)."""
+        """Return the potential (m,) in hartree at unit vectors (m, D+1), from its harmonics."""
         points = np.asarray(points, float)
         parts = slices(len(points), 1 + BLOCK // len(self.coefficients))
         values = [
@@ -38,9 +38,11 @@ class Expansion:
 
 
 def expand(function: Callable[[np.ndarray], np.ndarray], dim: int, tolerance: float) -> Expansion:
-    """Return the expansion in harmonics of a user's `potential`, from its values on finer grids.
+    """Return the expansion in harmonics of a user's potential, a function of unit vectors.
 
-    It holds to `tolerance` of the function's largest value, or as nearly as rounding allows.
+    It is sampled on ever finer grids, until the expansion holds to `tolerance` of its largest
+    value, or as nearly as rounding allows. If no grid is fine enough, ValueError is raised. An
+    `Expansion` is returned as it is.
     """
     if isinstance(function, Expansion):
         if function.dim != dim:
@@ -77,7 +79,10 @@ def expand(function: Callable[[np.ndarray], np.ndarray], dim: int, tolerance: fl
 
 
 def _degrees(dim: int) -> Iterator[int]:
-    """Yield the degrees of the grids to try, each with about four times the points of the last."""
+    """Yield the harmonic degrees of the ever finer grids on which a user's potential is sampled.
+
+    Each grid has about four times the points of the last.
+    """
     last = 0.0
     candidates = range(1, HIGHEST_DEGREE.get(dim, 128) + 1)
     degrees = [degree for degree in candidates if grid_size(dim, degree) <= MOST_POINTS]
@@ -106,7 +111,10 @@ def _sampled(function: Callable, points: np.ndarray) -> np.ndarray:
 
 
 def _trimmed(dim: int, lmax: int, coefficients: np.ndarray, allowed: float) -> Expansion:
-    """Return the expansion without its highest degrees, which add less than half of `allowed`."""
+    """Return the expansion with these harmonic coefficients, without its negligible high degrees.
+
+    Those that are dropped change its values by less than about half of the error `allowed`.
+    """
     degrees = polynomials.degrees(dim, lmax)
     bounds = np.sqrt(np.bincount(degrees, coefficients**2) * zonal_peaks(dim, lmax))
     bounds[bounds < allowed / 20] = 0  # the noise of the transform

@@ -34,7 +34,10 @@ TOO_LARGE = (
 
 
 def _overlap_threshold() -> float:
-    """Return the eigenvalue of S up to which PySCF's settings drop a combination of functions."""
+    """Return the overlap eigenvalue up to which PySCF drops linearly dependent combinations.
+
+    It is −∞ if PySCF is set to drop none.
+    """
     return hf.overlap_zero_eigenvalue_threshold if hf.remove_overlap_zero_eigenvalue else -np.inf
 
 
@@ -60,7 +63,10 @@ class Hamiltonian:
         external: External | None,
         interaction: Interaction,
     ):
-        """Choose the engine for the basis, and find the rank of its overlap matrix."""
+        """Choose the integral engine for the basis, and find the rank of its overlap matrix.
+
+        The integrals get a tighter tolerance if the basis is nearly linearly dependent.
+        """
         self.external, self.interaction, self.max_memory = external, interaction, max_memory
         self.functions, self.radius, self.size = functions, radius, functions.size
         purpose = f"The matrices of {self.size:,} functions"
@@ -81,9 +87,10 @@ class Hamiltonian:
 
     @property
     def is_finite_part(self) -> bool:
-        """Whether the repulsion is only a finite part, which holds for electrons of one spin.
+        """Whether the repulsion integrals diverge, and are replaced by their finite part.
 
-        That is so on a ring, where an interaction that diverges as 1/r cannot be integrated.
+        That is so on a ring with an interaction that diverges as 1/r. The finite part is valid only
+        if all electrons have the same spin.
         """
         return self.functions.dim == 1 and self.interaction.cusp != 0
 
@@ -108,15 +115,15 @@ class Hamiltonian:
 
     @cached_property
     def integrals_on_grid(self) -> Gridded:
-        """The engine that works from the values of the basis on a grid, which any basis has."""
+        """The integral engine that uses quadrature on a grid, which works for any basis."""
         if isinstance(self.integrals, Gridded):
             return self.integrals
         return self.integrals.as_engine(Gridded, self.functions)
 
     def _sparse_overlap(self) -> tuple[csr_array, int, float] | None:
-        """Return the sparse S of many s functions, its rank and its least eigenvalue.
+        """Return the sparse overlap matrix of a large s basis, its rank and its least eigenvalue.
 
-        Returns None if S is small, dense or nearly singular.
+        The result is None for any other basis, or if the matrix is small, dense or nearly singular.
         """
         if not isinstance(self.integrals, Zonal) or self.size < SPARSE_SIZE:
             return None
@@ -130,7 +137,11 @@ class Hamiltonian:
         return (overlap, self.size, least) if least > safe else None
 
     def _dense_overlap(self, purpose: str) -> tuple[np.ndarray, int, float]:
-        """Return S, the number of its eigenvalues that PySCF keeps, and the least of those."""
+        """Return the overlap matrix, how many eigenvalues PySCF keeps, and the least of those.
+
+        It raises ValueError if a kept eigenvalue is zero to rounding. `purpose` names the matrices
+        in a MemoryError.
+        """
         self.integrals.reserve(5 * float(self.size) ** 2, purpose)
         with serial_if_small(self.size):
             kept = self.eigenvalues[self.eigenvalues > _overlap_threshold()]
@@ -142,7 +153,10 @@ class Hamiltonian:
         return self.overlap, len(kept), float(kept[0])
 
     def require_same_overlap_threshold(self) -> None:
-        """Raise ValueError if PySCF's settings would now drop other functions than at the build."""
+        """Raise ValueError if PySCF's threshold for linear dependence now gives another rank.
+
+        That happens if its settings for small overlap eigenvalues were changed after the build.
+        """
         dropped, threshold = self.size - self.rank, _overlap_threshold()
         if self.smallest_kept <= threshold or (
             dropped and self.eigenvalues[dropped - 1] > threshold
@@ -164,7 +178,7 @@ class Hamiltonian:
 
     @cached_property
     def orthogonaliser(self) -> np.ndarray:
-        """The matrix X (size, rank) with Xᵀ S X = 1, over the space that PySCF keeps."""
+        """The canonical orthogonaliser X (size, rank), with Xᵀ S X = 1 for the overlap matrix S."""
         values, vectors = np.linalg.eigh(self.overlap)
         return vectors[:, -self.rank :] / np.sqrt(values[-self.rank :])
 
@@ -180,7 +194,7 @@ class Hamiltonian:
 
     @cached_property
     def _potential(self) -> np.ndarray:
-        """The matrix of the field, the charges and the user's potential together."""
+        """The matrix (size, size) of the external potential: field, charges and user's function."""
         assert self.external is not None
         matrix, field = np.zeros((self.size, self.size)), self.radius * self.external.field
         if field.any():
@@ -219,7 +233,7 @@ class Hamiltonian:
         with_k: bool = True,
         stored: np.ndarray | None = None,
     ) -> tuple:
-        """Return the matrices J and K of densities (..., size, size), as PySCF's `dot_eri_dm` does.
+        """Return the Coulomb and exchange matrices of densities (..., size, size), in hartree.
 
         They come from the `stored` integrals if those are given, and are otherwise built directly.
         One that is not asked for is None.
@@ -243,7 +257,7 @@ class Hamiltonian:
             coulomb, exchange = (matrices / self.radius for matrices in on_unit_sphere)
 
         def with_empty_spins(values: np.ndarray) -> np.ndarray:
-            """Return the matrices in the shape of `dm`, with zeros for its empty densities."""
+            """Return J or K in the shape of `dm`, with zeros for the densities that are all 0."""
             result = np.zeros((filled.size, self.size, self.size), values.dtype)
             result[filled] = values
             return result.reshape(dm.shape)

@@ -88,7 +88,10 @@ class IntegralQueries(ShellQueries):
         return self.intor(intor, comp, shls_slice=ends, grids=grids)
 
     def _functions_in(self, shls_slice: Sequence[int] | None, rank: int) -> list[np.ndarray] | None:
-        """Return the functions that `shls_slice` selects on each axis, or None for all."""
+        """Return the basis function indices that `shls_slice` selects on each of `rank` axes.
+
+        The result is None if it selects all of them.
+        """
         if shls_slice is None:
             return None
         edges = [checks.integer("each end in shls_slice", end, 0, self.nbas) for end in shls_slice]

@@ -29,9 +29,10 @@ SINGULAR = (
 
 
 def as_interaction(value: object, radius: float, tolerance: float) -> Interaction:
-    """Return the checked interaction that the keyword stands for on a sphere of this radius.
+    """Return the checked `Interaction` for a value of the keyword `interaction`.
 
-    None is Coulomb's, and a function of the chord is fitted to `tolerance`.
+    None gives Coulomb's. A function of the distance is fitted, to `tolerance`, by a Chebyshev
+    series over the chords of a sphere of this radius.
     """
     if value is None:
         return Coulomb()
@@ -72,9 +73,10 @@ def checked(interaction: Interaction) -> Interaction:
 
 
 def _fitted(function: Callable, diameter: float, tolerance: float) -> ChebyshevInteraction:
-    """Return the shortest Chebyshev series that gives a function of the chord to rounding.
+    """Return a user's pair energy as a Chebyshev series in the distance, from 0 to `diameter`.
 
-    If none does, the longest is accepted when it meets the tolerance.
+    It is the shortest series that is exact to rounding, or else the longest if that meets
+    `tolerance`. A function that is singular, or not smooth enough for that, raises ValueError.
     """
     # At r = 0 itself a formula such as erf(r) / r may give NaN, so only infinity counts there.
     if np.isinf(_values(function, np.array([0, diameter]), must_be_finite=False)[0]):
@@ -103,7 +105,7 @@ def _fitted(function: Callable, diameter: float, tolerance: float) -> ChebyshevI
 
 
 def _values(function: Callable, chords: np.ndarray, must_be_finite: bool = True) -> np.ndarray:
-    """Return a user's function at the chords, checked to be one real number for each."""
+    """Return a user's pair energy at the distances `chords`, checked to be one real number each."""
     expected = f"interaction must take an array of chords {chords.shape} to as many real numbers"
     try:
         with np.errstate(all="ignore"):

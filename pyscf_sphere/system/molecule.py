@@ -41,11 +41,11 @@ class Keyword(Generic[Value]):
     """An attribute that takes effect in build(), and afterwards reads back as it was understood."""
 
     def __set_name__(self, owner: type, name: str) -> None:
-        """Note the name of the attribute."""
+        """Record the name of the molecule's keyword that this descriptor stands for."""
         self.name = name
 
     def __get__(self, mol: "SphereMole | None", owner: type) -> Value:
-        """Return the checked value of a built molecule, and otherwise the value as it was given."""
+        """Return a keyword's checked value if the molecule is built, or else its given value."""
         if mol is None:
             return self  # type: ignore[return-value]
         if self.name in mol._editable:
@@ -57,7 +57,7 @@ class Keyword(Generic[Value]):
         return mol._given.get(self.name)  # type: ignore[return-value]
 
     def __set__(self, mol: "SphereMole", value: object) -> None:
-        """Keep the value for the next build(), and mark the molecule as not built."""
+        """Keep a keyword's new value for the next build(), and mark the molecule as not built."""
         given = mol._given | {self.name: value}
         if mol._stamp and self.name in ("rs", "radius") and value is not None:
             given |= {"rs": None, "radius": None, self.name: value}  # a new size replaces the old
@@ -118,7 +118,7 @@ class SphereMole(IntegralQueries):
             }  # for build to refuse
 
     def _keywords(self) -> dict[str, Any]:
-        """Return the keywords as they were given, with any edits of the lists that read back."""
+        """Return the keywords as given, with any in-place edits of `field` and `charges`."""
         # The text of a list is compared, since an edit may have put arrays in it.
         return self._given | {
             name: value
@@ -201,7 +201,7 @@ class SphereMole(IntegralQueries):
         checks.no_misspelling(vars(self).keys() - self._keys - gto.MoleBase._keys, KEYWORDS)
 
     def _adopt(self, definition: Definition) -> None:
-        """Make this the built molecule of a complete definition."""
+        """Build the Hamiltonian of a checked system, keep both, and mark the molecule built."""
         for check in BEFORE_BUILD:
             check(self)
         self._built_hamiltonian = definition.hamiltonian(self.max_memory)
@@ -219,7 +219,10 @@ class SphereMole(IntegralQueries):
         return self if self._built else self.build()
 
     def _present(self) -> Definition:
-        """Return the definition, with any `nelectron` or `spin` that was set since build()."""
+        """Return the checked system, with any `nelectron` or `spin` that was set since build().
+
+        The molecule is built first if it needs to be.
+        """
         system = self._ready()._definition
         if self.nelectron != system.nelectron:  # the sphere and the basis stay as they are
             given = system.keywords() | {"rs": None, "radius": system.radius}
@@ -236,7 +239,7 @@ class SphereMole(IntegralQueries):
         return stored.stamp(self._present())
 
     def _with(self, definition: Definition) -> "SphereMole":
-        """Return a built molecule of another definition, with this one's settings."""
+        """Return a built copy of this molecule that has another system but the same settings."""
         mol = self.copy()
         mol._given, mol._spin = definition.keywords(), definition.spin
         if callable(self._given.get("interaction")):  # its series would not hold at a larger radius
@@ -245,7 +248,7 @@ class SphereMole(IntegralQueries):
         return mol
 
     def _trial(self, definition: Definition) -> "SphereMole":
-        """Return a molecule of another definition that writes no log, for one step of a search."""
+        """Return a built copy with another system and no log output, for one step of a search."""
         return self._with(definition).set(verbose=logger.QUIET)
 
     def dump_input(self) -> None:
@@ -255,7 +258,7 @@ class SphereMole(IntegralQueries):
         self._hamiltonian.describe(log)
 
     def set_geom_(self, *args: object, **kwargs: object) -> NoReturn:
-        """Refuse PySCF's way to move atoms."""
+        """Raise NotImplementedError, since a sphere has no atoms to move."""
         raise NotImplementedError("A sphere has no atoms to move. Set mol.sites, then mol.build().")
 
     def check_sanity(self) -> "SphereMole":
@@ -330,7 +333,7 @@ class SphereMole(IntegralQueries):
         return {name: value for name, value in vars(self).items() if name not in internal}
 
     def __reduce__(self) -> tuple:
-        """Return what pickle keeps: the stored form, the keywords as given, and own attributes.
+        """Return what pickle keeps: the system as JSON, the given keywords and added attributes.
 
         The keywords let a named basis and the default sites follow a later build(). The system is
         restored first, since an attribute may be a solver that refers back to the molecule.
@@ -384,7 +387,7 @@ class SphereMole(IntegralQueries):
         return self
 
     def pack(self) -> NoReturn:
-        """Refuse PySCF's dict of atoms and shells."""
+        """Raise NotImplementedError, since PySCF's dict of atoms cannot describe a sphere."""
         raise NotImplementedError("Use mol.dumps() and pyscf_sphere.loads() on a sphere")
 
     def update_from_chk(self, chkfile: str | os.PathLike) -> "SphereMole":
@@ -395,9 +398,10 @@ class SphereMole(IntegralQueries):
 
 
 def unpickled(cls: type[SphereMole], text: str | None) -> SphereMole:
-    """Return the molecule of a stored form, or a blank one, without running a subclass's __init__.
+    """Rebuild a pickled molecule from its JSON text, without running a subclass's __init__.
 
-    Pickles name this function, so it must keep its name and its module.
+    If `text` is None the molecule is blank and not built. Pickles name this function, so it must
+    keep its name and its module.
     """
     mol = cls.__new__(cls)
     SphereMole.__init__(mol)

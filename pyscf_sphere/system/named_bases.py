@@ -23,7 +23,11 @@ BY_DIMENSION: dict[tuple[str, int], ExponentRatios] = {
 
 
 def exponent_ratios(name: str, dim: int) -> ExponentRatios:
-    """Return the exponents of a named basis for each l, as multiples of that of "sz"."""
+    """Return the relative exponents of a named basis, such as "dzp", for each angular momentum.
+
+    They are multiples of the one exponent of the minimal basis "sz". A name that is unknown, or is
+    not defined in this dimension, raises ValueError.
+    """
     if name.lower().startswith(("harm", "cluster")):
         raise ValueError(
             f"basis={name!r} is no name of a basis. Use basis=sphere.harmonics(lmax) or "
@@ -39,5 +43,5 @@ def exponent_ratios(name: str, dim: int) -> ExponentRatios:
 
 
 def scaled_shells(ratios: ExponentRatios, exponent: float) -> list[list]:
-    """Return the shells of a named basis in PySCF's format, given the exponent of "sz"."""
+    """Return uncontracted shells in PySCF's format, with the exponents `ratios[l]` × `exponent`."""
     return [[l, [k * exponent, 1.0]] for l, multiples in enumerate(ratios) for k in multiples]

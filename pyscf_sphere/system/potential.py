@@ -36,16 +36,16 @@ class External:
 
     @property
     def lmax(self) -> int:
-        """The highest degree in the expansion of the user's function, or 0 if there is none."""
+        """The highest harmonic degree in the user's `potential`, or 0 if there is none."""
         return self.expansion.lmax if self.expansion else 0
 
     @property
     def coefficients(self) -> np.ndarray:
-        """The coefficients of the user's function in harmonics; empty if there is none."""
+        """The coefficients of the user's `potential` in harmonics; empty if there is none."""
         return self.expansion.coefficients if self.expansion else np.zeros(0)
 
     def values(self, points: np.ndarray) -> np.ndarray:
-        """Return the potential energy V (m,) in hartree at unit vectors (m, D+1)."""
+        """Return an electron's potential energy (m,) in hartree at unit vectors (m, D+1)."""
         r = self.radius * points
         total = r @ self.field - (1 / cdist(r, self.positions)) @ self.charges
         return total + self.expansion(points) if self.expansion else total
@@ -58,9 +58,10 @@ class External:
         )
 
     def sources(self, with_field: bool = False) -> Sources:
-        """Return the potential as harmonics and point charges about the unit sphere.
+        """Return the external potential as harmonic coefficients and point charges, for integrals.
 
-        The field is left out unless `with_field`, which adds it as harmonics of degree 1.
+        Lengths are scaled to the unit sphere, and the potential stays in hartree. The uniform field
+        is left out unless `with_field`, which adds it as harmonics of degree 1.
         """
         places = self.positions / self.radius
         distances = np.linalg.norm(places, axis=1, keepdims=True)

@@ -36,9 +36,10 @@ def energy_scale(mol: System) -> float:
 
 
 def coupling_strength(mol: System) -> float:
-    """Return the strength of the Coulomb interaction that has the same force between neighbours.
+    """Return the g for which g / r gives the same force between neighbours as the interaction.
 
-    That is r² |v′(r)|, at whichever chord from r_s / 2 to 2 r_s it is largest.
+    For a pair energy v that is r² |v′(r)|, at whichever distance r from half to twice the Seitz
+    radius it is largest.
     """
     interaction = mol.interaction or Coulomb()  # a molecule that is not built may have None
     if isinstance(interaction, Coulomb):
@@ -48,9 +49,11 @@ def coupling_strength(mol: System) -> float:
 
 
 def harmonic_exponent(sites: np.ndarray, radius: float, interaction: Interaction) -> float:
-    """Return the gaussian exponent of an electron in the harmonic well of the other sites.
+    """Estimate the best gaussian exponent from the harmonic well that the other sites make.
 
-    That is α = √(kR), where k = R Σ ∇²v / D is the well's force constant on the unit sphere.
+    It is √(kR) on a sphere of radius R, where k is R times the median force constant, per squared
+    radian, of an electron at a site. It is kept large enough for neighbouring functions to stay
+    distinct, and at most MAX_EXPONENT.
     """
     if len(sites) == 1:
         return 1.0
@@ -69,12 +72,18 @@ def harmonic_exponent(sites: np.ndarray, radius: float, interaction: Interaction
 
 
 def _derivatives(interaction: Interaction, chords: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return rough v′(r) and v″(r), from differences that do not go past the chords in bohr."""
+    """Return the first and second derivatives of the pair energy at the distances `chords`.
+
+    They are approximate: one-sided finite differences, which sample no longer distance.
+    """
     step = RELATIVE_STEP * chords
     here, near, far = (interaction.pair_energy(chords - k * step) for k in range(3))
     return (here - near) / step, (here - 2 * near + far) / step**2
 
 
 def inverse_chords(sites: np.ndarray) -> np.ndarray:
-    """Return 1 / chord between each two sites as (nsites, nsites), with 0 on the diagonal."""
+    """Return 1 / chord between each two sites as (nsites, nsites), with 0 on the diagonal.
+
+    Distances below SHORTEST_CHORD count as that.
+    """
     return np.minimum(coulomb.inverse_chords(sites), 1 / SHORTEST_CHORD)

@@ -53,7 +53,7 @@ class ShellQueries(gto.Mole):
         return self._hamiltonian.size
 
     def get_overlap_cond(self, shls_slice: None = None) -> np.ndarray:
-        """Return zeros for PySCF's bound on −ln|S| between shells, so that its grids drop none."""
+        """Return zeros (nbas, nbas) for PySCF's −ln|overlap| of shells, so that it screens none."""
         return np.zeros((self.nbas, self.nbas))
 
     def nao_2c(self) -> int:
