@@ -7,7 +7,7 @@ from .sphere import tangent_frames
 
 
 def coulomb_energy(sites: np.ndarray) -> float:
-    """Return E for unit vectors (n, D+1), or infinity if two of them coincide."""
+    """Return the Coulomb energy of unit charges at the sites (n, D+1); infinity if two coincide."""
     with np.errstate(divide="ignore"):
         return float(np.sum(1 / scipy.spatial.distance.pdist(sites)))
 
@@ -21,15 +21,16 @@ def inverse_chords(sites: np.ndarray, rows: np.ndarray | None = None) -> np.ndar
 
 
 def coulomb_gradient(sites: np.ndarray) -> np.ndarray:
-    """Return ∂E/∂x_i along the sphere (n, D+1), the tangent part of Σ_j x_j / r_ij³."""
+    """Return the gradient (n, D+1) of the Coulomb energy of unit charges, along the unit sphere."""
     derivative = inverse_chords(sites) ** 3 @ sites
     return derivative - sites * np.sum(derivative * sites, axis=1, keepdims=True)
 
 
 def coulomb_hessian(sites: np.ndarray) -> np.ndarray:
-    """Return the Hessian of E (nD, nD) along the geodesics that `tangent_frames` span.
+    """Return the Hessian (nD, nD) of the Coulomb energy of n unit charges on the unit D-sphere.
 
-    With c = x_i·x_j a pair's energy is (2 − 2c)^(−1/2), whose derivatives are 1/r³ and 3/r⁵:
+    Site x_i moves along the geodesics of its tangent vectors t_ia from `tangent_frames`. With
+    c = x_i·x_j and the distance r = √(2 − 2c), the blocks for i ≠ j and for i = j are
 
         H_ia,jb = (t_ia·t_jb) / r³ + 3 (t_ia·x_j)(t_jb·x_i) / r⁵
         H_ia,ib = Σ_j 3 (t_ia·x_j)(t_ib·x_j) / r⁵ − δ_ab c / r³

@@ -21,6 +21,7 @@ class BasinHopper:
     def __init__(
         self, pattern: OrbitPattern, rng: np.random.Generator, start: Minimum | None = None
     ):
+        """Start basin hopping under the symmetry `pattern`, at `start` or at a random minimum."""
         self.pattern, self.rng = pattern, rng
         self.current = self.best = start or relax(_random_sites(pattern, rng), pattern)
         self.record, self.stuck = self.current.energy, 0
@@ -35,7 +36,10 @@ class BasinHopper:
             ]
 
     def hop(self) -> None:
-        """Make one hop, or restart from random sites if the energy has long stopped falling."""
+        """Make one basin-hopping step: perturb the sites, minimise, and apply Metropolis's test.
+
+        If the energy has long stopped falling, it restarts from random sites instead.
+        """
         if self.stuck > self.pattern.m // 4:
             self.current = relax(_random_sites(self.pattern, self.rng), self.pattern)
             self.record = np.inf
@@ -52,7 +56,11 @@ class BasinHopper:
 
 
 def _random_sites(pattern: OrbitPattern, rng: np.random.Generator) -> np.ndarray:
-    """Return random free sites (m, D+1). Two on one axis go to its opposite ends."""
+    """Return a random unit vector for each symmetry-independent site, as (m, D+1).
+
+    Each lies on the axis or mirror plane that `pattern` requires. Two on one axis go to its
+    opposite ends.
+    """
     free = pattern.confine(rng.normal(size=(pattern.m, pattern.dim + 1)))
     free /= np.linalg.norm(free, axis=1, keepdims=True)
     free[1:][np.sum(free[1:] * free[:-1], axis=1) > 1 - 1e-12] *= -1
@@ -60,7 +68,10 @@ def _random_sites(pattern: OrbitPattern, rng: np.random.Generator) -> np.ndarray
 
 
 def _shake_cap(minimum: Minimum, rng: np.random.Generator) -> np.ndarray:
-    """Return the free sites with those in a small random cap displaced at random."""
+    """Return a trial move for basin hopping: displace the sites of a small random cap at random.
+
+    The result (m, D+1) has the symmetry-independent sites, not normalised.
+    """
     pattern, free = minimum.pattern, minimum.free.copy()
     heights = minimum.sites @ rng.normal(size=free.shape[1])
     cap = pattern.owner[np.argsort(heights)[: rng.integers(5, 15)]]
@@ -70,9 +81,10 @@ def _shake_cap(minimum: Minimum, rng: np.random.Generator) -> np.ndarray:
 
 
 def _relocate(minimum: Minimum, rng: np.random.Generator) -> np.ndarray:
-    """Return the free sites with a random one moved to a random place.
+    """Return a trial move for basin hopping: move one random site to a random place.
 
-    The vacancy and the interstitial then drive defects across the lattice.
+    The result (m, D+1) has the symmetry-independent sites, not normalised. The vacancy and the
+    interstitial then drive defects across the lattice.
     """
     pattern, free = minimum.pattern, minimum.free.copy()
     if pattern.pinned < pattern.m:
@@ -81,7 +93,10 @@ def _relocate(minimum: Minimum, rng: np.random.Generator) -> np.ndarray:
 
 
 def _relocate_defect(minimum: Minimum, rng: np.random.Generator) -> np.ndarray:
-    """Return the sites with one of high energy, at a defect, moved to a random place."""
+    """Return a trial move for basin hopping: move a site of high energy to a random place.
+
+    Such sites lie at the lattice's defects. The result (n, 3) has all sites, not normalised.
+    """
     free = minimum.free.copy()
     strained = np.argsort(-inverse_chords(free).sum(axis=1))[:DEFECT_SITES]
     free[rng.choice(strained)] = rng.normal(size=3)
@@ -89,7 +104,10 @@ def _relocate_defect(minimum: Minimum, rng: np.random.Generator) -> np.ndarray:
 
 
 def _rotate_cap(minimum: Minimum, rng: np.random.Generator) -> np.ndarray:
-    """Return the sites with a large random cap rotated about its axis, defects and all."""
+    """Return a trial move for basin hopping: the sites (n, 3) with a large random cap rotated.
+
+    The cap turns about its own axis, and carries its lattice defects with it.
+    """
     free, axis = minimum.free.copy(), rng.normal(size=3)
     cap = free @ axis > rng.uniform(0, 0.8) * np.linalg.norm(axis)
     free[cap] = free[cap] @ rotation(axis, rng.uniform(0.3, 6))

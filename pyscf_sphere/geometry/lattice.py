@@ -36,6 +36,7 @@ class Lattice:
         return Lattice, (self.sites,)
 
     def __repr__(self) -> str:
+        """Return a summary with the number of sites, the dimension and the Coulomb energy."""
         return f"Lattice(n={len(self.sites)}, dim={self.dim}, energy={self.energy:.9f})"
 
     @property

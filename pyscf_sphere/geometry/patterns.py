@@ -67,9 +67,11 @@ def closure(generators: list[np.ndarray]) -> np.ndarray:
 
 @functools.cache
 def _orbit_kinds(name: str) -> tuple[np.ndarray, list[np.ndarray], list[np.ndarray]]:
-    """Return a point group's matrices, its kinds of orbit on axes, and those on mirror planes.
+    """Return a point group's matrices, and its types of orbit on rotation axes and on mirrors.
 
-    A kind of orbit is a stack of matrices, which make all its sites from any vector.
+    `name` is the Schoenflies symbol. A type of orbit (a Wyckoff position) is a stack of matrices
+    (orbit size, 3, 3). Applied to any vector, they project it on the axis or plane and give all its
+    symmetry-equivalent points.
     """
     group = closure(_generators(name))
     axes: list[np.ndarray] = []
@@ -86,10 +88,11 @@ def _orbit_kinds(name: str) -> tuple[np.ndarray, list[np.ndarray], list[np.ndarr
 
 @functools.cache
 def _special_positions(name: str) -> tuple[list[int], list[float]]:
-    """Return how much room a point group has for orbits on its axes and on its mirror planes.
+    """Return how many orbits of sites fit on the rotation axes and mirror planes of a point group.
 
-    For each kind of axis it is the number of inequivalent ends, 1 or 2. For each kind of mirror
-    plane it is the number of such planes over the size of an orbit.
+    The first list has, for each class of axis, its number of inequivalent ends, 1 or 2. The second
+    has, for each class of mirror plane, the number of planes over the number of sites in an orbit
+    on them.
     """
     _, axes, mirrors = _orbit_kinds(name)
     ends = [1 if np.abs(maps.sum(axis=0)).max() < 1e-8 else 2 for maps in axes]
@@ -114,7 +117,10 @@ def _sphere_patterns(n: int, name: str) -> Iterator[OrbitPattern]:
 
 
 def _cyclic_pattern(n: int, dim: int, order: int, rng: np.random.Generator) -> OrbitPattern:
-    """Return n sites in D dimensions as orbits of one random rotation of this order."""
+    """Return a division of n sites on the D-sphere into orbits of a random cyclic rotation group.
+
+    The group has this `order`, which must divide n.
+    """
     turns = [1, *rng.integers(order, size=(dim + 1) // 2 - 1)]
     blocks = [rotation((0, 0, 1), 2 * math.pi * k / order)[:2, :2] for k in turns]
     generator = scipy.linalg.block_diag(*blocks, np.eye((dim + 1) % 2))
@@ -122,7 +128,11 @@ def _cyclic_pattern(n: int, dim: int, order: int, rng: np.random.Generator) -> O
 
 
 def symmetric_patterns(n: int, dim: int, rng: np.random.Generator) -> list[list[OrbitPattern]]:
-    """Return for each group that n sites can have, from the largest down, its orbit patterns."""
+    """Return the symmetry constraints that the Thomson search tries for n sites on the D-sphere.
+
+    There is one list for each group, roughly from the largest down, with its ways to divide the
+    sites into orbits. The groups are point groups for D = 2, and otherwise random cyclic ones.
+    """
     if dim == 2:
         names = ROTATION_GROUPS + (MIRROR_GROUPS if n <= MOST_SITES_WITH_MIRRORS else ())
         families = [list(_sphere_patterns(n, name)) for name in names]

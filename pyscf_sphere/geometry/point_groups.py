@@ -75,9 +75,10 @@ def character_table(symmetry: Symmetry) -> Characters:
 
 
 def _polyhedral_table(family: str, rotations: np.ndarray) -> Characters:
-    """Return the character table of the rotation group T, O or I.
+    """Return the character table of the rotation group T, O or I, whose matrices are `rotations`.
 
-    It follows from the characters Σ_m cos mφ of the harmonics l = 0 to 3, which split into these.
+    It maps each Mulliken label to the character of each rotation. These follow from the characters
+    of the spherical harmonics of degrees 0 to 3.
     """
     angles = _rotation_angles(rotations)
     s, p, d, f = (np.cos(np.outer(np.arange(-l, l + 1), angles)).sum(axis=0) for l in range(4))

@@ -11,7 +11,7 @@ EXACT = 1e-9  # the tolerance of a symmetry that holds but for rounding
 
 
 def polish(sites: np.ndarray) -> np.ndarray:
-    """Return the nearest minimum to the sites (n, D+1), converged to machine precision."""
+    """Return the sites (n, D+1) of the nearest Coulomb energy minimum, to machine precision."""
     sites = _descend(sites)
     if sites.shape[1] <= 3:  # stored integrals use a symmetry only if it holds to the last digits
         return Symmetry(sites, EXACT).symmetrised()
@@ -24,7 +24,7 @@ def polish(sites: np.ndarray) -> np.ndarray:
 
 
 def _descend(sites: np.ndarray) -> np.ndarray:
-    """Return the sites after L-BFGS has brought the gradient down to its rounding error."""
+    """Return the sites after L-BFGS has reduced the Coulomb energy's gradient to rounding error."""
     n, width = sites.shape
     pattern = OrbitPattern.asymmetric(n, width - 1)
     rounding_error = 3e-16 * n**1.75  # of the gradient's norm, as measured

@@ -30,37 +30,42 @@ class OrbitPattern:
     """
 
     def __init__(self, orbits: list[np.ndarray]):
+        """Store a division of n sites into m symmetry orbits.
+
+        Each orbit is a stack of matrices (orbit size, D+1, D+1), which make its sites from one
+        independent site.
+        """
         self.orbits = orbits
         self.m, self.n, self.dim = len(orbits), sum(map(len, orbits)), orbits[0].shape[1] - 1
 
     @classmethod
     def asymmetric(cls, n: int, dim: int) -> "OrbitPattern":
-        """Return the pattern with no symmetry, in which all n sites are free."""
+        """Return the division of n sites with no symmetry, in which each is its own orbit."""
         return cls([np.eye(dim + 1)[None]] * n)
 
     @cached_property
     def starts(self) -> np.ndarray:
-        """Where each orbit starts among the sites, and then n."""
+        """The index of the first site of each symmetry orbit, and then the number of sites."""
         return np.cumsum([0, *map(len, self.orbits)], dtype=np.int64)
 
     @cached_property
     def owner(self) -> np.ndarray:
-        """The index of the orbit of each site (n,)."""
+        """The index of the symmetry orbit of each site, as (n,)."""
         return np.arange(self.m).repeat(np.diff(self.starts))
 
     @cached_property
     def maps(self) -> np.ndarray:
-        """The matrix that makes each site from the free site of its orbit (n, D+1, D+1)."""
+        """The matrices (n, D+1, D+1) that make each site from its orbit's independent site."""
         return np.ascontiguousarray(np.concatenate(self.orbits))
 
     @cached_property
     def projectors(self) -> np.ndarray:
-        """The projector on the subspace in which each free site may move (m, D+1, D+1)."""
+        """The projectors (m, D+1, D+1) on the subspace that symmetry allows each orbit's site."""
         return self.maps[self.starts[:-1]]
 
     @cached_property
     def pinned(self) -> int:
-        """The number of free sites that lie on an axis, and so cannot move."""
+        """The number of symmetry-independent sites that lie on a rotation axis, so cannot move."""
         return int(np.sum(np.einsum("kcc->k", self.projectors) < 1.5))
 
     @cached_property
@@ -70,20 +75,20 @@ class OrbitPattern:
 
     @cached_property
     def tolerance(self) -> float:
-        """The smallest norm of the gradient that forces in single precision resolve."""
+        """The default gradient norm at which minimisation stops: what single precision resolves."""
         return max(2e-8 * self.n**2, 1e-4)
 
     @cached_property
     def resolution(self) -> float:
-        """The energy within which two descents to `tolerance` in one basin agree."""
+        """The energy difference below which two minimisations count as finding the same minimum."""
         return 10 * self.tolerance**2
 
     def confine(self, vectors: np.ndarray) -> np.ndarray:
-        """Return vectors (m, D+1) projected on the axes and mirror planes of the free sites."""
+        """Project one vector for each symmetry orbit (m, D+1) on the orbit's axis or mirror."""
         return np.einsum("kcd,kd->kc", self.projectors, vectors)
 
     def expand(self, free: np.ndarray) -> np.ndarray:
-        """Return all sites (n, D+1), the images of the free ones (m, D+1)."""
+        """Return all sites (n, D+1), by applying the symmetry to the independent ones (m, D+1)."""
         return np.einsum("kcd,kd->kc", self.maps, free[self.owner])
 
 
@@ -96,7 +101,7 @@ class Minimum(NamedTuple):
 
     @property
     def sites(self) -> np.ndarray:
-        """All its sites (n, D+1)."""
+        """All sites (n, D+1) of this minimum, generated from the symmetry-independent ones."""
         return self.pattern.expand(self.free)
 
 
@@ -108,12 +113,12 @@ def relax(
     ceiling: float = np.inf,
     max_steps: int = 3000,
 ) -> Minimum:
-    """Return the local minimum that L-BFGS reaches from the free sites `start` (m, D+1).
+    """Minimise the Coulomb energy of unit charges on the sphere by L-BFGS, under a symmetry.
 
-    It stops when the gradient is below `tolerance`. By default that is the pattern's, and the pair
-    forces are then in single precision. It stops early once it is sure to end above the energy
-    `ceiling`. A step may raise the energy by its rounding error, so that the gradient alone
-    decides the last digits.
+    `start` (m, D+1) has one site for each orbit of `pattern`. It stops when the gradient is below
+    `tolerance`. By default that is the pattern's, and the pair forces are then in single precision.
+    It stops early once it is almost sure to end above the energy `ceiling`. A step may raise the
+    energy by its rounding error, so that the gradient alone decides the last digits.
     """
     free, energy = np.ascontiguousarray(pattern.confine(start)), np.zeros(1)
     single, tolerance = tolerance is None, tolerance or pattern.tolerance
@@ -139,7 +144,12 @@ def _relax_reference(
     gain: float,
     limit: int,
 ) -> Minimum:
-    """Return the minimum that `relax_sites` of relax.c finds, computed with NumPy."""
+    """Minimise the Coulomb energy by L-BFGS in NumPy, as `relax_sites` of relax.c does in C.
+
+    `free` (m, D+1) has the symmetry-independent sites, and no coordinate moves by over `max_step`
+    at once. It stops when the gradient's norm is below `tolerance`, when the energy less
+    `gain` × the squared norm is above `ceiling`, or after `limit` evaluations.
+    """
     history: deque[Update] = deque(maxlen=HISTORY)
     energy, free, gradient = _energy_and_gradient(free, pattern)
     scale, steps = 1.0, 1
@@ -170,9 +180,11 @@ def _relax_reference(
 def _energy_and_gradient(
     free: np.ndarray, pattern: OrbitPattern
 ) -> tuple[float, np.ndarray, np.ndarray]:
-    """Return the energy, the normalised free sites (m, D+1), and the gradient by them.
+    """Return the Coulomb energy of a symmetric lattice, its independent sites, and its gradient.
 
-    E = ½ Σ_i w_i Σ_j 1/r_ij, where i runs over the free sites, each with w_i images.
+    `free` (m, D+1) has one site for each orbit of `pattern`, and is returned normalised. The
+    gradient (m, D+1) is by those sites, along the directions that the sphere and the symmetry
+    allow.
     """
     free = free / np.linalg.norm(free, axis=1, keepdims=True)
     sites, weights = pattern.expand(free), np.bincount(pattern.owner)

@@ -23,10 +23,11 @@ FINALISTS = 4  # the lowest of those, from which basin hopping goes on
 
 
 def planned_hops(pattern: OrbitPattern, effort: float) -> int:
-    """Return how many basin hops to make under one symmetry group.
+    """Return how many basin-hopping steps the Thomson search makes under one symmetry group.
 
-    They grow with the number of minima, until their cost sets a bound. The coefficients are
-    empirical: with fewer hops, searches from different seeds begin to disagree.
+    They grow with the number of minima, until their cost sets a bound, and are multiplied by
+    `effort`. The coefficients are empirical: with fewer steps, searches from different seeds begin
+    to disagree.
     """
     m, n, dim = pattern.m, pattern.n, pattern.dim
     pairs = MOST_PAIRS * math.sqrt(m / n) / (1 if library.compiled() else 10)
@@ -43,7 +44,10 @@ def planned_hops(pattern: OrbitPattern, effort: float) -> int:
 
 
 def pairs_per_hop(pattern: OrbitPattern) -> float:
-    """Return the cost of one hop, in pair forces. A descent takes about 20 √m steps."""
+    """Estimate the cost of one basin-hopping step, as the number of pair forces that it computes.
+
+    With m symmetry-independent sites, its minimisation takes about 20 √m iterations.
+    """
     m, n = pattern.m, pattern.n
     return 20 * math.sqrt(m) * (m * (n - m / 2) + 40 * n) * (pattern.dim + 1) / 3
 
@@ -56,6 +60,7 @@ class ThomsonSearch:
     """
 
     def __init__(self, n: int, dim: int, *, seed: int, effort: float):
+        """Plan the search for n charges on the D-sphere: list symmetries and estimate the cost."""
         self.rng = np.random.default_rng(seed)
         self.effort = effort
         self.asymmetric = OrbitPattern.asymmetric(n, dim)
@@ -65,6 +70,7 @@ class ThomsonSearch:
         self.best: Minimum
 
     def __iter__(self) -> Iterator[tuple[float, float]]:
+        """Run the search, and yield the lowest energy so far and the fraction done at each step."""
         lowest, done = math.inf, 0.0
         for hopper in self._hops():
             lowest = min(lowest, hopper.best.energy)
@@ -72,7 +78,10 @@ class ThomsonSearch:
             yield lowest, min(done / self.pairs, 1.0)
 
     def _hops(self) -> Iterator[BasinHopper]:
-        """Run the search, and yield after each hop the basin hopper that made it."""
+        """Run basin hopping under each symmetry and then under none, and put the result in `best`.
+
+        After each step it yields the `BasinHopper` that made it.
+        """
         minima: list[Minimum] = []
         for family in self.families:
             hops = planned_hops(family[0], self.effort)
@@ -92,7 +101,10 @@ class ThomsonSearch:
         self.best = (yield from _successive_halving(hoppers, hops - len(hoppers)))[0]
 
     def _break_symmetry(self, minimum: Minimum) -> Minimum:
-        """Return the nearest minimum with no symmetry, where a symmetric one may be a saddle."""
+        """Displace a symmetric minimum's sites slightly at random, and minimise with no symmetry.
+
+        A minimum under a symmetry may be a saddle point without it.
+        """
         sites = minimum.sites
         displacement = 0.02 * self.asymmetric.spacing * self.rng.normal(size=sites.shape)
         return relax(sites + displacement, self.asymmetric)
@@ -101,9 +113,10 @@ class ThomsonSearch:
 def _successive_halving(
     hoppers: list[BasinHopper], hops: int
 ) -> Generator[BasinHopper, None, list[Minimum]]:
-    """Share out hops in rounds that each drop the worse half, and yield the hopper of each hop.
+    """Share `hops` steps among basin-hopping runs, in rounds that each drop the worse half.
 
-    The generator's return value is the list of their best minima, from the lowest up.
+    It yields the run that made each step. The generator's return value is the list of the runs'
+    distinct best minima, from the lowest energy up.
     """
     rounds, running = max(len(hoppers) - 1, 1).bit_length(), hoppers
     for _ in range(rounds if hoppers else 0):

@@ -38,7 +38,11 @@ def quadrature_nodes(table: np.ndarray) -> np.ndarray | None:
 
 
 def why_not_coordinates(table: np.ndarray) -> str | None:
-    """Return the sign that the columns of a table (m, D+1) are no coordinates, if there is one."""
+    """Return a reason to suspect that a table (m, D+1) of sites is not Cartesian, or None.
+
+    The reason is a phrase for a warning, such as that a column looks like quadrature weights, row
+    numbers or angles.
+    """
     if len(table) < FEWEST_ROWS or _have_equal_lengths(table):
         return None
     table_size = abs(table).max()
@@ -61,7 +65,10 @@ def why_not_coordinates(table: np.ndarray) -> str | None:
 
 
 def _are_weights(column: np.ndarray) -> bool:
-    """Return whether a column adds up to 1 or to a sphere's area, with hardly a negative entry."""
+    """Return whether a column looks like quadrature weights.
+
+    Its entries must be mostly positive, and add up to 1 or to the area of a unit sphere.
+    """
     totals = np.array([1, area(1), area(2), area(3)])
     if len(column) < FEWEST_ROWS or abs(column).max() > totals.max() or not column.all():
         return False

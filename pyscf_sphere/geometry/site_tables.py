@@ -22,7 +22,10 @@ ANGLES = {"theta", "phi", "θ", "φ", "ϕ", "lat", "lon", "latitude", "longitude
 
 
 def parse_table(text: str, width: int) -> np.ndarray:
-    """Return the coordinates (m, width) that the text holds: finite, and no row zero."""
+    """Return the coordinates (m, width) in the text of a file of sites: XYZ, a table or one column.
+
+    Text that is ambiguous, or has a row that is zero or not finite, raises ValueError.
+    """
     lines = split_lines(text)
     titles, rows = _split_titles(lines, width)
     if not rows:
@@ -188,7 +191,7 @@ def _plain_columns(rows: list[Line], width: int) -> list[Line]:
 
 
 def _span(row: Line) -> range:
-    """Return the range from the row's first cell that looks like a number to its last."""
+    """Return the range of indices from a row's first cell that looks like a number to its last."""
     numeric = [index for index, cell in enumerate(row.cells) if NUMBER_LIKE.match(cell)]
     if numeric[:1] == [0] and re.fullmatch("[0-9]+[A-Z][a-z]?", row.cells[0]):  # as in 13C
         numeric = numeric[1:]

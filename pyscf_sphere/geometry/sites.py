@@ -52,7 +52,7 @@ def resolve_sites(
 
 
 def _other_centre(points: np.ndarray) -> np.ndarray | None:
-    """Return the centre of the sphere on which the points lie, if it is not the origin."""
+    """Return the centre of a sphere that the points fit, if it is not the origin; else None."""
     scale = np.abs(points).max()
     points, (count, width) = points / scale, points.shape
     centres = [points.mean(axis=0)]

@@ -14,7 +14,10 @@ def area(dim: int) -> float:
 
 
 def seitz_ratio(dim: int, nelectron: int) -> float:
-    """Return r_s / R, where a flat D-ball of radius r_s has the surface per electron."""
+    """Return the Seitz radius over the sphere's radius, for so many electrons on the D-sphere.
+
+    The Seitz radius is that of a flat D-ball whose volume is the sphere's surface per electron.
+    """
     unit_ball = area(dim - 1) / dim
     return (area(dim) / (nelectron * unit_ball)) ** (1 / dim)
 

@@ -25,6 +25,10 @@ class Symmetry:
     """
 
     def __init__(self, sites: np.ndarray, tolerance: float = TOLERANCE):
+        """Find the generators, the order and the equivalent sites of the sites' symmetry group.
+
+        It raises ValueError if two sites coincide to within 4 × `tolerance`.
+        """
         self.sites, self.tolerance = sites, tolerance
         self._tree = scipy.spatial.KDTree(sites)
         if pairs := self._tree.query_pairs(4 * tolerance):
@@ -48,7 +52,11 @@ class Symmetry:
 
     @cached_property
     def operations(self) -> tuple[np.ndarray, np.ndarray]:
-        """All matrices M (order, D+1, D+1) and their permutations p (order, n): M x_i = x_p[i]."""
+        """All symmetry operations: matrices (order, D+1, D+1) and site permutations (order, n).
+
+        Matrix g takes site i to site permutations[g, i]. A group that is too large to list raises
+        ValueError.
+        """
         if self.order * len(self.sites) > MAX_LISTED:
             raise ValueError(f"a group of order {self.order} is too large to list")
         found = [np.arange(len(self.sites))]
@@ -67,7 +75,7 @@ class Symmetry:
         return matrices, np.array(found)
 
     def symmetrised(self) -> np.ndarray:
-        """Return nearby sites (n, D+1) with exactly this symmetry: the means of their images."""
+        """Return nearby sites (n, D+1) that have exactly this symmetry, by averaging over it."""
         sites = self.sites
         for _ in range(1000):
             before = sites
@@ -79,9 +87,11 @@ class Symmetry:
         return sites / np.linalg.norm(sites, axis=1, keepdims=True)
 
     def _orbit_size(self, level: int) -> int:
-        """Return how many images base site `level` has under symmetries that fix the earlier ones.
+        """Return the size of one reference site's orbit under the symmetries that fix those before.
 
-        The symmetries that it finds on the way are added to `generators`.
+        The reference sites, `_base`, are linearly independent, and `level` indexes them. The
+        product of these sizes counts the symmetries (Sims's method). Those that are found on the
+        way are added to `generators`.
         """
         fixed, site = self._base[:level], self._base[level]
         labels = self._orbit_labels()
@@ -94,14 +104,22 @@ class Symmetry:
         return int(np.sum(labels == labels[site]))
 
     def _possible_images(self, images: list[int]) -> list[int]:
-        """Return the sites that make the angles with `images` that the next base site should."""
+        """Return the sites to which a symmetry could take the next reference site.
+
+        `images` are the sites to which it takes the first few of the linearly independent reference
+        sites, `_base`. A candidate must make the same angles with them.
+        """
         level, sites = len(images), self.sites
         wanted = sites[self._base[:level]] @ sites[self._base[level]]
         close = np.abs(sites @ sites[images].T - wanted) < 4 * self.tolerance
         return np.flatnonzero(close.all(axis=1)).tolist()
 
     def _extend_to_symmetry(self, images: list[int]) -> np.ndarray | None:
-        """Return the permutation of a symmetry that maps the base's start to `images`, if any."""
+        """Search for a symmetry that takes the first few reference sites to the sites `images`.
+
+        The reference sites, `_base`, are linearly independent, so where they all go fixes the
+        operation. The result is its permutation (n,) of the sites, or None if there is none.
+        """
         mismatch = self._invariant(images) - self._invariants[len(images) - 1]
         if np.abs(mismatch).max() > 4 * self.tolerance:
             return None

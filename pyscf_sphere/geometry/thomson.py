@@ -69,7 +69,10 @@ def _polygon(n: int) -> np.ndarray:
 
 
 def _search(n: int, dim: int, seed: int, effort: float, log: logger.Logger) -> np.ndarray:
-    """Return the sites (n, D+1) of the lowest minimum found, in the standard orientation."""
+    """Search for the least Coulomb energy of n charges on the D-sphere; return the sites (n, D+1).
+
+    They are converged to machine precision, and put in a canonical orientation.
+    """
     if n == 1:
         return np.eye(dim + 1)[-1:]
     # Up to D + 2 sites form a simplex, which needs only n − 1 of the coordinates.

@@ -71,6 +71,7 @@ class WignerMolecule:
     radius: float
 
     def __repr__(self) -> str:
+        """Return a table of the classical and zero-point energies and the vibrational levels."""
         lattice = self.lattice
         group = lattice.point_group or f"symmetry of order {lattice.symmetry_order}"
         lines = [
@@ -138,9 +139,10 @@ def wigner(mol: Molecule) -> WignerMolecule:
 
 
 def normal_modes(sites: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the Hessian's eigenvalues (nmodes,) and eigenvectors (nmodes, n, D+1).
+    """Return the Coulomb Hessian's eigenvalues (nmodes,) and eigenvectors (nmodes, n, D+1).
 
-    The sites are a stationary point on the unit sphere. The free rotations are left out.
+    The sites (n, D+1) are unit charges at a stationary point of their energy on the unit sphere.
+    The rigid rotations are left out, and an eigenvalue below FLAT in magnitude is set to 0.
     """
     frames, hessian = tangent_frames(sites), coulomb_hessian(sites)
     rotations = _free_rotations(sites, frames)
@@ -202,7 +204,7 @@ def _sites_and_radius(mol: Molecule) -> tuple[np.ndarray, float]:
 
 
 def _nearby_minimum(sites: np.ndarray) -> np.ndarray:
-    """Return the exact minimum of which the sites are a rounded copy, or raise if there is none.
+    """Return the Coulomb energy minimum of which the sites are a rounded copy, or raise ValueError.
 
     Rounded sites would split the levels and hide the symmetry.
     """
