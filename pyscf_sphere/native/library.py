@@ -23,7 +23,10 @@ def _load(name: str) -> ctypes.CDLL | None:
 
 @functools.cache
 def available() -> tuple[str, ...]:
-    """Return the names of the kernels that can run here, from the slowest to the fastest."""
+    """Return the names of the builds of the C kernels that can run here, the fastest last.
+
+    The first is always "numpy", the fallback. The others are instruction sets, such as "avx2".
+    """
     generic = _load("generic")
     if generic is None:
         warnings.warn(
@@ -38,7 +41,10 @@ def available() -> tuple[str, ...]:
 
 
 def selected() -> str:
-    """Return the name of the kernels in use: the fastest, or those that the environment names."""
+    """Return the name of the build of the C kernels in use, such as "avx2", or "numpy" for none.
+
+    It is the fastest, unless the environment variable PYSCF_SPHERE_KERNEL names another.
+    """
     name = os.environ.get(KERNEL_VARIABLE) or available()[-1]
     if name not in available():
         raise ValueError(f"{KERNEL_VARIABLE} must be one of {available()} here, got {name!r}")
@@ -54,6 +60,7 @@ class Struct:
     """A C struct of int64_t and pointers, which keeps the arrays that it points to alive."""
 
     def __init__(self, *members: int | np.ndarray | None) -> None:
+        """Pack integers and the addresses of arrays into 64-bit words, in order. None is NULL."""
         self._members = members
         words = (0 if member is None else as_c(member).value for member in members)
         self._as_parameter_ = (ctypes.c_int64 * len(members))(*words)

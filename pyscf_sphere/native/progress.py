@@ -26,7 +26,7 @@ def reporting(log: logger.Logger, task: str, status: Callable[[], str] = str) ->
     done, started = threading.Event(), time.monotonic()
 
     def write_lines() -> None:
-        """Write a line after each interval, until the task is done."""
+        """Log the task's status and elapsed time at growing intervals, until it is done."""
         wait = QUIET_SECONDS
         while not done.wait(wait):
             elapsed = f"{time.monotonic() - started:.0f} s so far"

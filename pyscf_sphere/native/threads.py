@@ -43,12 +43,15 @@ def pyscf_has_openmp() -> bool:
 
 
 def workers_for(terms: float) -> int:
-    """Return how many threads are worth starting for a job of this many terms of a series."""
+    """Return how many threads are worth starting for a job of about `terms` inner-loop steps."""
     return max(1, min(thread_count(), int(terms / TERMS_PER_THREAD)))
 
 
 def share(work: Callable[[Task, int], object], tasks: Iterable[Task], workers: int) -> None:
-    """Call work(task, worker) for each task. The caller is worker 0, so Ctrl-C reaches it."""
+    """Call work(task, worker) for each task, on `workers` threads that share one queue.
+
+    `worker` is the thread's index. The calling thread is worker 0, so Ctrl-C reaches it.
+    """
     queue = deque(tasks)
 
     def drain(worker: int) -> None:
