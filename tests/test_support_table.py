@@ -375,7 +375,7 @@ def test_cell_with_another_interaction(name, column, kind, tmp_path, monkeypatch
     if name == "Selected CI" and state != "both" and not selects_with_one_spin():
         pytest.skip("this PySCF's selected CI is refused for one spin")
     if kind == "negative weights" and name in NEED_FACTORS:
-        with pytest.raises(NotImplementedError, match="weights are all positive"):
+        with pytest.raises(NotImplementedError, match="weights are all positive.*RPA and GW"):
             ROWS[name](case)
     else:
         result, reference = ROWS[name](case)

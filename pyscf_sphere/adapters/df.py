@@ -18,6 +18,7 @@ from pyscf.scf import hf
 from scipy.linalg import lapack
 
 from ..integrals.base import FREE_WORKSPACE
+from ..integrals.unit_interaction import WITHOUT_FITTING
 from ..system import checks
 from ..system.hamiltonian import Hamiltonian
 from ..system.molecule import SphereMole
@@ -293,5 +294,5 @@ def _refuse_ring(mol: SphereMole) -> None:
     if mol._ready()._hamiltonian.is_finite_part:
         raise NotImplementedError(
             "On a ring the repulsion integrals are finite parts with negative Fourier "
-            "coefficients, so they have no real factors. Do without density_fit()."
+            f"coefficients, so they have no real factors. {WITHOUT_FITTING}"
         )

@@ -10,6 +10,11 @@ from .interaction import Coulomb, Interaction
 
 WEAKEST = 1e-100  # a weaker interaction, such as none at all, is screened as if it were this
 ROUNDING = 1e-12  # of the largest weight; a negative weight below this is taken for noise
+# The advice wherever the integrals have no real three-index factors.
+WITHOUT_FITTING = (
+    "Do without density_fit(). RPA and GW always use density fitting, so in their place use MP2 "
+    "or CCSD for the energy, and EOM-CCSD for ionisation and attachment."
+)
 
 
 @dataclass(frozen=True)
@@ -43,7 +48,7 @@ class UnitInteraction:
             raise NotImplementedError(
                 "Density fitting needs an interaction whose harmonic weights are all positive, but "
                 f"{self.interaction!r} has w_{l} = {weights[l] / self.radius:.3g} hartree with "
-                f"dim={self.dim}. Use the method without density_fit()."
+                f"dim={self.dim}. {WITHOUT_FITTING}"
             )
 
 
