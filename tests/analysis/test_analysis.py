@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.integrate import quad
 from systems import polarised
 
 import pyscf_sphere as sphere
@@ -39,6 +40,31 @@ def test_the_ring_has_no_coulomb_energy_or_background():
     result = polarised(3, dim=1, basis="sz").UHF().run().analyze()
     assert result.coulomb is result.exchange is result.with_background is result.gap is None
     assert "coulomb" not in str(result)
+
+
+@pytest.mark.parametrize(
+    "dim, interaction, pair_energy",
+    [
+        (1, sphere.interactions.softened(0.7), lambda r: 1 / np.hypot(r, 0.7)),
+        (2, sphere.interactions.yukawa(1.5), lambda r: np.exp(-r / 1.5) / r),
+        (3, lambda r: np.exp(-(r**2)), lambda r: np.exp(-(r**2))),
+    ],
+)
+def test_the_background_has_the_electrons_own_interaction(dim, interaction, pair_energy):
+    """A uniform background adds −n²/2 times the mean of v over the sphere."""
+    radius, basis = 1.3, sphere.harmonics(1)
+    mol = sphere.M(
+        nelectron=2, dim=dim, radius=radius, basis=basis, interaction=interaction, verbose=0
+    )
+
+    def integral(function):
+        return quad(
+            lambda t: function(2 * radius * np.sin(t / 2)) * np.sin(t) ** (dim - 1), 0, np.pi
+        )
+
+    mean = integral(pair_energy)[0] / integral(np.ones_like)[0]
+    result = mol.RHF().run().analyze()
+    assert result.with_background - result.total == pytest.approx(-(2**2) / 2 * mean, rel=1e-8)
 
 
 def test_analysis_needs_orbitals():
