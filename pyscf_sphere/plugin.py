@@ -40,28 +40,35 @@ def enclosing({closure}):
     return forwarder
 """
 
-_forwarded: set[Callable] = set()
+_patched: set[Callable] = set()
 
 
 def install() -> None:
-    """Import the adapters and apply what they declare, or raise RuntimeError if that cannot work.
+    """Patch PySCF so that its solvers and functions work on a SphereMole.
 
-    They import much of PySCF, as any SCF does, so this waits for the first molecule.
+    It imports the adapters and applies the overrides that they declare, and raises RuntimeError if
+    this PySCF has changed too much for that. The adapters import much of PySCF, as any SCF does, so
+    this is first called when a SphereMole is built. Further calls are harmless.
     """
     _warn_if_untested(pyscf.__version__)
     _import_adapters(*(package in sys.modules for package in ("pyscf.adc", "pyscf.agf2")))
     for cls in *MIXINS, hf.RHF, rohf.ROHF, uhf.UHF, ghf.GHF:
         if cls.__new__ is not _new:
-            _give_up(f"{cls.__module__}.{cls.__name__} is not made through lib.StreamObject")
+            _refuse_pyscf_version(
+                f"{cls.__module__}.{cls.__name__} is not made through lib.StreamObject"
+            )
         if not issubclass(cls, Mixin):
-            _forward(cls.__setstate__, Override(_unpickle, _is_state_on_sphere))  # type: ignore[union-attr]
+            _patch_function(cls.__setstate__, Override(_unpickle, _is_state_on_sphere))  # type: ignore[union-attr]
     for function, override in OVERRIDES.items():
-        _forward(function, override)
+        _patch_function(function, override)
 
 
 @functools.cache
 def _import_adapters(with_adc: bool, with_agf2: bool) -> None:
-    """Import each module that has a declaration. No SCF imports ADC or AGF2, so those can wait."""
+    """Import the adapter modules, which registers their mixins and function overrides.
+
+    No SCF imports PySCF's ADC or AGF2, so their adapters are imported only if the flags ask.
+    """
     try:
         from .adapters import atoms, cc, ci, df, fci, gw, lo, mcscf, mp, tdscf  # noqa: F401
         from .adapters.dft import grids, kohn_sham  # noqa: F401
@@ -73,11 +80,11 @@ def _import_adapters(with_adc: bool, with_agf2: bool) -> None:
         if with_agf2:
             from .adapters import agf2  # noqa: F401
     except (ImportError, AttributeError) as error:
-        _give_up(str(error))
+        _refuse_pyscf_version(str(error))
 
 
-def _give_up(cause: str) -> NoReturn:
-    """Raise RuntimeError for a PySCF that has changed so that the hook would miss a solver."""
+def _refuse_pyscf_version(cause: str) -> NoReturn:
+    """Raise RuntimeError, with this `cause`, for a PySCF that this plugin cannot patch."""
     raise RuntimeError(
         f"pyscf_sphere cannot hook into PySCF {pyscf.__version__}: {cause}. Its solvers would run "
         "with settings that are too loose on a sphere. Upgrade pyscf_sphere, or install a PySCF "
@@ -102,13 +109,14 @@ def _warn_if_untested(version: str) -> None:
 
 
 def _new(cls: type, *args: object, **kwargs: object) -> object:
-    """Create a solver, of the class with our mixins if an argument is a sphere or a solver of one.
+    """Allocate a PySCF solver, with our mixins if it is made for a SphereMole.
 
-    This is `lib.StreamObject.__new__`.
+    This is installed as `lib.StreamObject.__new__`. If no constructor argument is a SphereMole or a
+    solver of one, the object is a plain instance of `cls`.
     """
     if not on_sphere(*args, **kwargs):
         if is_foreign(cls):
-            _watch_constructor(cls)
+            _patch_inherited_constructor(cls)
         return super(lib.StreamObject, cls).__new__(cls)  # type: ignore[arg-type]
     solver: object = object.__new__(for_sphere(cls))
     if not isinstance(solver, cls):  # a one-electron class was replaced, so Python skips this call
@@ -118,9 +126,11 @@ def _new(cls: type, *args: object, **kwargs: object) -> object:
 
 @functools.cache
 def for_sphere(cls: type) -> type:
-    """Return the class that takes the place of `cls` on a sphere, with our mixins added.
+    """Return the subclass of the solver class `cls` that has our mixins for a SphereMole.
 
-    Their methods override PySCF's, and those of a user's subclass override theirs.
+    Their methods override PySCF's, and those of a user's subclass override theirs. A class that
+    needs no mixin is returned as it is, and a one-electron SCF class gives way to its general base.
+    A class that cannot work on a sphere raises NotImplementedError.
     """
     install()
     if any(base.__module__.startswith(f"{__package__}.") for base in cls.__mro__):
@@ -134,36 +144,47 @@ def for_sphere(cls: type) -> type:
         raise NotImplementedError(REFUSED[declared])
     if is_foreign(cls):
         return joined((cls, for_sphere(_pyscf_base(cls))), cls.__name__)
-    _forward_constructor(cls)
+    _patch_constructor(cls)
     mixin = MIXINS[declared]
     on_mixin = [MIXINS[b] for b in mixin.__mro__ if issubclass(b, Mixin) and b in MIXINS]
     return joined((*on_mixin, mixin, cls), cls.__name__)
 
 
 def _pyscf_base(cls: type) -> type:
-    """Return the solver class of PySCF from which a user's class derives."""
+    """Return the nearest solver class of PySCF or this package that a user's class inherits.
+
+    PySCF's one-electron SCF classes are skipped.
+    """
     solvers = (base for base in cls.__mro__ if issubclass(base, lib.StreamObject))
     return next(b for b in solvers if not is_foreign(b) and b not in ONE_ELECTRON_CLASSES)
 
 
 @functools.cache
-def _watch_constructor(cls: type) -> None:
-    """Forward the constructor that a user's subclass inherits from PySCF.
+def _patch_inherited_constructor(cls: type) -> None:
+    """Patch the PySCF `__init__` that a user's solver subclass inherits, to detect a SphereMole.
 
-    The subclass may make its own sphere, even the very first, which only that constructor sees.
+    Such a subclass may build the SphereMole in its own `__init__`, so that `__new__` never sees it.
+    The patched constructor then adds our mixins to the solver.
     """
     base: Any = _pyscf_base(cls)
     if base.__module__.startswith("pyscf.") and inspect.isfunction(base.__init__):
-        _forward_constructor(base)
+        _patch_constructor(base)
 
 
-def _forward_constructor(cls: Any) -> None:
-    """Send calls of PySCF's constructor through `_construct`, even a subclass's direct calls."""
-    _forward(cls.__init__, Override(_construct, _needs_mixin))
+def _patch_constructor(cls: Any) -> None:
+    """Patch `cls.__init__` in place so that it runs `_construct` for solvers of a SphereMole.
+
+    That adds and initialises our mixins, even when a subclass calls PySCF's constructor directly.
+    """
+    _patch_function(cls.__init__, Override(_construct, _needs_mixin))
 
 
 def _needs_mixin(solver: lib.StreamObject, *args: object, **kwargs: object) -> bool:
-    """Return whether a constructor is called for a solver that has our mixin, or should have."""
+    """Return whether a solver that is being constructed has one of our mixins, or needs one.
+
+    It needs one if its class is a user's subclass of an adapted solver, and the constructor's
+    arguments include a SphereMole or a solver of one.
+    """
     cls: type = type(solver)
     return isinstance(solver, Mixin) or (
         is_foreign(cls) and on_sphere(*args, **kwargs) and for_sphere(cls) is not cls
@@ -171,7 +192,11 @@ def _needs_mixin(solver: lib.StreamObject, *args: object, **kwargs: object) -> b
 
 
 def _construct(original: Callable, solver: Any, *args: object, **kwargs: object) -> None:
-    """Run PySCF's constructor, and after the outermost one the mixin's `_settle`."""
+    """Run PySCF's `original` constructor on a solver, and then initialise our mixins.
+
+    A solver that lacks the mixins gets them first. Their `_settle` is called once, after the
+    outermost of any nested constructors.
+    """
     if not isinstance(solver, Mixin):
         solver.__class__ = for_sphere(solver.__class__)
         return solver.__class__.__bases__[-1].__init__(solver, *args, **kwargs)
@@ -183,31 +208,38 @@ def _construct(original: Callable, solver: Any, *args: object, **kwargs: object)
 
 @overrides(lib.view)
 def _view(original: Callable, obj: lib.StreamObject, cls: type) -> lib.StreamObject:
-    """Return a view of a sphere's solver as `cls` with our mixins."""
+    """Replace `lib.view` for a SphereMole's solver: return it as a `cls` that has our mixins."""
     return original(obj, for_sphere(cls))
 
 
 def _joins_users_class(cls: type, *args: object) -> bool:
-    """Return whether `cls` is what `for_sphere` made of a user's subclass."""
+    """Return whether `cls` is a user's solver subclass combined with our mixins by `for_sphere`."""
     first, *rest = cls.__bases__ or (cls,)
     return bool(rest) and is_foreign(first) and rest == [for_sphere(first).__bases__[-1]]
 
 
 @overrides(lib.replace_class, when=_joins_users_class)
 def _replace_class(original: Callable, cls: type, old_cls: type, new_cls: type) -> type:
-    """Convert a user's subclass, as from RHF to UHF, and add the mixins of the new class."""
+    """Return the user's solver subclass `cls` with its base `old_cls` replaced by `new_cls`.
+
+    This replaces `lib.replace_class`, which converts RHF to UHF and the like, so that the result
+    has our mixins for the new base.
+    """
     return for_sphere(original(cls.__bases__[0], old_cls, new_cls))
 
 
 @overrides(hf.SCF.scf, when=lambda mf, **_: on_sphere(mf) and not isinstance(mf, Mixin))
-def _adopt(original: Callable, mf: hf.SCF, **kwargs: object) -> float:
-    """Add the mixins to an ordinary molecule's mean field that now has a sphere, and run it."""
+def _scf_with_mixins(original: Callable, mf: hf.SCF, **kwargs: object) -> float:
+    """Run the SCF of a mean field whose ordinary molecule was replaced by a SphereMole.
+
+    The object gets our mixins and loses its old orbitals first. The total energy is returned.
+    """
     mf.__class__ = for_sphere(mf.__class__)
     return mf.set(mo_coeff=None).reset().scf(**kwargs)
 
 
 def _is_state_on_sphere(solver: lib.StreamObject, state: dict) -> bool:
-    """Return whether a pickled state is that of a solver on a sphere."""
+    """Return whether the attributes `state` of a pickled solver have a SphereMole as `mol`."""
     return on_sphere(state.get("mol"))
 
 
@@ -220,11 +252,16 @@ def _unpickle(original: Callable, solver: lib.StreamObject, state: dict) -> None
 # Functions
 
 
-def _forward(function: Any, override: Override) -> None:
-    """Give PySCF's `function` a body that calls the override if it applies, else the original."""
-    if function in _forwarded:
+def _patch_function(function: Any, override: Override) -> None:
+    """Patch a function of PySCF in place, so that it calls our replacement where that applies.
+
+    Each call goes to `override.replacement` if `override.applies` is true of its arguments, and
+    otherwise to the original code. Only the code object changes, so earlier imports of the function
+    follow. A function that is already patched is left alone.
+    """
+    if function in _patched:
         return
-    _forwarded.add(function)
+    _patched.add(function)
     code, signature = function.__code__, inspect.signature(function, follow_wrapped=False)
     original = types.FunctionType(
         code, function.__globals__, None, function.__defaults__, function.__closure__
@@ -233,13 +270,16 @@ def _forward(function: Any, override: Override) -> None:
     defaults = {name: p.default for name, p in signature.parameters.items()}
 
     def dispatch(*args: object, **kwargs: object) -> object:
-        """Call the override or the original, without the arguments left at their defaults."""
+        """Call our replacement of PySCF's function if it applies, and otherwise the original.
+
+        The replacement gets only those keyword arguments that are not at their defaults.
+        """
         given = {k: v for k, v in kwargs.items() if v is not defaults.get(k, signature.empty)}
         if override.applies(*args, **given):
             return override.replacement(original, *args, **given)
         return original(*args, **kwargs)
 
-    dispatcher = f"_pyscf_sphere_{len(_forwarded)}"  # the new body finds it among its globals
+    dispatcher = f"_pyscf_sphere_{len(_patched)}"  # the new body finds it among its globals
     function.__globals__[dispatcher] = dispatch
     function.__code__ = _forwarding_code(code, signature, dispatcher)
     function.__wrapped__ = original  # for inspect.getsource
@@ -248,9 +288,10 @@ def _forward(function: Any, override: Override) -> None:
 def _forwarding_code(
     old: types.CodeType, signature: inspect.Signature, dispatcher: str
 ) -> types.CodeType:
-    """Compile a function body with the parameters of `old` that passes them all to `dispatcher`.
+    """Return a code object that has the parameters of `old` and only passes them on.
 
-    `lib.module_method` and `inspect` read a function's parameters from its code object.
+    It calls the global function named `dispatcher`. The parameters must be kept, since
+    `lib.module_method` and `inspect` read them from the code object.
     """
     parameters = signature.parameters.values()
     bare = [p.replace(default=p.empty, annotation=p.empty) for p in parameters]
@@ -276,5 +317,7 @@ def _forwarding_code(
 
 _warn_if_untested(pyscf.__version__)
 lib.StreamObject.__new__ = staticmethod(_new)
-_forward(gto.mole.loads, OVERRIDES[gto.mole.loads])  # a stored sphere may be the first molecule
+_patch_function(
+    gto.mole.loads, OVERRIDES[gto.mole.loads]
+)  # a stored sphere may be the first molecule
 molecule.BEFORE_BUILD.append(lambda mol: install())
