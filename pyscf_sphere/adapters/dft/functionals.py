@@ -15,7 +15,7 @@ LDA = {2: "LDA_X_2D,LDA_C_2D_AMGB", 3: "LDA_X,LDA_C_PW"}
 
 
 def default_functional(mol: SphereMole) -> str:
-    """Return the LDA for the molecule's dimension, or refuse a dimension that has none."""
+    """Return the `xc` string of the LDA for the molecule's dimension, which must be 2 or 3."""
     if mol.dim not in LDA:
         raise NotImplementedError(
             f"libxc has density functionals for the sphere and the glome, but none that holds for "
@@ -25,7 +25,11 @@ def default_functional(mol: SphereMole) -> str:
 
 
 def require_same_system(integrator: numint.NumInt, mol: SphereMole, xc: str) -> None:
-    """Raise if the functional has a part that is for another dimension or another interaction."""
+    """Raise if a part of the functional `xc` was not made for the molecule's electron gas.
+
+    That is NotImplementedError if the interaction is not Coulomb's, and ValueError if the part is
+    for another dimension.
+    """
     default = default_functional(mol)
     for name in _parts(integrator, xc):
         if mol.interaction != Coulomb():
@@ -44,7 +48,11 @@ def require_same_system(integrator: numint.NumInt, mol: SphereMole, xc: str) -> 
 
 
 def require_usable(integrator: numint.NumInt, mol: SphereMole, xc: str) -> None:
-    """Raise unless `xc` is a semilocal functional or a global hybrid that holds on this sphere."""
+    """Raise unless the exchange-correlation functional `xc` is valid for this molecule.
+
+    It must be an LDA, a GGA, a global hybrid or pure exact exchange. One from libxc must also be
+    for the molecule's dimension and interaction, and have density thresholds far below its density.
+    """
     if not is_given(integrator, "eval_xc"):  # else define_xc_ has replaced the functional
         require_same_system(integrator, mol, xc)
     if integrator._xc_type(xc) not in ("HF", "LDA", "GGA") or integrator.rsh_coeff(xc)[0]:
@@ -66,7 +74,7 @@ def is_from_library(integrator: numint.NumInt) -> bool:
 
 
 def _parts(integrator: numint.NumInt, xc: str) -> list[str]:
-    """Return the names of a functional's semilocal parts, as the library in use reads `xc`."""
+    """Return the names of the semilocal components of the functional `xc`, such as "LDA_X"."""
     if integrator.libxc is libxc:  # _get_xc also knows the functionals that the user has registered
         return [_libxc_names()[number] for number in libxc._get_xc(xc).fn_ids]
     # XCFun numbers them in its own way, and has functionals for three dimensions only.
@@ -89,7 +97,11 @@ def integrate(
     *args: object,
     **kwargs: object,
 ) -> tuple:
-    """Check the functional, and call PySCF's function that integrates it over a grid."""
+    """Check that the functional is valid for this SphereMole, and return `original`'s result.
+
+    This wraps PySCF's `nr_rks`, `nr_uks` and `cache_xc_kernel`, which evaluate the
+    exchange-correlation energy, potential or kernel on a grid.
+    """
     require_usable(ni, mol, xc_code)
     return original(ni, mol, grids, xc_code, *args, **kwargs)
 

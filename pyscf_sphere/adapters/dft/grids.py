@@ -45,7 +45,11 @@ class SphereGrids(Mixin):
     def build(
         self, mol: SphereMole | None = None, *args: object, **kwargs: object
     ) -> "SphereGrids":
-        """Compute the points and weights of the grid of this `level`."""
+        """Compute `coords` and `weights` of the quadrature grid on the sphere, and return self.
+
+        Its degree follows from the basis and `level`. PySCF's settings for atomic grids are
+        refused.
+        """
         mol = self.mol if mol is None else mol
         for name, neutral in ATOMIC_SETTINGS.items():
             setting = getattr(self, name)  # compared by value, since pickle copies the radii
@@ -66,7 +70,10 @@ class SphereGrids(Mixin):
     kernel = build
 
     def prune_by_density_(self, rho: np.ndarray, threshold: float = 0) -> "SphereGrids":
-        """Drop the points that together hold fewer than `threshold` electrons, as PySCF does."""
+        """Drop each grid point that holds at most `threshold` / npoints electrons; return self.
+
+        `rho` (npoints,) is the density at the points.
+        """
         if threshold:
             kept, is_users = abs(rho * self.weights) > threshold / self.size, self._is_users()
             self.coords, self.weights = self.coords[kept], self.weights[kept]
@@ -98,7 +105,15 @@ def block_loop(
     *args: object,
     **kwargs: object,
 ) -> Iterator[tuple]:
-    """Yield (basis values, None, weights, points) for each block of the grid, as PySCF does."""
+    """Yield (basis values, None, weights, points) for each block of a DFT grid on the sphere.
+
+    This replaces `NumInt.block_loop`. The values are (npoints, nao), or with `deriv` 1 (4, npoints,
+    nao) with the gradient. A missing or outdated grid is built first, and the values are cached on
+    it if they fit in memory. PySCF's `nao`, block size and buffer are ignored.
+
+    NotImplementedError is raised for `deriv` > 1 or dim > 3, and ValueError if points that the user
+    has set are off the sphere.
+    """
     if deriv > 1 or mol.dim > 3:
         raise NotImplementedError("On a sphere the grids serve LDA and GGA, up to dim=3")
     if grids.coords is None or (not grids._is_users() and grids._made[0] != mol._stamp):  # type: ignore[index]

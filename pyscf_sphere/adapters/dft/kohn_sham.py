@@ -23,7 +23,10 @@ THRESHOLD_ERROR = 1e-6  # the same for libxc's density thresholds; a larger one 
 
 @overrides(dft.KS, dft.RKS, dft.ROKS, dft.UKS)
 def make(original: Callable, mol: SphereMole, xc: str | None = None) -> hf.SCF:
-    """Return the mean field of `dft.RKS` or a sibling, by default with this dimension's LDA."""
+    """Replace `dft.RKS`, `UKS`, `ROKS` and `KS`: return the Kohn-Sham object of a SphereMole.
+
+    `xc` is by default the LDA of the molecule's dimension.
+    """
     return original(mol, default_functional(mol) if xc is None else xc)
 
 
@@ -41,14 +44,18 @@ class SphereKS(SphereSCF):
         super().__init__(mol, default if xc is None else xc)
 
     def _settle(self) -> None:
-        """Leave the grid's level automatic, unless the user has changed PySCF's default."""
+        """After construction, make the grid's level automatic, unless the user configured it."""
         super()._settle()
         self.grids._use_defaults(level=self.grids._level)
 
     def define_xc_(
         self, description: str | Callable, *args: object, **kwargs: object
     ) -> "SphereKS":
-        """Take a functional from a description or a function; check that the former holds here."""
+        """Set a custom exchange-correlation functional, as PySCF does, and return the mean field.
+
+        `description` is a string of libxc's functionals, or a function like `eval_xc`. A string is
+        refused if it names a functional for another dimension or interaction than the molecule's.
+        """
         if isinstance(description, str):
             require_same_system(self._numint, self.mol, description)
         return super().define_xc_(description, *args, **kwargs)
@@ -65,7 +72,11 @@ class SphereKS(SphereSCF):
             )
 
     def _check_functional(self) -> None:
-        """Raise if the functional, or a correction to it, does not hold on this sphere."""
+        """Raise if `xc` is not valid for the molecule's dimension, interaction or density.
+
+        Meta-GGAs, range separation, non-local correlation and dispersion corrections are refused
+        too.
+        """
         require_usable(self._numint, self.mol, self.xc)
         if self.do_nlc() or self.do_disp():
             raise NotImplementedError(
@@ -89,9 +100,10 @@ class SphereKS(SphereSCF):
         return super().get_veff(mol, dm, *args, **kwargs)
 
     def _refine_grid(self) -> bool:
-        """Take a finer grid if that moves the energy, and return whether it did.
+        """After an SCF, switch to a finer DFT grid if the xc energy needs it; return whether so.
 
-        A grid that the user has chosen is kept.
+        A grid that the user has chosen is kept. If the grid stays, a warning is given where libxc's
+        density thresholds affect the energy.
         """
         is_automatic = not (is_given(self.grids, "level") or self.grids._is_users())
         if self.converged and is_automatic and (finer := self._finer_grid()):
@@ -112,7 +124,10 @@ class SphereKS(SphereSCF):
             logger.warn(self, message, error)
 
     def _finer_grid(self) -> SphereGrids | None:
-        """Return a grid two levels finer if it gives another energy for this density, else None."""
+        """Return a DFT grid two levels finer if it changes the present xc energy, and else None.
+
+        If that grid is beyond the highest level or the memory, the result is None with a warning.
+        """
         level = self.grids._level + 2
         finer = self.grids.copy().reset().set(_level=level)
         dm = self.make_rdm1()

@@ -25,7 +25,11 @@ REMEDY = (
 
 
 def require_dense_enough(integrator: numint.NumInt, mol: SphereMole, xc: str) -> None:
-    """Raise ValueError if the thresholds would spoil the energy even of a uniform density."""
+    """Raise ValueError if the electron density is too low for libxc to evaluate `xc`.
+
+    libxc cuts off each functional at a threshold density. The test is whether that would spoil the
+    energy of a uniform gas with the molecule's mean spin densities.
+    """
     volume = area(mol.dim) * mol.radius**mol.dim
     uniform = np.reshape(mol.nelec if mol.spin else mol.nelectron, (-1, 1)) / volume
     if _threshold(integrator, xc, len(uniform)) > VITAL_DENSITY * uniform.sum():
@@ -42,9 +46,10 @@ def require_dense_enough(integrator: numint.NumInt, mol: SphereMole, xc: str) ->
 def relative_error(
     integrator: numint.NumInt, xc: str, densities: np.ndarray, weights: np.ndarray
 ) -> float:
-    """Estimate the thresholds' error in the exchange-correlation energy, as a part of it.
+    """Estimate the relative error in the xc energy that libxc's low-density cutoffs cause.
 
-    `densities` is (1, npoints) for the total density, or (2, npoints) for alpha and beta.
+    `densities` is (1, npoints) for the total density, or (2, npoints) for alpha and beta, on a grid
+    with the quadrature `weights` (npoints,).
     """
     threshold = _threshold(integrator, xc, len(densities))
     if not threshold:
@@ -61,7 +66,11 @@ def relative_error(
 
 
 def _threshold(integrator: numint.NumInt, xc: str, nspins: int) -> float:
-    """Return the highest density, of each of `nspins`, at which a part of xc is cut off, or 0."""
+    """Return the density below which libxc cuts off a part of the functional `xc`, or 0 if none.
+
+    It is found as the first jump in the energy per electron on a scan to low density. With `nspins`
+    1 it is the total density, and with 2 that of each spin.
+    """
     if integrator._xc_type(xc) == "HF":
         return 0.0
     energies = abs(_energy_per_electron(integrator, xc, np.tile(SCANNED, (nspins, 1))))
@@ -71,7 +80,7 @@ def _threshold(integrator: numint.NumInt, xc: str, nspins: int) -> float:
 
 
 def _energy_per_electron(integrator: numint.NumInt, xc: str, densities: np.ndarray) -> np.ndarray:
-    """Return the functional's ε (npoints,) for densities (nspins, npoints) with no gradient."""
+    """Return the xc energy per electron (npoints,) at uniform densities (nspins, npoints)."""
     rho = np.zeros(
         (len(densities), 4 if integrator._xc_type(xc) == "GGA" else 1, densities.shape[1])
     )
