@@ -23,20 +23,26 @@ class SphereADC(OnMeanField):
     max_cycle, max_space = DavidsonSettings.max_cycle, DavidsonSettings.max_space
 
     def __init__(self, mf: hf.SCF, *args: object, **kwargs: object) -> None:
-        """Run PySCF's constructor, with D + 1 components of the position where it asks for 3."""
+        """Run PySCF's ADC constructor, with dipole integrals of D + 1 components in place of 3."""
         intor = mf.mol.intor
         with overriding(mf.mol, intor=lambda name, comp=None, **more: intor(name, **more)):
             super().__init__(mf, *args, **kwargs)
 
     def _settle(self) -> None:
-        """Let our defaults replace PySCF's, and keep the intermediates where pickle can."""
+        """After construction, replace PySCF's default tolerances and limits by ours.
+
+        The holder of the intermediates, `imds`, becomes an object that can be pickled.
+        """
         super()._settle()
         space = 200 if isinstance(self, adc.uadc.UADC) else 12
         self._use_defaults(conv_tol=1e-8, tol_residual=1e-5, max_cycle=50, max_space=space)
         self.imds = types.SimpleNamespace()  # PySCF keeps them on a lambda
 
     def _peak_size(self) -> float:
-        """Return the floats of the integrals. With density fitting PySCF works in blocks."""
+        """Estimate the peak memory of ADC's repulsion integrals, as a count of 8-byte floats.
+
+        It is 0 with density fitting, where PySCF works in blocks.
+        """
         if getattr(self, "with_df", None):
             return 0
         sizes = memory.sizes_of(self._scf, self.mo_occ, self.get_frozen_mask())
@@ -56,7 +62,7 @@ class SphereADC(OnMeanField):
         return super().kernel_gs(*args, **kwargs)
 
     def __getstate__(self) -> dict:
-        """Return the state to pickle, without the local function that each run makes afresh."""
+        """Return the attributes to pickle, but for `transform_integrals`, which a run remakes."""
         return {k: v for k, v in super().__getstate__().items() if k != "transform_integrals"}
 
 
@@ -68,13 +74,13 @@ class SphereADCStates(Iterative):
     """The ionised, attached or excited states of ADC."""
 
     def __init__(self, adc: SphereADC) -> None:
-        """Take the settings and the ground state from the driver."""
+        """Set up the excited-state solver from the settings and ground state of an ADC object."""
         super().__init__(adc)
         self._ground = adc
         del self.transform_integrals  # a bound method that pickle cannot find by its name
 
     def transform_integrals(self) -> object:
-        """Return the driver's integrals over orbitals."""
+        """Return the repulsion integrals over molecular orbitals, from the parent ADC object."""
         return self._ground.transform_integrals()
 
     def kernel(
@@ -85,7 +91,11 @@ class SphereADCStates(Iterative):
         *args: object,
         **kwargs: object,
     ) -> tuple:
-        """Find the lowest roots, and hand them to PySCF's kernel, which adds their properties."""
+        """Solve for the lowest `nroots` ADC states, and return the results of PySCF's kernel.
+
+        Our Davidson solver finds the eigenvectors, from which PySCF computes the energies and
+        spectroscopic properties. A `guess` that is a string leaves the whole search to PySCF.
+        """
         self._ground._check()
         if isinstance(guess, str):  # one of PySCF's own starts
             return super().kernel(nroots, guess, eris, *args, **kwargs)

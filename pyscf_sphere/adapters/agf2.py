@@ -36,18 +36,22 @@ class SphereAGF2(OnMeanField):
     conv_tol = Scaled(1e-7, per_electron=True)
 
     def _settle(self) -> None:
-        """Let our default tolerance replace PySCF's."""
+        """After construction, replace PySCF's default `conv_tol` by ours."""
         super()._settle()
         self._use_defaults(conv_tol=1e-7)
 
     def _peak_size(self) -> float:
-        """Return the floats of the integrals over all orbitals, unless they are fitted."""
+        """Estimate the memory of the integrals over all orbitals in floats: 0 if density-fitted."""
         return 0 if self.with_df else memory.all_integrals(memory.sizes_of(self._scf, self.mo_occ))
 
     def kernel(
         self, eri: object = None, gf: Poles = None, se: Poles = None, dump_chk: bool = True
     ) -> tuple:
-        """Solve AGF2, and return (converged, e_1b, e_2b, Green's function, self-energy)."""
+        """Solve AGF2, and return (converged, e_1b, e_2b, Green's function, self-energy).
+
+        e_1b and e_2b are the one- and two-body energies in hartree. Both spins must have electrons,
+        and share one core Hamiltonian.
+        """
         self._check()
         self._require_both_spins("AGF2")
         if not np.array_equal(*hamiltonian.core(self._scf)):
@@ -76,9 +80,10 @@ class SphereAGF2(OnMeanField):
         return self.converged, self.e_1b, self.e_2b, self.gf, self.se
 
     def _iterate(self, eri: object) -> "SphereAGF2":
-        """Return a solver that has run PySCF's loop, without DIIS if it failed with it.
+        """Run PySCF's self-consistent AGF2 iteration, and return the solver that has the result.
 
-        With few electrons the self-energy is singular, and DIIS can then diverge.
+        It is tried with DIIS on a copy, and if that fails, without DIIS on this solver. With few
+        electrons the self-energy is singular, and DIIS can then diverge.
         """
         if self.diis is True:
             first = self.copy().set(se=copy.deepcopy(self.se))

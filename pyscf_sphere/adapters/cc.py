@@ -20,10 +20,13 @@ LEAST_REFERENCE = 1e-3  # the smallest CI coefficient of the reference that ampl
 
 
 def _eom_method(name: str, solve: bool) -> Callable:
-    """Return a method of CCSD that makes the EOM solver of this name, and runs it if `solve`."""
+    """Return a method for CCSD that creates PySCF's EOM solver `name`, such as "EOMIP".
+
+    With `solve` the method runs that solver and returns its energies and vectors.
+    """
 
     def method(self: "SphereCCSD", *args: object, **kwargs: object) -> object:
-        """Return the EOM-CCSD solver for this spin state, or its energies and vectors."""
+        """Return an EOM-CCSD solver for this CCSD, or if `solve`, its energies and vectors."""
         solver = eom.make(self, name)
         return solver.kernel(*args, **kwargs) if solve else solver
 
@@ -75,7 +78,7 @@ class SphereCCSD(Amplitudes):
     uccsd_t = ccsd_t
 
     def get_init_guess(self, eris: object = None) -> tuple:
-        """Return starting amplitudes (t1, t2): those of MP2, or for two electrons of CISD.
+        """Return the starting amplitudes (t1, t2): those of MP2, or for two electrons of CISD.
 
         For two electrons every exact state solves CCSD, and CISD picks the ground state.
         """
@@ -86,7 +89,11 @@ class SphereCCSD(Amplitudes):
         return guess
 
     def ao2mo(self, mo_coeff: Arrays | None = None, *args: object, **kwargs: object) -> object:
-        """Return the integrals over orbitals. PySCF cannot use factors if one spin is empty."""
+        """Return the repulsion integrals over molecular orbitals, in PySCF's container for CCSD.
+
+        If one spin has no electrons, PySCF's density-fitted UCCSD fails, so four-index integrals
+        are used.
+        """
         if isinstance(self, dfuccsd.UCCSD) and not min(self.nocc):
             self._check(mo_coeff)
             return uccsd.UCCSD.ao2mo(self, mo_coeff)
@@ -119,7 +126,8 @@ def direct_ladder(
 ) -> np.ndarray:
     """Return the particle-particle ladder term of CCSD, Σ_cd (ac|bd) t2_ijcd.
 
-    With `direct=True` there is no `vvvv` and t2 is over the basis, so this is its exchange matrix.
+    With `direct=True` the integrals `vvvv` are None and c, d run over the basis functions. The term
+    is then built as the exchange matrix of each t2_ij.
     """
     if vvvv is not None:
         return original(mycc, mol, vvvv, t2, **kwargs)
@@ -127,9 +135,10 @@ def direct_ladder(
 
 
 def _from_cisd(cc: SphereCCSD, eris: object) -> tuple | None:
-    """Return the (t1, t2) for which exp(T) is the CISD ground state up to doubles.
+    """Return starting cluster amplitudes (t1, t2), converted from the CISD ground state.
 
-    Return None if that state hardly contains the reference determinant.
+    With its coefficients in intermediate normalisation, t1 = c1 and t2 = c2 − t1 t1. Return None if
+    that state hardly contains the reference determinant.
     """
     unrestricted, general = isinstance(cc, uccsd.UCCSD), isinstance(cc, gccsd.GCCSD)
     kind = ci.ucisd.UCISD if unrestricted else ci.gcisd.GCISD if general else ci.cisd.RCISD
@@ -145,6 +154,9 @@ def _from_cisd(cc: SphereCCSD, eris: object) -> tuple | None:
 
 
 def _product(first: np.ndarray, second: np.ndarray, antisymmetric: bool = False) -> np.ndarray:
-    """Return the product first_ia second_jb of two singles, antisymmetrised in ij if asked."""
+    """Return P_ijab = first_ia second_jb for two arrays (nocc, nvir) of single excitations.
+
+    If `antisymmetric`, return P_ijab − P_jiab.
+    """
     product = np.einsum("ia,jb->ijab", first, second)
     return product - product.swapaxes(0, 1) if antisymmetric else product

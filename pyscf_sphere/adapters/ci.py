@@ -37,7 +37,10 @@ class SphereCISD(Correlated, Iterative):
         return self.e_corr, self.ci
 
     def _solve(self, eris: object, ci0: Arrays | None = None) -> Roots:
-        """Return the lowest correlation energies, with normalised vectors in PySCF's layout."""
+        """Return the lowest `nroots` CISD roots, by Davidson's method from `ci0` if given.
+
+        The values are correlation energies, and the vectors are normalised and in PySCF's layout.
+        """
         diagonal, start = self.make_diagonal(eris), None
         if ci0 is not None:
             start = np.array([self._weighted(x, 1) for x in np.reshape(ci0, (-1, len(diagonal)))])
@@ -56,10 +59,11 @@ class SphereCISD(Correlated, Iterative):
         return Roots(converged, energies, np.array([self._weighted(x, -1) for x in vectors]))
 
     def _weighted(self, vector: np.ndarray, power: int) -> np.ndarray:
-        """Apply a power of M to a CI vector, where |M c| is the norm of the state that c describes.
+        """Return M^power c for a CISD vector c, where |M c| is the norm of the state it describes.
 
-        M is 1 but in restricted CISD. There the norm² is c₀² + 2 |singles|² + |doubles even in ij|²
-        + 3 |doubles odd in ij|², and the part that describes no state is projected out.
+        M makes the Hamiltonian a symmetric matrix. It is the identity except in restricted CISD.
+        There the norm² is c₀² + 2 |singles|² + |doubles even in ij|² + 3 |doubles odd in ij|², and
+        at any power the part of the doubles that breaks c_ijab = c_jiba is projected out.
         """
         if isinstance(self, ucisd.UCISD | gcisd.GCISD):
             return vector

@@ -27,7 +27,7 @@ class OnMeanField(Mixin):
     _cleared_by_reset: tuple[str, ...] = ()  # results that would be the start of the next run
 
     def _settle(self) -> None:
-        """Note the molecule that the mean field's orbitals belong to."""
+        """Record which molecule the mean field's orbitals belong to, to detect a later change."""
         self._orbital_stamp = orbital_stamp(self._scf)
 
     def reset(self, mol: SphereMole | None = None) -> "OnMeanField":
@@ -38,7 +38,7 @@ class OnMeanField(Mixin):
         return self
 
     def _require_both_spins(self, method: str) -> None:
-        """Refuse a Green's function method of PySCF if one spin has no electrons."""
+        """Raise NotImplementedError, naming the Green's function `method`, if a spin is empty."""
         if not min(self.mol.nelec):
             raise NotImplementedError(
                 f"PySCF's {method} needs electrons of both spins. Use mf.CCSD().run() and its "
@@ -50,7 +50,7 @@ class OnMeanField(Mixin):
         return False
 
     def _peak_size(self) -> float:
-        """Return an estimate of the floats that the solver will hold at once."""
+        """Estimate the solver's peak memory in floats. This default, 0, skips the check."""
         return 0
 
     def _require_current(self, mo_coeff: Arrays | None = None) -> None:
@@ -66,7 +66,12 @@ class OnMeanField(Mixin):
             refuse_outdated(self)
 
     def _check(self, mo_coeff: Arrays | None = None) -> None:
-        """Raise if the solver cannot run on these orbitals and integrals, or in `max_memory`."""
+        """Raise if the correlated solver cannot run correctly on `mo_coeff`, by default its own.
+
+        It refuses orbitals of a molecule that has since changed, complex orbitals where PySCF takes
+        none, a user's Hamiltonian that the solver would ignore, and a need for more than
+        `max_memory`.
+        """
         self._require_current(mo_coeff)
         mf = self._scf
         if not self._takes_complex_orbitals():
@@ -108,11 +113,11 @@ class Correlated(OnMeanField):
         self.__dict__["frozen"] = value
 
     def _sizes(self) -> memory.Sizes:
-        """Return the numbers of the orbitals that are not frozen."""
+        """Return the counts of occupied and of all unfrozen orbitals, for estimates of memory."""
         return memory.sizes_of(self._scf, self.mo_occ, self.get_frozen_mask())
 
     def _peak_size(self) -> float:
-        """Return the floats of the integrals and amplitudes of CISD or coupled cluster."""
+        """Estimate the memory, in floats, of the integrals and amplitudes of CISD or CCSD."""
         return memory.cluster(self._sizes(), fitted=bool(getattr(self, "with_df", None)))
 
     def get_e_hf(self, *args: Any, **kwargs: Any) -> float:
@@ -134,7 +139,11 @@ def lone_spin(method: Correlated) -> int | None:
 
 
 def spinless(method: Correlated, general_class: type) -> Correlated:
-    """Return PySCF's GHF solver of this class, over the orbitals of the spin that has electrons."""
+    """Return a spin-orbital (GHF-based) equivalent of a UHF-based solver with one empty spin.
+
+    The new solver is of `general_class`, such as GCCSD or GMP2, and has only the orbitals of the
+    spin that has electrons. It takes over the frozen orbitals and the energies, but no amplitudes.
+    """
     spin = lone_spin(method)
     method._check()
     orbitals = np.zeros((2, *method.mo_coeff[spin].shape))

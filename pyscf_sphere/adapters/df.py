@@ -44,7 +44,12 @@ def density_fit(
     with_df: df.DF | None = None,
     only_dfj: bool = False,
 ) -> hf.SCF:
-    """Return this mean field on exact three-index factors, for D ≥ 2. It needs no `auxbasis`."""
+    """Return the density-fitted version of a mean field on a SphereMole.
+
+    The three-index factors B in (ab|cd) = Σ_K B_K,ab B_K,cd have no fitting error, so `auxbasis` is
+    not used. NotImplementedError is raised for a ring whose interaction diverges at contact, and
+    for a mean field with the user's own `_eri`.
+    """
     _refuse_ring(mf.mol)
     if has_own_array(mf):
         raise NotImplementedError(
@@ -69,7 +74,7 @@ class FittedSCF(df_jk._DFHF):
 
     @property
     def with_df(self) -> df.DF:
-        """The factors of the present `mol`. A copy of this mean field may share the old ones."""
+        """The density-fitting object, replaced by a fresh copy if it is for another `mol`."""
         fitting = self.__dict__["with_df"]
         if fitting and fitting.mol is not self.mol:
             fitting = self.with_df = fitting.copy().reset(self.mol)
@@ -92,27 +97,30 @@ class FittedSCF(df_jk._DFHF):
         *args: object,
         **kwargs: object,
     ) -> tuple:
-        """Return the Coulomb and exchange matrices from the factors."""
+        """Return the Coulomb and exchange matrices of `dm`, by density fitting."""
         if self.mol.spin < 0 and self.istype("ROHF"):  # PySCF misreads the orbitals on this dm
             dm = np.asarray(self.make_rdm1() if dm is None else dm)
         return super().get_jk(mol, dm, *args, **kwargs)
 
     def undo_df(self) -> hf.SCF:
-        """Return the mean field on four-index integrals, which follow a user's own factors."""
+        """Return this mean field without density fitting.
+
+        If the user gave three-index factors of their own, its `_eri` is built from those.
+        """
         plain = super().undo_df()
         return plain.set(_eri=self._eri) if has_own_factors(self) else plain
 
     def MP2(
         self, frozen: int | list | None = None, auxbasis: str | None = None, **orbitals: object
     ) -> lib.StreamObject:
-        """Return the MP2 solver on these factors."""
+        """Return a density-fitted MP2 solver for this mean field. `auxbasis` is not used."""
         _warn_if_auxbasis(auxbasis, self)
         return super(df_jk._DFHF, self).MP2(frozen, **orbitals)
 
     def CCSD(
         self, frozen: int | list | None = None, auxbasis: str | None = None, **orbitals: object
     ) -> lib.StreamObject:
-        """Return the CCSD solver on these factors."""
+        """Return a density-fitted CCSD solver for this mean field. `auxbasis` is not used."""
         _warn_if_auxbasis(auxbasis, self)
         return super(df_jk._DFHF, self).CCSD(frozen, **orbitals)
 
@@ -134,7 +142,11 @@ class ExactFactors(Mixin, df.DF):
 
     @property
     def _cderi(self) -> np.ndarray | str | None:
-        """The factors, computed when first read, since PySCF calls libcint if it finds None."""
+        """The density-fitting factors B (nfactors, npairs), or the path of their file.
+
+        (ab|cd) = Σ_K B_K,ab B_K,cd. They are computed when first read, since PySCF calls libcint if
+        it finds None.
+        """
         return still_valid(self.build()._held, self.mol, "_cderi")
 
     @_cderi.setter
@@ -144,11 +156,11 @@ class ExactFactors(Mixin, df.DF):
 
     @property
     def _is_own(self) -> bool:
-        """Whether the user has given or edited the factors."""
+        """Whether the user has given or edited the density-fitting factors `_cderi`."""
         return bool(self._held and self._held.is_users)
 
     def build(self) -> "ExactFactors":
-        """Compute the factors, unless those of the present molecule are held."""
+        """Compute and cache the density-fitting factors, unless they are current; return self."""
         hamiltonian = self.mol._hamiltonian
         if still_valid(self._held, self.mol, "_cderi") is None:
             _refuse_ring(self.mol)
@@ -159,16 +171,16 @@ class ExactFactors(Mixin, df.DF):
         return self
 
     def reset(self, mol: SphereMole | None = None) -> "ExactFactors":
-        """Drop the factors. The user's own stay, until `_cderi` is set to None."""
+        """Drop the cached density-fitting factors. A user's stay, until `_cderi` is set to None."""
         own = self._held if self._is_own else None
         return super().reset(mol).set(_held=own)
 
     def __getstate__(self) -> dict:
-        """Return the state to pickle, with the factors only if they are the user's own."""
+        """Return the attributes to pickle, with the three-index factors only if the user's."""
         return super().__getstate__() | {"_held": for_pickle(self._held, self.mol)}
 
     def __setstate__(self, state: dict) -> None:
-        """Restore a pickled state, with the factors that PySCF's method would drop."""
+        """Restore pickled attributes, including the three-index factors that PySCF would drop."""
         super().__setstate__(state)
         self._held = state.get("_held")
 
@@ -178,20 +190,23 @@ class ExactFactors(Mixin, df.DF):
         return self
 
     def prange(self, start: int = 0, end: int | None = None, step: int | None = None) -> Iterable:
-        """Return the (start, end) of each block of factors, by default of all, as AGF2 expects."""
+        """Return the (start, end) of each block of the auxiliary index of density fitting.
+
+        The arguments are optional, as AGF2 expects, and by default cover the whole index.
+        """
         return super().prange(
             start, self.get_naoaux() if end is None else end, step or self.blockdim
         )
 
     def ao2mo(self, mo_coeffs: np.ndarray | tuple, *args: object, **kwargs: object) -> np.ndarray:
-        """Return the four-index integrals over real orbitals, from the factors."""
+        """Return the repulsion integrals (ij|kl) over real orbitals, by density fitting."""
         require_real(mo_coeffs, "ao2mo")
         return super().ao2mo(mo_coeffs, *args, **kwargs)
 
     get_mo_eri = ao2mo
 
     def range_coulomb(self, omega: float) -> None:
-        """Refuse the factors of a range-separated repulsion."""
+        """Raise NotImplementedError, since a sphere has no range-separated interaction."""
         checks.refuse_range_separation()
 
     def get_jk(
@@ -208,7 +223,12 @@ class ExactFactors(Mixin, df.DF):
         return super().get_jk(dm, hermi, with_j, with_k, direct_scf_tol, omega)
 
     def _blocks(self, hamiltonian: Hamiltonian) -> tuple[int, Iterable[np.ndarray]]:
-        """Return the number of factors, and those of the unit sphere in blocks of pairs."""
+        """Return the number of density-fitting factors B_K,ab, and an iterable over their blocks.
+
+        Each block is (nfactors, some pairs ab), for the sphere of radius 1. K runs over harmonics,
+        or over Cholesky vectors if the harmonics outnumber the pairs and memory allows. An
+        interaction with a negative harmonic weight raises NotImplementedError.
+        """
         integrals, memory = hamiltonian.integrals, self._memory_limit
         integrals.interaction.require_positive(hamiltonian.functions.bandwidth())
         count = integrals.factor_count()
@@ -230,7 +250,12 @@ class ExactFactors(Mixin, df.DF):
     def _store(
         self, hamiltonian: Hamiltonian, count: int, blocks: Iterable[np.ndarray]
     ) -> np.ndarray | str:
-        """Return the blocks joined in one array, or the path of a file if they are too large."""
+        """Assemble the density-fitting factors (nfactors, npairs) at the molecule's radius.
+
+        `blocks` are consecutive columns of the `count` factors for radius 1. Negligible factors are
+        dropped. The result is an array, or the path of an HDF5 file if it is too large or
+        `_cderi_to_save` names one.
+        """
         shape, target = (count, hamiltonian.integrals.npair), self._cderi_to_save
         named = isinstance(target, str | os.PathLike)
         if not named and np.prod(shape) * MB_PER_DOUBLE < INCORE_SHARE * self.max_memory:
@@ -249,7 +274,11 @@ class ExactFactors(Mixin, df.DF):
 def _fill(
     target: np.ndarray | h5py.Dataset, hamiltonian: Hamiltonian, blocks: Iterable[np.ndarray]
 ) -> int:
-    """Write the factors, move those that are not zero to the top, and return how many they are."""
+    """Write density-fitting factors into `target` (nfactors, npairs); return how many matter.
+
+    `blocks` are consecutive columns for the sphere of radius 1, and are scaled to the true radius.
+    The rows that are not negligible are moved to the top, and their number is returned.
+    """
     largest, column = np.zeros(len(target)), 0
     for block in blocks:
         target[:, column : column + block.shape[1]] = block / np.sqrt(hamiltonian.radius)
@@ -284,13 +313,17 @@ def no_auxbasis(original: Callable, *args: object, **kwargs: object) -> None:
 
 
 def _warn_if_auxbasis(auxbasis: str | None, method: lib.StreamObject) -> None:
-    """Warn that a given auxiliary basis is not used."""
+    """Warn, in the log of `method`, that `auxbasis` is ignored, unless it is None."""
     if auxbasis is not None:
         logger.warn(method, "auxbasis is not used: on a sphere the factors are exact")
 
 
 def _refuse_ring(mol: SphereMole) -> None:
-    """Raise NotImplementedError on a ring, whose integrals have no real factors."""
+    """Raise NotImplementedError for density fitting on a ring with a singular interaction.
+
+    Its repulsion integrals are Hadamard finite parts, which are not positive definite and so have
+    no real three-index factors.
+    """
     if mol._ready()._hamiltonian.is_finite_part:
         raise NotImplementedError(
             "On a ring the repulsion integrals are finite parts with negative Fourier "

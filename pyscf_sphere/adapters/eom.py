@@ -67,7 +67,10 @@ class EOMBase(Iterative):
     conv_tol = Scaled(1e-8)  # of the residual too: the error of a root is of first order in it
 
     def _settle(self) -> None:
-        """Keep of the CCSD's settings only those that the user gave, and note its molecule."""
+        """After construction, use our EOM defaults for all that the user did not set on the CCSD.
+
+        It also records the CCSD's molecule, to detect a later change.
+        """
         inherited = [name for name in INHERITED if not is_given(self._cc, name)]
         self._use_defaults(max_space=20, **{name: getattr(self._cc, name) for name in inherited})
         self._orbital_stamp = orbital_stamp(self._cc)
@@ -79,7 +82,11 @@ class EOMBase(Iterative):
             refuse_outdated(self)
 
     def _on_one_spin(self, *args: object, **kwargs: object) -> tuple:
-        """Run the same kind of EOM over the one spin that has electrons, and take its results."""
+        """Solve EOM-UCCSD for a fully spin-polarised system, and return (energies, vectors).
+
+        The same kind of EOM is run as EOM-GCCSD over the orbitals of the spin that has electrons,
+        and its results are stored on this solver.
+        """
         names = "EOMIP", "EOMEA", "EOMEESpinKeep", "EOMEESpinFlip", "EOMEE"
         solver = make(self._cc, next(n for n in names if isinstance(self, getattr(eom_uccsd, n))))
         settings = *INHERITED, "max_space", "verbose", "stdout", "max_memory", "partition"
@@ -105,7 +112,11 @@ class SphereEOM(EOMBase):
     """EOM-CCSD for ionisation, for attachment, or for the excitations of one spin sector."""
 
     def kernel(self, nroots: int = 1, *args: object, **options: object) -> tuple:
-        """Return the energies and vectors of the lowest roots, or of those that follow a guess."""
+        """Solve EOM-CCSD, and return the energies and vectors of the lowest `nroots` states.
+
+        With `guess` or `koopmans`, they are the states that resemble the guess or single
+        excitations.
+        """
         self._check()
         if lone_spin(self._cc) is not None:
             return self._on_one_spin(nroots, *args, **options)
@@ -125,7 +136,11 @@ class SphereEOM(EOMBase):
     eomee_ccsd_singlet = eomee_ccsd_triplet = kernel
 
     def _solve(self, nroots: int, options: dict[str, Any]) -> Roots:
-        """Return the roots of this sector, given the keyword arguments of PySCF's kernel."""
+        """Diagonalise this solver's EOM-CCSD matrix, and return `nroots` of its eigenpairs.
+
+        `options` are the keyword arguments of PySCF's kernel. The roots are the lowest, unless
+        `guess` or `koopmans` asks for those that resemble a start.
+        """
         cc, left = self._cc, bool(options.get("left"))
         if isinstance(cc, gccsd.GCCSD):
             refuse_spin_mixing(self.mol, cc.mo_coeff[:, cc.get_frozen_mask()], "EOM-CCSD")
@@ -155,9 +170,11 @@ class SphereEOM(EOMBase):
         )
 
     def _follow(self, nroots: int, guess: Arrays | None, left: bool, imds: object) -> Roots:
-        """Return the roots that resemble a guess, by PySCF's search in units of the energy scale.
+        """Return the EOM-CCSD roots that overlap most with `guess`, by PySCF's own search.
 
         Without a guess they are those that resemble single excitations, as in Koopmans' theorem.
+        The search runs in units of the molecule's typical excitation energy; the result is in
+        hartree.
         """
         unit = self._unit
         scaled, tolerance = divided(self.gen_matvec, unit), FOLLOWING_MARGIN * self.conv_tol / unit
@@ -182,7 +199,11 @@ class AllSpinsEOM(EOMBase):
         eris: object = None,
         imds: object = None,
     ) -> tuple:
-        """Solve each spin sector, and return the lowest `nroots` energies and vectors of all."""
+        """Return the lowest `nroots` EOM-CCSD excitation energies and vectors, of any spin.
+
+        Each spin sector is solved separately, and their roots are merged. `guess` is refused,
+        unless one spin has no electrons.
+        """
         self._check()
         if lone_spin(self._cc) is not None:
             return self._on_one_spin(nroots, koopmans, guess)

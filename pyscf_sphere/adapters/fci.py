@@ -75,7 +75,7 @@ class SphereFCI(Iterative):
             return super().kernel(h1e, eri, norb, nelec, *args, **kwargs)
 
     def _peak_size(self, norb: int, nelec: Electrons, nroots: int) -> float:
-        """Return an estimate of the floats that the search for `nroots` states holds at once."""
+        """Estimate the peak memory of full CI for `nroots` states, as a count of floats."""
         counts = _unpack_nelec(nelec, self.spin)
         if isinstance(self, fci_dhf_slow.FCISolver):  # it holds E_pq c for all p and q, twice
             return memory.ci_vectors(norb, [sum(counts)], nroots, extra=2 * norb**2)
@@ -102,7 +102,7 @@ class SphereFCI(Iterative):
             raise ValueError(f"ss must be one of {spins * (spins + 1)} here, got {wanted}")
 
         def project(row: np.ndarray) -> np.ndarray:
-            """Return the part of one CI vector that has the wanted spin."""
+            """Return Löwdin's projection of a flat CI vector on the requested total spin."""
             for other in others:
                 row = (spin_op.contract_ss(row, norb, nelec).ravel() - other * row) / (
                     wanted - other
@@ -114,7 +114,11 @@ class SphereFCI(Iterative):
     def eig(
         self, op: np.ndarray | Callable, x0: Any = None, precond: Any = None, **options: Any
     ) -> tuple:
-        """Return the lowest eigenvalues and eigenvectors of `op`, by our Davidson method."""
+        """Return the lowest eigenvalues and eigenvectors of the CI Hamiltonian `op`.
+
+        A real operator, given as a function of a vector, goes to our Davidson solver. A dense
+        matrix or a complex operator goes to PySCF's.
+        """
         if isinstance(op, np.ndarray):
             return super().eig(op, x0, precond, **options)
         count, unit = options.get("nroots", 1), self._unit
@@ -144,7 +148,11 @@ class SphereFCI(Iterative):
         return energies, vectors
 
     def _complex_roots(self, op: Callable, x0: list, diagonal: np.ndarray, options: dict) -> tuple:
-        """Return the eigenpairs of a complex H, by PySCF's search in units of the energy scale."""
+        """Return the lowest eigenvalues and eigenvectors of a complex CI Hamiltonian `op`.
+
+        PySCF's Davidson solver finds them from the vectors `x0`, in units of the molecule's typical
+        excitation energy. The eigenvalues are returned in the unit of `op`.
+        """
         unit = self._unit
         options = options | {"tol": options["tol"] / unit, "lindep": max(options["lindep"], 1e-14)}
         precond = lib.make_diag_precond(diagonal / unit)
@@ -177,7 +185,11 @@ class SphereSelectedCI(SphereFCI):
         *args: object,
         **kwargs: object,
     ) -> tuple:
-        """Return the lowest energies and selected vectors, with a warning if a spin is wrong."""
+        """Run selected CI, and return the lowest energies and their CI vectors.
+
+        A state whose spin is not the one requested gets a warning, and the run counts as not
+        converged.
+        """
         counts = _unpack_nelec(nelec, self.spin)
         if not min(counts) and not selects_with_one_spin():
             raise NotImplementedError(
@@ -194,11 +206,14 @@ class SphereSelectedCI(SphereFCI):
         return energies, states
 
     def _peak_size(self, norb: int, nelec: Electrons, nroots: int) -> float:
-        """Return 0, since the selected space grows. Each search in it checks its own memory."""
+        """Return 0 as the memory estimate: the selected space grows, and is checked as it does."""
         return 0
 
     def _spin_projector(self, norb: int, nelec: tuple[int, int]) -> Operator | None:
-        """Return the projector on vectors symmetric in alpha and beta, for the singlet solver."""
+        """Return the projector on CI vectors that are symmetric in alpha and beta, or None.
+
+        Only PySCF's singlet solver for selected CI gets the projector.
+        """
         return _symmetrised if isinstance(self, selected_ci_spin0.SelectedCI) else None
 
 
@@ -254,7 +269,11 @@ def full_ci(
     mo: np.ndarray | None = None,
     singlet: bool = False,
 ) -> SphereFCI:
-    """Return the solver of `fci.FCI`, with its integrals in a class that can be pickled."""
+    """Replace `fci.FCI` for a SphereMole: return a full CI solver over the orbitals `mo`.
+
+    The orbitals, by default the mean field's, must be real and current, and their integrals must
+    fit in memory. Unlike PySCF's, the solver can be pickled with its integrals.
+    """
     mf = mol_or_mf if isinstance(mol_or_mf, hf.SCF) else None
     if mf is not None:
         require_current(mf)

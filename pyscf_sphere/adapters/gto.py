@@ -68,7 +68,10 @@ def transform(
 def transform_complex(
     original: Callable, mol: SphereMole, mo_coeffs: tuple, *args: object, **kwargs: object
 ) -> object:
-    """Refuse the transformation to complex orbitals, which PySCF can only do with libcint."""
+    """Replace PySCF's `nrr_outcore.general`, raising NotImplementedError for complex orbitals.
+
+    PySCF can transform the integrals to those only with libcint. Real orbitals go to `original`.
+    """
     require_real(mo_coeffs, "ao2mo")
     return original(mol, mo_coeffs, *args, **kwargs)
 
@@ -108,7 +111,10 @@ def contract(
     integrals = mols.intor(intor, comp, shls_slice=shls_slice)
 
     def contracted(script: str, dm: np.ndarray | Sequence) -> np.ndarray:
-        """Return one contraction, without the symmetry label that the script may have."""
+        """Return the repulsion integrals (ij|kl) contracted with `dm` by an einsum `script`.
+
+        A symmetry label of PySCF's in the script, such as the s2 of "->s2kl", is ignored.
+        """
         return np.einsum(re.sub(r"->[sa]\d", "->", script), integrals, dm)
 
     if isinstance(scripts, str):
@@ -129,7 +135,11 @@ def intor_cross(
     comp: int | None = None,
     grids: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Return the overlap of two bases as functions of the direction, whatever the two radii."""
+    """Return the overlap matrix (nao1, nao2) between the bases of two SphereMoles.
+
+    Both bases are taken on the unit sphere, so the radii may differ. Any other `intor`, or a
+    difference in dimension or boundary, raises NotImplementedError.
+    """
     kinds = {isinstance(mol, SphereMole) and (mol.dim, mol.boundary) for mol in (mol1, mol2)}
     if intor.removesuffix("_sph").removeprefix("c") != "int1e_ovlp" or len(kinds) > 1:
         raise NotImplementedError(
@@ -147,7 +157,10 @@ def same_mol(
     cmp_basis: bool = True,
     ignore_chiral: bool = False,
 ) -> bool:
-    """Return whether two molecules are the same sphere. PySCF would compare their atoms."""
+    """Return whether two molecules are SphereMoles with the same definition.
+
+    Without `cmp_basis` only their dimensions are compared. PySCF would compare their atoms.
+    """
     if not (isinstance(mol1, SphereMole) and isinstance(mol2, SphereMole)):
         return False
     return mol1._stamp == mol2._stamp if cmp_basis else mol1.dim == mol2.dim

@@ -33,7 +33,7 @@ class SphereGW(OnMeanField):
     _solver: "SphereGW"  # the last run, in `_gap_unit`
 
     def _settle(self) -> None:
-        """Let our default broadening replace PySCF's."""
+        """After construction, replace PySCF's default broadening `eta` by ours."""
         super()._settle()
         self._use_defaults(eta=SphereGW.eta)
 
@@ -61,7 +61,11 @@ class SphereGW(OnMeanField):
         logger.note(self, "GW mo_energy =\n%s", self.mo_energy)
 
     def _in_unit(self, unit: float) -> "SphereGW":
-        """Return a quiet copy of this solver for the Hamiltonian H / unit."""
+        """Return a quiet copy of this GW solver with all energies divided by `unit`, in hartree.
+
+        PySCF's fixed frequency grid can then suit any orbital gap. MemoryError is raised if the
+        density-fitting factors over orbital pairs would not fit.
+        """
         # gw.GW gives the restricted class even for UHF.
         is_misplaced = self._scf.istype("UHF") and not isinstance(self, ugw_ac.UGWAC)
         energies, factors = (

@@ -28,9 +28,11 @@ class Iterative(Mixin):
         project: Operator | None = None,
         **settings: Any,
     ) -> Roots:
-        """Return the lowest `count` eigenpairs of an operator, and warn of any not converged.
+        """Return the lowest `count` eigenpairs of an operator, by Davidson's method.
 
-        `settings` are fields of `DavidsonSettings`, and take precedence over the solver's.
+        `apply` multiplies rows of vectors by the operator, `diagonal` preconditions it, and
+        `project` confines the search to a subspace. `settings` are fields of `DavidsonSettings`,
+        and take precedence over the solver's. Roots that do not converge get a warning.
         """
         names = "max_cycle", "max_space", "level_shift", "lindep", "max_memory"
         given = {name: getattr(self, name) for name in names} | settings

@@ -24,7 +24,7 @@ class Localiser(Mixin):
     conv_tol = Default(1e-6, pyscf=1e-6)  # so that is_given sees a change to PySCF's
 
     def _settle(self) -> None:
-        """Refuse complex orbitals."""
+        """After construction, raise NotImplementedError if the orbitals are complex."""
         require_real(self.mo_coeff, type(self).__name__)
 
     def kernel(
@@ -48,7 +48,11 @@ class Localiser(Mixin):
     def stability(
         self, verbose: int | None = None, return_status: bool = False
     ) -> np.ndarray | tuple:
-        """Return orbitals of a lower cost if these are a saddle point, and else these."""
+        """Test whether the localised orbitals are a minimum of the localisation cost function.
+
+        Return them if so, and otherwise orbitals rotated off the saddle point. With
+        `return_status`, return (orbitals, whether they were stable).
+        """
         better = self._downhill_orbitals() if self.mo_coeff.shape[1] > 1 else None
         stable = better is None
         dump_status(logger.new_logger(self, verbose), stable, type(self).__name__, "internal")
@@ -57,7 +61,7 @@ class Localiser(Mixin):
 
     @property
     def _cost_unit(self) -> float:
-        """The natural unit of the cost function, a power of r_s."""
+        """The scale of the localisation cost function: r_s² for Boys, and 1 / r_s for ER."""
         return self.mol.rs**self._length_power
 
     def _is_stationary(self) -> bool:
@@ -66,7 +70,10 @@ class Localiser(Mixin):
         return bool(slope < max(FLAT * self._cost_unit, self.conv_tol_grad or 0))
 
     def _downhill_orbitals(self) -> np.ndarray | None:
-        """Return the orbitals rotated along the most negative curvature, or None at a minimum."""
+        """Return the orbitals rotated off a saddle point of the localisation cost function.
+
+        The step is along the Hessian's most negative eigenvector. At a minimum the result is None.
+        """
         _, hessian, diagonal = self.gen_g_hop(np.eye(self.mo_coeff.shape[1]))
         flat = FLAT * self._cost_unit
         search = DavidsonSettings(unit=self._cost_unit, residual=flat, ceiling=0)
@@ -77,7 +84,11 @@ class Localiser(Mixin):
         return self.mo_coeff @ self.extract_rotation(DOWNHILL_ANGLE * step / abs(step).max())
 
     def _descend(self, mo_coeff: np.ndarray | None, *args: object, **kwargs: object) -> np.ndarray:
-        """Run PySCF's optimiser once, on the cost function in its natural unit."""
+        """Run PySCF's localisation once from `mo_coeff`, and return the orbitals (nao, n).
+
+        The cost function is divided by its scale, a power of r_s, so that the thresholds suit any
+        size.
+        """
         unit = self._cost_unit
         unscaled = self.copy().set(mo_coeff=self.mo_coeff if mo_coeff is None else mo_coeff)
         names = "gen_g_hop", "get_grad", "cost_function"
@@ -89,17 +100,24 @@ class Localiser(Mixin):
             return super().kernel(mo_coeff, *args, **kwargs)
 
     def get_init_guess(self, key: str | None = "atomic") -> np.ndarray:
-        """Return the first rotation. PySCF asks for "random" wherever there are no atoms."""
+        """Return the unitary matrix (n, n) that rotates the orbitals to the optimiser's start.
+
+        PySCF asks for "random" wherever there are no atoms, so that key stands for `init_guess`.
+        """
         key = self.init_guess if key == "random" else key
         return self.init_guess_by_atomic() if key == "atomic" else super().get_init_guess(key)
 
     def init_guess_by_atomic(self) -> np.ndarray:
-        """Return the rotation that diagonalises the position along a generic direction."""
+        """Return a starting rotation (n, n) of the orbitals, for their localisation.
+
+        It diagonalises the position operator along a fixed random direction, as a sphere has no
+        atoms.
+        """
         direction = np.random.default_rng(0).normal(size=self.mol.dim + 1)
         return np.linalg.eigh(np.tensordot(direction, self._position(None), 1))[1]
 
     def _position(self, u: np.ndarray | None) -> np.ndarray:
-        """Return the matrices of r (D+1, n, n) in bohr, over the orbitals rotated by `u`."""
+        """Return the position matrices ⟨i|r|j⟩ (D+1, n, n) in bohr, over `mo_coeff @ u`."""
         orbitals = self.mo_coeff if u is None else self.mo_coeff @ u
         return orbitals.T @ self.mol._hamiltonian.integrals.position() @ orbitals * self.mol.radius
 
@@ -111,7 +129,7 @@ class SphereER(Localiser):
     _length_power = -1
 
     def _settle(self) -> None:
-        """Refuse a ring, where the cost function is infinite."""
+        """After construction, refuse complex orbitals, and a ring with infinite self-repulsion."""
         super()._settle()
         if self.mol._hamiltonian.is_finite_part:
             raise NotImplementedError("On a ring an orbital repels itself infinitely. Use lo.Boys.")
@@ -124,25 +142,34 @@ class SphereBoys(Localiser):
     _length_power = 2
 
     def cost_function(self, u: np.ndarray | None = None) -> float:
-        """Return the total spread Σ_i (R² − |r_ii|²) in bohr², of the orbitals rotated by `u`."""
+        """Return the Boys spread Σ_i (R² − |⟨i|r|i⟩|²) in bohr², of the orbitals `mo_coeff @ u`.
+
+        R is the radius of the sphere.
+        """
         centroids = np.einsum("xii->ix", self._position(u))
         return float(np.sum(self.mol.radius**2 - np.sum(centroids**2, axis=1)))
 
     def get_grad(self, u: np.ndarray | None = None, dip: np.ndarray | None = None) -> np.ndarray:
-        """Return the gradient of the spread with respect to the independent rotation angles."""
+        """Return the gradient of the Boys spread by the independent orbital rotation angles.
+
+        It is taken at `mo_coeff @ u`, or from the position matrices `dip` (D+1, n, n) if given.
+        """
         r = self._position(u) if dip is None else dip
-        return self.pack_uniq_var(_slope(r, r))
+        return self.pack_uniq_var(_spread_gradient(r, r))
 
     def gen_g_hop(self, u: np.ndarray | None = None) -> tuple[np.ndarray, Callable, np.ndarray]:
-        """Return the spread's gradient, a function that applies its Hessian, and the diagonal."""
+        """Return the Boys spread's gradient, a function that applies its Hessian, and its diagonal.
+
+        All are with respect to the independent rotation angles of the orbitals `mo_coeff @ u`.
+        """
         r = self._position(u)
-        slope, centroids = _slope(r, r), np.einsum("xii->xi", r)
+        slope, centroids = _spread_gradient(r, r), np.einsum("xii->xi", r)
 
         def hessian(step: np.ndarray) -> np.ndarray:
-            """Return the Hessian times a vector of rotation angles."""
+            """Return the Hessian of the Boys spread times a vector of orbital rotation angles."""
             x = self.unpack_uniq_var(step)
             change = r @ x - x @ r
-            turned = _slope(change, r) + _slope(r, change)
+            turned = _spread_gradient(change, r) + _spread_gradient(r, change)
             return self.pack_uniq_var(turned - (slope @ x - x @ slope) / 2)
 
         apart = np.sum((centroids[:, :, None] - centroids[:, None]) ** 2, axis=0)
@@ -150,7 +177,12 @@ class SphereBoys(Localiser):
         return self.pack_uniq_var(slope), hessian, self.pack_uniq_var(diagonal)
 
 
-def _slope(diagonal_of: np.ndarray, r: np.ndarray) -> np.ndarray:
-    """Return the matrix −4 Σ_x r_pi (d_ii − d_pp), where d is `diagonal_of`; both (D+1, n, n)."""
+def _spread_gradient(diagonal_of: np.ndarray, r: np.ndarray) -> np.ndarray:
+    """Return the bilinear form G_pi = −4 Σ_x r_xpi (d_xii − d_xpp), as (n, n).
+
+    d is `diagonal_of`; both it and r are symmetric matrices (D+1, n, n). If both are the position
+    matrices over the orbitals, G is the gradient of the Boys spread by the rotation of orbitals p,
+    i.
+    """
     half = np.einsum("xii,xpi->pi", diagonal_of, r)
     return -4 * (half - half.T)

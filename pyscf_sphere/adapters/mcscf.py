@@ -32,7 +32,7 @@ class SphereCASCI(OnMeanField):
     _cleared_by_reset = "ci", "mo_coeff"  # a scanner starts afresh: the basis may be another
 
     def _settle(self) -> None:
-        """Refuse MC-PDFT, and let the defaults of our full CI replace those that CASCI sets."""
+        """After construction, refuse MC-PDFT, and give the CI solver our default tolerances."""
         if hasattr(type(self), "otxc"):
             raise NotImplementedError("MC-PDFT has no on-top functionals for a sphere. Use NEVPT2.")
         super()._settle()
@@ -61,7 +61,7 @@ class SphereCASCI(OnMeanField):
         return results
 
     def _peak_size(self) -> float:
-        """Return the floats of the half-transformed integrals over the active orbitals."""
+        """Estimate the memory, in floats, of the half-transformed active-space integrals."""
         return (self.ncas * self.mol.nao) ** 2 / 4
 
     def _require_orthonormal(self, mo_coeff: np.ndarray | None) -> None:
@@ -77,7 +77,11 @@ class SphereCASCI(OnMeanField):
                 )
 
     def _in_unit(self, unit: float) -> dict[str, object]:
-        """Return the attributes that give this solver the Hamiltonian H / unit."""
+        """Return the attributes to set on this solver so that its energies are divided by `unit`.
+
+        They are `_scf`, `get_hcore` and `energy_nuc`. If the user has replaced a method that builds
+        integrals over orbitals, such as `get_h2eff`, NotImplementedError is raised.
+        """
         if names := [name for name in ON_ORBITALS if is_given(self, name)]:
             raise NotImplementedError(
                 f"This method cannot follow your {' and '.join(names)}. Put the change in "
@@ -145,7 +149,7 @@ class SphereCASSCF(SphereCASCI):
         return results if isinstance(self, ucasci.UCASBase) else (*results, self.mo_energy)
 
     def _peak_size(self) -> float:
-        """Return the floats of the integrals (ip|μν) and (pq|tu) of an orbital optimisation."""
+        """Estimate the memory, in floats, of CASSCF's integrals: 0 with density fitting."""
         nao, occupied = self.mol.nao, np.max(self.ncore) + self.ncas
         return (
             0
@@ -154,7 +158,11 @@ class SphereCASSCF(SphereCASCI):
         )
 
     def _finish(self, *args: object, **kwargs: object) -> None:
-        """Continue a run that stayed at the mean field's solution, or that did not converge."""
+        """Rerun a CASSCF that is stuck at the mean-field energy, or that did not converge.
+
+        The first is restarted from randomly rotated orbitals. The second is continued by the
+        second-order solver, where that applies and the user has set no cycle limit.
+        """
         if abs(self.e_tot - self._scf.e_tot) < SAME_ENERGY * self._unit:
             logger.info(self, "The mean field is a stationary point. Perturbing its orbitals.")
             self.ci = None
@@ -187,7 +195,7 @@ class SphereCASSCF(SphereCASCI):
         return self.rotate_mo(self.mo_coeff, self.update_rotate_matrix(step))
 
     def gen_g_hop(self, *args: object, **kwargs: object) -> tuple:
-        """Return PySCF's orbital gradient and Hessian, divided by the energy scale."""
+        """Return PySCF's orbital gradient and Hessian, divided by a typical excitation energy."""
         return divided(super().gen_g_hop, self._unit)(*args, **kwargs)
 
 
@@ -228,7 +236,7 @@ class SphereNEVPT(OnMeanField):
     mo_energy: np.ndarray
 
     def _peak_size(self) -> float:
-        """Return the floats of the integrals, and of the three-particle density matrices."""
+        """Estimate the memory, in floats, of the integrals and three-particle density matrices."""
         nao, ncas = self.mol.nao, self._mc.ncas
         integrals = nao**4 / 8 + (self._mc.ncore + ncas) * nao**3 / 2
         return integrals + memory.DENSITY_COPIES * ncas**6

@@ -25,7 +25,11 @@ DENSITY_COPIES = 4  # of the three-particle density matrix, in NEVPT2
 
 
 class Sizes(NamedTuple):
-    """The numbers of active orbitals of one spin, or of spin orbitals for GHF."""
+    """The orbital counts that decide the memory of a correlated method.
+
+    `kind` is "restricted", "unrestricted" or "general" (GHF). `occupied` and `total` count the
+    unfrozen orbitals of one spin, or the spin orbitals of GHF, and `nao` the basis functions.
+    """
 
     kind: str
     occupied: int
@@ -34,12 +38,16 @@ class Sizes(NamedTuple):
 
     @property
     def doubles(self) -> float:
-        """The number of double excitations, counting ijab in every order."""
+        """The number of stored double-excitation amplitudes t_ijab, with ijab in every order."""
         return SPIN_BLOCKS[self.kind] * (self.occupied * (self.total - self.occupied)) ** 2
 
 
 def sizes_of(mf: hf.SCF, mo_occ: np.ndarray, active: np.ndarray | bool = True) -> Sizes:
-    """Return the sizes for these occupations, of which the mask `active` marks those not frozen."""
+    """Return the counts of occupied and of all correlated orbitals, for estimates of memory.
+
+    The mask `active` marks the orbitals of `mo_occ` that are not frozen. For UHF each count is the
+    larger of the two spins'.
+    """
     occupations = np.atleast_2d(mo_occ)
     mask = np.broadcast_to(active, occupations.shape)
     kind = "restricted" if len(occupations) == 1 else "unrestricted"
@@ -50,37 +58,46 @@ def sizes_of(mf: hf.SCF, mo_occ: np.ndarray, active: np.ndarray | bool = True) -
 
 
 def mp2(sizes: Sizes) -> float:
-    """Return the floats of MP2: the half-transformed (ia|μν), then (ia|jb) and the amplitudes."""
+    """Estimate the peak memory of MP2 in floats: the integrals (ia|μν), (ia|jb), and amplitudes."""
     return sizes.occupied * (sizes.total - sizes.occupied) * sizes.nao**2 / 2 + 2 * sizes.doubles
 
 
 def cluster(sizes: Sizes, fitted: bool = False) -> float:
-    """Return the floats of CCSD or CISD: the amplitudes and, unless `fitted`, all integrals."""
+    """Estimate the peak memory of CCSD or CISD, as a count of floats.
+
+    It covers the amplitudes and, unless density-`fitted`, all integrals over the orbitals.
+    """
     integrals = 0 if fitted else CLUSTER_INTEGRALS[sizes.kind] * sizes.total**4
     return integrals + AMPLITUDE_COPIES * sizes.doubles
 
 
 def all_integrals(sizes: Sizes) -> float:
-    """Return the floats of all packed integrals over the orbitals, as for full CI and AGF2."""
+    """Estimate the memory, in floats, of all packed integrals (pq|rs), as for full CI and AGF2."""
     return FULL_CI_INTEGRALS[sizes.kind] * sizes.total**4
 
 
 def occupied_integrals(sizes: Sizes) -> float:
-    """Return the floats of the integrals (ip|qr) with their transformation, as for ADC(2)."""
+    """Estimate the memory, in floats, to transform the integrals (ip|qr) with i occupied."""
     return OCCUPIED_COPIES * SPIN_BLOCKS[sizes.kind] * sizes.occupied * sizes.total**3
 
 
 def virtual_integrals(sizes: Sizes) -> float:
-    """Return the floats of the unpacked integrals (ab|cd), with the copy that is made of them."""
+    """Estimate the memory, in floats, of the all-virtual integrals (ab|cd) and one copy of them."""
     return VIRTUAL_COPIES * (sizes.total - sizes.occupied) ** 4
 
 
 def ci_vectors(norb: int, nelec: Sequence[int], nroots: int, extra: int = 0) -> float:
-    """Return the floats of the fewest CI vectors that can find `nroots` roots, and `extra` more."""
+    """Estimate the least memory, in floats, of the CI vectors in a search for `nroots` states.
+
+    `nelec` counts the electrons of each spin in `norb` orbitals, and `extra` any further vectors.
+    """
     size = math.prod(float(math.comb(norb, count)) for count in nelec)
     return (CI_VECTORS + CI_VECTORS_PER_ROOT * nroots + extra) * size
 
 
 def string_links(norb: int, nelec: Sequence[int]) -> float:
-    """Return the floats of PySCF's tables of single excitations, four 32-bit integers for each."""
+    """Return the memory, in floats, of PySCF's tables of single excitations between CI strings.
+
+    `nelec` counts the electrons of each spin in `norb` orbitals. An entry is four 32-bit integers.
+    """
     return sum(2.0 * math.comb(norb, n) * n * (norb - n + 1) for n in set(nelec))

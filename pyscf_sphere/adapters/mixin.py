@@ -34,7 +34,11 @@ class Scaled:
     coupling_power: int = 0
 
     def __get__(self, solver: "Mixin | None", owner: type) -> Any:
-        """Return the value in hartree for the solver's present molecule."""
+        """Return a default tolerance in hartree: `factor` times the typical excitation energy.
+
+        It is also multiplied by the number of electrons if `per_electron`, and by the strength of a
+        weak interaction to `coupling_power`.
+        """
         if solver is None:
             return self
         value = self.factor * solver._unit * (solver.mol.nelectron if self.per_electron else 1)
@@ -49,9 +53,10 @@ class Default:
     """
 
     def __init__(self, value: object, *, pyscf: object) -> None:
-        """Store our `value`, which may be `Scaled` or a property, and the one that PySCF ships.
+        """Store our default `value` for a solver's setting, and PySCF's own default `pyscf`.
 
-        `pyscf` is a tuple where the served classes or the supported versions differ in it.
+        `value` may be `Scaled` or a property. `pyscf` is a tuple where PySCF's classes or supported
+        versions differ in it.
         """
         self.value, self.shipped = value, pyscf if isinstance(pyscf, tuple) else (pyscf,)
 
@@ -60,7 +65,7 @@ class Default:
         self.name = name
 
     def __get__(self, solver: "Mixin | None", owner: type) -> Any:
-        """Return the value that the user has put on PySCF's class, or else ours."""
+        """Return our default for a setting, unless the user has changed it on PySCF's class."""
         if solver is None:
             return self
         if (value := self.on_pyscf_class(owner)) in self.shipped:
@@ -68,7 +73,7 @@ class Default:
         return value.__get__(solver, owner) if hasattr(value, "__get__") else value
 
     def on_pyscf_class(self, cls: type) -> object:
-        """Return the value that the solver class `cls` would have without our mixins."""
+        """Return the value that this setting would have on the class `cls` without our mixins."""
         theirs = (base for base in cls.__mro__ if not issubclass(base, Mixin))
         return next((vars(b)[self.name] for b in theirs if self.name in vars(b)), self.shipped[0])
 
@@ -80,12 +85,13 @@ class Mixin(lib.StreamObject):
     _unit_override: float | None = None
 
     def _settle(self) -> None:
-        """Finish the construction. This runs after PySCF's constructor, however that is called."""
+        """Initialise the mixin once PySCF's constructor has run. By default it does nothing."""
 
     def _use_defaults(self, **shipped: object) -> None:
-        """Remove the settings that PySCF's constructor put on the object, where they hide ours.
+        """Delete each named instance attribute that still has PySCF's default value, as given.
 
-        One that is not at its `shipped` value came from `pyscf.__config__`, and stays.
+        Our default on the class then takes effect. Any other value came from the user's
+        `pyscf.__config__`, and stays.
         """
         for name, value in shipped.items():
             if getattr(self, name) == value:
@@ -102,16 +108,22 @@ class Mixin(lib.StreamObject):
 
     @property
     def _unit(self) -> float:
-        """The molecule's energy scale, in the unit of the integrals that the solver is handed."""
+        """The molecule's typical excitation energy, which scales the solver's tolerances.
+
+        It is in hartree, unless `_unit_override` gives it for integrals that are in another unit.
+        """
         return self._unit_override or energy_scale(self.mol)
 
     @property
     def _coupling(self) -> float:
-        """The strength of the interaction if it is weaker than Coulomb's, and otherwise 1."""
+        """The interaction's strength relative to Coulomb's, clipped to the range from 1e-6 to 1."""
         return float(np.clip(coupling_strength(self.mol), WEAKEST_COUPLING, 1))
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> tuple:
-        """Return the solver's pickled form, with a recipe for each class joined at run time."""
+        """Return the solver's form for pickle, although its class was created at run time.
+
+        Pickle cannot import such a class, so it is stored as its name and its bases.
+        """
         state: Any = super().__reduce_ex__(2)[2] or {}
         classes = {name: _recipe(item) for name, item in state.items() if isinstance(item, type)}
         rest = {name: item for name, item in state.items() if name not in classes}
@@ -128,7 +140,10 @@ def require_real(orbitals: Any, method: str) -> None:
 
 
 def joined(bases: tuple[type, ...], name: str) -> type:
-    """Return the one class with these bases and this name, in the module of its last base."""
+    """Return the class with these bases and this name, created at run time and cached by PySCF.
+
+    Its `__module__` is that of its last base.
+    """
     cls = lib.make_class(bases, name)
     cls.__module__ = bases[-1].__module__
     return cls
@@ -157,7 +172,11 @@ def is_given(solver: lib.StreamObject, name: str) -> bool:
 
 
 def _is_changed(attribute: object, cls: type) -> bool:
-    """Return whether an attribute of our or PySCF's class shows a change by the user."""
+    """Return whether the user has changed a class attribute of the solver class `cls`.
+
+    That is a default setting that was altered on PySCF's class, or a method that was replaced by a
+    function of the user's.
+    """
     if isinstance(attribute, Default):
         return attribute.on_pyscf_class(cls) not in attribute.shipped
     return callable(attribute) and not isinstance(attribute, type) and is_users_function(attribute)
@@ -188,7 +207,10 @@ def overriding(target: object, **values: object) -> Iterator[None]:
 
 
 def _recipe(cls: type) -> Recipe:
-    """Return a class as it is if pickle can import it, and otherwise its name and its bases."""
+    """Return a picklable description of a class: itself if importable, or else (name, bases).
+
+    The second form is for classes that were created at run time, and describes the bases in turn.
+    """
     is_importable = getattr(sys.modules.get(cls.__module__), cls.__name__, None) is cls
     if is_importable or cls not in lib.misc._registered_classes.values():
         return cls  # for a local class, pickle will say what is wrong with it
@@ -196,7 +218,7 @@ def _recipe(cls: type) -> Recipe:
 
 
 def _class_from(recipe: Recipe) -> type:
-    """Return the class that `_recipe` described."""
+    """Return a class from its pickled description: the class itself, or nested (name, bases)."""
     if isinstance(recipe, type):
         return recipe
     name, bases = recipe
@@ -204,7 +226,12 @@ def _class_from(recipe: Recipe) -> type:
 
 
 def _blank(recipe: Recipe, classes: dict[str, Recipe] | None = None) -> object:
-    """Return an empty solver for pickle to fill, with those of its attributes that are classes."""
+    """Return an uninitialised solver for pickle to fill, of the class that `recipe` describes.
+
+    A description is a class, or nested (name, bases) for one that was created at run time.
+    `classes` describes those attributes of the solver that are classes themselves; they are set
+    here.
+    """
     blank: object = object.__new__(_class_from(recipe))
     blank.__dict__.update({name: _class_from(item) for name, item in (classes or {}).items()})
     return blank

@@ -28,12 +28,12 @@ class SphereMP2(Correlated):
     _first_stamp = ""  # the molecule that the solver was made for
 
     def _settle(self) -> None:
-        """Note the molecule for which PySCF's constructor took `mo_energy`."""
+        """Record which molecule the constructor's `mo_energy` is for, to detect a later change."""
         super()._settle()
         self._first_stamp = self._orbital_stamp
 
     def _peak_size(self) -> float:
-        """Return the floats of MP2. With density fitting PySCF keeps to `max_memory` itself."""
+        """Estimate the peak memory of MP2 in floats: 0 if density-fitted, as PySCF limits that."""
         return 0 if getattr(self, "with_df", None) else memory.mp2(self._sizes())
 
     def _takes_complex_orbitals(self) -> bool:
@@ -41,7 +41,11 @@ class SphereMP2(Correlated):
         return isinstance(self, dfgmp2.DFGMP2)
 
     def kernel(self, *args: Any, **kwargs: Any) -> tuple | float:
-        """Run PySCF's kernel, without the reference energies that it kept of another molecule."""
+        """Run MP2 or RPA, and return PySCF's result, such as (correlation energy, amplitudes).
+
+        If the solver has moved to another molecule, its stored Hartree-Fock and orbital energies
+        are renewed first.
+        """
         if orbital_stamp(self) != self._first_stamp:
             self.e_hf = None
             if is_given(self, "mo_energy"):
@@ -66,7 +70,10 @@ class SphereMP2(Correlated):
         return self._one_spin_rdm2(spin, *args, **kwargs)
 
     def _one_spin_rdm2(self, spin: int, t2: tuple | None = None, ao_repr: bool = False) -> tuple:
-        """Return the αα, αβ and ββ blocks of the two-particle density matrix, for one spin."""
+        """Return the UMP2 two-particle density matrix (αα, αβ, ββ) of a fully polarised system.
+
+        `spin` is 0 or 1 if all electrons are alpha or beta. The other two blocks are zero.
+        """
         density = spinless(self, gmp2.GMP2).make_rdm2((self.t2 if t2 is None else t2)[2 * spin])
         if ao_repr:
             density = ao2mo.incore.full(density, self.mo_coeff[spin].T)
@@ -117,9 +124,10 @@ class SphereRPA(SphereMP2):
 
 
 def _memory_allowance(solver: OnMeanField) -> AbstractContextManager:
-    """Return a context in which the solver has `max_memory` on top of what the process holds.
+    """Return a context that raises the solver's `max_memory` by what the process already uses.
 
-    PySCF counts the whole process against it, and cannot put the factors of an empty spin on disk.
+    PySCF counts the whole process against that limit. It also cannot put the density-fitting
+    factors on disk if one spin has no electrons, so MemoryError is raised if they would not fit.
     """
     if getattr(solver, "with_df", None) and not min(solver.mol.nelec):
         doubles = solver.with_df.get_naoaux() * solver.mol.nelectron * solver.mol.nao
@@ -128,7 +136,11 @@ def _memory_allowance(solver: OnMeanField) -> AbstractContextManager:
 
 
 def orbital_gaps(mf: hf.SCF) -> np.ndarray:
-    """Return ε_a − ε_i for all virtual a and occupied i of the same spin. All must be positive."""
+    """Return the orbital energy gaps ε_a − ε_i, for all virtual a and occupied i of one spin.
+
+    Those of both spins are in one flat array. ValueError is raised unless there are some and all
+    are positive.
+    """
     levels = zip(np.atleast_2d(mf.mo_energy), np.atleast_2d(mf.mo_occ))
     gaps = np.concatenate([(e[n == 0, None] - e[n > 0]).ravel() for e, n in levels])
     if not gaps.size or gaps.min() <= 0:

@@ -36,7 +36,7 @@ REFUSED: dict[type, str] = {}  # a class that cannot work on a sphere, and the e
 
 
 def on_sphere(*args: object, **kwargs: object) -> bool:
-    """Return whether any argument is a molecule on a sphere, or a solver of one."""
+    """Return whether any argument is a SphereMole, or a solver whose `mol` is one."""
     # getattr(item, "mol") would make an ordinary molecule import all of PySCF to look for it.
     return any(
         isinstance(item, lib.StreamObject) and isinstance(vars(item).get("mol", item), SphereMole)
@@ -45,14 +45,15 @@ def on_sphere(*args: object, **kwargs: object) -> bool:
 
 
 def serves(*classes: type) -> Callable[[Class], Class]:
-    """Return a decorator that declares a mixin for these classes, when they are made for a sphere.
+    """Return a class decorator that registers a mixin for these solver classes of PySCF.
 
-    A class gets the mixin of its nearest declared ancestor. A mixin may also serve another mixin,
-    and is then added wherever that one is.
+    The mixin is added whenever such a solver is created for a SphereMole. A class gets the mixin of
+    its nearest registered ancestor. A mixin may also be registered for another mixin, and is then
+    added wherever that one is.
     """
 
     def declare(mixin: Class) -> Class:
-        """Record the mixin for each class, and return it unchanged."""
+        """Register `mixin` for each of the enclosing call's solver classes, and return it."""
         MIXINS.update(dict.fromkeys(classes, mixin))
         return mixin
 
@@ -70,7 +71,7 @@ def overrides(
     """
 
     def declare(replacement: Function) -> Function:
-        """Record the replacement for each function, and return it unchanged."""
+        """Register `replacement` for the enclosing call's PySCF functions, and return it."""
         OVERRIDES.update(dict.fromkeys(functions, Override(replacement, when)))
         return replacement
 

@@ -30,7 +30,7 @@ BATCH = 32  # vectors for each build of J and K
 
 @overrides(tdscf.rhf._charge_center)
 def centre(original: Callable, mol: SphereMole, *args: object) -> np.ndarray:
-    """Return the sphere's centre, where PySCF asks for the centre of the nuclear charge."""
+    """Return the origin (3,) for multipoles, in place of PySCF's centre of nuclear charge."""
     return np.zeros(3)
 
 
@@ -88,7 +88,10 @@ class Response(Iterative):
         return super()._contract_multipole(*args, **kwargs)
 
     def get_nto(self, state: int = 1, threshold: float = 0.3, verbose: int | None = None) -> tuple:
-        """Return a state's weights and natural transition orbitals, even for an empty spin."""
+        """Return the weights and natural transition orbitals of an excited state, counted from 1.
+
+        Unlike PySCF's, this also works where one spin has no excitations.
+        """
         self._require_current()
         if all(nocc * nvir for nocc, nvir in self._shapes()):
             return super().get_nto(state, threshold, verbose)
@@ -102,9 +105,10 @@ class Response(Iterative):
         return tuple(weights), tuple(orbitals)
 
     def get_ab(self, mf: hf.SCF | None = None, frozen: int | list | None = None) -> tuple:
-        """Return the response matrices A and B, from the mean field's own integrals.
+        """Return the matrices A and B of linear response (TDHF or TDDFT), in PySCF's layout.
 
-        PySCF asks the molecule for the integrals, so it is given a copy that has these.
+        They use the mean field's own repulsion integrals, which may be the user's or
+        density-fitted.
         """
         mf = (self._scf if mf is None else mf).copy()
         require_current(mf)
@@ -161,12 +165,15 @@ class Response(Iterative):
         return -self._contract_multipole(commutator, hermi=False, xy=xy)
 
     def _shapes(self) -> list[tuple[int, int]]:
-        """Return the numbers of active occupied and virtual orbitals, for each set of orbitals."""
+        """Return [(nocc, nvir)] of the unfrozen orbitals, with one pair for each spin in UHF."""
         spins = zip(np.atleast_2d(self._scf.mo_occ), np.atleast_2d(self.get_frozen_mask()))
         return [(np.sum(n[active] > 0), np.sum(n[active] == 0)) for n, active in spins]
 
     def _split(self, vector: np.ndarray) -> Arrays:
-        """Return a vector as PySCF's amplitudes (nocc, nvir): two for UHF, of norm² ½ for RHF."""
+        """Reshape a flat excitation vector X or Y into PySCF's amplitudes (nocc, nvir).
+
+        UHF gets an (alpha, beta) pair. For RHF they are scaled by √½, as PySCF normalises them.
+        """
         first, *second = self._shapes()
         if not second:
             return vector.reshape(first) * np.sqrt(0.5 if isinstance(self._scf, hf.RHF) else 1)
@@ -179,7 +186,11 @@ class SphereTDA(Response):
     """The Tamm-Dancoff approximation, A X = ω X. A negative root shows an unstable reference."""
 
     def _solve(self, x0: ArrayLike | None) -> tuple:
-        """Return (converged, ω, X, ()) for enough roots that `nstates` lie above the threshold."""
+        """Solve the Tamm-Dancoff equation A X = ω X, and return (converged, ω, X, ()).
+
+        X has one row for each root, and the empty tuple stands for Y. Enough of the lowest roots
+        are found that `nstates` lie above `positive_eig_threshold`. `x0` is an optional start.
+        """
         apply, diagonal = self.gen_vind(self._scf)
         dropped = 0
         while True:
@@ -200,7 +211,11 @@ class SphereTDHF(Response):
     """
 
     def _solve(self, x0: ArrayLike | None) -> tuple:
-        """Return (converged, ω, X, Y) for all roots but the zero modes, lowest first."""
+        """Solve the TDHF or TDDFT equations by dense diagonalisation; return (converged, ω, X, Y).
+
+        ω are all excitation energies but those of zero frequency, ascending. The amplitudes X and Y
+        have one row for each. `x0` is not used.
+        """
         flat = flat_curvature(self.mol)
         plus, minus = (self._square_root(matrix, flat) for matrix in self._sum_and_difference())
         # With A + B = P Pᵀ and A − B = M Mᵀ, the frequencies are the singular values of Mᵀ P.
@@ -214,7 +229,7 @@ class SphereTDHF(Response):
         return np.ones(len(kept), bool), energies[kept], xs, ys
 
     def _sum_and_difference(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return the dense matrices A + B and A − B."""
+        """Return A + B and A − B as dense arrays, for the linear-response matrices A and B."""
         # Casida's form, which Kohn-Sham has, would give the square of the matrix.
         is_squared = isinstance(self, tdscf.rks.CasidaTDDFT | tdscf.uks.CasidaTDDFT)
         whole = tdscf.uhf.TDHF if isinstance(self, tdscf.uhf.TDHF) else tdscf.rhf.TDHF
@@ -228,7 +243,11 @@ class SphereTDHF(Response):
 
     @staticmethod
     def _square_root(matrix: np.ndarray, flat: float) -> np.ndarray:
-        """Return P with P Pᵀ = matrix, without the directions whose eigenvalue is below `flat`."""
+        """Return P (n, rank) with P Pᵀ = matrix, for the orbital Hessian A + B or A − B.
+
+        Eigenvalues within ±`flat` count as zero and are left out. A lower one raises ValueError,
+        since the mean field is then unstable.
+        """
         curvatures, directions = np.linalg.eigh(matrix)
         if curvatures[0] < -flat:
             raise ValueError(

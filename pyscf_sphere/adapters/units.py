@@ -46,28 +46,32 @@ def copy_scaled(source: object, target: object, factor: float, *names: str) -> N
 
 @overrides(addons.frac_occ_, addons.dynamic_occ_)
 def with_scaled_tolerance(original: Callable, mf: hf.SCF, tol: float | None = None) -> hf.SCF:
-    """Call `frac_occ_` or `dynamic_occ_` with a default `tol` that follows a small energy scale."""
+    """Call PySCF's `frac_occ_` or `dynamic_occ_` with a degeneracy tolerance for this density.
+
+    By default `tol` is 1e-3 times the typical excitation energy, and at most PySCF's 1e-3 hartree.
+    """
     return original(mf, DEGENERATE * min(energy_scale(mf.mol), 1) if tol is None else tol)
 
 
 def mean_field_in(unit: float, mf: hf.SCF, *, fitted: bool = False) -> hf.SCF:
-    """Return a copy of a finished mean field whose Hamiltonian is H / unit.
+    """Return a copy of a finished mean field with its Hamiltonian and energies divided by `unit`.
 
-    Its repulsion is held in three-index factors if `fitted`, and otherwise in `_eri`.
+    This serves PySCF's solvers whose thresholds are fixed in hartree. The copy holds its repulsion
+    integrals as density-fitting factors if `fitted`, and otherwise in `_eri`.
     """
     hamiltonian.require_integrals(mf)
     is_fitted = bool(getattr(mf, "with_df", None))
     if fitted:
-        twin = mf.copy() if is_fitted else mf.density_fit()
-        size = twin.with_df.get_naoaux() * mf.mol.nao**2  # packed, and then joined
+        scaled = mf.copy() if is_fitted else mf.density_fit()
+        size = scaled.with_df.get_naoaux() * mf.mol.nao**2  # packed, and then joined
         mf._reserve(size, "The factors in another unit")
-        factors = np.vstack(list(twin.with_df.loop())) / np.sqrt(unit)
-        twin.with_df = twin.with_df.copy().set(_cderi=factors)
+        factors = np.vstack(list(scaled.with_df.loop())) / np.sqrt(unit)
+        scaled.with_df = scaled.with_df.copy().set(_cderi=factors)
     else:
-        twin = mf.undo_df() if is_fitted else mf.copy()
-        twin._update_state(integrals=CachedIntegrals(mf._eri / unit, mf.mol._stamp, given=True))
+        scaled = mf.undo_df() if is_fitted else mf.copy()
+        scaled._update_state(integrals=CachedIntegrals(mf._eri / unit, mf.mol._stamp, given=True))
     for name in "get_hcore", "energy_nuc", *hamiltonian.BUILDERS:
-        setattr(twin, name, divided(getattr(mf, name), unit))
-    copy_scaled(mf, twin, 1 / unit, "mo_energy", "e_tot")
-    twin._update_state(builders_verified=True)
-    return twin.set(direct=None)
+        setattr(scaled, name, divided(getattr(mf, name), unit))
+    copy_scaled(mf, scaled, 1 / unit, "mo_energy", "e_tot")
+    scaled._update_state(builders_verified=True)
+    return scaled.set(direct=None)
