@@ -21,7 +21,7 @@ Blocks = np.ndarray | Sequence[np.ndarray]
 
 @dataclass(frozen=True, eq=False)
 class Determinant:
-    """One Slater determinant, whose Γ is never stored.
+    """One Slater determinant, whose two-particle density matrix is never stored.
 
     Attributes:
         orbitals: The occupied orbitals (nao, count) of each spin.
@@ -32,18 +32,23 @@ class Determinant:
     mixes_spins: bool
 
     def densities(self) -> np.ndarray:
-        """Return the real part of γ over the basis functions, as (spin, nao, nao)."""
+        """Return the real part of each spin's one-particle density matrix, as (2, nao, nao)."""
         return np.array([(c @ c.conj().T).real for c in self.orbitals])
 
     def contract_pairs(self, operators: np.ndarray, spin: int, other: int) -> np.ndarray:
-        """Return Σ_pq O_kpq Γ_pqrs as (k, s, r), with p, q of `spin` and r, s of `other`."""
+        """Contract the determinant's two-particle density matrix with one-electron operators.
+
+        The result is Σ_pq O_kpq Γ_pqrs as (k, s, r), with Γ_pqrs = ⟨p† r† s q⟩ and O the
+        `operators` (k, p, q). The occupied orbitals p, q have `spin`, and r, s have `other`: 0 is
+        alpha and 1 beta.
+        """
         direct = np.einsum("kpp,sr->ksr", operators, np.eye(self.orbitals[other].shape[1]))
         return direct - operators if spin == other or self.mixes_spins else direct
 
 
 @dataclass(frozen=True, eq=False)
 class Correlated:
-    """A state that is given by its γ and Γ, each of which is computed only if it is needed.
+    """A state given by its one- and two-particle density matrices γ and Γ, computed on demand.
 
     Attributes:
         orbitals: The orbitals (nao, count) of each spin that the indices run over.
@@ -58,7 +63,7 @@ class Correlated:
     make_rdm2: Callable[[], Blocks]
 
     def densities(self) -> np.ndarray:
-        """Return the real part of γ over the basis functions, as (spin, nao, nao)."""
+        """Return the real part of each spin's one-particle density matrix, as (2, nao, nao)."""
         blocks = self.make_rdm1()
         if np.ndim(blocks[0]) == 1:
             blocks = [np.divide(blocks, 1 if self.mixes_spins else 2)] * 2
@@ -66,7 +71,11 @@ class Correlated:
 
     @cached_property
     def _pair_blocks(self) -> Blocks:
-        """Γ as (aa, ab, bb). A Γ that is summed over the spins is split as that of a singlet."""
+        """The two-particle density matrix over the orbitals, as its spin blocks (αα, αβ, ββ).
+
+        One that is summed over the spins is split as that of a singlet. For GHF all three blocks
+        are the whole matrix over spin orbitals.
+        """
         gamma = self.make_rdm2()
         if np.ndim(gamma[0]) == 4:
             return gamma
@@ -77,7 +86,12 @@ class Correlated:
         return parallel, whole / 2 - parallel, parallel
 
     def contract_pairs(self, operators: np.ndarray, spin: int, other: int) -> np.ndarray:
-        """Return Σ_pq O_kpq Γ_pqrs as (k, s, r), with p, q of `spin` and r, s of `other`."""
+        """Contract the state's two-particle density matrix with one-electron operators.
+
+        The result is Σ_pq O_kpq Γ_pqrs as (k, s, r), with Γ_pqrs = ⟨p† r† s q⟩ and O the
+        `operators` (k, p, q). The orbitals p, q have `spin`, and r, s have `other`: 0 is alpha and
+        1 beta.
+        """
         indices = "kpq,rspq->ksr" if spin > other else "kpq,pqrs->ksr"  # Γ^ba is Γ^ab transposed
         return np.einsum(indices, operators, self._pair_blocks[spin + other], optimize=True)
 
@@ -88,7 +102,11 @@ OrbitalState = Determinant | Correlated
 def over_orbitals(
     mo_coeff: Blocks, nao: int, make_rdm1: Callable[[], Blocks], make_rdm2: Callable[[], Blocks]
 ) -> Correlated:
-    """Return the state whose γ and Γ are over restricted, unrestricted or GHF orbitals."""
+    """Return a `Correlated` state from its orbitals and the makers of its density matrices.
+
+    `make_rdm1` and `make_rdm2` return the one- and two-particle matrices over `mo_coeff`, which may
+    be restricted, unrestricted or GHF orbitals. Neither is called here.
+    """
     if np.ndim(mo_coeff[0]) == 2:
         return Correlated(list(mo_coeff), False, make_rdm1, make_rdm2)
     components = np.reshape(mo_coeff, (-1, nao, len(mo_coeff[0])))
@@ -98,9 +116,10 @@ def over_orbitals(
 def pair_expectation(
     state: OrbitalState, operators_over: Callable[[np.ndarray], np.ndarray]
 ) -> np.ndarray:
-    """Return ⟨Σ_(i≠j) O_k(i) O_k(j)⟩ as (2, k), for pairs of parallel and of antiparallel spins.
+    """Return ⟨Σ_(i≠j) O_k(i) O_k(j)⟩, summed over electron pairs, for one-electron operators O_k.
 
-    `operators_over` maps orbitals (nao, count) to the one-electron operators (k, count, count).
+    The result is (2, k), for pairs of parallel and of antiparallel spins. `operators_over` maps
+    orbitals (nao, count) to the matrices of the operators over them, (k, count, count).
     """
     operators = [operators_over(c) for c in state.orbitals]
     result = np.zeros((2, len(operators[0])))
@@ -111,7 +130,11 @@ def pair_expectation(
 
 
 def pair_density_matrix(state: OrbitalState, chi: np.ndarray) -> np.ndarray:
-    """Return the D (nao, nao) with P(r0, r) = χ(r) D χ(r), summed over spins, from χ(r0) (nao,)."""
+    """Return the matrix (nao, nao) of the pair density P(r0, r), for one electron fixed at r0.
+
+    `chi` (nao,) holds the basis functions χ at r0. The result M gives P(r0, r) = Σ_ab χ_a(r) M_ab
+    χ_b(r), summed over both electrons' spins.
+    """
     matrix = np.zeros((len(chi), len(chi)))
     for spin, other in np.ndindex(2, 2):
         phi, c = chi @ state.orbitals[spin], state.orbitals[other]

@@ -176,7 +176,10 @@ def _analysis(mf: hf.SCF) -> Analysis:
 
 
 def _adds_only_a_field(mf: hf.SCF) -> bool:
-    """Return whether the user's `get_hcore` adds only a constant and a uniform field."""
+    """Return whether `mf.get_hcore()` is the molecule's plus a constant and a uniform field.
+
+    If so, the kinetic energy is known to be unchanged.
+    """
     mol, given = mf.mol, np.asarray(mf.get_hcore())
     if isinstance(mf, ghf.GHF):
         given = np.array([given[: mol.nao, : mol.nao], given[mol.nao :, mol.nao :]])
@@ -198,7 +201,11 @@ def _gap(mf: hf.SCF) -> float | None:
 
 
 def _populations(mf: hf.SCF, densities: np.ndarray) -> np.ndarray:
-    """Return the electrons of each spin on each site, (2, nsites), from γ (2, nao, nao)."""
+    """Return the number of electrons of each spin on each site, as (2, nsites).
+
+    `densities` are the alpha and beta density matrices (2, nao, nao). Gaussians get Mulliken's
+    populations. For any other basis the density is integrated over the region nearest to each site.
+    """
     hamiltonian, sites = mf.mol._hamiltonian, mf.mol.sites
     functions = hamiltonian.functions
     if isinstance(functions, Gaussians):

@@ -73,7 +73,7 @@ def pair_correlation(solver: Solver, angles: ArrayLike, *, spins: str | None = N
 
 
 def structure_factor(solver: Solver, lmax: int) -> np.ndarray:
-    """Return the static structure factor, S_l = ⟨Σ_ij P_l(cos θ_ij)⟩ / n.
+    """Return the static structure factor of n electrons, S_l = ⟨Σ_ij P_l(cos θ_ij)⟩ / n.
 
     P_l is Legendre's polynomial on the sphere, and in any D the Gegenbauer polynomial that is 1 at
     θ = 0. So S_0 = n, and S_l tends to 1. The degree l stands for the wave number l / R.

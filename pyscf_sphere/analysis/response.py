@@ -105,9 +105,9 @@ def response(mf: hf.SCF, l: int) -> Response:
 
 
 def _with_equal_spins_paired(mf: hf.SCF) -> hf.SCF:
-    """Return the mean field as a restricted one if both spins are alike, and else as unrestricted.
+    """Return the mean field as a restricted one if `mol.spin` is 0, and else as unrestricted.
 
-    Where they are alike, the triplets are thus left out. No potential reaches them.
+    The restricted form leaves out the triplet excitations, which no spin-free potential reaches.
     """
     if isinstance(mf, hf.KohnShamDFT):
         return mf.to_uks() if mf.mol.spin else mf.to_rks()
@@ -115,7 +115,11 @@ def _with_equal_spins_paired(mf: hf.SCF) -> hf.SCF:
 
 
 def _solve(mf: hf.SCF, shells: Shells, l: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the excitation energies of angular momentum l, and their strengths for P_l."""
+    """Solve the TDHF or TDDFT equations of closed shells for excitations of angular momentum l.
+
+    Return the excitation energies ω in hartree and the oscillator strengths 2ω |⟨0|P_l(cos θ)|k⟩|²,
+    both (nexcitations,). ValueError is raised if there are none, or the mean field is unstable.
+    """
     counts = mf.mol.nelec if mf.mol.spin else mf.mol.nelec[:1]
     occupation = 2 // len(counts)
     amplitudes, moments = _excitations(shells, counts, _legendre_matrix(shells, l, mf.max_memory))
@@ -138,7 +142,11 @@ def _solve(mf: hf.SCF, shells: Shells, l: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _legendre_matrix(shells: Shells, l: int, max_memory: float) -> np.ndarray:
-    """Return the matrix (nheld, nheld) of P_l(cos θ) between the held harmonics."""
+    """Return the matrix of the Legendre polynomial P_l(cos θ) between spherical harmonics.
+
+    Rows and columns run over those harmonics of `shells` that the basis contains. For D other than
+    2, P_l is the Gegenbauer polynomial that is 1 at θ = 0.
+    """
     harmonics = shells.harmonics
     if l > 2 * harmonics.lmax:  # no product of two harmonics has this degree
         return np.zeros((len(shells.degrees),) * 2)
@@ -152,10 +160,12 @@ def _legendre_matrix(shells: Shells, l: int, max_memory: float) -> np.ndarray:
 def _excitations(
     shells: Shells, counts: tuple[int, ...], potential: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the orthonormal excitations that a potential reaches, one for each pair of shells.
+    """Return the particle-hole excitations that a potential drives, and its moment along each.
 
-    They are amplitudes x_ai (nspins, nexcitations, nheld, nheld), with the potential's moment along
-    each (nexcitations,). `counts` are the occupied orbitals of each spin.
+    `potential` (norb, norb) is over the harmonics of `shells`, and `counts` are the occupied
+    orbitals of each spin. Each block of it between an empty and an occupied shell, unless zero,
+    gives one excitation. The amplitudes x_ai (nspins, nexcitations, norb, norb) are those blocks
+    normalised, and the moments (nexcitations,) are their norms.
     """
     degrees, found = shells.degrees, []
     for spin, count in enumerate(counts):
@@ -173,7 +183,12 @@ def _excitations(
 def _response_matrices(
     mf: hf.SCF, shells: Shells, amplitudes: np.ndarray, counts: tuple[int, ...]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return A and B between the excitations, or raise ValueError if those mix with others."""
+    """Return the linear-response matrices A and B of TDHF or TDDFT, between given excitations.
+
+    `amplitudes` (nspins, nexcitations, norb, norb) are orthonormal particle-hole excitations over
+    the harmonics of `shells`, and `counts` the occupied orbitals of each spin. ValueError is raised
+    if the Hamiltonian is not spherical, so that it couples these excitations to others.
+    """
     c, occupation = shells.orbitals, 2 // len(counts)
     filled = np.arange(c.shape[1]) < np.c_[list(counts)]
     fock = np.reshape(c.T @ mf.get_fock() @ c, (len(counts), 1, *amplitudes.shape[2:]))

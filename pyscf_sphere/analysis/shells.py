@@ -28,12 +28,15 @@ class Shells:
 
     @property
     def degrees(self) -> np.ndarray:
-        """The degree l of each held harmonic, as (nheld,)."""
+        """The angular momentum l of each spherical harmonic that the basis spans, as (count,)."""
         return self.harmonics.degrees[self.held]
 
 
 def fermi_degree(mol: SphereMole) -> float:
-    """Return the degree of the highest occupied shell, or raise ValueError for an open shell."""
+    """Return the angular momentum l of the highest shell of harmonics that the electrons fill.
+
+    ValueError is raised if either spin leaves a shell partly filled.
+    """
     antiperiodic = mol.boundary == "antiperiodic"
     degree, closing = 0.5 * antiperiodic, [0]
     while True:
@@ -50,7 +53,11 @@ def fermi_degree(mol: SphereMole) -> float:
 
 
 def shells_in_basis(mol: SphereMole, lmax: float) -> Shells:
-    """Return the shells up to `lmax` in the molecule's basis, which must hold each whole or not."""
+    """Return the spherical harmonics up to degree `lmax` that the molecule's basis spans.
+
+    The result has their coefficients in that basis. ValueError is raised if the basis spans only a
+    part of some shell.
+    """
     hamiltonian = mol._hamiltonian
     harmonics = Harmonics(mol.dim, lmax, mol.boundary == "antiperiodic")
     x = hamiltonian.orthogonaliser
@@ -68,7 +75,10 @@ def shells_in_basis(mol: SphereMole, lmax: float) -> Shells:
 
 
 def require_spherical(mf: hf.SCF, shells: Shells) -> None:
-    """Raise ValueError unless each spin fills the lowest shells, in no external potential."""
+    """Raise ValueError unless the mean field is a uniform gas of closed shells.
+
+    Each spin must fill the lowest shells of harmonics, and any external potential must be constant.
+    """
     mol, overlap = mf.mol, mf.mol._hamiltonian.overlap
     potential = mol._hamiltonian.potential()
     varying = potential - overlap * np.trace(potential) / np.trace(overlap)

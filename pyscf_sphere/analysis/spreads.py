@@ -15,7 +15,11 @@ ORBITAL_UPDATES, MIN_CYCLES = 20_000, 20  # the cycles times the orbitals, which
 
 
 def orbital_spreads(mol: SphereMole, occupied: Sequence[np.ndarray]) -> np.ndarray:
-    """Return √(⟨r²⟩ − ⟨r⟩²) in bohr of the Boys orbitals of each spin's orbitals (nao, count)."""
+    """Return the spread √(⟨r²⟩ − ⟨r⟩²) in bohr of each Foster-Boys localised orbital.
+
+    `occupied` holds the orbitals (nao, count) of each spin. They are localised spin by spin, and
+    the results are joined in one flat array.
+    """
     position, overlap = mol._hamiltonian.integrals.position(), mol._hamiltonian.overlap
     normalised = [c / np.sqrt(np.sum(c.conj() * (overlap @ c), axis=0)) for c in occupied if c.size]
     squares = np.concatenate([_squared_centroids(c.conj().T @ position @ c) for c in normalised])
@@ -23,7 +27,11 @@ def orbital_spreads(mol: SphereMole, occupied: Sequence[np.ndarray]) -> np.ndarr
 
 
 def _squared_centroids(position: np.ndarray) -> np.ndarray:
-    """Return |⟨r⟩|² (n,) of the orbitals that maximise its sum, from the matrices r (D+1, n, n)."""
+    """Localise n orbitals by Foster-Boys, and return the squared centroid |⟨r⟩|² of each, (n,).
+
+    `position` holds the matrices of r between the orbitals, (D+1, n, n). The number of iterations
+    is limited, so the result may fall short of the maximum.
+    """
     count, best = position.shape[1], -1.0
     # Start from the eigenvectors of r along a direction that tells the sites apart.
     direction = np.random.default_rng(0).normal(size=len(position))

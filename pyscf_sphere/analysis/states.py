@@ -26,10 +26,11 @@ def molecule_of(solver: lib.StreamObject) -> SphereMole:
 
 
 def states(solver: lib.StreamObject, *, for_pairs: bool) -> list[OrbitalState]:
-    """Return the state of each root of a finished solver.
+    """Return the orbitals and density matrices of each root of a finished solver.
 
-    `for_pairs` says that Γ will be used. A mean field must then have whole occupations, and the
-    matrices of MP2 are taken to first order.
+    `for_pairs` says that the two-particle density matrix will be used. A mean field must then have
+    whole occupations, and the matrices of MP2 are taken to first order. A solver that has not run,
+    has not converged or is out of date raises RuntimeError.
     """
     nao, name = molecule_of(solver).nao, type(solver).__name__
     if isinstance(solver, hf.SCF):
@@ -58,7 +59,11 @@ def states(solver: lib.StreamObject, *, for_pairs: bool) -> list[OrbitalState]:
 
 
 def determinant(mf: hf.SCF, *, for_pairs: bool = False) -> Determinant:
-    """Return the occupied orbitals of a mean field, after checking that they fit its molecule."""
+    """Return the occupied orbitals of each spin of a finished mean field, as a `Determinant`.
+
+    ValueError is raised if they do not fit the present molecule, or if the occupations are
+    fractional although `for_pairs` says that a pair density is wanted.
+    """
     if not isinstance(mf, hf.SCF):
         raise TypeError(f"Orbitals are those of a mean field, got {type(mf).__name__}")
     mol, is_ghf = molecule_of(mf), isinstance(mf, ghf.GHF)
@@ -86,21 +91,21 @@ def require_basis_overlap(mf: hf.SCF | None) -> None:
 
 
 def _first_order(make_rdm: Callable[[Blocks], Blocks], t2: Blocks) -> np.ndarray:
-    """Return a density matrix of MP2 to first order in the amplitudes t2.
+    """Return a density matrix of MP2, `make_rdm(t2)`, to first order in the amplitudes t2.
 
-    PySCF's Γ has only some of the terms of second order, and so the wrong number of pairs. It is
-    quadratic in t2, so a central difference gives the linear term exactly.
+    PySCF's two-particle matrix has only some of the terms of second order, and so the wrong number
+    of pairs. It is quadratic in t2, so a central difference gives the linear term exactly.
     """
 
     def scaled(k: float) -> np.ndarray:
-        """Return the matrix for the amplitudes k t2."""
+        """Return MP2's density matrix with its amplitudes t2 multiplied by k."""
         return np.asarray(make_rdm(k * t2 if isinstance(t2, np.ndarray) else [k * t for t in t2]))
 
     return scaled(0.5) - scaled(-0.5) + scaled(0)
 
 
 def _ci_state(solver: lib.StreamObject, vector: np.ndarray) -> Correlated:
-    """Return the state of one vector of CISD, full CI or selected CI."""
+    """Return the orbitals and density matrices of one vector of CISD, full CI or selected CI."""
     nao, mo = solver.mol.nao, getattr(solver, "mo_coeff", getattr(solver, "_mo", None))
     if mo is None:
         raise ValueError("This solver does not know its orbitals. Make it from a mean field.")
@@ -115,7 +120,10 @@ def _ci_state(solver: lib.StreamObject, vector: np.ndarray) -> Correlated:
 
 
 def _active_space_state(mc: lib.StreamObject, vector: np.ndarray) -> Correlated:
-    """Return the state of one vector of CASCI or CASSCF, over the core and the active orbitals."""
+    """Return the orbitals and density matrices of one CI vector of CASCI or CASSCF.
+
+    They run over the core and the active orbitals.
+    """
     cores, solver = np.broadcast_to(mc.ncore, 2), mc.fcisolver
     orbitals = np.broadcast_to(mc.mo_coeff, (2, *np.shape(mc.mo_coeff)[-2:]))
     solver = solver.undo_state_average() if hasattr(solver, "undo_state_average") else solver
@@ -123,7 +131,11 @@ def _active_space_state(mc: lib.StreamObject, vector: np.ndarray) -> Correlated:
     whole = [np.pad(d, (k, 0)) + np.diag(np.arange(k + mc.ncas) < k) for d, k in zip(active, cores)]
 
     def make_rdm2() -> list[np.ndarray]:
-        """Return Γ as the antisymmetrised product of γ, plus the cumulant of the active space."""
+        """Return the two-particle density matrix (αα, αβ, ββ) over core and active orbitals.
+
+        It is the antisymmetrised product of the one-particle matrices, plus the active space's
+        cumulant.
+        """
         return [
             _product(whole, s, t)
             + np.pad(gamma - _product(active, s, t), [(cores[k], 0) for k in (s, s, t, t)])
@@ -135,6 +147,10 @@ def _active_space_state(mc: lib.StreamObject, vector: np.ndarray) -> Correlated:
 
 
 def _product(dm: Blocks, spin: int, other: int) -> np.ndarray:
-    """Return the block of Γ that a determinant with the γ `dm` (alpha, beta) would have."""
+    """Return one spin block of the two-particle density matrix of uncorrelated electrons.
+
+    That is Γ_pqrs = γ_qp γ_sr, less the exchange term for equal spins, from the one-particle
+    matrices γ in `dm` (alpha, beta). p, q have `spin`, and r, s have `other`.
+    """
     direct = np.einsum("qp,sr->pqrs", dm[spin], dm[other])
     return direct - direct.transpose(0, 3, 2, 1) if spin == other else direct

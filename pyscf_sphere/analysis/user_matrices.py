@@ -10,7 +10,12 @@ RANKS = {"dm": 2, "dm2": 4}  # the number of indices of each argument
 
 
 def state_from_matrix(mf: hf.SCF, name: str, given: Blocks, ao_repr: bool | None) -> Correlated:
-    """Return the state that has the user's γ (`name` "dm") or Γ ("dm2"), and nothing else."""
+    """Check a density matrix that the user has given, and wrap it as a `Correlated` state.
+
+    `name` is "dm" for a one-particle matrix or "dm2" for a two-particle one; only that matrix of
+    the result may be used. It is over the basis functions if `ao_repr`, else over the orbitals of
+    `mf`.
+    """
     if not isinstance(mf, hf.SCF):
         raise TypeError(f"Pass your own {name} with a mean field, got {type(mf).__name__}")
     nao, rank = molecule_of(mf).nao, RANKS[name]
@@ -43,7 +48,11 @@ def has_spin_blocks(given: object, rank: int) -> bool:
 
 
 def _orbitals(mf: hf.SCF, is_split: bool) -> np.ndarray:
-    """Return the orbitals of `mf` that a matrix, whole or split by spin, runs over."""
+    """Return the MO coefficients of `mf` that index a user's density matrix.
+
+    `is_split` says that the matrix comes in spin blocks. ValueError is raised if that does not suit
+    the mean field: GHF takes no blocks, and UHF needs them unless one spin is empty.
+    """
     has_electrons, orbitals = [c.size > 0 for c in determinant(mf).orbitals], np.array(mf.mo_coeff)
     if isinstance(mf, ghf.GHF) and is_split:
         raise ValueError("Over the spin orbitals of GHF, expected one matrix, got spin blocks")

@@ -16,9 +16,10 @@ Solver: TypeAlias = lib.StreamObject | Level
 
 
 def sources(solver: Solver, *, for_pairs: bool) -> list[Source]:
-    """Return a `Source` for each state of a finished solver or a level.
+    """Return, for each root of a finished solver or for a level, an object that gives observables.
 
-    `for_pairs` says that a two-electron quantity is wanted, as in `states`.
+    `for_pairs` says that a two-electron quantity is wanted. A mean field must then have whole
+    occupations, and MP2 is taken to first order.
     """
     if isinstance(solver, Level):
         return [Multiplet(solver)]

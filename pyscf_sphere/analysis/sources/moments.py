@@ -13,13 +13,20 @@ from ..levels import System
 
 
 def pair_correlation(moments: np.ndarray, dim: int, n: float, angles: np.ndarray) -> np.ndarray:
-    """Return g at angles (count,), from all the moments M_0, M_1, … that are not zero."""
+    """Return the pair correlation function g(θ) of n electrons, at angles (count,) in radians.
+
+    It is summed from all the non-zero Legendre `moments` M_l = ⟨Σ_(i≠j) P_l(cos θ_ij)⟩, l = 0, 1,
+    ….
+    """
     degeneracies = area(dim) * zonal_peaks(dim, len(moments) - 1)
     return degeneracies * moments / n**2 @ zonal_polynomials(dim, len(moments) - 1, np.cos(angles))
 
 
 def structure_factor(moments: np.ndarray, n: float, lmax: int) -> np.ndarray:
-    """Return S_0 to S_lmax from M_0, M_1, …, where the moments that are not given are zero."""
+    """Return the static structure factor S_l = 1 + M_l / n of n electrons, for l = 0 to lmax.
+
+    The `moments` are M_l = ⟨Σ_(i≠j) P_l(cos θ_ij)⟩ from l = 0. Those that are not given are zero.
+    """
     return 1 + up_to_degree(moments, lmax) / n
 
 

@@ -23,7 +23,7 @@ ANGLES_AT_A_TIME = 4096  # for a picture, whose pixels each have an angle
 
 
 class MonteCarloState:
-    """The `Source` of a finished VMC or DMC. Every array that it returns has `.error`."""
+    """The observables of a finished VMC or DMC. Every array that it returns has `.error`."""
 
     def __init__(self, solver: MonteCarlo) -> None:
         """Take the solver's run, or raise RuntimeError if it has no samples."""
@@ -32,7 +32,7 @@ class MonteCarloState:
         self._L = getattr(solver, "L", None)
 
     def angular_momentum(self) -> float:
-        """Return the eigenvalue of L², if the trial function fixes it."""
+        """Return the eigenvalue of L², or raise if the trial function does not fix it."""
         if self._L is None or (self._model.dim > 2 and self._L and not isinstance(self._L, tuple)):
             raise NotImplementedError(
                 f"The trial function of this {self._solver._method} does not fix L², and Monte "
@@ -42,7 +42,11 @@ class MonteCarloState:
         return float(sum(l * (l + self._model.dim - 1 - 2 * k) for k, l in enumerate(rows)))
 
     def pair_correlation(self, angles: np.ndarray, spins: np.ndarray) -> ArrayWithError:
-        """Return g at angles (count,), with the weights `spins` for parallel and antiparallel."""
+        """Return the pair correlation function g(θ) and its errors, at angles (count,) in radians.
+
+        `spins` (2,) weights the pairs of parallel and of antiparallel spins. g is a smoothed
+        histogram of the sampled angles, and a further walk is made if the run has too few of them.
+        """
         model, sampling = self._model, self._sampling
         # The sum comes from the same samples as its parts, if they can be had, so that they add up.
         has_no_parts = spins[0] == spins[1] and spin_projection.why_unavailable(sampling.trial)
@@ -63,7 +67,10 @@ class MonteCarloState:
         return ArrayWithError(np.concatenate(found), np.maximum(errors, ROUNDING))
 
     def structure_factor(self, lmax: int) -> ArrayWithError:
-        """Return S_0 to S_lmax."""
+        """Return the static structure factor S_l for l = 0 to lmax, with its standard errors.
+
+        It comes from the histogram of the pair angles, for which a further walk may be made.
+        """
         model = self._model
         with self._averages("structure factor") as averages:
             pairs = averages.of_positions(
@@ -72,14 +79,18 @@ class MonteCarloState:
         return pair_angles.structure_factor(pairs, model.dim, model.electrons, lmax).as_array()
 
     def shell_occupations(self, lmax: int) -> ArrayWithError:
-        """Return the number of electrons in each of the first lmax + 1 shells."""
+        """Return the number of electrons in each of the first lmax + 1 shells of harmonics.
+
+        They have standard errors, and are sampled in a further walk when they are first asked for.
+        """
         with self._averages("shell occupations") as averages:
             return averages.shell_occupations(lmax).as_array()
 
     def density(self, points: np.ndarray, spins: np.ndarray) -> ArrayWithError:
-        """Return the density at the points, with the weights `spins` for alpha and beta.
+        """Return the sampled electron density (count,) and its errors, at unit vectors `points`.
 
-        That of a state with definite L is averaged over its multiplet, and so is uniform.
+        `spins` (2,) weights the alpha and the beta density. That of a state with definite L is
+        averaged over its multiplet, and so is uniform.
         """
         model, surface = self._model, self._surface()
         if self._L is not None:
@@ -93,7 +104,12 @@ class MonteCarloState:
         return density.density_at(coefficients.mapped(lambda c: scale @ c), kept, points)
 
     def pair_density(self, points: np.ndarray, fixed: np.ndarray) -> ArrayWithError:
-        """Return the mean density times g, which is the pair density averaged over orientations."""
+        """Return the density (count,) of the other electrons at `points`, when one is at `fixed`.
+
+        It is averaged over orientations: the mean density times the pair correlation function at
+        the angle between the two unit vectors. In an external potential it raises
+        NotImplementedError.
+        """
         if not self._model.isotropic:
             raise NotImplementedError(
                 "In an external potential, Monte Carlo has no pair density round a fixed point. "
@@ -104,13 +120,17 @@ class MonteCarloState:
         return ArrayWithError(mean_density * g, mean_density * g.error)
 
     def _molecules_spins_up(self) -> int:
-        """Return the molecule's electrons of spin up, if it names a member of the multiplet."""
+        """Return the number of spin-up electrons for which observables are to be reported.
+
+        That is the molecule's, if its S_z occurs in the sampled spin multiplet, and else the walk's
+        own.
+        """
         mol, model = self.system, self._model
         is_member = mol.nelectron == model.electrons and abs(mol.spin) <= abs(model.up - model.down)
         return mol.nelec[0] if is_member else model.up
 
     def _surface(self) -> float:
-        """Return the area of the molecule's sphere, if that is still the one that was sampled."""
+        """Return the sphere's area, or raise RuntimeError if the molecule changed since the run."""
         mol, model = self.system, self._model
         if (mol.dim, mol.nelectron, mol.radius) != (model.dim, model.electrons, model.radius):
             raise RuntimeError(
@@ -120,7 +140,11 @@ class MonteCarloState:
         return moments.surface(mol)
 
     def _density_series(self) -> tuple[Mean, int]:
-        """Return the density's coefficients (spin, harmonic), and the degree to cut them at."""
+        """Return the sampled density's expansion in spherical harmonics, and the degree to keep.
+
+        The coefficients are (spin, harmonic). Longer series are sampled until their last terms are
+        only noise; if the longest does not get there, a warning is given.
+        """
         with self._averages("density") as averages:
             for lmax in density.series_degrees(self._model.dim):
                 coefficients = averages.of_positions(density.DensityHarmonics(self._model.up, lmax))
@@ -136,9 +160,10 @@ class MonteCarloState:
 
     @contextlib.contextmanager
     def _averages(self, observable: str) -> Iterator[Averages]:
-        """Yield the run's averages, with threads and a progress line for any further sampling.
+        """Yield an `Averages`, which gives the run's expectation values and samples more if needed.
 
-        What is sampled is kept in the run and in its chkfile, so that it is sampled once.
+        Further sampling gets threads and a progress line that names `observable`. Its results are
+        kept in the run and in its chkfile, so that it is done once.
         """
         task, before = f"Sampling the {observable}", self._sampling.supplements
         with ThreadPoolExecutor(thread_count()) as threads, reporting(self._log, task):

@@ -30,13 +30,13 @@ PAIR_MATRIX_COPIES = 4, 9
 
 @dataclass(frozen=True, eq=False)
 class StateInOrbitals:
-    """The `Source` of a state that is given by orbitals and density matrices."""
+    """The observables of a state that is given by orbitals and density matrices."""
 
     system: SphereMole
     state: OrbitalState
 
     def angular_momentum(self) -> float:
-        """Return ⟨L²⟩ = ⟨Σ_i l_i²⟩ + ⟨Σ_(i≠j) l_i · l_j⟩."""
+        """Return the squared total angular momentum, ⟨L²⟩ = ⟨Σ_i l_i²⟩ + ⟨Σ_(i≠j) l_i · l_j⟩."""
         mol, hamiltonian = self.system, self.system._hamiltonian
         self._require_pair_matrix()
         rotations = generators(hamiltonian.functions, mol.max_memory)  # i times the components of l
@@ -44,17 +44,23 @@ class StateInOrbitals:
         return float(own - pair_expectation(self.state, lambda c: c.conj().T @ rotations @ c).sum())
 
     def pair_correlation(self, angles: np.ndarray, spins: np.ndarray) -> np.ndarray:
-        """Return g at angles (count,), with the weights `spins` for parallel and antiparallel."""
+        """Return the pair correlation function g(θ) at angles (count,) in radians.
+
+        `spins` (2,) weights the pairs of parallel and of antiparallel spins.
+        """
         pairs = spins @ self._pair_moments(None)
         return moments.pair_correlation(pairs, self.system.dim, self._electrons(), angles)
 
     def structure_factor(self, lmax: int) -> np.ndarray:
-        """Return S_0 to S_lmax."""
+        """Return the static structure factor S_l = ⟨Σ_ij P_l(cos θ_ij)⟩ / n, for l = 0 to lmax."""
         pairs = self._pair_moments(lmax).sum(axis=0)
         return moments.structure_factor(pairs, self._electrons(), lmax)
 
     def shell_occupations(self, lmax: int) -> np.ndarray:
-        """Return the trace of the one-particle density matrix over each of the first shells."""
+        """Return the number of electrons in each of the first lmax + 1 shells of harmonics.
+
+        Each is the trace of the one-particle density matrix over the harmonics of that degree.
+        """
         mol, basis = self.system, self.system._hamiltonian.functions
         top = min(lmax, basis.bandwidth())  # no function reaches as far as a product does
         harmonics = Harmonics(mol.dim, top + 0.5 * basis.antiperiodic, basis.antiperiodic)
@@ -66,11 +72,18 @@ class StateInOrbitals:
         )
 
     def density(self, points: np.ndarray, spins: np.ndarray) -> np.ndarray:
-        """Return the density at the points, with the weights `spins` for alpha and beta."""
+        """Return the electron density (count,) at the unit vectors `points` (count, D+1).
+
+        `spins` (2,) weights the alpha and the beta density.
+        """
         return _quadratic_form(self.system, np.tensordot(spins, self.state.densities(), 1), points)
 
     def pair_density(self, points: np.ndarray, fixed: np.ndarray) -> np.ndarray:
-        """Return P(r0, r) / ρ(r0) at the points r, for the unit vector r0 `fixed`."""
+        """Return the density (count,) of the other electrons at `points`, when one is at `fixed`.
+
+        That is the pair density P(r0, r) over the density ρ(r0), with r0 the unit vector `fixed`.
+        ValueError is raised if there is next to no density at r0.
+        """
         mol = self.system
         self._require_pair_matrix()
         pairs = pair_density_matrix(self.state, mol.eval_gto("GTOval", fixed[None])[0])
@@ -83,11 +96,19 @@ class StateInOrbitals:
         return _quadratic_form(mol, pairs / density, points)
 
     def _electrons(self) -> float:
-        """Return the number of electrons in the state, which a solver may set for itself."""
+        """Return the number of electrons as the integral of the density, tr(γ S).
+
+        γ is the one-particle density matrix and S the overlap. The result differs from the
+        molecule's `nelectron` if the solver was given another number.
+        """
         return float(np.sum(self.state.densities() * self.system._hamiltonian.overlap))
 
     def _pair_moments(self, lmax: int | None) -> np.ndarray:
-        """Return M_l for parallel and antiparallel spins, (2, l), up to lmax or to their end."""
+        """Return the Legendre moments of the pair density, M_l = ⟨Σ_(i≠j) P_l(cos θ_ij)⟩.
+
+        The result is (2, degrees), for parallel and antiparallel spins. It runs from l = 0 to the
+        last degree that the basis resolves, or to `lmax` if that is given and lower.
+        """
         dim, last = (
             self.system.dim,
             self.system._hamiltonian.functions.bandwidth(SMALLEST_MULTIPOLE),
@@ -99,7 +120,10 @@ class StateInOrbitals:
         return np.array([np.bincount(degrees, row) for row in products]) / zonal_peaks(dim, top)
 
     def _multipoles(self, lmax: int, orbitals: np.ndarray) -> np.ndarray:
-        """Return ⟨p|Y_lK|q⟩ for l ≤ lmax as (harmonic, p, q), from orbitals (nao, p) on a grid."""
+        """Return the matrices ⟨p|Y|q⟩ of all spherical harmonics Y up to degree lmax.
+
+        They are (harmonic, norb, norb) over `orbitals` (nao, norb), and are found by quadrature.
+        """
         mol, basis = self.system, self.system._hamiltonian.functions
         count, size = polynomials.count(mol.dim, lmax), orbitals.shape[1]
         words = orbitals.itemsize / 8  # 2 for complex orbitals
@@ -126,16 +150,27 @@ class StateInOrbitals:
             self._require(size, "The two-particle density matrix", "Use a smaller basis")
 
     def _require(self, doubles: float, purpose: str, remedy: str) -> None:
-        """Raise MemoryError if that many numbers would exceed the molecule's `max_memory`."""
+        """Raise MemoryError if `doubles` floats exceed both `max_memory` and `FREE_WORKSPACE`.
+
+        The latter is the memory that any calculation may take. The message names `purpose` and
+        `remedy`.
+        """
         if doubles * 8e-6 > FREE_WORKSPACE:
             require_memory(doubles, self.system.max_memory, purpose, remedy)
 
 
 def _quadratic_form(mol: SphereMole, matrix: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """Return Σ_ab χ_a(r) D_ab χ_b(r) at points (count, D+1), for a matrix D (nao, nao)."""
+    """Return the density Σ_ab χ_a(r) M_ab χ_b(r) of a `matrix` M (nao, nao), as (count,).
+
+    χ are the molecule's basis functions, and r the `points` (count, D+1).
+    """
 
     def contract(chi: np.ndarray) -> np.ndarray:
-        """Return the sum for χ (points, nao), over the functions that reach these points."""
+        """Return Σ_ab χ_a M_ab χ_b at each point, from basis values χ (points, nao).
+
+        M is the enclosing call's matrix. Functions that are negligible at all these points are
+        skipped.
+        """
         sizes = np.abs(chi)
         near = np.any(sizes > NEGLIGIBLE * sizes.max(axis=1, keepdims=True), axis=0)
         chi = chi[:, near]
@@ -147,7 +182,10 @@ def _quadratic_form(mol: SphereMole, matrix: np.ndarray, points: np.ndarray) -> 
 def in_blocks(
     mol: SphereMole, points: np.ndarray, contract: Callable[[np.ndarray], np.ndarray]
 ) -> np.ndarray:
-    """Return `contract` of the basis functions at points (count, D+1), a block at a time."""
+    """Return `contract(χ)` (count,) for the values χ of the basis at `points` (count, D+1).
+
+    To save memory, `contract` gets χ as (some points, nao), and its results are joined.
+    """
     size = max(1, BLOCK // mol.nao)
     blocks = (points[start : start + size] for start in range(0, len(points), size))
     return np.concatenate([np.zeros(0), *(contract(mol.eval_gto("GTOval", b)) for b in blocks)])

@@ -22,16 +22,22 @@ class Source(Protocol):
         """Return ⟨L²⟩, summed over all planes of rotation."""
 
     def pair_correlation(self, angles: np.ndarray, spins: np.ndarray) -> np.ndarray:
-        """Return g at angles (count,), with the weights `spins` for parallel and antiparallel."""
+        """Return the pair correlation function g(θ) at angles (count,) in radians.
+
+        `spins` (2,) weights the pairs of parallel and of antiparallel spins.
+        """
 
     def structure_factor(self, lmax: int) -> np.ndarray:
-        """Return S_0 to S_lmax."""
+        """Return the static structure factor S_l = ⟨Σ_ij P_l(cos θ_ij)⟩ / n, for l = 0 to lmax."""
 
     def shell_occupations(self, lmax: int) -> np.ndarray:
-        """Return the number of electrons in each of the first lmax + 1 shells."""
+        """Return the number of electrons in each of the first lmax + 1 shells of harmonics."""
 
     def density(self, points: np.ndarray, spins: np.ndarray) -> np.ndarray:
-        """Return the density at the points, with the weights `spins` for alpha and beta."""
+        """Return the electron density (count,) at the unit vectors `points` (count, D+1).
+
+        `spins` (2,) weights the alpha and the beta density.
+        """
 
     def pair_density(self, points: np.ndarray, fixed: np.ndarray) -> np.ndarray:
         """Return the density of the other electrons at the points, when one is at `fixed`."""
