@@ -43,7 +43,10 @@ def axes_or_new(ax: Axes | None, size: tuple[float, float]) -> Axes:
 
 
 def frame(ax: Axes | None, view: View, radius: float, unit: str) -> tuple[Axes, Patch]:
-    """Set up and label the Axes for a view, and return them with the outline of the sphere."""
+    """Set up Axes for a globe or a map of the sphere, and return them with its outline patch.
+
+    `radius` is in the unit of length named `unit`. If `ax` is None, a new figure is made.
+    """
     from matplotlib.patches import Ellipse
 
     ax = axes_or_new(ax, (6.8, 3.4) if isinstance(view, Map) else (4.8, 3.9))
@@ -102,7 +105,7 @@ def meridians_and_parallels(ax: Axes, view: Globe, radius: float) -> None:
 
 
 def _graticule(ax: Axes, radius: float) -> None:
-    """Draw a map's grid, with ticks for the longitudes on the equator and latitudes on the rim."""
+    """Draw the meridians and parallels of a Hammer map, with ticks of longitude and latitude."""
     # Labels at ±180° would touch their neighbours in a small panel.
     longitudes, latitudes = np.arange(-120, 121, 60), np.arange(-60, 61, 30)
     sweep = np.linspace(-np.pi, np.pi, 91)

@@ -121,7 +121,10 @@ def _labelled_rows(values: np.ndarray, label: str) -> list[tuple[str, np.ndarray
 
 
 def _points(ax: Axes | None, degrees: np.ndarray, values: np.ndarray, label: str) -> Axes:
-    """Draw values against their degrees as joined points, with error bars if they have `.error`."""
+    """Plot values against the angular momenta `degrees` as joined points, and return the Axes.
+
+    `values` is (count,), or (roots, count) for one curve each. Its `.error` gives error bars.
+    """
     ax = canvas.axes_or_new(ax, SIZE)
     for name, row in _labelled_rows(values, label):
         (line,) = ax.plot(degrees, np.asarray(row), "o-", ms=4, lw=1, label=name)
@@ -132,7 +135,7 @@ def _points(ax: Axes | None, degrees: np.ndarray, values: np.ndarray, label: str
 
 
 def _finished(ax: Axes, solver: Solver, title: str, xlabel: str, ylabel: str) -> Axes:
-    """Add the labels, the legend and a title that names the system, and bring y = 0 into view."""
+    """Add the axis labels, legend and title to a plot, bring y = 0 into view, and return `ax`."""
     system = system_of(solver)
     size = f"$r_s$ = {system.rs:.3g}" if isinstance(system, SphereMole) else f"$2Q$ = {system.flux}"
     ax.update_datalim([(ax.dataLim.x0, 0)])

@@ -191,7 +191,11 @@ def _draw(
     signed: bool = False,
     is_amplitude: bool = False,
 ) -> Axes:
-    """Draw the real part of a density or an amplitude, as a curve on the ring or as an image."""
+    """Plot the real part of `field`, a function of unit vectors, and return the Axes.
+
+    It is a curve on the ring, and otherwise an image of the sphere. `signed` asks for colours of
+    both signs, and `is_amplitude` for the unit of an orbital in place of that of a density.
+    """
     canvas.require_matplotlib(ax)
     unit = "bohr" if isinstance(mol, SphereMole) else "$l_B$"
     label = f"{symbol} / {unit}$^{{-{Fraction(mol.dim, 2 if is_amplitude else 1)}}}$"
@@ -205,7 +209,10 @@ def _draw(
 
 
 def _resolution(mol: System, view: View, given: int | None) -> int:
-    """Return the number of points across: the user's, or a few for each wave of the basis."""
+    """Return the number of pixels across an image, or of points along a curve on the ring.
+
+    It is `given`, after a check, or by default enough to resolve the sharpest basis function.
+    """
     if given is not None:
         return checks.integer(
             "resolution", given, 8, MAX_RING_POINTS if mol.dim == 1 else MAX_PIXELS

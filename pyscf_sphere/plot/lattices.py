@@ -142,7 +142,10 @@ def _sites(source: SphereMole | Lattice) -> np.ndarray:
 
 
 def _view(sites: np.ndarray, name: str, through: Places | None) -> View:
-    """Return the view for a picture of sites, which is oblique by default unless D = 2."""
+    """Return the projection, "globe" or "map" by `name`, for a picture of sites (nsites, D+1).
+
+    `through` orients it. By default a globe for D ≥ 3 is seen obliquely, so that no sites overlap.
+    """
     dim = sites.shape[1] - 1
     # Seen straight down an axis of symmetry, the near sites would hide the far ones.
     oblique = np.sqrt(np.arange(dim + 1) + 0.3) ** 3 if name == "globe" and dim != 2 else None
@@ -189,7 +192,11 @@ def _bonds(
 def _dots(
     ax: Axes, sites: np.ndarray, view: View, radius: float, values: np.ndarray, **scale: Any
 ) -> ScalarMappable:
-    """Draw the sites as dots coloured by `values` on matplotlib's `scale`; return the near ones."""
+    """Draw the sites as dots coloured by `values`, faint on the far side of the sphere.
+
+    `scale` holds matplotlib's cmap, vmin and vmax. The near side's scatter plot is returned, for
+    the colour bar.
+    """
     size = float(np.clip(9000 / len(sites), 6, 70)) / (2 if isinstance(view, Map) else 1)
     near, (x, y) = view.is_visible(sites), radius * view.to_page(sites).T
     ax.scatter(
@@ -225,9 +232,10 @@ def _arrows(ax: Axes, sites: np.ndarray, shifts: np.ndarray, view: View, radius:
 
 
 def _on_page(sites: np.ndarray, shifts: np.ndarray, view: View) -> np.ndarray:
-    """Return the images (nsites, 2) on the page of the tangent vectors `shifts`.
+    """Return the 2-D arrows (nsites, 2) that show tangent vectors `shifts` at `sites` in a view.
 
-    They are finite differences, forwards or backwards: whichever does not cross a map's edge.
+    Both are (nsites, D+1). The projection is differentiated by finite differences, forwards or
+    backwards: whichever does not cross a map's edge.
     """
     step, tails = 1e-4, view.to_page(sites)
     ahead, behind = ((view.to_page(sites + s * shifts) - tails) / s for s in (step, -step))

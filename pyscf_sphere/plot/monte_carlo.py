@@ -56,7 +56,10 @@ def monte_carlo(solver: MonteCarlo, axes: Sequence[Axes] | None = None) -> list[
 
 
 def _trace(ax: Axes, sampling: Sampling) -> None:
-    """Draw the energy of each batch against imaginary time, with a colour for each time step."""
+    """Plot a Monte Carlo run's energy, averaged in batches, against imaginary time.
+
+    Each population of walkers has a line, and each time step a colour.
+    """
     for k, step in enumerate(sampling.steps):
         lines = []
         for population in sampling.at(step):
@@ -96,7 +99,11 @@ def _fit(ax: Axes, sampling: Sampling) -> None:
 
 
 def _gap(ax: Axes, sampling: Sampling) -> None:
-    """Draw the gap that each lag of a release-node run gives, and the band of the value taken."""
+    """Plot a release-node run's energy gap above the nodeless state against projection time.
+
+    Each point is the decay rate of the fermionic signal over one interval. A band shows the
+    reported gap with its error, over the times that it was taken from.
+    """
     assert sampling.projector is not None
     (sector, result), step = sampling.ranking()[0], sampling.steps[0]
     lag_time = BLOCKS_PER_LAG * step.steps_per_block * step.time_step

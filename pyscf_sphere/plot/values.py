@@ -140,7 +140,11 @@ def orbital_values(
 
 
 def chosen_orbital(mf: hf.SCF, index: int, spin: str | None) -> tuple[np.ndarray, str | None]:
-    """Return the coefficients (nao,) of an orbital and its spin, which is None if restricted."""
+    """Return the coefficients (nao,) of the mean field's orbital `index`, and its spin's name.
+
+    The spin is `spin` if given, or else the majority spin of UHF or the larger component of a GHF
+    orbital. It is None for restricted orbitals.
+    """
     alpha, beta = determinant(mf).orbitals
     orbitals = np.asarray(mf.mo_coeff)
     index = checks.integer("index", index, 0, orbitals.shape[-1] - 1)
@@ -159,7 +163,11 @@ def chosen_orbital(mf: hf.SCF, index: int, spin: str | None) -> tuple[np.ndarray
 def one_source(
     solver: Solver, name: str = "dm", given: Blocks | None = None, ao_repr: bool | None = None
 ) -> Source:
-    """Return the state to evaluate: the user's matrix `name` if given, or else the solver's own."""
+    """Return the object that evaluates densities for a solver's one state, or a user's matrix.
+
+    `given` is the user's density matrix, of one particle if `name` is "dm" and of two if "dm2".
+    Without it, a solver that has several roots raises ValueError.
+    """
     if given is not None:
         state = state_from_matrix(solver, name, given, ao_repr)
         return StateInOrbitals(molecule_of(solver), state)
@@ -177,7 +185,10 @@ def sites_of(system: System) -> np.ndarray:
 def _at_points(
     system: System, points: ArrayLike, field: Callable[[np.ndarray], np.ndarray]
 ) -> np.ndarray:
-    """Return a function of unit vectors (count, D+1) at the user's directions (..., D+1)."""
+    """Evaluate `field` at the user's `points` (..., D+1), and return its values as (...,).
+
+    The points are checked and normalised, since `field` takes unit vectors (count, D+1).
+    """
     points = np.asarray(points, dtype=float)
     if points.shape[-1:] != (system.dim + 1,):
         raise ValueError(f"points must have the shape (..., {system.dim + 1}), got {points.shape}")

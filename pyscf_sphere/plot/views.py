@@ -1,4 +1,4 @@
-"""From the sphere to the page and back. The page is in units of R.
+"""Projections of the sphere to 2-D plot coordinates (the page), in units of R, and back.
 
 A view has three orthonormal axes (3, D+1): towards the reader, to the right, and up. For D ≥ 3
 they span the great 2-sphere that is shown.
@@ -30,16 +30,19 @@ class Globe:
     half_size = np.array([1.0, 1.0])
 
     def to_page(self, points: np.ndarray) -> np.ndarray:
-        """Return the page coordinates (..., 2) of unit vectors (..., D+1)."""
+        """Project unit vectors (..., D+1) orthographically to 2-D plot coordinates (..., 2)."""
         return points @ self.axes[1:].T
 
     def to_sphere(self, page: np.ndarray) -> np.ndarray:
-        """Return the unit vectors (..., D+1) on the near half at page coordinates (..., 2)."""
+        """Invert the orthographic projection: return unit vectors (..., D+1) on the near half.
+
+        `page` holds 2-D plot coordinates (..., 2), in units of the radius.
+        """
         front = np.sqrt(np.maximum(1 - np.sum(page**2, axis=-1, keepdims=True), 0))
         return np.concatenate([front, page], axis=-1) @ self.axes
 
     def is_visible(self, points: np.ndarray) -> np.ndarray:
-        """Return which unit vectors (..., D+1) lie on the near half or on its rim."""
+        """Return which unit vectors (..., D+1) lie on the hemisphere that faces the viewer."""
         return points @ self.axes[0] > -1e-9
 
 
@@ -54,12 +57,15 @@ class Map:
     half_size = np.sqrt([8.0, 2.0])
 
     def to_page(self, points: np.ndarray) -> np.ndarray:
-        """Return the page coordinates (..., 2) of unit vectors (..., D+1)."""
+        """Project unit vectors (..., D+1) to 2-D plot coordinates (..., 2) on a Hammer map."""
         front, right, up = np.moveaxis(points @ self.axes.T, -1, 0)
         return hammer(np.arctan2(right, front), np.arctan2(up, np.hypot(front, right)))
 
     def to_sphere(self, page: np.ndarray) -> np.ndarray:
-        """Return the unit vectors (..., D+1) at page coordinates (..., 2) inside the outline."""
+        """Invert Hammer's map projection: return the unit vectors (..., D+1) at points of the map.
+
+        `page` holds 2-D plot coordinates (..., 2) inside the outline, in units of the radius.
+        """
         x, y = np.moveaxis(page, -1, 0)
         z = np.sqrt(1 - (x / 4) ** 2 - (y / 2) ** 2)
         longitude, up = 2 * np.arctan2(z * x / 2, 2 * z**2 - 1), np.clip(z * y, -1, 1)
@@ -84,7 +90,10 @@ def hammer(longitude: float | np.ndarray, latitude: float | np.ndarray) -> np.nd
 
 
 def direction(name: str, place: Place, sites: np.ndarray) -> np.ndarray:
-    """Return the unit vector for the argument `name`: the index of a site, or a direction."""
+    """Return the unit vector (D+1,) of `place`: an index into `sites`, or any non-zero vector.
+
+    `name` is the user's argument, for the message if `place` is neither.
+    """
     if isinstance(place, numbers.Number):
         return sites[checks.integer(f"{name}: the index of a site", place, 0, len(sites) - 1)]
     vector = np.asarray(place)
@@ -100,7 +109,11 @@ def direction(name: str, place: Place, sites: np.ndarray) -> np.ndarray:
 def choose_view(
     sites: np.ndarray, name: str, through: Places | None, centre: Place | None = None
 ) -> View:
-    """Return the "globe" or "map" oriented by `through`, or if that is None by `centre`."""
+    """Return the projection of the sphere for a picture: a `Globe` or a `Map`, by `name`.
+
+    `through` lists site indices or directions: the first is in the centre and the second to its
+    right. If it is None, `centre` is in the centre, or else the 2-sphere has z up.
+    """
     kind = Map if checks.choice("view", name, VIEWS) == "map" else Globe
     dim = sites.shape[1] - 1
     if dim == 1:
@@ -121,7 +134,11 @@ def choose_view(
 
 
 def _axes(places: np.ndarray, sites: np.ndarray) -> np.ndarray:
-    """Return a view's axes (3, D+1) by Gram-Schmidt: from the places, then the nearest sites."""
+    """Return the orthonormal axes (3, D+1) of a picture: towards the viewer, right, and up.
+
+    They come by Gram-Schmidt from the unit vectors `places`, and then from the sites nearest to the
+    first. A place that adds no new direction raises ValueError.
+    """
     axes = np.zeros((0, sites.shape[1]))
     nearest = sites[np.argsort(-(sites @ places[0]).round(9), kind="stable")]
     for count, vector in enumerate([*places, *nearest, *np.eye(sites.shape[1])]):
@@ -138,7 +155,11 @@ def _axes(places: np.ndarray, sites: np.ndarray) -> np.ndarray:
 
 
 def pixels(view: View, across: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return which pixels (rows, across) lie inside or near the outline, and their unit vectors."""
+    """Return the mask (rows, across) of the pixels that show the sphere, and their unit vectors.
+
+    The image is `across` pixels wide, and the vectors are (pixels in the mask, D+1). The mask
+    reaches slightly past the outline, so that the edge is smooth.
+    """
     rows = round(across * view.half_size[1] / view.half_size[0])
     centres = [(2 * np.arange(count) + 1) / count - 1 for count in (across, rows)]
     disc = np.stack(np.meshgrid(*centres), axis=-1)
