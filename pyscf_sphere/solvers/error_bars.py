@@ -27,7 +27,10 @@ class ArrayWithError(np.ndarray):
         return array
 
     def _rearranged(self, method: str, *args: Any, **kwargs: Any) -> Any:
-        """Return the result of an ndarray method that only moves entries, with their errors."""
+        """Apply an ndarray method that only moves entries to both the values and their errors.
+
+        `method` is its name, such as "reshape". A scalar result is returned without an error.
+        """
         values = getattr(np.asarray(self), method)(*args, **kwargs)
         if not (isinstance(values, np.ndarray) and hasattr(self, "error")):
             return values
@@ -60,7 +63,11 @@ class ArrayWithError(np.ndarray):
         return ArrayWithError, (np.asarray(self), self.error)
 
     def _drop_error(self) -> None:
-        """Remove the errors, which no longer belong to the values, here and in a sliced parent."""
+        """Delete this array's `error` attribute, because its values were changed in place.
+
+        The errors are first set to NaN, so any array that shares their memory, such as the one this
+        was sliced from, keeps its `error` but has NaN at these entries.
+        """
         if hasattr(self, "error"):
             self.error[...] = np.nan  # slices share this memory, as they share the values'
             del self.error

@@ -31,12 +31,16 @@ LEAST_BLOCKS = 192  # of a supplementary walk: twelve batches for each populatio
 
 
 def standard_estimators(model: Model) -> list[Estimator]:
-    """Return the estimators that are cheap enough for every run to accumulate."""
+    """Return the estimators that every Monte Carlo run accumulates: the pair-angle histogram."""
     return [PairAngles(model.up)]
 
 
 def accumulated_mean(sampling: Sampling, name: str) -> Mean | None:
-    """Return the populations' mean at zero time step, or None if they have too few batches."""
+    """Return the mean of the estimator `name` over a run, extrapolated to zero time step.
+
+    Only the sums that the run has accumulated are used. The result is None if some time step has
+    too few batches for an error bar.
+    """
     by_step = [_series(sampling.at(step), name) for step in sampling.steps]
     if any(sum(len(series.weights) for series in found) < LEAST_BATCHES for found in by_step):
         return None
@@ -44,7 +48,11 @@ def accumulated_mean(sampling: Sampling, name: str) -> Mean | None:
 
 
 def stored_mean(sampling: Sampling, name: str) -> Mean | None:
-    """Return the best mean of an estimator that the run holds, or None. Nothing is sampled."""
+    """Return the best available mean of the estimator `name`, or None. Nothing is sampled.
+
+    It is the Monte Carlo run's own, unless that missed most of the run and a later walk was made
+    for this estimator.
+    """
     supplement = next((s for s in sampling.supplements if s.name == name), None)
     if supplement and 2 * _sample_count(sampling, name) < supplement.run_size:
         return supplement.mean
@@ -64,7 +72,12 @@ class Averages:
     runner: Runner
 
     def of_positions(self, estimator: Estimator) -> Mean:
-        """Return the pure expectation value of a function of the positions."""
+        """Return the expectation value of an estimator that depends on the electrons' positions.
+
+        For DMC it is the pure estimate, by forward walking, at zero time step. It comes from the
+        run's own sums if they have enough samples, and otherwise from a further walk, whose result
+        is kept.
+        """
         sampling, name = self.sampling, estimator.name
         if found := self._recent_supplement(name):
             return found
@@ -77,7 +90,10 @@ class Averages:
         return self._sample_positions([estimator, *lacking], self._least_size)[0]
 
     def complete(self, estimators: Sequence[Estimator]) -> None:
-        """Sample those functions of the positions that most of the run has missed."""
+        """Make a further walk for those estimators that most of the Monte Carlo run did not sample.
+
+        They must depend on the positions alone. Their means are kept in the run's `supplements`.
+        """
         size = _run_size(self.sampling)
         lacking = [
             estimator
@@ -92,9 +108,11 @@ class Averages:
             self._sample_positions(lacking, size)
 
     def shell_occupations(self, lmax: int) -> Mean:
-        """Return n_0 to n_lmax. For DMC they are 2 (mixed) − VMC, whose bias is of second order.
+        """Return the mean number of electrons in each shell l = 0 to lmax of spherical harmonics.
 
-        Forward walking cannot serve here, since the operator moves an electron.
+        They are sampled in a further walk, whose result is kept. Forward walking cannot serve,
+        since the operator moves an electron. So for DMC they are the extrapolated estimate 2
+        (mixed) − VMC, whose bias is of second order in the error of the trial function.
         """
         sampling = self.sampling
         estimator = ShellOccupations(sampling.trial, _lowest_state(sampling), lmax)
@@ -103,7 +121,11 @@ class Averages:
         fewest_walkers = min(len(population.walkers) for population in sampling.populations)
 
         def walk(starts: list[Population], lag: int) -> Mean:
-            """Return the mean along a walk from these populations, with f at this lag."""
+            """Return the mean shell occupations along a new walk from the populations `starts`.
+
+            With released nodes, `lag` is how many measurements back the walk is projected on the
+            state.
+            """
             stride = min(estimator.stride, fewest_walkers)
             size = max(_run_size(sampling), self._least_size)
             return self._walk(starts, [estimator], size, lambda: Measurements(0, lag, stride))[0]
@@ -114,9 +136,11 @@ class Averages:
         return self._keep(estimator.name, mean)
 
     def migrated_pair_angles(self) -> Mean | None:
-        """Return the histogram of all pairs from a run of format 1, if it has enough samples.
+        """Return the histogram of the angles of all electron pairs, for a run from an old chkfile.
 
-        That format had no forward walking, so for DMC the result is 2 (mixed) − VMC.
+        That is file format 1, which had no forward walking, so for DMC the result is 2 (mixed) −
+        VMC, with a further VMC walk. It is None if the run has no such histogram, or too few
+        samples in it.
         """
         sampling, size = self.sampling, _run_size(self.sampling)
         if found := self._recent_supplement(MIXED_HISTOGRAM):
@@ -139,24 +163,31 @@ class Averages:
 
     @property
     def _least_size(self) -> int:
-        """The configurations that give a useful precision, however good the trial function is."""
+        """The fewest configurations to average over: enough for `LEAST_PAIRS` electron pairs."""
         return math.ceil(LEAST_PAIRS / max(math.comb(self.sampling.trial.model.electrons, 2), 1))
 
     def _recent_supplement(self, name: str) -> Mean | None:
-        """Return the result of a supplementary walk, unless the run has grown since."""
+        """Return the mean of the estimator `name` from an earlier extra walk, if still current.
+
+        The result is None if there was no such walk, or the main run has been extended since.
+        """
         key = name, _run_size(self.sampling)
         return next(
             (s.mean for s in self.sampling.supplements if (s.name, s.run_size) == key), None
         )
 
     def _keep(self, name: str, mean: Mean) -> Mean:
-        """Add the result of a supplementary walk to the run, and return it."""
+        """Store in the run, and return, the mean of the estimator `name` from an extra walk."""
         others = [supplement for supplement in self.sampling.supplements if supplement.name != name]
         self.sampling.supplements = [*others, Supplement(name, _run_size(self.sampling), mean)]
         return mean
 
     def _sample_positions(self, estimators: list[Estimator], least_size: int) -> list[Mean]:
-        """Return and keep the means of functions of the positions, from a supplementary walk."""
+        """Sample estimators of the positions in an extra walk; store and return their means.
+
+        The walk is as long as the main run, and has at least about `least_size` configurations. For
+        DMC it uses forward walking.
+        """
         sampling = self.sampling
         if sampling.projector:  # the state is projected out on either side of the ancestor
             lag = min(sampling.window[0], (len(sampling.populations[0].projections[0]) - 1) // 2)
@@ -174,9 +205,11 @@ class Averages:
         size: int,
         measurements: Callable[[], Measurements],
     ) -> list[Mean]:
-        """Return the estimators' means over about `size` configurations of a new walk.
+        """Run a new Monte Carlo walk of about `size` configurations; return the estimators' means.
 
-        It has one population for each of `starts`, with the same step and copies of its walkers.
+        It has one population for each of `starts`, with the same time step and copies of its
+        walkers. `measurements` makes each one's recorder of samples. The means are at zero time
+        step.
         """
         sampling, walkers = self.sampling, sum(len(population.walkers) for population in starts)
         blocks = max(LEAST_BLOCKS, *(population.blocks for population in starts))
@@ -201,7 +234,7 @@ class Averages:
 
 
 def _series(populations: list[Population], name: str) -> list[Series]:
-    """Return the sums of an estimator in those of the populations that have any."""
+    """Return the batch sums of the estimator `name`, from each walker population that has them."""
     found = (p.measurements.find(name) for p in populations if p.measurements)
     return [series for series in found if series]
 
@@ -216,12 +249,16 @@ def _sample_count(sampling: Sampling, name: str) -> int:
 
 
 def _run_size(sampling: Sampling) -> int:
-    """Return the number of configurations at all the measurements of a run."""
+    """Return the size of a Monte Carlo run: its walkers times the measurements made on them."""
     return sum(max(p.blocks, 0) // BLOCKS_PER_LAG * len(p.walkers) for p in sampling.populations)
 
 
 def _lowest_state(sampling: Sampling) -> Projector | None:
-    """Return the projector on the one state whose energy a run with released nodes reports."""
+    """Return the projector on the lowest fermionic state of a release-node run, or else None.
+
+    Of the run's antisymmetric functions it keeps the one combination that decays most slowly, in
+    the symmetry sector whose energy is reported.
+    """
     if sampling.projector is None:
         return None
     index = sampling.ranking()[0][0]

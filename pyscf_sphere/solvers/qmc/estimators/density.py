@@ -26,7 +26,7 @@ TAIL_FACTOR = 2
 
 @dataclass(frozen=True)
 class DensityHarmonics:
-    """The `Estimator` of Σ_i Y_lK(x_i) over the electrons of each spin, for l ≤ lmax.
+    """The estimator of the density's coefficients Σ_i Y(x_i), for harmonics Y up to degree lmax.
 
     Attributes:
         up: The number of electrons with spin up.
@@ -38,11 +38,15 @@ class DensityHarmonics:
 
     @property
     def name(self) -> str:
-        """The key of its sums."""
+        """The key under which a Monte Carlo run stores this estimator's sums."""
         return f"density up to degree {self.lmax}"
 
     def weighted_sum(self, samples: Samples) -> np.ndarray:
-        """Return the weighted sums as (spin, harmonic)."""
+        """Return Σ weight × Σ_i Y(x_i) over the samples, as (spin, harmonic).
+
+        Y runs over the spherical harmonics up to degree `lmax`, and x_i over the electrons of one
+        spin. The means are the coefficients of that spin's density.
+        """
         _, n, coordinates = samples.points.shape
         sums = np.zeros((2, polynomials.count(coordinates - 1, self.lmax)))
         is_spin = np.array([np.arange(n) < self.up, np.arange(n) >= self.up])
@@ -53,7 +57,7 @@ class DensityHarmonics:
 
 
 def series_degrees(dim: int) -> list[int]:
-    """Return the lmax of each series that is tried in turn, until one resolves the density."""
+    """Return the rising values of lmax at which to try expanding a sampled density in harmonics."""
     return [
         max(l for l in range(highest + 1) if polynomials.count(dim, l) <= size)
         for size, highest in SERIES
@@ -61,7 +65,10 @@ def series_degrees(dim: int) -> list[int]:
 
 
 def last_significant_degree(coefficients: Mean, dim: int, lmax: int) -> int:
-    """Return the highest degree whose coefficients (spin, harmonic) stand out from their noise."""
+    """Return the highest degree l at which a sampled density stands out from its noise, or 0.
+
+    `coefficients` (spin, harmonic) are its expansion in spherical harmonics up to degree lmax.
+    """
     degrees = polynomials.degrees(dim, lmax)
     for l in range(lmax, 0, -1):
         shell = coefficients.deviations[..., degrees == l].reshape(len(coefficients.deviations), -1)
@@ -73,14 +80,18 @@ def last_significant_degree(coefficients: Mean, dim: int, lmax: int) -> int:
 
 
 def cut_after(last_significant: int) -> int:
-    """Return the degree at which a series is cut: half as far again as its signal reaches."""
+    """Return the degree at which to truncate a sampled density's expansion in harmonics.
+
+    It is half as far again as the last degree that stands out from the noise, plus 2.
+    """
     return last_significant + last_significant // 2 + 2
 
 
 def density_at(coefficients: Mean, kept: int, points: np.ndarray) -> ArrayWithError:
-    """Return the series with these coefficients (harmonic,) up to the degree `kept`, at points.
+    """Return a sampled density (count,) with its errors, at unit vectors `points` (count, D+1).
 
-    The points are unit vectors (count, D+1).
+    It is the sum of spherical harmonics with these `coefficients` (harmonic,) up to the degree
+    `kept`. The errors include an estimate of the terms that are left out.
     """
     degrees = polynomials.degrees(points.shape[1] - 1, kept)
     in_last_third = 3 * degrees > 2 * kept
@@ -96,6 +107,9 @@ def density_at(coefficients: Mean, kept: int, points: np.ndarray) -> ArrayWithEr
 
 
 def _partial_sum(coefficients: Mean, harmonics: np.ndarray, is_used: np.ndarray) -> Mean:
-    """Return Σ c_K Y_K over the harmonics (harmonic, points) that the mask selects."""
+    """Return Σ_K c_K Y_K at each point, over the harmonics K that the mask `is_used` selects.
+
+    c are the sampled `coefficients`, and Y the values of the `harmonics`, as (K, points).
+    """
     used = np.flatnonzero(is_used)
     return coefficients.mapped(lambda c: c[..., used] @ harmonics[used])

@@ -30,7 +30,11 @@ class Mean:
         return np.sqrt(np.sum(self.deviations**2, axis=0) + (ROUNDING * self.value) ** 2)
 
     def mapped(self, linear: Callable[[np.ndarray], np.ndarray]) -> "Mean":
-        """Return the mean of a linear function, which must act on trailing axes only."""
+        """Return a linear function of this Monte Carlo mean, with its errors propagated.
+
+        `linear` must act on the trailing axes only, since it is applied to each batch's deviation
+        too.
+        """
         return Mean(linear(self.value), linear(self.deviations))
 
     def as_array(self) -> ArrayWithError:
@@ -39,7 +43,10 @@ class Mean:
 
 
 def mean_of_series(series: Sequence[Series]) -> Mean:
-    """Return the weighted mean over the batches of independent populations."""
+    """Return an estimator's weighted mean and error, from its batch sums in each population.
+
+    All the batches are taken to be statistically independent.
+    """
     weights, sums = (np.concatenate(part) for part in zip(*((s.weights, s.sums) for s in series)))
     value, count = np.asarray(sums.sum(axis=0) / weights.sum()), len(weights)
     residuals = sums - np.multiply.outer(weights, value)

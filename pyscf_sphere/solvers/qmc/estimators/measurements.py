@@ -42,7 +42,11 @@ class Series:
     sums: np.ndarray
 
     def add(self, weight: float, value: np.ndarray) -> None:
-        """Add a group to the last batch. When the batches are too many, neighbours merge."""
+        """Add the total `weight` and the weighted sum `value` of some samples to the batch sums.
+
+        They join the last batch, or start a new one if it is full. At `MAX_BATCHES` full batches,
+        neighbours merge in pairs, so that the batches double in length.
+        """
         batch_length = 1 << (self.groups // MAX_BATCHES).bit_length()
         if len(self.sums) == MAX_BATCHES and self.groups == batch_length * MAX_BATCHES // 2:
             self.weights, self.sums = (a[::2] + a[1::2] for a in (self.weights, self.sums))
@@ -77,12 +81,23 @@ class Measurements:
     series: list[Series] = field(default_factory=list)
 
     def follow(self, points: np.ndarray, ancestors: np.ndarray) -> None:
-        """Add the walkers' positions to the history, given the indices of their ancestors."""
+        """Record the walkers' positions (walkers, n, D+1), for forward walking.
+
+        `ancestors` (walkers,) gives the index of each walker's ancestor at the previous
+        measurement. The older positions are reordered by it, and those beyond `position_lag` are
+        dropped.
+        """
         older = self.history[: self.position_lag]
         self.history = [points.copy(), *(positions[ancestors] for positions in older)]
 
     def record(self, weight: float, projections: np.ndarray) -> None:
-        """Take samples with a population's weight and its walkers' f, as (lag, walker, M)."""
+        """Queue the positions of the walkers' ancestors as weighted samples for the estimators.
+
+        A sample's weight is the population's `weight` times Σ_M f_M(now) f_M(`projection_lag` ago).
+        `projections` (lag, walker, M) holds these antisymmetric functions f of a release-node run,
+        and 1 in any other. One walker in `stride` is taken, and none until the history reaches
+        `position_lag`.
+        """
         if len(self.history) <= self.position_lag:
             return
         # Resampling keeps the order of the walkers, so a fixed choice of them would be biased.
@@ -93,9 +108,10 @@ class Measurements:
         self.recorded += 1
 
     def accumulate(self, estimators: Sequence[Estimator]) -> None:
-        """Add each whole group of pending samples to the sums of the estimators.
+        """Evaluate the estimators on the queued samples, and add the results to their batch sums.
 
-        The groups do not depend on where the walk paused, so neither do the rounding errors.
+        Only whole groups of `GROUP` measurements are taken. The groups do not depend on where the
+        walk paused, so neither do the rounding errors.
         """
         while len(self.pending) >= GROUP:
             group, self.pending = self.pending[:GROUP], self.pending[GROUP:]

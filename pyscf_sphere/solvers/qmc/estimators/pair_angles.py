@@ -39,11 +39,14 @@ class PairAngles:
 
     @property
     def name(self) -> str:
-        """The key of its sums."""
+        """The key under which a Monte Carlo run stores this estimator's sums."""
         return f"pair angles in {self.bins} bins, {self.up} spins up"
 
     def weighted_sum(self, samples: Samples) -> np.ndarray:
-        """Return the weighted histograms (2, bins) of parallel and of antiparallel pairs."""
+        """Return the weighted histograms (2, bins) of the angles between electrons, from 0 to π.
+
+        The rows count the pairs of parallel and of antiparallel spins, each pair once.
+        """
         n, counts = samples.points.shape[1], np.zeros(2 * self.bins)
         i, j = np.nonzero(np.tri(n, k=-1, dtype=bool))
         offsets = self.bins * ((i < self.up) != (j < self.up))
@@ -56,12 +59,16 @@ class PairAngles:
 
 
 def bins_for(lmax: int) -> int:
-    """Return the number of bins that resolves the structure factor up to this degree."""
+    """Return how many bins the pair-angle histogram needs for a structure factor up to lmax."""
     return BINS * max(1, math.ceil(BINS_PER_DEGREE * lmax / BINS))
 
 
 def structure_factor(histogram: Mean, dim: int, electrons: int, lmax: int) -> Mean:
-    """Return S_0 to S_lmax from the mean of `PairAngles`."""
+    """Return the static structure factor S_l = 1 + (2/n) ⟨Σ_(i<j) P_l(cos θ_ij)⟩, l = 0 to lmax.
+
+    `histogram` (2, bins) is the mean number of pairs of the n `electrons` in each bin of the angle
+    θ.
+    """
     # Each bin's midpoint value is lowered by h² P″ / 24 (Sheppard's correction for a bin width h).
     angles = np.linspace(0, np.pi, 2 * histogram.value.shape[-1] + 1)
     p = zonal_polynomials(dim, lmax, np.cos(angles))
@@ -71,9 +78,11 @@ def structure_factor(histogram: Mean, dim: int, electrons: int, lmax: int) -> Me
 
 
 def pair_correlation(histogram: Mean, dim: int, electrons: int, has_nodes: bool) -> Mean:
-    """Return g of parallel and antiparallel spins at the middle of each bin, as (2, bins).
+    """Return the pair correlation function g(θ) at the middle of each bin, as (2, bins).
 
-    `has_nodes` says that parallel spins never meet, so that their g has no cusp.
+    `histogram` (2, bins) is the mean number of pairs of parallel and of antiparallel spins in each
+    bin of θ. It is smoothed by a cosine series that stops at the noise. `has_nodes` says that
+    parallel spins never meet, so that their g has no cusp.
     """
     smoothing = []
     for spins, has_cusp in enumerate([not has_nodes, True]):
@@ -87,18 +96,24 @@ def pair_correlation(histogram: Mean, dim: int, electrons: int, has_nodes: bool)
 
 
 def interpolated(g: Mean, angles: np.ndarray) -> Mean:
-    """Return g at any angles (count,), from its values (bins,) at the middles of the bins."""
+    """Return the pair correlation function at any angles (count,), by a cubic spline.
+
+    `g` (bins,) holds its values at the middles of equal bins from 0 to π.
+    """
     middles = _middles(len(g.value))
     return g.mapped(lambda values: scipy.interpolate.CubicSpline(middles, values, -1)(angles))
 
 
 def _middles(bins: int) -> np.ndarray:
-    """Return the angle at the middle of each bin."""
+    """Return the midpoints of `bins` equal bins of the angle from 0 to π."""
     return np.pi * (np.arange(bins) + 0.5) / bins
 
 
 def _series_length(moments: Mean) -> int:
-    """Return how many terms of an expansion to keep: the significant ones, and a margin."""
+    """Return how many terms to keep of a series whose coefficients `moments` have errors.
+
+    They reach to the last one that stands out from the noise and is not isolated, plus a margin.
+    """
     last = 0
     for k in np.flatnonzero(np.abs(moments.value) > SIGNIFICANT * moments.error):
         last = int(k) if k <= 2 * last + LONGEST_GAP else last
@@ -106,9 +121,10 @@ def _series_length(moments: Mean) -> int:
 
 
 def _orthonormal_functions(dim: int, bins: int, has_cusp: bool) -> np.ndarray:
-    """Return 1, cos θ, cos 2θ, … as (k, bin), made orthonormal over the sphere.
+    """Return 1, cos θ, cos 2θ, … orthonormalised over the sphere, as (function, bin).
 
-    With a cusp, the chord sin(θ/2) comes second.
+    They are tabulated at the middles of equal bins from 0 to π, for smoothing the pair correlation
+    function. With `has_cusp`, sin(θ/2) comes second.
     """
     middles, edges = _middles(bins), np.linspace(0, np.pi, bins + 1)
     caps = scipy.special.betainc(dim / 2, dim / 2, np.sin(edges[: bins // 2 + 1] / 2) ** 2)

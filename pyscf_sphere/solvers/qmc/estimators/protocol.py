@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-WORKSPACE = 2_000_000  # numbers that an estimator holds at a time: 16 MB
+WORKSPACE = 2_000_000  # floats that an estimator holds at a time: 16 MB
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,12 +25,15 @@ class Samples:
     ancestor_factors: np.ndarray
 
     def random_numbers(self) -> np.random.Generator:
-        """Return a generator that the samples seed, so that the workers' order has no effect."""
+        """Return a random generator seeded by the first sampled position, for reproducibility."""
         return np.random.default_rng(self.points[0, 0].view(np.uint64))
 
-    def split(self, numbers_each: int) -> Iterator["Samples"]:
-        """Yield the samples in parts that fit the workspace, if each needs that many numbers."""
-        size = max(1, WORKSPACE // numbers_each)
+    def split(self, floats_each: int) -> Iterator["Samples"]:
+        """Yield the samples in parts small enough for an estimator's memory, `WORKSPACE` floats.
+
+        `floats_each` is how many floats the estimator needs for one configuration.
+        """
+        size = max(1, WORKSPACE // floats_each)
         for part in (slice(start, start + size) for start in range(0, len(self.points), size)):
             yield Samples(self.points[part], self.weights[part], self.ancestor_factors[part])
 
@@ -50,7 +53,10 @@ class Estimator(Protocol):
 
     @property
     def name(self) -> str:
-        """The key under which its sums are stored. It differs whenever the quantity does."""
+        """The key under which a run stores this estimator's sums, distinct for each quantity."""
 
     def weighted_sum(self, samples: Samples) -> np.ndarray:
-        """Return Σ weight × O over the samples, as real numbers in a shape that never changes."""
+        """Return Σ weight × observable over the sampled configurations, as a real array.
+
+        Its shape must be the same at every call.
+        """

@@ -1,14 +1,15 @@
-"""The ratios ψ(x_i → x′) / ψ, when one electron at a time is moved to a probe point x′.
+"""The ratios ψ(x_i → x′) / ψ, when one electron at a time is moved to a destination x′.
 
 Moving electron i replaces one row of each Slater matrix A_ia = φ_a(x_i) of its spin, so that
 
     D(x_i → x′) / D = Σ_a φ_a(x′) (A⁻¹)_ai
 
 (Ceperley, Chester and Kalos, Phys. Rev. B 16, 3081 (1977)). In the Jastrow factor only the terms
-that hold electron i change. All n ratios of a probe then cost less than one evaluation of ψ.
+that hold electron i change. All n ratios of a destination then cost less than one evaluation of ψ.
 `by_evaluation` is the plain reference, and serves for a factor of the user's own.
 
-Points are (walkers, n, D+1), probes are (walkers, probes, D+1), and ratios (walkers, n, probes).
+Points are (walkers, n, D+1), destinations are (walkers, destinations, D+1), and ratios are
+(walkers, n, destinations).
 """
 
 import numpy as np
@@ -25,53 +26,73 @@ from ..walk.model import Model
 from ..walk.trial import Trial
 from .protocol import Samples
 
-# Rough costs for one probe, in evaluations of ψ by the C kernel.
+# Rough costs for one destination, in evaluations of ψ by the C kernel.
 PROJECTOR_COST = 10  # for each electron
 UPDATE_COST = 5  # over the number of electrons
 STRING_COST = 0.05  # for each distinct determinant of a CI expansion, which the kernel shares out
 
 
 def weighted_ratios(
-    trial: Trial, projector: Projector | None, samples: Samples, probes: np.ndarray
+    trial: Trial, projector: Projector | None, samples: Samples, destinations: np.ndarray
 ) -> np.ndarray:
-    """Return each sample's weight times ψ(x_i → x′) / ψ.
+    """Return each sample's weight times ψ(x_i → x′) / ψ, as (walkers, n, destinations).
 
-    With released nodes, ψ includes the factor Σ_M f_M(ancestor) f_M(x).
+    That is the ratio of the wave function after and before electron i alone is moved to x′, one of
+    the `destinations` (walkers, destinations, D+1). It gives the one-body density matrix. With
+    released nodes, ψ is the trial function times the `projector` on the fermionic state.
     """
-    ratios = (by_update if _is_updated(trial) else by_evaluation)(trial, samples.points, probes)
+    ratios = (by_update if _prefers_update(trial) else by_evaluation)(
+        trial, samples.points, destinations
+    )
     if projector is None:
         return samples.weights[:, None, None] * ratios
-    projections = projector(_moved(samples.points, probes))[0].reshape(*ratios.shape, -1)
+    projections = projector(_moved(samples.points, destinations))[0].reshape(*ratios.shape, -1)
     return np.einsum("wipm,wm->wip", projections, samples.ancestor_factors) * ratios
 
 
-def cost_per_probe(trial: Trial, projector: Projector | None) -> float:
-    """Return about how many evaluations of ψ it costs to move each electron to one probe."""
+def cost_per_destination(trial: Trial, projector: Projector | None) -> float:
+    """Estimate the time for the n wave-function ratios of moving each electron to one point.
+
+    The unit is one evaluation of the trial function.
+    """
     n = trial.model.electrons
     return n * PROJECTOR_COST if projector else min(n, _update_cost(trial))
 
 
-def numbers_per_probe(trial: Trial, projector: Projector | None) -> int:
-    """Return about how many numbers `weighted_ratios` holds for one walker and one probe."""
+def floats_per_destination(trial: Trial, projector: Projector | None) -> int:
+    """Estimate the memory of `weighted_ratios` in floats, for one walker and one destination.
+
+    A destination is a point to which each electron in turn is moved.
+    """
     n, coordinates = trial.model.electrons, trial.model.dim + 1
-    if projector or not _is_updated(trial):
+    if projector or not _prefers_update(trial):
         return 4 * n * n * coordinates
     return 2 * n * (coordinates + _determinant_count(trial)) + 3 * len(trial.harmonics.links)
 
 
-def by_evaluation(trial: Trial, points: np.ndarray, probes: np.ndarray) -> np.ndarray:
-    """Return the ratios of any trial function, by evaluating it afresh for each move."""
+def by_evaluation(trial: Trial, points: np.ndarray, destinations: np.ndarray) -> np.ndarray:
+    """Return the ratios ψ(x_i → x′) / ψ of any trial function, evaluating it for each move.
+
+    Electron i of `points` (walkers, n, D+1) is moved to each x′ of `destinations` (walkers,
+    destinations, D+1). The result is (walkers, n, destinations).
+    """
     walk = Walk(trial)
     old = walk.evaluate(points)[:, None, None]
-    new = walk.evaluate(_moved(points, probes)).reshape(*points.shape[:2], probes.shape[1], -1)
+    new = walk.evaluate(_moved(points, destinations)).reshape(
+        *points.shape[:2], destinations.shape[1], -1
+    )
     signs = new[..., rows.SIGN] * old[..., rows.SIGN]
     return signs * np.exp(new[..., rows.LOG] - old[..., rows.LOG])
 
 
-def by_update(trial: Trial, points: np.ndarray, probes: np.ndarray) -> np.ndarray:
-    """Return the ratios of a Slater-Jastrow function, from the terms that each move changes."""
+def by_update(trial: Trial, points: np.ndarray, destinations: np.ndarray) -> np.ndarray:
+    """Return the ratios ψ(x_i → x′) / ψ of a Slater-Jastrow function, by one-electron updates.
+
+    Electron i of `points` (walkers, n, D+1) is moved to each x′ of `destinations` (walkers,
+    destinations, D+1). The result is (walkers, n, destinations).
+    """
     n, jastrow = points.shape[1], trial.jastrow
-    both = np.concatenate([points, probes], axis=1)
+    both = np.concatenate([points, destinations], axis=1)
     harmonics = _harmonics(trial, both)
     one_body = harmonics[..., : len(jastrow.one_body)] @ jastrow.one_body
     for row, position in zip(jastrow.radial_table[2:], trial.model.positions):
@@ -86,28 +107,38 @@ def by_update(trial: Trial, points: np.ndarray, probes: np.ndarray) -> np.ndarra
 
 
 def _update_cost(trial: Trial) -> float:
-    """Return the cost of `by_update` for one probe. It is infinite for a factor of the user's."""
+    """Estimate the time of `by_update` to move each electron to one point, in evaluations of ψ.
+
+    It is infinite if the trial function ψ has a factor of the user's own, which cannot be updated.
+    """
     strings = _determinant_count(trial) if isinstance(trial.determinants, CIExpansion) else 0
     cost = UPDATE_COST / trial.model.electrons + STRING_COST * strings
     return np.inf if trial.extra_factors else cost
 
 
-def _is_updated(trial: Trial) -> bool:
-    """Return whether `by_update` is faster than evaluating ψ once for each electron."""
+def _prefers_update(trial: Trial) -> bool:
+    """Return whether the ratios ψ(x_i → x′) / ψ are faster by updates than by evaluating ψ anew."""
     return _update_cost(trial) < trial.model.electrons
 
 
-def _moved(points: np.ndarray, probes: np.ndarray) -> np.ndarray:
-    """Return the configurations (walkers × n × probes, n, D+1) with one electron on a probe."""
+def _moved(points: np.ndarray, destinations: np.ndarray) -> np.ndarray:
+    """Return all configurations in which one electron of a walker is moved to one destination.
+
+    `points` is (walkers, n, D+1), `destinations` is (walkers, destinations, D+1), and the result is
+    (walkers × n × destinations, n, D+1).
+    """
     n = points.shape[1]
-    moved = np.tile(points[:, None, None], (1, n, probes.shape[1], 1, 1))
+    moved = np.tile(points[:, None, None], (1, n, destinations.shape[1], 1, 1))
     for i in range(n):
-        moved[:, i, :, i] = probes
+        moved[:, i, :, i] = destinations
     return moved.reshape(-1, *points.shape[1:])
 
 
 def _harmonics(trial: Trial, points: np.ndarray) -> np.ndarray:
-    """Return the values (walkers, points, K) of the trial function's table of harmonics."""
+    """Return the spherical harmonics that the trial function uses, at points (walkers, count, D+1).
+
+    The result is (walkers, count, harmonic), scaled so that the constant harmonic is 1.
+    """
     if trial.antiperiodic:
         return trial.harmonics.evaluate(points)[0]
     dim = trial.model.dim  # the table itself also finds the gradients, at ten times the cost
@@ -118,7 +149,11 @@ def _harmonics(trial: Trial, points: np.ndarray) -> np.ndarray:
 def _pair_change(
     jastrow: JastrowFactor, model: Model, points: np.ndarray, both: np.ndarray
 ) -> np.ndarray:
-    """Return the change of Σ u(r_ij) by each move. `both` holds the points and then the probes."""
+    """Return the change in the two-body Jastrow exponent Σ u(r_ij) when one electron is moved.
+
+    `points` (walkers, n, D+1) are the electrons, and `both` has them followed by the destinations
+    of the moves. The result is (walkers, moved electron, destination).
+    """
     n, own = model.electrons, np.arange(model.electrons)
     chords = np.sqrt(np.maximum(2 - 2 * points @ both.swapaxes(1, 2), 0))
     equal, opposite = (radial_function(row, chords) for row in jastrow.radial_table[:2])
@@ -132,28 +167,38 @@ def _pair_change(
 def _three_body_change(
     strength: float, width: float, points: np.ndarray, both: np.ndarray
 ) -> np.ndarray:
-    """Return the change of (λ/2) Σ_j |N_j|² by each move, where N_j = Σ_k g(x_j − x_k)."""
+    """Return the change in the three-body Jastrow exponent when one electron is moved.
+
+    The exponent is (strength / 2) Σ_j |Σ_k g(x_j − x_k)|², with g(d) = d / (width + |d|²)².
+    `points` (walkers, n, D+1) are the electrons x, and `both` has them followed by the destinations
+    of the moves. The result is (walkers, moved electron, destination).
+    """
     count, n, _ = points.shape
     differences = points[:, :, None] - both[:, None]
     g = differences / (width + np.sum(differences**2, axis=-1, keepdims=True)) ** 2
-    to_electron, to_probe = g[:, :, :n], g[:, :, n:]
+    to_electron, to_destination = g[:, :, :n], g[:, :, n:]
     vectors = to_electron.sum(axis=2)  # N_j
     without = (vectors[:, :, None] - to_electron) * (1 - np.eye(n))[..., None]  # N_j less i, j ≠ i
-    squares = np.sum(to_probe**2, axis=-1)
+    squares = np.sum(to_destination**2, axis=-1)
     others = np.sum(without**2, axis=(1, 3))[..., None] + squares.sum(axis=1)[:, None] - squares
     others += (
         2
         * without.transpose(0, 2, 1, 3).reshape(count, n, -1)
-        @ to_probe.swapaxes(2, 3).reshape(count, -1, squares.shape[2])
+        @ to_destination.swapaxes(2, 3).reshape(count, -1, squares.shape[2])
     )
-    moved = np.sum((to_probe.sum(axis=1)[:, None] - to_probe) ** 2, axis=-1)
+    moved = np.sum((to_destination.sum(axis=1)[:, None] - to_destination) ** 2, axis=-1)
     return strength / 2 * (others + moved - np.sum(vectors**2, axis=(1, 2))[:, None, None])
 
 
 def _determinant_ratios(
     slater: Determinants, model: Model, both: np.ndarray, harmonics: np.ndarray
 ) -> np.ndarray:
-    """Return the ratios of Σ_k c_k D↑_k D↓_k, from the harmonics at the points and the probes."""
+    """Return the factor by which a sum of Slater determinants changes when one electron is moved.
+
+    `both` (walkers, n + destinations, D+1) has the electrons followed by the destinations of the
+    moves, and `harmonics` the spherical harmonics there. The result is (walkers, moved electron,
+    destination).
+    """
     n, electrons = model.electrons, (slice(0, model.up), slice(model.up, model.electrons))
     spins = [_distinct_determinants(slater, spin, both, harmonics) for spin in range(2)]
     signs, logs = slater.weights[:, None], np.zeros(1)
@@ -173,9 +218,11 @@ def _determinant_ratios(
 def _distinct_determinants(
     slater: Determinants, spin: int, points: np.ndarray, harmonics: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the orbitals of one spin's distinct determinants, and which one each term has.
+    """Evaluate the orbitals of one spin's Slater determinants in a multi-determinant function.
 
-    The orbitals are (determinants, walkers, points, a).
+    Return their values at `points` as (determinants, walkers, points, orbital), and for each term
+    of the sum the index of its determinant. The terms of a CI expansion share equal determinants.
+    `harmonics` are the spherical harmonics at the points.
     """
     orbitals, terms = (slater.up, slater.down)[spin], np.arange(len(slater.weights))
     if not isinstance(slater, CIExpansion):
@@ -195,7 +242,11 @@ def _determinant_count(trial: Trial) -> int:
 
 
 def _orbital_values(o: Orbitals, k: int, points: np.ndarray, harmonics: np.ndarray) -> np.ndarray:
-    """Return φ_a of the k-th determinant as (walkers, points, a), given the harmonics there."""
+    """Return the k-th Slater determinant's orbitals at `points`, as (walkers, points, orbital).
+
+    Each is a spherical gaussian times a harmonic, or a combination of such products. `harmonics`
+    (walkers, points, harmonic) holds the values of the latter.
+    """
     exponents = o.exponents * (points @ o.centres[k].T - 1)
     terms = (
         np.exp(np.maximum(exponents, LOWEST_EXPONENT))[..., o.gaussian] * harmonics[..., o.harmonic]

@@ -40,11 +40,14 @@ class InSpinProjection:
 
     @property
     def name(self) -> str:
-        """The key of the other estimator's sums."""
+        """The key under which a Monte Carlo run stores the sums: that of the wrapped estimator."""
         return self.estimator.name
 
     def weighted_sum(self, samples: Samples) -> np.ndarray:
-        """Return the other estimator's sum over the samples, with their spins drawn anew."""
+        """Return the wrapped estimator's weighted sum, for another S_z of the sampled multiplet.
+
+        The spins of each configuration are first drawn anew, with `up` of them up.
+        """
         model, random = self.trial.model, samples.random_numbers()
         size = math.comb(model.electrons, model.up) * 4 * samples.points[0].size
         points = [
@@ -55,7 +58,10 @@ class InSpinProjection:
 
 
 def why_unavailable(trial: Trial) -> str | None:
-    """Return why the spins of another member cannot be drawn, or None if they can."""
+    """Return why a walk's samples cannot be converted to another S_z of its spin multiplet.
+
+    The reason is a clause for an error message, or None if they can be converted.
+    """
     count = math.comb(trial.model.electrons, trial.model.up)
     if count > MAX_ARRANGEMENTS:
         return f"its spins have {count:,} arrangements, and the limit is {MAX_ARRANGEMENTS}"
@@ -63,9 +69,10 @@ def why_unavailable(trial: Trial) -> str | None:
 
 
 def in_spin_projection(estimator: Estimator, trial: Trial, up: int, what: str) -> Estimator:
-    """Return an estimator that depends on the spins, for the member with `up` spins up.
+    """Return a spin-dependent estimator, adapted to the S_z that has `up` electrons of spin up.
 
-    Raises NotImplementedError, which names `what`, if the walk is in another member and too large.
+    It is unchanged if the trial function has that S_z, and otherwise wrapped so that the spins are
+    drawn anew. If that cannot be done, NotImplementedError names the observable `what`.
     """
     if up == trial.model.up:
         return estimator
@@ -81,7 +88,11 @@ def in_spin_projection(estimator: Estimator, trial: Trial, up: int, what: str) -
 def relabelled(
     trial: Trial, points: np.ndarray, up: int, random: np.random.Generator
 ) -> np.ndarray:
-    """Return the walkers (count, n, D+1) in a new order, in which the first `up` have spin up."""
+    """Draw the spins of sampled configurations anew, for another S_z of the same spin multiplet.
+
+    Return `points` (count, n, D+1) with the electrons reordered so that the first `up` have spin
+    up. The probabilities come from the spin ladder operator acting on the trial function.
+    """
     model, walkers = trial.model, np.arange(len(points))[:, None]
     if not model.up * model.down:  # the spin function is symmetric
         return points[walkers, np.argsort(random.random(points.shape[:2]))]

@@ -33,11 +33,14 @@ class UserEstimator:
 
     @property
     def name(self) -> str:
-        """The key of its sums."""
+        """The key under which a Monte Carlo run stores this estimator's sums."""
         return PREFIX + self.label
 
     def weighted_sum(self, samples: Samples) -> np.ndarray:
-        """Return Σ weight × function, in the shape of the function's value for one walker."""
+        """Return the weighted sum of the user's function over the sampled configurations.
+
+        It has the shape of the function's value for one walker.
+        """
         total = np.zeros(self.fingerprint.shape)
         for part in samples.split(max(total.size, samples.points[0].size ** 2)):
             values = checked_values(self.label, self.function, part.points, total.shape)
@@ -46,7 +49,11 @@ class UserEstimator:
 
 
 def checked_estimator(label: str, function: Function, n: int, dim: int) -> UserEstimator:
-    """Return the estimator of a function, after trying it on fixed random configurations."""
+    """Wrap a user's function of n electrons' positions as a Monte Carlo estimator.
+
+    It is first tried on fixed random configurations, to check its values and to find their shape
+    and whether they depend on the order of the electrons. A bad function raises ValueError.
+    """
     points = np.random.default_rng(0).normal(size=(max(TEST_WALKERS), n, dim + 1))
     points /= np.linalg.norm(points, axis=2, keepdims=True)
     shape = checked_values(label, function, points[: min(TEST_WALKERS)], None).shape[1:]
@@ -62,7 +69,11 @@ def checked_estimator(label: str, function: Function, n: int, dim: int) -> UserE
 def checked_values(
     label: str, function: Function, points: np.ndarray, shape: tuple[int, ...] | None
 ) -> np.ndarray:
-    """Return the function's finite real values (walkers, *shape), or raise ValueError."""
+    """Call a user's estimator on `points` (walkers, n, D+1), and return its checked values.
+
+    They must be finite, real and (walkers, *shape), with any trailing axes if `shape` is None. If
+    not, or if the function raises, ValueError names its `label`.
+    """
     context = f"The estimator {label!r}, given unit vectors (walkers, n, D+1) = {points.shape},"
     try:
         values = np.asarray(function(points.copy()))
