@@ -57,7 +57,11 @@ def _digest(item: Any, seen: dict[int, tuple[object, str]], depth: int = 0) -> s
 
 
 def _contents(item: Any) -> Iterable[object]:
-    """Return the objects that determine the behaviour of `item`."""
+    """Return the objects that determine the behaviour of `item`, which are hashed in its place.
+
+    They are a container's items, a function's code and globals, the members of a user's class or
+    module, or else what pickle would store.
+    """
     if type(item) in (list, tuple):
         return item
     if type(item) in (dict, MappingProxyType):
@@ -90,7 +94,7 @@ def _contents(item: Any) -> Iterable[object]:
 
 
 def _members(owner: ModuleType | type) -> list:
-    """Return the (name, value) pairs of a module or class, without such as `__file__`."""
+    """Return the (name, value) pairs of a module or class, without metadata such as `__file__`."""
     return [
         (name, value)
         for name, value in vars(owner).items()
@@ -99,7 +103,11 @@ def _members(owner: ModuleType | type) -> list:
 
 
 def _function_contents(function: FunctionType) -> list:
-    """Return a function's code, defaults and closure, and the globals that it reads."""
+    """Return the objects that determine a function's behaviour, to be hashed.
+
+    For a user's function they are its code, defaults, closure and the globals that it reads. An
+    installed one counts by its name and its module's version and source.
+    """
     module = function.__globals__.get("__name__", "")
     parts: list = [function.__defaults__, function.__kwdefaults__]
     for cell in function.__closure__ or ():

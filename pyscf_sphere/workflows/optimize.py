@@ -82,6 +82,7 @@ class _BasisOptimiser:
     """
 
     def __init__(self, mol: SphereMole, float_sites: bool, max_cycle: int) -> None:
+        """Set up the optimisation of the molecule's basis, and run UHF for its starting energy."""
         self.mol, self.max_cycle = mol, max_cycle
         self.best = mol._trial(mol._present())
         self.parameters = Parameters(mol._present(), float_sites)
@@ -91,9 +92,10 @@ class _BasisOptimiser:
         self.finished = True
 
     def descend(self, x: np.ndarray) -> np.ndarray:
-        """Return the parameters at the minimum that L-BFGS-B reaches from x.
+        """Minimise the UHF energy by L-BFGS-B from the basis parameters x, and return the last.
 
-        It works within a box that moves with it, since an extreme exponent can be very costly.
+        The search stays in a box that moves with it, since an extreme exponent can be very costly.
+        If `max_cycle` steps do not suffice, `finished` becomes False.
         """
         lowest, highest = np.transpose(self.parameters.bounds)
         options = {"maxiter": self.max_cycle, "ftol": 1e-8, "gtol": 1e-6, "maxls": 6, "maxcor": 30}
@@ -114,7 +116,11 @@ class _BasisOptimiser:
         return x
 
     def energy(self, x: np.ndarray) -> tuple[float, np.ndarray]:
-        """Return the scaled UHF energy at the parameters x, and its gradient by them."""
+        """Return the objective of the basis optimisation at the parameters x, and its gradient.
+
+        It is the UHF energy less that of the starting basis, divided by `unit`. The best basis so
+        far is recorded. One with too few independent functions gets the penalty 1 and no gradient.
+        """
         try:
             mf = self._mean_field(x)
         except TooFewFunctionsError:
@@ -125,9 +131,11 @@ class _BasisOptimiser:
         return (mf.e_tot - self.reference) / self.unit, self._gradient(mf, x) / self.unit
 
     def _gradient(self, mf: hf.SCF, x: np.ndarray) -> np.ndarray:
-        """Return dE/dx, from the analytic derivatives by the primitives' exponents and centres.
+        """Return the gradient of the UHF energy of `mf` by the basis parameters x.
 
-        Only the cheap map from x to the primitives is differentiated numerically.
+        The derivatives by the primitive gaussians' exponents and centres are analytic, and only the
+        cheap map from x to those is differentiated numerically. If memory is short, all is
+        numerical.
         """
         try:
             by_exponent, by_centre = primitive_gradient(mf)
@@ -135,7 +143,10 @@ class _BasisOptimiser:
             return _central_difference(lambda x: self._mean_field(x).e_tot, x, 1e-3)
 
         def change(x: np.ndarray) -> float:
-            """Return the energy, linearised in the primitives and up to a constant."""
+            """Return the UHF energy at the basis parameters x, to first order and up to a constant.
+
+            It is linear in the exponents and centres of the primitive gaussians.
+            """
             primitives = self.parameters.primitives(x)
             return by_exponent @ primitives.exponents + np.vdot(by_centre, primitives.centres)
 

@@ -28,6 +28,10 @@ class Parameters:
     """
 
     def __init__(self, system: Definition, float_sites: bool) -> None:
+        """Find the starting values and bounds of the parameters that describe a system's basis.
+
+        They are logarithms of its exponents and, with `float_sites`, displacements of its sites.
+        """
         self.system, self.float_sites = system, float_sites
         self.start: Any = []
         self.bounds: list[tuple[float, float]] = []
@@ -86,9 +90,10 @@ class Parameters:
         return basis
 
     def with_merged_s(self, x: np.ndarray, exponent: float) -> np.ndarray | None:
-        """Return x with each site's s exponents as close round `exponent` as the bounds allow.
+        """Return the basis parameters x with each site's s exponents bunched round `exponent`.
 
-        The result is None if no site has several s exponents.
+        They become a geometric series of the smallest ratio allowed, as a further start for the
+        optimiser. The result is None if no site has several s exponents.
         """
         merged, step = x.copy(), np.log(SMALLEST_RATIO)
         groups = [group for l, group in self.groups if l == 0 and len(x[group]) > 1]
@@ -99,9 +104,10 @@ class Parameters:
 
 
 def _exponent_groups(basis: Any) -> list[tuple[int, list[list[list]]]]:
-    """Return the [exponent, coefficient] lists of a basis by site and l, then by rising exponent.
+    """Group the primitive gaussians of a basis: return (l, rows) for each site's shell list and l.
 
-    The contractions of one l that share an exponent go on sharing it.
+    There is one row for each exponent, in rising order. It lists the basis's own mutable [exponent,
+    coefficient] pairs that have it, so that contractions which share an exponent go on sharing it.
     """
     groups = []
     for shells in basis.values() if isinstance(basis, dict) else [basis]:

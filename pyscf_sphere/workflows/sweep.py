@@ -133,7 +133,10 @@ def _check_arguments(points: object, function: object, executor: object) -> None
 
 
 def _snapshot(point: object) -> dict[str, Any] | SphereMole:
-    """Return a copy of a point, since a generator may yield one object again after changing it."""
+    """Return a copy of one input of a sweep, which is a dict of keywords or a molecule.
+
+    A generator may yield one object again after changing it. Other types raise TypeError.
+    """
     if isinstance(point, Mapping):
         return copy.deepcopy(dict(point))
     if type(point) is not SphereMole:
@@ -144,7 +147,11 @@ def _snapshot(point: object) -> dict[str, Any] | SphereMole:
 
 
 def _key_and_input(point: dict[str, Any] | SphereMole) -> tuple[str, str | dict]:
-    """Return the JSON text that identifies a point, and what a worker builds its molecule from."""
+    """Return the JSON key of one molecule of a sweep, and the input that a worker builds it from.
+
+    `point` is a dict of keywords or a molecule, and the input is keywords or `dumps()` text. The
+    key leaves out the settings that do not change a result, such as `verbose`.
+    """
     molecule: Any
     if isinstance(point, SphereMole):
         molecule = point.dumps()
@@ -167,7 +174,7 @@ def _key_and_input(point: dict[str, Any] | SphereMole) -> tuple[str, str | dict]
 
 
 def _dim(point: Mapping[str, Any]) -> int:
-    """Return the checked dimension D of a point that is given as keywords."""
+    """Return the sphere's dimension from a dict of keywords for `M`, checked or by default."""
     return checks.integer("dim", point.get("dim", DEFAULTS["dim"]), 1, MAX_DIM)
 
 
@@ -187,7 +194,10 @@ def _keyword_as_json(value: object) -> object:
 
 
 def _function_key(function: Callable) -> str:
-    """Return the text by which a store tells this function from others."""
+    """Return the text that identifies a sweep's function in its stored results.
+
+    It is the function's name with a hash of its code, or "hf_energy" for the default.
+    """
     return "hf_energy" if function is _hf_energy else fingerprint(function)
 
 
@@ -200,7 +210,11 @@ def _hf_energy(mol: SphereMole) -> float:
 
 
 def _run(function: Callable, molecule: str | dict, release: str | None) -> Result:
-    """Build the molecule on the worker, and return the function's value there or the traceback."""
+    """Build one molecule of a sweep and call `function` on it; return (value as JSON, error).
+
+    The error is None, or the traceback of any failure. It is a failure too if `release` is given
+    and is not the code version of this worker.
+    """
     try:
         if release is not None and release != code_version():
             raise RuntimeError(
@@ -225,7 +239,11 @@ def _results_as_completed(
     lost: dict[str, Future] = {}
 
     def collect(wait: bool) -> Iterator[tuple[str, Result]]:
-        """Yield the results that are ready, or with `wait` all, and set the lost tasks aside."""
+        """Yield (name, (value, error)) of the tasks that have finished, or with `wait` of all.
+
+        A task whose future raised, as when its worker died, is put in `lost` for another try
+        instead.
+        """
         while futures and (wait or not done.empty()):
             future = done.get()
             name = futures.pop(future)
@@ -260,7 +278,10 @@ def _submit(executor: Executor, task: Task) -> Future:
 
 
 def _result(future: Future) -> Result:
-    """Wait for a future, and return its value and error, also if it was cancelled or lost."""
+    """Wait for a sweep's task, and return (value as JSON, traceback or None).
+
+    A future that was cancelled or that raised gives "null" and its traceback.
+    """
     error = CancelledError("by the executor") if future.cancelled() else future.exception()
     return (
         future.result() if error is None else (NO_VALUE, "".join(traceback.format_exception(error)))
