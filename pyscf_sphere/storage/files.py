@@ -68,7 +68,10 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
 
 
 def remove_abandoned_drafts(folder: Path) -> None:
-    """Remove the drafts in a folder that killed runs have left. Those in use are locked."""
+    """Delete the temporary `.*.draft` files that killed runs have left in a folder.
+
+    Those that a running process is still writing are locked, and stay.
+    """
     for draft in folder.glob(".*.draft"):
         with suppress(OSError), _locked(draft, wait=False):
             pass
@@ -106,12 +109,18 @@ def _locked(path: Path, wait: bool) -> Iterator[IO[bytes]]:
 
 
 def _open_or_create(path: str, flags: int) -> int:
-    """Open a file without truncating it, since another process may hold its lock."""
+    """Return the descriptor of a file, created if missing: an `opener` for the built-in `open`.
+
+    It does not truncate, since another process may hold the file's lock, and follows no symlink.
+    """
     return os.open(path, flags | os.O_CREAT | os.O_NOFOLLOW, 0o666)
 
 
 def _lock(file: IO[bytes], wait: bool) -> None:
-    """Take the exclusive lock of an open file, if its file system has locks."""
+    """Take the exclusive lock of an open file, if its file system has locks.
+
+    If another process holds it, block if `wait`, and otherwise raise BlockingIOError.
+    """
     try:
         fcntl.flock(file, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
     except BlockingIOError:
@@ -133,7 +142,10 @@ def _is_at(file: IO[bytes], path: Path) -> bool:
 
 
 def _copy_in_place(draft: IO[bytes], path: Path) -> None:
-    """Overwrite a file with the draft. It grows first, so that a full disk leaves it whole."""
+    """Overwrite the file `path` with the contents of the open file `draft`, without renaming.
+
+    The file is first grown to the new size, so that a full disk leaves its old contents whole.
+    """
     new_size, old_size = draft.seek(0, os.SEEK_END), path.stat().st_size
     try:
         with open(path, "ab") as file:

@@ -22,6 +22,10 @@ class Store:
     """The stored results of one function in the folder of a sweep. A point is named by its JSON."""
 
     def __init__(self, folder: str | os.PathLike, function: str) -> None:
+        """Open the folder of a sweep's results, or create it, for the function with this key.
+
+        A folder that is neither empty nor a sweep's raises ValueError.
+        """
         self.folder, self.function = Path(folder).absolute(), function
         self.release = code_version()
         marker = self.folder / MARKER
@@ -37,7 +41,10 @@ class Store:
         remove_abandoned_drafts(self.folder)
 
     def read(self, points: Iterable[str]) -> dict[str, str]:
-        """Return the stored values, as JSON, of those points that are finished."""
+        """Return {point: value as JSON} for those points of a sweep whose results are stored.
+
+        A point is the JSON text that identifies one molecule. A damaged file raises ValueError.
+        """
         values = {}
         for point in points:
             path, key = self._locate(point)
@@ -51,17 +58,21 @@ class Store:
         return values
 
     def write(self, point: str, value: str) -> None:
-        """Store the value of one point, which is given as JSON."""
+        """Write the result `value` for one molecule `point` of a sweep to disk. Both are JSON."""
         path, key = self._locate(point)
         _write(path, _record(key, json.loads(value)))
 
     def _locate(self, point: str) -> tuple[Path, dict[str, Any]]:
-        """Return the path of a point's file, and the fields that identify the result in it."""
+        """Return the path of the result file for one molecule of a sweep, and that result's key.
+
+        The key holds the code version, the function and the JSON `point`. Its hash is the file's
+        name.
+        """
         key = {"release": self.release, "function": self.function, "point": json.loads(point)}
         return self.folder / f"{_digest(key)[:32]}.json", key
 
     def _is_empty(self) -> bool:
-        """Return whether the folder holds nothing but drafts, which a killed run may have left."""
+        """Return whether the folder holds nothing but the temporary files of unfinished writes."""
         return all(path.match(".*.draft") for path in self.folder.iterdir())
 
 

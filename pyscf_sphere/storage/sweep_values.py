@@ -48,7 +48,10 @@ def _array_to_json(array: object) -> object:
 
 
 def _with_error(item: dict[str, Any]) -> object:
-    """Return a JSON object as it is, unless it stands for a mean with its error."""
+    """Decode a JSON object that holds [mean, error] as a list or float with `.error`.
+
+    This is the `object_hook` for a sweep's values. Any other object is returned as it is.
+    """
     if list(item) != [WITH_ERROR]:
         return item
     mean, error = item[WITH_ERROR]
