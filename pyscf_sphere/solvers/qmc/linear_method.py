@@ -18,7 +18,7 @@ import scipy
 from .configurations import MAX_OPERATIONS, CSFSpace
 from .optimise import Optimised, optimise
 from .runner import Runner
-from .walk import Model, StepParameters, Trial, Walk, rows
+from .walk import StepParameters, Trial, Walk, rows
 
 ROUNDS = 2
 SAMPLES_PER_CSF, MIN_SAMPLES = 40, 8192
@@ -30,14 +30,20 @@ NEAR_NODE = 10  # a sample weighs less if Σ_k (J Φ_k / ψ)² is over this many
 DIFFERENCE_STEP = 1e-7  # for a derivative along the orbitals, in which Φ is a polynomial
 
 
-def optimise_expansion(
-    model: Model, space: CSFSpace, random: np.random.Generator, runner: Runner
+def is_worth_optimising(space: CSFSpace) -> bool:
+    """Return whether an expansion has several coefficients, and is short enough to vary them."""
+    return len(space.parameters) > 1 and len(space.expansion.weights) <= MAX_OPERATIONS
+
+
+def optimise_coefficients(
+    start: Optimised, space: CSFSpace, random: np.random.Generator, runner: Runner
 ) -> Optimised:
-    """Return the expansion times a Jastrow factor, with the parameters of both optimised."""
-    best = optimise(model, space.expansion, random, runner)
-    # The few configurations of a large open shell are left as the exact solver gave them.
-    varies = len(space.parameters) > 1 and len(space.expansion.weights) <= MAX_OPERATIONS
-    for _ in range(ROUNDS if varies else 0):
+    """Return a trial function with its CI coefficients and its Jastrow factor both optimised.
+
+    `start` is the expansion of `space` with only its Jastrow factor optimised.
+    """
+    best, model = start, start.trial.model
+    for _ in range(ROUNDS):
         overlap, hamiltonian = _sampled_matrices(best, space, random, runner)
         space = space.with_parameters(_step(overlap, hamiltonian / model.scale, space.parameters))
         best = optimise(model, space.expansion, random, runner, best.parameters)

@@ -6,6 +6,7 @@ with the best nodes wins, and among the groups the lowest state. docs/states.md 
 
 import contextlib
 import dataclasses
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -15,7 +16,7 @@ from pyscf.lib import logger
 from . import candidates, comparison, lattice, pilot, projector, release, symmetry, terms
 from .candidates import NO_BOUND, UPPER, Candidate, has_exact_nodes
 from .configurations import CSFSpace
-from .linear_method import optimise_expansion
+from .linear_method import is_worth_optimising, optimise_coefficients
 from .optimise import Optimised, optimise
 from .pilot import Pilot
 from .runner import Runner
@@ -26,6 +27,7 @@ KINDS = "auto", "orbitals", "expansion", "lattice", "nodeless"
 LOW_DENSITY = 10  # the r_s beyond which a lattice is worth trying
 WIGNER_MOLECULE = 30  # and beyond which a lattice has better nodes than a few shells
 FEW_ELECTRONS = 4  # up to this many, a CI expansion has nearly exact nodes until then
+MAX_GAIN = 3e-3  # in units of n ε: twice the most that optimised CI coefficients were seen to gain
 MAX_LATTICE_ELECTRONS = 32  # beyond, the sum over orientations is too long
 
 Group = list[Candidate]  # trial functions for one state, the likeliest first
@@ -35,6 +37,15 @@ def _suits_lattice(model: Model, kind: str) -> bool:
     """Return whether the sum over orientations is worth trying, for electrons of one spin."""
     lowest = LOW_DENSITY if model.electrons > FEW_ELECTRONS else WIGNER_MOLECULE
     return kind == "lattice" or (kind == "auto" and model.coupling > lowest)
+
+
+def _with_numbers(candidate: Candidate, run: Pilot) -> Candidate:
+    """Return a candidate with its L, S and parity, measured in its pilot run if need be."""
+    model, determinants = candidate.model, run.optimised.trial.determinants
+    if candidate.numbers is not None or determinants is None:
+        return candidate
+    numbers = symmetry.measured(model, determinants, rows.points(run.optimised.walkers, model))
+    return dataclasses.replace(candidate, numbers=numbers)
 
 
 @dataclass(eq=False)
@@ -75,6 +86,9 @@ class TrialSelection:
                 winner = tried[comparison.preferred_pilot(pilots, costs, self.target)]
                 self.leader = min([*states, winner], key=lambda entry: entry[1].energy)
             states.append(winner)
+        first = min((run for _, run in states), key=lambda run: run.energy)
+        refined = (self._refined(candidate, run, first) for candidate, run in states)
+        states = [(_with_numbers(candidate, run), run) for candidate, run in refined]
         pilots = [run for _, run in states]
         lowest = comparison.lowest_states(pilots, self.target, self.random, self.runner)
         tied = [(states[k][0], run) for k, run in lowest]
@@ -90,35 +104,45 @@ class TrialSelection:
         self.leader = named[0][1:] if named else tied[0]
         return self.leader
 
+    def _refined(self, candidate: Candidate, run: Pilot, lowest: Pilot) -> tuple[Candidate, Pilot]:
+        """Return a candidate and its pilot run, after optimising its CI if it can win."""
+        space, model = candidate.determinants, candidate.model
+        error = comparison.CLEAR * math.hypot(run.error, lowest.error)
+        can_win = run.energy - lowest.energy < MAX_GAIN * model.electrons * model.scale + error
+        if not (can_win and isinstance(space, CSFSpace) and is_worth_optimising(space)):
+            return candidate, run
+        best = optimise_coefficients(run.optimised, space, self.random, self.runner)
+        return candidate, self._pilot(f"{candidate.name}, optimised", best, run.step.branching)
+
     def _tried(self, candidate: Candidate, diffuse: bool) -> tuple[Candidate, Pilot]:
-        """Optimise a candidate, and return it with its quantum numbers, and with its pilot run."""
+        """Return a candidate and its pilot run, with its Jastrow factor optimised."""
         best = self._optimised(candidate)
-        if candidate.numbers is None and best.trial.determinants:
-            points = rows.points(best.walkers, candidate.model)
-            numbers = symmetry.measured(candidate.model, best.trial.determinants, points)
-            candidate = dataclasses.replace(candidate, numbers=numbers)
+        return candidate, self._pilot(candidate.name, best, diffuse)
+
+    def _pilot(self, name: str, best: Optimised, diffuse: bool) -> Pilot:
+        """Return a short run of DMC, or of VMC unless `diffuse`, and log its energy."""
         run = (
             pilot.diffusive(best, self.random, self.runner) if diffuse else pilot.variational(best)
         )
         self.log.info(
             "Trial: %s. Short %s: E = %.9g ± %.1e; the local energy varies by %.1e",
-            *(candidate.name, "DMC" if diffuse else "VMC", run.energy + self.model.constant),
+            *(name, "DMC" if diffuse else "VMC", run.energy + self.model.constant),
             *(run.error, best.energy_std),
         )
-        return candidate, run
+        return run
 
     def _optimised(self, candidate: Candidate) -> Optimised:
-        """Return the candidate's trial function with all its parameters optimised."""
+        """Return the candidate's trial function with its Jastrow factor optimised."""
         model, determinants = candidate.model, candidate.determinants
         if isinstance(determinants, CSFSpace):
-            return optimise_expansion(model, determinants, self.random, self.runner)
+            return optimise(model, determinants.expansion, self.random, self.runner)
         # A sum over orientations is costly to sample, and has nearly the nodeless Jastrow factor.
         is_sum = determinants is not None and len(determinants.weights) > 1
         start = self.nodeless(model).optimised.parameters if is_sum else None
         return optimise(model, determinants, self.random, self.runner, start)
 
     def _groups(self, kind: str) -> Iterator[Group]:
-        """Yield the candidates of this kind that suit the system, in a group for each state."""
+        """Yield the trial functions of each state to compare, for this setting of `trial`."""
         model, given = self.model, self.given
         if kind == "orbitals" or isinstance(given.determinants, CSFSpace):
             yield [given]
@@ -147,7 +171,7 @@ class TrialSelection:
         return [shells, self.given] if model.coupling > LOW_DENSITY else [self.given, shells]
 
     def _plausible_states(self, kind: str) -> Iterator[Group]:
-        """Yield a group for each state that may be the lowest, of any spin from |S_z| up."""
+        """Yield the trial functions of each possible ground state, of spin |S_z| or more."""
         models = [terms.with_spin(self.model, S) for S in terms.plausible_spins(self.model)]
         crystalline = kind == "auto" and self.model.coupling > WIGNER_MOLECULE
         polarised = [m for m in models if not min(m.up, m.down)]
@@ -184,7 +208,7 @@ class TrialSelection:
         if kind == "lattice" and group:
             return group
         if space := terms.active_space(model, wanted):
-            self.runner.require_memory(terms.numbers_needed(model, space), "The CI expansion")
+            self.runner.require_memory(terms.words_needed(model, space), "The CI expansion")
             bound = UPPER if terms.is_lowest_of_its_symmetry(model, space, wanted) else NO_BOUND
             closed = terms.is_closed_shell(model) and terms.closed_shell_term(model) == wanted
             if closed and kind == "auto":

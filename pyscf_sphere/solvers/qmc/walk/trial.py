@@ -42,7 +42,7 @@ class Trial:
 
     @property
     def harmonics(self) -> Recurrence:
-        """The table of all the harmonics that the orbitals and the Jastrow factor use."""
+        """The recurrence for all spherical harmonics in the orbitals and the Jastrow factor."""
         slater = self.determinants
         needs = (slater.lmax, slater.half_waves) if slater else ()
         return recurrence_for(self.model.dim, len(self.jastrow.one_body), *needs)
