@@ -32,7 +32,7 @@ def ground_and_rival(n, rs):
         mol = molecule(n, rs, ground.S - 1, lmax=4 if n <= 5 else 3 if n <= 7 else 2)
         level = sphere.spectrum(mol, nlevels=1, S=ground.S - 1)[0]
         rivals.append(lowest(n, rs, level.S, level.term))
-    return ground, min(rivals, key=lambda dmc: dmc.e_tot)
+    return sorted([ground, *rivals], key=lambda dmc: dmc.e_tot)[:2]
 
 
 def pretty(term):

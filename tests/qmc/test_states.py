@@ -100,6 +100,12 @@ def test_the_spin_of_the_ground_state_is_plausible(n, rs):
     assert ground.S in terms.plausible_spins(model_of(molecule(n, rs)))
 
 
+@pytest.mark.parametrize("rs", [10, 20])
+def test_half_filled_shells_make_a_spin_plausible(rs):
+    """DMC puts ⁵Sᵒ of 10 electrons below ³Pᵉ at r_s = 10, though it costs kinetic energy."""
+    assert 2 in terms.plausible_spins(model_of(molecule(10, rs)))
+
+
 def test_the_plausible_spins_follow_the_strength_of_the_interaction():
     strong = molecule(9, 1, interaction=sphere.interactions.coulomb(20))
     assert terms.plausible_spins(model_of(strong)) == terms.plausible_spins(
@@ -290,9 +296,9 @@ def test_a_low_spin_is_no_higher_than_the_high_spin_that_it_holds():
 
 @slow
 def test_two_terms_warn_of_a_tie_where_they_cross():
-    """By the exact energies at r_s = 1 and 5, ³Pᵉ and ⁵Sᵒ cross a little below 5."""
+    """By the exact energies at r_s = 1 and 5, ³Pᵉ and ⁵Sᵒ cross near 4.7."""
     log = io.StringIO()
-    sphere.DMC(mean_field(4, 4.85)).run(seed=1, target_error=2e-3, verbose=2, stdout=log)
+    sphere.DMC(mean_field(4, 4.7)).run(seed=1, target_error=2e-3, verbose=2, stdout=log)
     assert all(word in log.getvalue() for word in ("tie", "3Pe", "5So"))
 
 

@@ -29,11 +29,13 @@ from .symmetry import QuantumNumbers
 from .walk import Model
 
 STONER_MARGIN = 2  # 1 − I is taken to be uncertain by this factor either way
-SPIN_WINDOW = 0.06  # in units of ε: the model misplaces the spins of 3 and 4 electrons by 0.04
+# How far above the lowest a spin is plausible: in units of ε, or of the kinetic energy between
+# the two highest occupied shells. For 10 electrons at rs = 10 the model errs by 0.46 of that.
+SPIN_WINDOW, SHELL_WINDOW = 0.06, 0.6
 # In units of ε: how far above the lowest a term is still plausible, if the space has 0, 1, 2 or
 # 3 empty shells to correlate in. With 2, that of six electrons at rs = 5 is misplaced by 0.02.
 TERM_WINDOWS = 0.1, 0.08, 0.05, 0.025
-MAX_SPINS, TERMS_PER_SPIN = 4, 3
+MAX_SPINS, TERMS_PER_SPIN = 6, 3
 MAX_EMPTY_SHELLS, MAX_L_PER_ELECTRON = 3, 8
 # Determinants of the exact solver: what is used for good nodes, and the most for a term to exist.
 AFFORDABLE, MAX_DETERMINANTS = 350_000, 3_000_000
@@ -53,7 +55,7 @@ class ActiveSpace(NamedTuple):
 
 
 def spin_of(model: Model) -> float:
-    """Return |S_z|."""
+    """Return the absolute spin projection |S_z| of the electrons."""
     return abs(model.up - model.down) / 2
 
 
@@ -101,7 +103,9 @@ def plausible_spins(model: Model) -> list[float]:
     energies = filled[more] + filled[n - more] - (1 - stiffnesses) * smooth
     excess = energies - energies.min(axis=1, keepdims=True)
     order = np.lexsort((excess.mean(axis=0), excess.min(axis=0)))
-    plausible = order[excess.min(axis=0)[order] < SPIN_WINDOW * model.scale]
+    spacing = (2 * l[more[0] - 1] + dim - 2) / (2 * model.radius**2)
+    window = max(SPIN_WINDOW * model.scale, SHELL_WINDOW * spacing)
+    plausible = order[excess.min(axis=0)[order] < window]
     return (more[plausible[:MAX_SPINS]] - n / 2).tolist()
 
 
@@ -129,8 +133,8 @@ def _size(model: Model, space: ActiveSpace) -> int:
     return math.comb(orbitals, up) * math.comb(orbitals, down)
 
 
-def numbers_needed(model: Model, space: ActiveSpace) -> int:
-    """Return about how many numbers it takes to list and sort the determinants of one state."""
+def words_needed(model: Model, space: ActiveSpace) -> int:
+    """Return about how many 8-byte words it takes to list the determinants of an active space."""
     return _size(model, space) * model.electrons
 
 
@@ -152,7 +156,7 @@ def _holds(model: Model, space: ActiveSpace, wanted: QuantumNumbers) -> bool:
 
 
 def _smallest_space(model: Model, wanted: QuantumNumbers | None) -> ActiveSpace | None:
-    """Return the first of `_spaces` that holds the wanted term, or None if that is too large."""
+    """Return the smallest active space that holds the wanted term, or None if it is too large."""
     for space in _spaces(model):
         if _size(model, space) > (MAX_DETERMINANTS if wanted else AFFORDABLE):
             break
