@@ -15,7 +15,7 @@ from .changes import CachedIntegrals
 from .mixin import is_given
 
 ONE_BODY = "get_hcore", "get_ovlp", "energy_nuc"
-BUILDERS = "get_jk", "get_j", "get_k", "get_veff"
+JK_METHODS = "get_jk", "get_j", "get_k", "get_veff"
 AGREEMENT = 1e-9  # the relative difference up to which two matrices count as the same
 
 
@@ -57,14 +57,14 @@ def has_own_integrals(mf: hf.SCF) -> bool:
     return has_own_array(mf) or has_own_factors(mf)
 
 
-def own_builders(mf: hf.SCF) -> list[str]:
+def own_jk_methods(mf: hf.SCF) -> list[str]:
     """Return the names of the methods that build J and K which the user has overridden."""
-    return [name for name in BUILDERS if is_given(mf, name)]
+    return [name for name in JK_METHODS if is_given(mf, name)]
 
 
 def require_integrals(mf: hf.SCF) -> None:
     """Raise NotImplementedError if the user's methods give a J or K that the integrals do not."""
-    if (names := own_builders(mf)) and not _builders_agree(mf):
+    if (names := own_jk_methods(mf)) and not _jk_methods_agree(mf):
         raise NotImplementedError(
             f"This method works on integrals, and so cannot follow your {' and '.join(names)}. "
             "Put the change in get_hcore or _eri instead."
@@ -83,7 +83,7 @@ def changes(mf: hf.SCF) -> list[str]:
     names = [name for name in given if not agree(getattr(mf, name)(), molecular[name]())]
     if has_own_integrals(mf):
         names.append("_cderi" if has_own_factors(mf) else "_eri")
-    return names + (own_builders(mf) if own_builders(mf) and not _builders_agree(mf) else [])
+    return names + (own_jk_methods(mf) if own_jk_methods(mf) and not _jk_methods_agree(mf) else [])
 
 
 def require_unchanged(mf: hf.SCF, what: str, but: tuple[str, ...] = ()) -> None:
@@ -120,9 +120,9 @@ def _random_density(size: int) -> np.ndarray:
     return np.outer(orbital, orbital)
 
 
-def _builders_agree(mf: hf.SCF) -> bool:
+def _jk_methods_agree(mf: hf.SCF) -> bool:
     """Return whether the user's J and K equal those of the integrals, as a mere wrapper's do."""
-    if mf._scf_state.builders_verified:
+    if mf._scf_state.jk_methods_verified:
         return True
     dm = _random_density(mf.mol.nao)
     coulomb, exchange = mf._spatial_jk(dm)

@@ -70,8 +70,8 @@ def mean_field_in(unit: float, mf: hf.SCF, *, fitted: bool = False) -> hf.SCF:
     else:
         scaled = mf.undo_df() if is_fitted else mf.copy()
         scaled._update_state(integrals=CachedIntegrals(mf._eri / unit, mf.mol._stamp, given=True))
-    for name in "get_hcore", "energy_nuc", *hamiltonian.BUILDERS:
+    for name in "get_hcore", "energy_nuc", *hamiltonian.JK_METHODS:
         setattr(scaled, name, divided(getattr(mf, name), unit))
     copy_scaled(mf, scaled, 1 / unit, "mo_energy", "e_tot")
-    scaled._update_state(builders_verified=True)
+    scaled._update_state(jk_methods_verified=True)
     return scaled.set(direct=None)

@@ -276,7 +276,7 @@ def migrate_pickle(attributes: dict[str, Any]) -> dict[str, Any]:
     renamed = {
         "_held": "integrals",
         "_orbital_stamp": "orbital_stamp",
-        "_agrees": "builders_verified",
+        "_agrees": "jk_methods_verified",
         "_followed": "parents",
     }
     for name in "_pinned", "_unwritten":

@@ -39,7 +39,7 @@ LOOP_SETTINGS = {
 }
 # What PySCF's loop calls, and the minimiser does not.
 LOOP_METHODS = (
-    *hamiltonian.BUILDERS,
+    *hamiltonian.JK_METHODS,
     *("get_ovlp", "check_linear_dependency", "get_fock", "get_grad", "eig", "_eigh", "get_occ"),
     *("make_rdm1", "energy_elec", "energy_tot"),
 )

@@ -34,7 +34,7 @@ def carry_hamiltonian(source: hf.SCF, target: hf.SCF) -> hf.SCF:
     """Return `target` with the user's one-electron methods, in the shapes that it takes."""
     if _density_kind(source) != _density_kind(target):
         hamiltonian.require_integrals(source)
-        for name in hamiltonian.own_builders(source):
+        for name in hamiltonian.own_jk_methods(source):
             vars(target).pop(name, None)
     for name in hamiltonian.ONE_BODY:
         if is_given(source, name):
@@ -126,6 +126,6 @@ class EitherSpin(Mixin):
 
     def _transfer_attrs_(self, dst: hf.SCF) -> hf.SCF:
         """Copy the settings and the Hamiltonian to `dst`, between Hartree-Fock and Kohn-Sham."""
-        if names := hamiltonian.own_builders(self):
+        if names := hamiltonian.own_jk_methods(self):
             raise NotImplementedError(f"This conversion cannot keep your {' and '.join(names)}")
         return carry_hamiltonian(self, super()._transfer_attrs_(dst))

@@ -21,7 +21,7 @@ from .state import uncomputed
 # The attributes of a mean field that define its energy, beside its integrals.
 ENERGY_ATTRIBUTES = (
     *hamiltonian.ONE_BODY,
-    *hamiltonian.BUILDERS,
+    *hamiltonian.JK_METHODS,
     *("with_df", "xc", "nlc", "grids", "_numint"),
 )
 

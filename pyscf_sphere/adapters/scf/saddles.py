@@ -93,7 +93,7 @@ def _has_rigid_orbitals(mf: hf.SCF) -> bool:
         and not isinstance(mf, hf.KohnShamDFT)
         and mf.mol.interaction.cusp > 0  # or else two electrons may share a site cheaply
         and not hamiltonian.has_own_integrals(mf)
-        and not hamiltonian.own_builders(mf)
+        and not hamiltonian.own_jk_methods(mf)
     )
 
 

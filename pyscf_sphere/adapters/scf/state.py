@@ -19,7 +19,7 @@ class SCFState:
 
     integrals: CachedIntegrals | None = None  # what `_eri` returns
     eri_on_demand: bool = True  # False while PySCF reads `_eri` only to ask whether it is stored
-    builders_verified: bool = False  # whether overrides of get_jk etc. match `_eri`
+    jk_methods_verified: bool = False  # whether overrides of get_jk etc. match `_eri`
     inherited_memory: float | None = None  # the molecule's `max_memory` at construction
     orbital_stamp: str | None = None  # the `_state` of the molecule that `mo_coeff` belongs to
     # For newton(): the mean fields whose Hamiltonian it follows, each with that as last seen.
