@@ -191,7 +191,7 @@ def _inverse(blocks: np.ndarray, projectors: np.ndarray) -> np.ndarray:
 def _elements(matrix: csr_array, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """Return matrix[rows, columns] as a dense array, for indices that broadcast together."""
     rows, columns = np.broadcast_arrays(rows, columns)
-    return matrix[rows.ravel(), columns.ravel()].reshape(rows.shape)
+    return matrix[rows.flatten(), columns.flatten()].reshape(rows.shape)
 
 
 def _block_diagonal(blocks: np.ndarray) -> csr_array:
