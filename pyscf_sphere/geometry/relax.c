@@ -21,6 +21,7 @@ typedef struct {
     void *rows; /* of length stride: the coordinates, the forces, and one to work in */
 } Problem;
 
+/* Return 1 / sqrt(s) in each lane, in double precision. */
 INLINE vec inverse_root_double(vec s)
 {
 #ifdef __AVX512F__
@@ -32,6 +33,7 @@ INLINE vec inverse_root_double(vec s)
 #endif
 }
 
+/* Return 1 / sqrt(s) in each lane, in single precision. */
 INLINE floats inverse_root_float(floats s)
 {
 #if defined(__AVX512F__)
@@ -47,8 +49,10 @@ INLINE floats inverse_root_float(floats s)
     return y * (1.5f - (0.5f * s) * (y * y));
 }
 
+/* Return the sum of the lanes of a vector of doubles. */
 INLINE double total_double(vec v) { return sum_lanes(v); }
 
+/* Return the sum of the lanes of a vector of floats. */
 INLINE double total_float(floats v)
 {
     for (int half = LANES; half; half /= 2)
@@ -66,7 +70,8 @@ INLINE double total_float(floats v)
 #define NAMED(name) name##_float
 #include "forces.h"
 
-/* Returns the energy of the free sites y, and writes its gradient. */
+/* Return the Coulomb energy of the lattice whose symmetry-independent sites are y, and write its
+ * gradient. The pair forces are in single precision if `single`. */
 static double evaluate(const Problem *p, double *y, double *gradient, int single)
 {
 #define WIDTH(w) \
@@ -132,11 +137,12 @@ static void remember(History *h, const double *move, const double *change)
     h->scale = curvature / dot(h->size, change, change);
 }
 
+/* Return a count of doubles, rounded up to whole blocks of four SIMD vectors. */
 static int64_t whole_blocks(int64_t count) { return (count + 4 * LANES - 1) / (4 * LANES) * 4 * LANES; }
 
-/* Moves `free_sites` downhill, perhaps with pair forces in `single` precision; the last energy is
- * then in double, unless it is above the ceiling. Returns the number of evaluations, or -1 if
- * memory ran out. */
+/* Minimise the Coulomb energy over the m symmetry-independent `free_sites` by L-BFGS, perhaps with
+ * pair forces in `single` precision; the last energy is then in double, unless it is above the
+ * ceiling. Returns the number of evaluations, or -1 if memory ran out. */
 int64_t relax_sites(int64_t n, int64_t m, int64_t width, double *free_sites, const int64_t *starts,
                     const double *maps, int64_t single, double max_step, double tolerance,
                     double ceiling, double gain, int64_t max_steps, double *energy)

@@ -19,14 +19,17 @@
 typedef double vec __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
 typedef int64_t mask __attribute__((vector_size(8 * LANES)));
 
+/* Return a vector with x in every lane. */
 static inline vec splat(double x) { return x - (vec){0}; }
 
+/* Return the square root of each lane. */
 INLINE vec root(vec x)
 {
     for (int lane = 0; lane < LANES; lane++) x[lane] = sqrt(x[lane]);
     return x;
 }
 
+/* Return the sum of the lanes. */
 static inline double sum_lanes(vec v)
 {
     double sum = 0;

@@ -131,8 +131,8 @@ static void store_image(const vec *rows, int height, const Image *image, const O
     }
 }
 
-/* Compute the rows of `count` bra tiles, and store each under every operation of the group.
- * `work` has 4 (2 size + pairs + 1) vectors. */
+/* Compute (ab|cd) for the pairs ab in `count` bra tiles, and store them and their copies under the
+ * point group in the packed array. `work` has 4 (2 size + pairs + 1) vectors. */
 void store_rows(const Tile *bras, const int64_t *plans, int64_t count, const Tile *kets,
                 const Group *group, const Wigner *wigner, double cut, double scale,
                 const Output *out, vec *work)

@@ -63,7 +63,8 @@ static Complex product_term(const int64_t l[2], Polynomial left, Polynomial righ
     return sum;
 }
 
-/* Set the coefficients z_mj of each pair of functions in a tile. */
+/* Set the coefficients z_mj (see the top of this file) that expand each product of two functions
+ * about its own centre. */
 static void set_coefficients(Tile *tile, const Source *source)
 {
     Polynomial parts[2][2];
@@ -106,8 +107,9 @@ static void project(const Rule *rule, int m, const vec *values, int64_t first, v
     }
 }
 
-/* Set the spectrum of each term of a tile, the bounds on its tails, and the orders that occur.
- * The bounds take the norm of z over the function pairs, so they hold for the images too. */
+/* Set the harmonic coefficients of each term of the products in a tile, the bounds on truncating
+ * them, and the orders m that occur. The bounds take the norm of z over the function pairs, so they
+ * hold for symmetry-equivalent products too. */
 static void set_spectra(Tile *tile, const Source *source, const Rule *rule)
 {
     int degree = degree_of(tile), count = term_count(degree);
@@ -148,7 +150,7 @@ static void set_spectra(Tile *tile, const Source *source, const Rule *rule)
         EACH(lane) tile->orders |= (sizes[m][lane] > ROUNDING * bounds[0][lane]) << m;
 }
 
-/* Fill the arrays of `count` tiles from their sources. */
+/* Expand the products of two primitives in `count` tiles in harmonics about their own centres. */
 void expand_products(Tile *tiles, const Source *sources, int64_t count, const Rule *rule)
 {
     for (int64_t k = 0; k < count; k++) {

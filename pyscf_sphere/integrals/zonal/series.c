@@ -115,7 +115,8 @@ static inline void add_exchange(const Tiles *t, const Densities *d, const double
     }
 }
 
-/* Add to J by slot, and to the chunk's rows of the half of K that its transpose completes. */
+/* Add the terms of the bra tiles `start` to `stop` to the Coulomb matrix element of each pair of
+ * primitives, and to their rows of a matrix H, where exchange is H plus or minus its transpose. */
 void add_coulomb_exchange(const Tiles *t, int64_t start, int64_t stop, double cut,
                           const Densities *d, double *potentials, double *halves)
 {
@@ -160,7 +161,8 @@ static inline Row pair_density(const Tiles *t, const Densities *d, int64_t p, in
     return weights;
 }
 
-/* Add the weighted (ab|cd) to moments[slot][0], and (r ab|cd) to the rest. See gradient.py. */
+/* For the energy gradient, add (ab|cd) times the two-particle density to moments[ab][0], and (r
+ * ab|cd) times it to the rest of that row. r is the position vector. See gradient.py. */
 void add_moments(const Tiles *t, int64_t start, int64_t stop, double cut, const Densities *d,
                  const double *radial, const double *tangential, const double *raised_beta,
                  double *moments)

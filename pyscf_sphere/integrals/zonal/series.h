@@ -28,13 +28,15 @@ typedef union {
     double lanes[TILE];
 } Row;
 
-/* Return the amplitudes (term, TILE) of one tile. */
+/* Return the coefficients (degree, TILE) of the repulsion series for one tile, which is a block of
+ * TILE pairs of primitives. */
 static inline const double *amplitudes_of(const Tiles *t, int64_t tile)
 {
     return t->amplitudes + tile * t->terms * TILE;
 }
 
-/* Return the signed amplitudes of one pair of a tile, whose terms lie TILE apart. */
+/* Return the series coefficients of one pair of primitives, times the interaction's sign for each
+ * degree. Successive degrees lie TILE apart. */
 static inline const double *bra_of(const Tiles *t, int64_t tile, int lane)
 {
     return t->bras + tile * t->terms * TILE + lane;
@@ -56,7 +58,8 @@ static inline int64_t series_length(const Tiles *t, int64_t bra, int64_t ket, do
     return high;
 }
 
-/* Return 2 P.Q between pair `lane` of tile `bra` and each pair of tile `ket`. */
+/* Return twice the cosine of the angle between the centre of pair `lane` of tile `bra` and that of
+ * each pair of tile `ket`. */
 static inline Row twice_cosines(const Tiles *t, int64_t bra, int lane, int64_t ket)
 {
     const double *p = t->centres + bra * t->coordinates * TILE + lane;

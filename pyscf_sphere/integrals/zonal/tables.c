@@ -31,8 +31,8 @@ void bessel_ratios(double *table, int64_t tiles, int64_t terms, int64_t dim, con
     }
 }
 
-/* Set tails[tile][n] to the tile's largest root of the sum of amplitude_k^2 / sigma_k over k >=
- * n. */
+/* Set tails[tile][n] to the Schwarz bound on the repulsion series from degree n on: the root of the
+ * sum of amplitude_k^2 / sigma_k over k >= n, at its largest among the pairs of the tile. */
 void tile_tails(double *tails, int64_t tiles, int64_t terms, const double *amplitudes,
                 const double *sigma)
 {
