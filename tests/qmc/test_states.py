@@ -114,7 +114,7 @@ def test_the_plausible_spins_follow_the_strength_of_the_interaction():
 
 
 @pytest.mark.parametrize(
-    ("n", "rs", "kept", "dropped"), [(3, 1, {"2Po"}, "2De"), (12, 5, {"5De", "7Po"}, "1Se")]
+    ("n", "rs", "kept", "dropped"), [(3, 1, {"2Po"}, "2De"), (12, 5, {"5De", "7Po"}, "13Se")]
 )
 def test_the_exact_solver_leaves_the_plausible_terms(n, rs, kept, dropped):
     """Without empty shells it cannot rank spins: it puts ⁷Pᵒ far below ⁵Dᵉ."""
@@ -317,7 +317,9 @@ def test_terms_of_the_glome_against_full_ci(term):
 @slow
 def test_released_nodes_give_a_named_rotational_state():
     level = sphere.spectrum(molecule(3, 100, 7, spin=3), 1, L=3, parity=-1)[0]
-    dmc = sphere.DMC(mean_field(3, 100)).run(state="4Fo", release_nodes=True, seed=1)
+    dmc = sphere.DMC(mean_field(3, 100)).run(
+        state="4Fo", release_nodes=True, seed=1, target_error=1e-5
+    )
     assert (dmc.term, dmc.bound) == ("4Fo", "exact")
     assert abs(dmc.e_tot - level.energy) < 3 * dmc.e_error + 1e-6
 
