@@ -1,8 +1,10 @@
 """One calculation has one answer, however it is called. A saddle point is left, or named."""
 
+import gc
 import io
 import os
 import pickle
+import weakref
 
 import numpy as np
 import pytest
@@ -180,6 +182,16 @@ def test_a_callback_finds_the_variables_of_pyscfs_loop(method, basis):
     assert last["scf_conv"] and last["e_tot"] == mf.e_tot and last.get("norm_ddm") < 1e-4
     for name in "dm", "vhf", "fock", "mo_energy", "mo_occ", "h1e", "s1e":
         assert np.allclose(last[name], of_loop[-1][name], atol=1e-5), name
+
+
+@pytest.mark.parametrize("algorithm", ["localised", "diis"])
+def test_a_finished_run_is_freed_without_the_garbage_collector(algorithm):
+    gc.disable()
+    try:
+        reference = weakref.ref(scf.UHF(polarised(4, basis="dz")).run(algorithm=algorithm))
+        assert reference() is None
+    finally:
+        gc.enable()
 
 
 def test_a_callback_pays_only_for_what_it_reads():

@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from pyscf.lib import logger
@@ -137,9 +137,17 @@ def loop_variables(mf: hf.SCF, minimiser: Minimiser, cycle: int) -> LoopVariable
     """
     mol, point, previous, nuclear = mf.mol, minimiser.point, minimiser.previous, mf.energy_nuc()
     occupied = minimiser.energy.coefficients(point.orbitals)
-    envs = LoopVariables(mf=mf, mol=mol, cycle=cycle, occupied=occupied)
-    lazy = _lazy_orbitals(mf, occupied, lambda: envs["h1e"] + np.asarray(envs["vhf"]))
-    envs.update(
+    # These must not refer to the result: a reference cycle would keep each step's matrices alive.
+    h1e, s1e = cache(lambda: mf.get_hcore(mol)), cache(lambda: mf.get_ovlp(mol))
+    dm = cache(lambda: density_matrices(occupied))
+    dm_last = cache(lambda: density_matrices(minimiser.energy.coefficients(previous.orbitals)))
+    vhf = cache(lambda: mf.get_veff(mol, dm()))
+    lazy = _lazy_orbitals(mf, occupied, lambda: h1e() + np.asarray(vhf()))
+    return LoopVariables(
+        mf=mf,
+        mol=mol,
+        cycle=cycle,
+        occupied=occupied,
         e_tot=point.energy + nuclear,
         last_hf_e=previous.energy + nuclear,
         norm_gorb=point.gradient_norm,
@@ -153,16 +161,13 @@ def loop_variables(mf: hf.SCF, minimiser: Minimiser, cycle: int) -> LoopVariable
         mo_occ=lazy.occupations(),
         mo_energy=OnDemand(lazy.result, "mo_energy", mf.max_memory),
         mo_coeff=OnDemand(lazy.result, "mo_coeff", mf.max_memory),
-        h1e=OnDemand(mf.get_hcore, mol),
-        s1e=OnDemand(mf.get_ovlp, mol),
+        h1e=OnDemand(h1e),
+        s1e=OnDemand(s1e),
         x_orth=OnDemand(lambda: mol._hamiltonian.orthogonaliser),
-        dm=OnDemand(density_matrices, occupied),
-        dm_last=OnDemand(
-            lambda: density_matrices(minimiser.energy.coefficients(previous.orbitals))
-        ),
-        norm_ddm=OnDemand(lambda: np.linalg.norm(envs["dm"] - envs["dm_last"])),
-        vhf=OnDemand(lambda: mf.get_veff(mol, envs["dm"])),
-        fock=OnDemand(lambda: mf.get_fock(envs["h1e"], envs["s1e"], envs["vhf"], envs["dm"])),
-        fock_last=OnDemand(lambda: mf.get_fock(envs["h1e"], envs["s1e"], dm=envs["dm_last"])),
+        dm=OnDemand(dm),
+        dm_last=OnDemand(dm_last),
+        norm_ddm=OnDemand(lambda: np.linalg.norm(dm() - dm_last())),
+        vhf=OnDemand(vhf),
+        fock=OnDemand(lambda: mf.get_fock(h1e(), s1e(), vhf(), dm())),
+        fock_last=OnDemand(lambda: mf.get_fock(h1e(), s1e(), dm=dm_last())),
     )
-    return envs
