@@ -168,3 +168,12 @@ def test_bad_requests_are_refused():
     mf.mol.build(rs=6)
     with pytest.raises(RuntimeError, match="has changed"):
         sphere.angular_momentum(solver)
+
+
+def test_the_pair_density_counts_the_electrons_that_the_solver_has():
+    mol = sphere.M(nelectron=2, radius=1, basis=sphere.harmonics(1), verbose=0)
+    solver = fci.FCI(scf.RHF(mol).run())
+    solver.kernel(nelec=(2, 2))
+    octahedron = np.vstack([np.eye(3), -np.eye(3)])  # integrates the quadratics exactly
+    others = sphere.plot.pair_density_values(solver, octahedron, fixed=[0.6, 0, 0.8])
+    assert 4 * np.pi * others.mean() == pytest.approx(3)

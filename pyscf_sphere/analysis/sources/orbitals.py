@@ -87,7 +87,7 @@ class StateInOrbitals:
         mol = self.system
         self._require_pair_matrix()
         pairs = pair_density_matrix(self.state, mol.eval_gto("GTOval", fixed[None])[0])
-        density = np.vdot(pairs, mol._hamiltonian.overlap) / (mol.nelectron - 1)
+        density = np.vdot(pairs, mol._hamiltonian.overlap) / (self._electrons_in_pairs() - 1)
         if not density > LEAST_DENSITY * mol.nelectron / moments.surface(mol):
             raise ValueError(
                 f"There is next to no density at the fixed point ({density:.1e} bohr^-{mol.dim}). "
@@ -102,6 +102,15 @@ class StateInOrbitals:
         molecule's `nelectron` if the solver was given another number.
         """
         return float(np.sum(self.state.densities() * self.system._hamiltonian.overlap))
+
+    def _electrons_in_pairs(self) -> float:
+        """Return the number of electrons n, from the n (n − 1) pairs of the two-particle matrix.
+
+        A matrix that the user gives comes without a one-particle one, which `_electrons` needs.
+        """
+        overlap = self.system._hamiltonian.overlap
+        pairs = pair_expectation(self.state, lambda c: (c.conj().T @ overlap @ c)[None]).sum()
+        return float((1 + np.sqrt(1 + 4 * pairs)) / 2)
 
     def _pair_moments(self, lmax: int | None) -> np.ndarray:
         """Return the Legendre moments of the pair density, M_l = ⟨Σ_(i≠j) P_l(cos θ_ij)⟩.
