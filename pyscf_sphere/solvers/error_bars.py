@@ -90,7 +90,7 @@ class ArrayWithError(np.ndarray):
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **kwargs: Any) -> Any:
         """Return the result of arithmetic as a plain array, without errors."""
-        for target in kwargs.get("out", ()):
+        for target in inputs[:1] if method == "at" else kwargs.get("out", ()):
             if isinstance(target, ArrayWithError):
                 target._drop_error()
         if "out" in kwargs:

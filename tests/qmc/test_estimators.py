@@ -333,3 +333,9 @@ def test_the_error_of_a_density_covers_a_cusp_that_the_series_cuts_off():
     coefficients = grid.analyse(exact[None])[:, 0]
     found = density.density_at(Mean(coefficients, 0 * coefficients[None]), kept, np.eye(3)[2:])
     assert 0.1 < 1 - found[0] < 2 * found.error[0] < 0.6
+
+
+def test_an_unbuffered_change_in_place_drops_the_errors():
+    array = ArrayWithError([1.0, 2.0], [0.1, 0.2])
+    np.add.at(array, [0], 5)
+    assert array.tolist() == [6, 2] and not hasattr(array, "error")
