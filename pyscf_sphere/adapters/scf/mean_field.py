@@ -100,6 +100,7 @@ class SphereSCF(Repulsion, EitherSpin, PostSCF):
         with serial_if_small(self.mol.nao), reporting(log, "SCF", monitor.status):
             yield monitor
         monitor.save_results()
+        monitor.envs = {}  # they refer to the monitor, and that cycle would keep them in memory
 
     def _start(self) -> None:
         """Refuse input that has no meaning, and drop the orbitals of an earlier molecule."""
