@@ -102,7 +102,7 @@ def test_the_spin_of_the_ground_state_is_plausible(n, rs):
 
 @pytest.mark.parametrize("rs", [10, 20])
 def test_half_filled_shells_make_a_spin_plausible(rs):
-    """DMC puts ⁵Sᵒ of 10 electrons below ³Pᵉ at r_s = 10, though it costs kinetic energy."""
+    """DMC puts ⁵Sᵒ of 10 electrons as low as ³Pᵉ at r_s = 10, though it costs kinetic energy."""
     assert 2 in terms.plausible_spins(model_of(molecule(10, rs)))
 
 
@@ -178,7 +178,7 @@ def test_a_state_out_of_reach_is_refused_before_any_sampling(
 )
 def test_states_tie_within_their_errors(energies, expected):
     pilots = [Pilot(None, None, None, energy, 0.01) for energy in energies]
-    assert [k for k, _ in comparison.lowest_states(pilots, 1.0, None, None)] == expected
+    assert [k for k, _ in comparison.lowest_states(pilots, 0.0, 1.0, None, None)] == expected
 
 
 def test_a_higher_spin_is_sampled_stored_and_named(tmp_path):

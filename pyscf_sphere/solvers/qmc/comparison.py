@@ -56,13 +56,14 @@ def preferred_pilot(pilots: list[Pilot], costs: list[float], target: float) -> i
 
 
 def lowest_states(
-    pilots: list[Pilot], target: float, random: np.random.Generator, runner: Runner
+    pilots: list[Pilot], bias: float, target: float, random: np.random.Generator, runner: Runner
 ) -> list[tuple[int, Pilot]]:
     """Return the pilot run of the lowest state and of those that tie with it, each with its index.
 
     States that their pilot runs do not tell apart walk again for longer, to below the `target`.
+    `bias` is by how many hartree their long time steps may misplace one state beside another.
     """
-    close = _within(list(enumerate(pilots)), CLEAR)
+    close = _within(list(enumerate(pilots)), CLEAR, bias)
     for done in range(MAX_ROUNDS):
         if len(close) == 1 or max(run.error for _, run in close) < RESOLUTION * target:
             break
@@ -71,14 +72,16 @@ def lowest_states(
     return _within(close, MARGIN)
 
 
-def _within(runs: list[tuple[int, Pilot]], errors: float) -> list[tuple[int, Pilot]]:
-    """Return the runs that lie within that many errors of the lowest, in ascending energy."""
+def _within(
+    runs: list[tuple[int, Pilot]], errors: float, bias: float = 0
+) -> list[tuple[int, Pilot]]:
+    """Return the runs that lie within that many errors and `bias` of the lowest, ascending."""
     runs = sorted(runs, key=lambda entry: entry[1].energy)
     lowest = runs[0][1]
     return [
         (k, run)
         for k, run in runs
-        if run.energy - lowest.energy <= errors * math.hypot(run.error, lowest.error)
+        if run.energy - lowest.energy <= bias + errors * math.hypot(run.error, lowest.error)
     ]
 
 

@@ -28,6 +28,7 @@ LOW_DENSITY = 10  # the r_s beyond which a lattice is worth trying
 WIGNER_MOLECULE = 30  # and beyond which a lattice has better nodes than a few shells
 FEW_ELECTRONS = 4  # up to this many, a CI expansion has nearly exact nodes until then
 MAX_GAIN = 3e-3  # in units of n ε: twice the most that optimised CI coefficients were seen to gain
+TIME_STEP_BIAS = 2e-3  # in units of n ε: as seen in the pilot runs of 9 and 12 electrons
 MAX_LATTICE_ELECTRONS = 32  # beyond, the sum over orientations is too long
 
 Group = list[Candidate]  # trial functions for one state, the likeliest first
@@ -90,7 +91,8 @@ class TrialSelection:
         refined = (self._refined(candidate, run, first) for candidate, run in states)
         states = [(_with_numbers(candidate, run), run) for candidate, run in refined]
         pilots = [run for _, run in states]
-        lowest = comparison.lowest_states(pilots, self.target, self.random, self.runner)
+        bias = TIME_STEP_BIAS * self.model.electrons * self.model.scale
+        lowest = comparison.lowest_states(pilots, bias, self.target, self.random, self.runner)
         tied = [(states[k][0], run) for k, run in lowest]
         named = [(c.numbers.term, c, run) for c, run in tied if c.numbers and c.numbers.term]
         if len(named) > 1:
