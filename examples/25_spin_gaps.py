@@ -43,7 +43,7 @@ figure, axes = plt.subplots(3, 3, figsize=(10, 8.5), sharex=True, sharey=True, l
 colours = plt.get_cmap("viridis")
 print(" n  rs  ground      E/Eh  next  gap/mEh")
 for n, ax in zip(ELECTRONS, axes.flat):
-    gaps = []
+    gaps = {}  # by ground term. Where that changes, the gap passes through zero
     for rs in DENSITIES:
         ground, rival = ground_and_rival(n, rs)
         gap, error = (
@@ -54,8 +54,9 @@ for n, ax in zip(ELECTRONS, axes.flat):
         print(f" {gap:8.3f} ± {error:.3f}", flush=True)
         ax.errorbar(rs, gap, error, fmt="o", ms=7, color=colours(2 * ground.S / n), mec="k")
         ax.annotate(pretty(ground.term), (rs, gap), (3, 7), textcoords="offset points", size=11)
-        gaps.append(gap)
-    ax.plot(DENSITIES, gaps, color="0.6", zorder=0)
+        gaps.setdefault(ground.term, []).append((rs, gap))
+    for points in gaps.values():
+        ax.plot(*np.transpose(points), color="0.6", zorder=0)
     ax.set(title=f"n = {n}", xscale="log", yscale="log", xlim=(0.8, 36), ylim=(0.02, 8e3))
     ax.set_xticks(DENSITIES, map(str, DENSITIES))
 figure.supxlabel("$r_s$ / bohr")
