@@ -61,6 +61,8 @@ class DavidsonSettings:
     ceiling: float = np.inf  # a root that is above it by `safety` errors is left approximate
     safety: float = 1e3  # the error is the residual's norm, or with a preconditioner P it is r·Pr
     floor: float = -np.inf  # the search ends as soon as a Ritz value is below it
+    seed: int = 0  # of the random start
+    start_width: float = 1.0  # in units, of the diagonal elements that the random start favours
     callback: Callable[[dict], object] | None = None  # after each cycle, as in PySCF
     progress: Callable[[int, float], object] | None = None  # takes the cycle and its residual
 
@@ -104,8 +106,7 @@ def lowest_roots(
     if start is None and not search.callback and search.is_dense(size, count):
         roots = _dense_roots(apply, size, count, search, project)
     else:
-        first = random_start(diagonal, count, search.unit) if start is None else np.asarray(start)
-        roots = _iterate(apply, diagonal, first, count, search, project or np.asarray, precondition)
+        roots = _iterate(apply, diagonal, start, count, search, project or np.asarray, precondition)
     vectors = _real_rows(roots.values, roots.vectors)
     vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
     is_real = abs(roots.values.imag) <= 100 * tolerance
@@ -156,13 +157,16 @@ def _dense_roots(
 def _iterate(
     apply: Operator,
     diagonal: np.ndarray,
-    start: np.ndarray,
+    start: ArrayLike | None,
     count: int,
     search: DavidsonSettings,
     project: Operator,
     precondition: Operator | None,
 ) -> Roots:
-    """Run Davidson's cycles from the rows of `start`, and return the last Ritz pairs."""
+    """Run Davidson's cycles from `start` or from random rows, and return the last Ritz pairs."""
+    if start is None:
+        start = random_start(diagonal, count, search.start_width * search.unit, search.seed)
+    start = np.asarray(start)
     size, shift = len(diagonal), max(search.level_shift or search.unit / 10, search.unit / 1e4)
     affordable = max(search.max_memory, FREE_WORKSPACE) / 8e-6 / (4 * size)
     space = int(min(size, max(4 * len(start) + 2, min(affordable, search.space(count)))))
@@ -172,6 +176,7 @@ def _iterate(
     basis, images = both[:, 0], both[:, 1]
     used, cycles, last = 0, 0, np.zeros((0, 0))
     new = _orthonormal(_real(np.asarray(project(start))).astype(float), basis[:0], search.lindep)
+    del start
     while True:
         added = slice(used, used := used + len(new))
         basis[added], images[added] = new, _images(apply, new)

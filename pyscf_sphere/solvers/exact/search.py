@@ -27,7 +27,6 @@ from ..davidson import (
     Roots,
     coupling_strength,
     lowest_roots,
-    random_start,
 )
 from . import memory, operators
 from .determinants import Sector, Space
@@ -180,6 +179,9 @@ class Search:
             space_per_root=space // 2,
             dense_size=DENSE_SIZE,
             level_shift=LEVEL_SHIFT * unit,
+            start_width=START_WIDTH,
+            # A start that has led to one of several degenerate roots has no part in the others.
+            seed=len(found.energies),
             progress=self._reporter(symmetry, subspace),
         )
         is_dense = settings.is_dense(subspace.size, count)
@@ -219,11 +221,6 @@ class Search:
             subspace.operator(operator),
             subspace.diagonal(operator),
         )
-        if start is None and not settings.is_dense(subspace.size, count):
-            # A start that has led to one of several degenerate roots has no part in the others.
-            start = random_start(
-                diagonal, count, START_WIDTH * settings.unit, seed=len(found.energies)
-            )
         roots = lowest_roots(
             lambda rows: found.without_roots(apply(rows)),
             diagonal,
