@@ -27,7 +27,11 @@ class OrbitalValues(NamedTuple):
     laplacians: np.ndarray  # (walkers, i, a)
 
     def determinant(self, occupied: np.ndarray | slice) -> tuple[np.ndarray, ...]:
-        """Return sign(D), log|D|, ∇_i D / D and Σ_i ∇_i² D / D for the occupied orbitals' D."""
+        """Return sign(D), log|D|, ∇_i D / D and Σ_i ∇_i² D / D of one spin's Slater determinant D.
+
+        `occupied` selects its orbitals, and i runs over the electrons. The gradient is (walkers,
+        electrons, Cartesian axes), and the others are (walkers,).
+        """
         values, gradients, laplacians = (part[:, :, occupied] for part in self)
         inverse = np.linalg.inv(values)
         gradient = np.einsum("wai,wiac->wic", inverse, gradients)
@@ -58,7 +62,11 @@ class Orbitals:
         return self.coefficients is None and not self.exponents.any()
 
     def evaluate(self, table: Recurrence, points: np.ndarray, k: int = 0) -> OrbitalValues:
-        """Return the orbitals on the centres of determinant k, at points (walkers, i, D+1)."""
+        """Return the orbitals' values, gradients and Laplacians at points (walkers, n, D+1).
+
+        `table` is the recurrence that evaluates the spherical harmonics. The gaussians sit on the
+        centres of determinant k. Derivatives are on the unit sphere.
+        """
         alpha, centres = self.exponents[self.gaussian], self.centres[k, self.gaussian]
         y, dy = (part[:, :, self.harmonic] for part in table.evaluate(points))
         if self.are_harmonics:
@@ -86,7 +94,10 @@ class Determinants:
     density_correction: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
     def evaluate(self, model: Model, points: np.ndarray) -> FactorValues:
-        """Return the sum with its derivatives, at unit vectors (walkers, electrons, D+1)."""
+        """Return sign(Ψ), log|Ψ|, ∇ log|Ψ| and ∇² log|Ψ| for the sum of Slater determinants Ψ.
+
+        `points` are unit vectors (walkers, electrons, D+1), with spin up first.
+        """
         terms = [
             (a[0] * b[0], a[1] + b[1], np.hstack([a[2], b[2]]), a[3] + b[3])
             for a, b in zip(*(self._determinants(model, points, spin) for spin in range(2)))
@@ -106,12 +117,16 @@ class Determinants:
 
     @property
     def fills_lowest_harmonics(self) -> bool:
-        """Whether the orbitals of each spin are the first so many harmonics."""
+        """Whether the n orbitals of each spin are exactly the first n spherical harmonics."""
         spins = [o for o in (self.up, self.down) if o.size]
         return all(o.are_harmonics and o.harmonic.max() < o.size for o in spins)
 
     def orbitals(self, model: Model, points: np.ndarray, spin: int, k: int = 0) -> OrbitalValues:
-        """Return the orbitals of spin 0 (up) or 1 in determinant k, at that spin's electrons."""
+        """Return the values, gradients and Laplacians of one spin's orbitals at its electrons.
+
+        `spin` is 0 for up and 1 for down, `points` is (walkers, all electrons, D+1), and k is the
+        determinant whose gaussian centres are used.
+        """
         table = recurrence(model.dim, self.lmax, self.half_waves)
         own = np.split(points, [model.up], axis=1)[spin]
         return (self.up, self.down)[spin].evaluate(table, own, k)
@@ -119,7 +134,11 @@ class Determinants:
     def _determinants(
         self, model: Model, points: np.ndarray, spin: int
     ) -> Iterator[tuple[np.ndarray, ...]]:
-        """Yield `OrbitalValues.determinant` of one spin, for each term of the sum."""
+        """Yield sign(D), log|D|, ∇_i D / D and Σ_i ∇_i² D / D for each Slater determinant D.
+
+        They are the factors of one `spin` (0 is up) in each term of the sum, at `points`
+        (walkers, electrons, D+1). i runs over that spin's electrons.
+        """
         for k in range(len(self.weights)):
             yield self.orbitals(model, points, spin, k).determinant(slice(None))
 

@@ -33,7 +33,12 @@ class Minors:
     index: np.ndarray  # the minor of each determinant
 
     def evaluate(self, orbitals: np.ndarray) -> np.ndarray:
-        """Return all minors (minors, walkers) times the core's factor, from φ (walkers, i, a)."""
+        """Return the minors (minors, walkers) of one spin's Slater matrix, by Laplace expansion.
+
+        `orbitals` holds the orbital values (walkers, electrons, orbitals). Each minor includes the
+        factor of the core orbitals, which all determinants share, so that the rows `self.index` are
+        the Slater determinants of the CI expansion.
+        """
         minors = np.ones((1 + self.sizes.sum(), len(orbitals)))
         if self.core:  # a rotation of the electrons leaves the core orbitals on the first ones
             rotation, triangle = np.linalg.qr(orbitals[..., : self.core], mode="complete")
@@ -63,7 +68,11 @@ def distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def minors_of(strings: np.ndarray) -> Minors:
-    """Return the Laplace expansions of the determinants with these strings (determinants, i)."""
+    """Return the index tables that evaluate many Slater determinants from shared minors.
+
+    `strings` (determinants, electrons) lists each one's occupied orbitals, ascending. The tables
+    describe Laplace expansions, in which each distinct minor is computed once.
+    """
     core = int(np.sum(np.all(strings == np.arange(strings.shape[1]), axis=0)))
     level, index = distinct_rows(strings[:, core:])
     # For each order: the strings, and the place of each less one orbital in the order below.
@@ -92,12 +101,12 @@ class CIExpansion(Determinants):
 
     @functools.cached_property
     def minors(self) -> tuple[Minors, Minors]:
-        """The Laplace expansions of each spin."""
+        """The index tables of each spin that evaluate its determinants from shared minors."""
         return minors_of(self.up_strings), minors_of(self.down_strings)
 
     @property
     def operations(self) -> int:
-        """How many products it takes to sum the determinants, given the orbitals."""
+        """How many multiplications evaluate the CI expansion at one walker, given the orbitals."""
         return len(self.weights) + sum(len(minors.links) for minors in self.minors)
 
     @property
@@ -113,7 +122,11 @@ class CIExpansion(Determinants):
     def _determinants(
         self, model: Model, points: np.ndarray, spin: int
     ) -> Iterator[tuple[np.ndarray, ...]]:
-        """Yield `OrbitalValues.determinant` of one spin, for each term of the sum."""
+        """Yield sign(D), log|D|, ∇_i D / D and Σ_i ∇_i² D / D for each Slater determinant D.
+
+        They are the factors of one `spin` (0 is up) in each term of the CI expansion, at `points`
+        (walkers, electrons, D+1). i runs over that spin's electrons.
+        """
         orbitals = self.orbitals(model, points, spin)
         strings, index = distinct_rows((self.up_strings, self.down_strings)[spin])
         found = [orbitals.determinant(string) for string in strings]

@@ -31,7 +31,10 @@ class WaveFunction(Protocol):
     """
 
     def evaluate(self, model: Model, points: np.ndarray) -> FactorValues:
-        """Return the factor at unit vectors (walkers, electrons, D+1), with spin up first."""
+        """Return the sign of this factor f of ψ, log|f|, and the gradient and Laplacian of log|f|.
+
+        `points` are unit vectors (walkers, electrons, D+1), with spin up first.
+        """
 
     @property
     def parameters(self) -> np.ndarray:

@@ -52,9 +52,12 @@ def _newton_steps(
     frames: np.ndarray,
     steps: int,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return frames (walkers, starts, D+1, D+1) after that many steps, and the score of each.
+    """Refine the rotations that align electrons with a lattice, and return them with scores.
 
-    The score is the sum of the cosines from each electron to its nearest site, one step earlier.
+    Each step assigns the `points` (walkers, n, D+1), turned by `frames`
+    (walkers, starts, D+1, D+1), to their nearest `sites` (n, D+1), and takes a Newton step with the
+    lattice's inverse moments of inertia (D+1, D+1). A score (walkers, starts) is the sum of the
+    cosines from each electron to its nearest site, before the last step.
     """
     one = np.eye(len(inverse_moments))
     for _ in range(steps):

@@ -38,12 +38,20 @@ class JastrowFactor:
 
     @property
     def radial_table(self) -> np.ndarray:
-        """The rows (γ, b, p_0 … p_8, h, 1 / a) of the radial functions."""
+        """The parameters (γ, b, p_0 … p_8, h, 1 / a) of each radial Jastrow function u(r), as rows.
+
+        The rows are for equal spins, opposite spins, then each point charge. γ is the cusp, p_k the
+        coefficient of (r / (r + b))^k, h the distance within which the cusp is rounded off, and a
+        the amplitude of the logarithmic term.
+        """
         amplitudes = np.where(np.arange(len(self.radial)) < 2, self.pair_amplitude, 1)
         return np.c_[self.radial, np.resize(self.smoothing, len(self.radial)), 1 / amplitudes]
 
     def evaluate(self, model: Model, points: np.ndarray) -> FactorValues:
-        """Return U with its gradient and Laplacian, at unit vectors (walkers, electrons, D+1)."""
+        """Return the Jastrow factor exp(U) as its sign (1), U, and the gradient and Laplacian of U.
+
+        `points` are unit vectors (walkers, electrons, D+1), with spin up first.
+        """
         i, j = np.nonzero(~np.eye(model.electrons, dtype=bool))
         opposite = ((i < model.up) != (j < model.up)).astype(int)
         log, gradient, laplacian = _radial(self.radial_table[opposite], points, i, points[:, j])
@@ -55,7 +63,11 @@ class JastrowFactor:
 
     @property
     def parameters(self) -> np.ndarray:
-        """The coefficients p_k of each radial function, then χ, then λ. U is linear in them."""
+        """The parameters in which the logarithm of the Jastrow factor is linear, as one array.
+
+        They are the polynomial coefficients of each radial function, the harmonic coefficients of
+        the one-body term, and the strength of the three-body term.
+        """
         return np.r_[self.radial[:, 2:].ravel(), self.one_body, self.triples[0]]
 
     def with_parameters(self, parameters: np.ndarray) -> "JastrowFactor":
@@ -67,14 +79,22 @@ class JastrowFactor:
 
 
 def _one_body(chi: np.ndarray, x: np.ndarray) -> Term:
-    """Return Σ_iK χ_K Y_K(x_i) with its derivatives, at points x (walkers, electrons, D+1)."""
+    """Return the one-body Jastrow term Σ_iK chi_K Y_K(x_i), its gradient and its Laplacian.
+
+    Y_K are the spherical harmonics, and x_i the electrons' unit vectors. The gradient has the shape
+    of x, (walkers, electrons, D+1), and the others are (walkers,).
+    """
     table = recurrence_for(x.shape[-1] - 1, len(chi))
     chi, (y, dy) = np.pad(chi, (0, len(table.links) - len(chi))), table.evaluate(x)
     return y.sum(axis=1) @ chi, chi @ dy, -y.sum(axis=1) @ (chi * table.eigenvalues)
 
 
 def radial_function(table: np.ndarray, r: np.ndarray) -> np.ndarray:
-    """Return u(r) for one row of `radial_table`, or for one row for each r along its last axis."""
+    """Return the radial Jastrow function u(r), a pair's term of log ψ at the chord distance r.
+
+    u = sign(γ) a log(1 + |γ| r / a) + Σ_k p_k (r / (r + b))^k + γ h² / (r + h). `table` holds the
+    parameters (γ, b, p_0 … p_8, h, 1 / a), as one row or as a row for each r along its last axis.
+    """
     cusp, b, *powers, h, over_a = table.T
     rounding = cusp * h**2 / np.where(h, r + h, 1)
     logarithm = np.sign(cusp) * np.log1p(np.abs(cusp) * r * over_a) / over_a
@@ -82,7 +102,12 @@ def radial_function(table: np.ndarray, r: np.ndarray) -> np.ndarray:
 
 
 def _radial(table: np.ndarray, x: np.ndarray, i: np.ndarray, p: np.ndarray) -> Term:
-    """Return Σ u(|x_i − p|) with its derivatives, with one row of `table` for each i and p."""
+    """Return a sum of radial Jastrow terms Σ_t u_t(|x[i_t] − p_t|), its gradient and Laplacian.
+
+    x is the electrons' unit vectors (walkers, electrons, D+1). Term t joins electron `i[t]` to the
+    point p_t, another electron or a charge, and row t of `table` holds the parameters of u_t for
+    `radial_function`. The derivatives are with respect to x, at fixed p.
+    """
     (cusp, b), powers, h, a = table[:, :2].T, table[:, 2:-2].T, table[:, -2], 1 / table[:, -1]
     r = np.linalg.norm(x[:, i] - p, axis=-1)
     s, ds, argument = r / (r + b), b / (r + b) ** 2, 1 + np.abs(cusp) * r / a
@@ -99,7 +124,12 @@ def _radial(table: np.ndarray, x: np.ndarray, i: np.ndarray, p: np.ndarray) -> T
 
 
 def _triples(strength: float, width: float, x: np.ndarray) -> Term:
-    """Return the three-body term with its derivatives. triples.c has the equations."""
+    """Return the three-body Jastrow term (strength / 2) Σ_i |N_i|², its gradient and Laplacian.
+
+    N_i = Σ_j (x_i − x_j) / (width + |x_i − x_j|²)², for the electrons' unit vectors x
+    (walkers, electrons, D+1). The gradient has that shape, and the others are (walkers,). triples.c
+    has the equations of the derivatives.
+    """
     dim, here, one = x.shape[2] - 1, x[:, :, None], np.eye(x.shape[2])
     d = here - x[:, None]
     over = (1 - np.eye(x.shape[1]))[..., None] / (width + dot(d, d))

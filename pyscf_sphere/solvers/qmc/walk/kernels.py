@@ -55,7 +55,10 @@ class Walk:
         )
 
     def _orbitals(self, o: Orbitals, count: int) -> tuple[int | np.ndarray | None, ...]:
-        """Return the members of the struct Orbitals of trial.h, for `count` electrons."""
+        """Pack one spin's orbitals for C, as the members of the struct Orbitals of trial.h.
+
+        They are the kind of orbitals, the `count` of electrons, three sizes, and the arrays.
+        """
         harmonic = o.harmonic % len(self.trial.harmonics.links)
         arrays = _contiguous(o.exponents, o.centres, o.gaussian, harmonic, o.coefficients)
         single = HARMONICS if o.are_harmonics else S_GAUSSIANS
@@ -80,7 +83,11 @@ class Walk:
         return SECONDS_PER_UNIT * work
 
     def evaluate(self, points: np.ndarray) -> np.ndarray:
-        """Return the walkers, as in rows.py, at unit vectors (walkers, electrons, D+1)."""
+        """Evaluate the trial function ψ and its local energy at unit vectors (walkers, n, D+1).
+
+        Each walker's row holds its flattened positions and gradient of log|ψ|, then log|ψ|, the
+        sign of ψ, the local energy and the potential energy.
+        """
         if not self.compiled:
             return self.trial.evaluate(points)
         walkers = np.zeros((len(points), 2 * points[0].size + rows.NUMBERS))
@@ -91,7 +98,12 @@ class Walk:
     def move(
         self, walkers: np.ndarray, random: np.random.Generator, step: StepParameters
     ) -> np.ndarray:
-        """Propagate walkers through one block, in place, and return the tallies of rows.py."""
+        """Move walkers in place by one block of VMC or DMC drift-diffusion steps, and return sums.
+
+        The result is (walkers, 6): the final weight w, then the sums over the steps of w, w δ, w
+        δ², the potential energy and the acceptance probability. δ is the local energy less the
+        reference.
+        """
         shape = step.steps_per_block, len(walkers)
         noise = random.standard_normal((*shape, self.model.electrons, self.model.dim))
         uniform = random.random(shape)
@@ -105,7 +117,11 @@ class Walk:
 
 
 def _strings(expansion: CIExpansion) -> list[int | np.ndarray]:
-    """Return the members of the struct Trial of trial.h that list the determinants of a CI."""
+    """Pack a CI expansion's determinants for C, as members of the struct Trial of trial.h.
+
+    They are the index (determinants, 2) of each determinant's minor for each spin, and then each
+    spin's sizes and index tables for the Laplace expansion of those minors.
+    """
     members: list[int | np.ndarray] = [np.column_stack([m.index for m in expansion.minors])]
     for m in expansion.minors:
         members += [m.core, 1 + int(m.sizes.sum()), len(m.links), m.sizes, m.links]

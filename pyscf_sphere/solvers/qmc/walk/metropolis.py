@@ -18,9 +18,12 @@ def move(
     uniform: np.ndarray,
     step: StepParameters,
 ) -> np.ndarray:
-    """Propagate walkers through one block, in place, and return their tallies, as in rows.py.
+    """Move walkers in place by one block of Metropolis drift-diffusion steps, and return sums.
 
-    `noise` is normal, (steps, walkers, electrons, D), and `uniform` is (steps, walkers).
+    The random numbers are `noise`, normal, (steps, walkers, electrons, D), and `uniform`,
+    (steps, walkers). The result is (walkers, 6): the final DMC weight w, then the sums over the
+    steps of w, w δ, w δ², the potential energy and the acceptance probability. δ is the local
+    energy less the reference energy.
     """
     model, tau = trial.model, step.time_step / trial.model.radius**2
     reference, cutoff = step.reference_energy, step.energy_cutoff * step.branching

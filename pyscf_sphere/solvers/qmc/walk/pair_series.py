@@ -22,10 +22,14 @@ TEST_CHORDS = np.r_[np.geomspace(1e-13, 2, 400), np.linspace(0.01, 2, 200)]
 
 @functools.lru_cache(maxsize=16)
 def pair_series(interaction: Interaction, radius: float) -> np.ndarray:
-    """Return (b, c_0, c_1, …), the shortest series of an interaction on a sphere of this radius."""
+    """Return the shortest Chebyshev fit (b, c_0, c_1, …) of a pair energy v, for the C kernels.
+
+    R r v(R r) = Σ_k c_k T_k(x), where R is the `radius`, r the chord on the unit sphere, and x = r
+    (2 + b) / (r + b) − 1. Raise NotImplementedError if no fit reaches TOLERANCE.
+    """
 
     def effective_charge(chords: np.ndarray) -> np.ndarray:
-        """Return r v(r) in atomic units, for chords on the unit sphere."""
+        """Return distance times pair energy in atomic units, for chords on the unit sphere."""
         return radius * chords * interaction.pair_energy(radius * chords)
 
     expected, x = effective_charge(TEST_CHORDS), np.cos(np.pi * (np.arange(NODES) + 0.5) / NODES)

@@ -28,7 +28,11 @@ class Recurrence:
     eigenvalues: np.ndarray  # of −∇², l (l + D − 1)
 
     def evaluate(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the harmonics (..., j) and their tangent gradients (..., j, D+1) at points x."""
+        """Return the real spherical harmonics and their gradients at unit vectors x (..., D+1).
+
+        The values are (..., harmonics), scaled so that the first is 1. The gradients are tangent to
+        the sphere, (..., harmonics, D+1).
+        """
         axes = np.eye(x.shape[-1])
         y, dy = [np.ones_like(x[..., :1])], [np.zeros_like(x)]
         for (axis, last, before), (a, b) in zip(self.links[1:], self.steps[1:]):
@@ -46,7 +50,11 @@ class Recurrence:
 
 
 def recurrence_for(dim: int, size: int, lmax: int = 0, half_waves: int = 0) -> Recurrence:
-    """Return the shortest `recurrence` of degree lmax or more that holds `size` harmonics."""
+    """Return the recurrence that evaluates at least `size` spherical harmonics of the dim-sphere.
+
+    It has the lowest degree, lmax or more, that suffices. `half_waves` adds that many functions of
+    half-integer order, for the antiperiodic ring.
+    """
     while count(dim, lmax) < size:
         lmax += 1
     return recurrence(dim, lmax, half_waves)
@@ -54,9 +62,10 @@ def recurrence_for(dim: int, size: int, lmax: int = 0, half_waves: int = 0) -> R
 
 @functools.lru_cache(maxsize=16)
 def recurrence(dim: int, lmax: int, half_waves: int = 0) -> Recurrence:
-    """Return the table of all harmonics of the D-sphere up to degree lmax.
+    """Return the three-term recurrence that evaluates all spherical harmonics up to degree lmax.
 
-    For the antiperiodic ring, `half_waves` more rows follow: cos φ/2, sin φ/2, cos 3φ/2, ….
+    They are those of the dim-sphere. For the antiperiodic ring, `half_waves` more functions follow:
+    cos φ/2, sin φ/2, cos 3φ/2, ….
     """
     chains: list[Chain] = [(0,), (1,)]
     for _ in range(dim):
@@ -73,14 +82,19 @@ def recurrence(dim: int, lmax: int, half_waves: int = 0) -> Recurrence:
 
 
 def _step(chain: Chain, index: dict[Chain, int]) -> tuple[int, int, int, float, float]:
-    """Return the row (axis, last, before, a, b) that gives one harmonic from lower ones.
+    """Return the recurrence step (axis, last, before, a, b) that gives one spherical harmonic Y.
 
-    It is Gegenbauer's recurrence in the last coordinate that raises the degree.
+    Y = a x_axis Y_last − b r² Y_before, with r² = x_0² + … + x_max(axis, 1)². This is Gegenbauer's
+    recurrence in the last coordinate that raises the degree. `chain` names Y by its degrees in the
+    first 1, 2, … D + 1 coordinates, and `index` maps such names to the harmonics' numbers.
     """
     n, level = chain[-1], chain.index(chain[-1])
 
     def lowered(by: int) -> tuple[int, float]:
-        """Return the index of the harmonic of degree n − `by`, and the ratio of the two norms."""
+        """Return the index of the harmonic `by` degrees below the one being built, and a ratio.
+
+        The ratio converts between their normalisations in the coordinates after the recurrence's.
+        """
         later = np.arange(level + 1, len(chain)) / 2
         ratio = math.sqrt(np.prod(beta(0.5, n - by + later) / beta(0.5, n + later)))
         return index[chain[:level] + (n - by,) * (len(chain) - level)], ratio

@@ -28,9 +28,11 @@ class Trial:
     extra_factors: tuple[WaveFunction, ...] = ()  # these have no C kernel
 
     def evaluate(self, points: np.ndarray) -> np.ndarray:
-        """Return the walkers, as in rows.py, at unit vectors (walkers, electrons, D+1).
+        """Evaluate the trial function ψ and its local energy at unit vectors (walkers, n, D+1).
 
-        This is the NumPy reference of `evaluate` in walk.c.
+        Each walker's row holds its flattened positions and gradient of log|ψ|, then log|ψ|, the
+        sign of ψ, the local energy and the potential energy. This is the NumPy reference of
+        `evaluate` in walk.c.
         """
         factors = filter(None, [self.determinants, self.jastrow, *self.extra_factors])
         signs, *terms = zip(*(factor.evaluate(self.model, points) for factor in factors))
