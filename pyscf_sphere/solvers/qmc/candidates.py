@@ -42,12 +42,15 @@ def has_exact_nodes(model: Model) -> bool:
 
 
 def _boundary_suits(model: Model) -> bool:
-    """Return whether a ring is periodic with odd n, or antiperiodic with even n."""
+    """Return whether n electrons on a ring are periodic with odd n, or antiperiodic with even n.
+
+    They then fill closed shells of plane waves, and ψ vanishes only where two of them meet.
+    """
     return model.antiperiodic == (model.electrons % 2 == 0)
 
 
 def nodeless(model: Model) -> Candidate:
-    """Return the candidate without nodes, which gives the energy of bosons."""
+    """Return the candidate trial function without nodes, which gives the energy of bosons."""
     if model.dim == 1:  # |ψ| must vanish where two electrons meet, whatever the statistics
         bosons = orbitals.lowest_harmonics(model, model.electrons % 2 == 0)
         bound = EXACT if _boundary_suits(model) else LOWER
@@ -60,7 +63,7 @@ def nodeless(model: Model) -> Candidate:
 
 
 def lowest_harmonics(model: Model) -> Candidate:
-    """Return the single determinant that fills the lowest shells with each spin."""
+    """Return the candidate trial function whose determinant fills the lowest harmonics."""
     determinants = orbitals.lowest_harmonics(model, model.antiperiodic)
     if model.dim == 1:
         return Candidate("the lowest waves", model, determinants, EXACT)
@@ -72,7 +75,11 @@ def lowest_harmonics(model: Model) -> Candidate:
 def expansion(
     model: Model, space: terms.ActiveSpace, numbers: QuantumNumbers, bound: str = UPPER
 ) -> Candidate:
-    """Return the CI expansion for the lowest state of a term, whose S must be the model's |S_z|."""
+    """Return a truncated CI expansion for the lowest state of a term, as a candidate trial.
+
+    `numbers` are the term's L, S and parity, and S must be the model's |S_z|. The CI is solved in
+    the active `space`. `bound` says how its DMC energy relates to the exact one.
+    """
     csfs = csf_space(terms.ci_vector(model, space, numbers), numbers.L)
     name = f"{numbers.term} from the shells l = {space.first} to {space.last}, {csfs}"
     return Candidate(name, model, csfs, bound, numbers=numbers)

@@ -28,7 +28,7 @@ class CIVector(NamedTuple):
     coefficients: np.ndarray
 
     def part(self, kept: np.ndarray) -> "CIVector":
-        """Return the vector of the determinants with these indices."""
+        """Return the CI vector with only the determinants of the indices `kept`, unnormalised."""
         up, down, coefficients = self.up[kept], self.down[kept], self.coefficients[kept]
         return self._replace(up=up, down=down, coefficients=coefficients)
 
@@ -39,11 +39,12 @@ class CIVector(NamedTuple):
 
 
 def in_whole_shells(vector: CIVector) -> CIVector:
-    """Return a complete active space over harmonics, if its orbitals nearly span whole shells.
+    """Return a CAS vector re-expanded in spherical harmonics, if its orbitals nearly span shells.
 
-    Only then do configurations keep L. The orbitals are replaced by the nearest that do span them,
-    and the state by its main L, which undoes the symmetry breaking of a mean field. Any other
-    vector is returned as it is.
+    A shell is all harmonics of one degree l. Only with whole shells does a truncation by
+    configurations keep the total angular momentum L. The orbitals are replaced by the nearest that
+    do span them, and the state by its main L, which undoes the symmetry breaking of a mean field.
+    Any other vector is returned as it is.
     """
     harmonics, expansion = vector.basis, np.eye(vector.basis.size)
     if not isinstance(harmonics, Harmonics):
@@ -68,9 +69,10 @@ def in_whole_shells(vector: CIVector) -> CIVector:
 
 
 def _with_definite_l(vector: CIVector) -> CIVector:
-    """Return the part of a vector over harmonics with one value of L², if that is most of it.
+    """Project a CI vector over harmonics onto the eigenspace of L² at the rounded mean ⟨L²⟩.
 
-    The projection on the null space of A is c − A⁺ A c, where A⁺ is the pseudo-inverse.
+    L is the total angular momentum. The vector is returned unchanged unless the projection holds
+    over MIN_OVERLAP of its squared norm.
     """
     c = vector.coefficients / np.linalg.norm(vector.coefficients)
     squared = sum(_squared(g, vector) for g in _generators(vector))
@@ -92,6 +94,10 @@ def _are_whole_shells(harmonics: Harmonics, overlaps: np.ndarray, core: int) -> 
 
 def term_constraint(vector: CIVector, L: int) -> scipy.sparse.csr_array:
     """Return a matrix over a state's determinants, whose null vectors have the state's symmetry.
+
+    It is (determinants, determinants), and is used to find configuration state functions. L is the
+    state's angular momentum, S its spin, D the sphere's dimension, and φ the angle about the origin
+    in the plane of the axes 0 and 1.
 
     The state is over harmonics, has S = |S_z|, and varies as cos Lφ. With G_ab the generator of
     rotations in the plane of the axes a and b, the matrix is
@@ -116,7 +122,10 @@ def term_constraint(vector: CIVector, L: int) -> scipy.sparse.csr_array:
 
 
 def _generators(vector: CIVector) -> list[np.ndarray]:
-    """Return the generators G_01, G_02, … of rotations, over the spin orbitals of the basis."""
+    """Return the one-electron matrices (2 nao, 2 nao) that generate rotations of spin orbitals.
+
+    There is one for each plane of two Cartesian axes, in the order (0, 1), (0, 2), ….
+    """
     return [np.kron(np.eye(2), g) for g in generators(vector.basis, FREE_WORKSPACE)]
 
 

@@ -43,8 +43,8 @@ def lowest_pilot(pilots: list[Pilot]) -> int:
 def preferred_pilot(pilots: list[Pilot], costs: list[float], target: float) -> int:
     """Return the index of the pilot run whose trial function the long run should use.
 
-    It is the lowest, unless that is costly (`costs` are seconds a step) and lies less than the
-    `target` error below a cheap one.
+    It is the one with the lowest energy, unless that is costly and lies less than the `target`
+    error (hartree) below a cheap one. `costs` are the seconds that a walker's step takes in each.
     """
     best, cheap = lowest_pilot(pilots), [k for k, cost in enumerate(costs) if cost < COSTLY]
     if best in cheap or not cheap:
@@ -75,7 +75,10 @@ def lowest_states(
 def _within(
     runs: list[tuple[int, Pilot]], errors: float, bias: float = 0
 ) -> list[tuple[int, Pilot]]:
-    """Return the runs that lie within that many errors and `bias` of the lowest, ascending."""
+    """Return the (index, pilot run) pairs whose energy is close to the lowest, in ascending order.
+
+    Close means within `errors` standard errors of the difference.
+    """
     runs = sorted(runs, key=lambda entry: entry[1].energy)
     lowest = runs[0][1]
     return [

@@ -51,12 +51,12 @@ class CSFSpace:
 
     @property
     def parameters(self) -> np.ndarray:
-        """The coefficient p_k of each CSF."""
+        """The coefficients (CSFs,) of the CI expansion in its configuration state functions."""
         weights = self.expansion.parameters
         return np.concatenate([weights[rows] @ csfs for rows, csfs in self.configurations])
 
     def with_parameters(self, parameters: np.ndarray) -> "CSFSpace":
-        """Return the same space, whose expansion has these coefficients p_k."""
+        """Return a copy with these coefficients (CSFs,) of the configuration state functions."""
         weights, first = np.zeros_like(self.expansion.parameters), 0
         for rows, csfs in self.configurations:
             weights[rows] = csfs @ parameters[first : first + csfs.shape[1]]
@@ -64,7 +64,10 @@ class CSFSpace:
         return dataclasses.replace(self, expansion=self.expansion.with_parameters(weights))
 
     def values(self, up: np.ndarray, down: np.ndarray) -> np.ndarray:
-        """Return each Φ_k as (CSFs, walkers), from the orbitals (walkers, i, a) of each spin."""
+        """Return the value of each configuration state function (CSF), as (CSFs, walkers).
+
+        `up` and `down` are each spin's orbital values, (walkers, electrons of that spin, orbitals).
+        """
         a, b = self.expansion.minors
         ups, downs = a.evaluate(up), b.evaluate(down)
         return np.vstack(
@@ -73,10 +76,12 @@ class CSFSpace:
 
 
 def csf_space(vector: CIVector, L: int | None = None) -> CSFSpace:
-    """Return the most important configurations of a CI vector, as many as the walk can afford.
+    """Truncate a CI vector, and return it expanded in configuration state functions (CSFs).
 
-    Give L for a state in harmonics that has S = S_z and varies as cos Lφ. Each configuration then
-    has all its CSFs. Otherwise each has just one, which is its part of the vector.
+    The most important configurations (occupations of the shells) are kept, as many as Monte Carlo
+    can afford. Give the angular momentum L for a state in harmonics that has S = S_z and varies as
+    cos Lφ. Each configuration of up to MAX_BLOCK determinants then has all its CSFs of that
+    symmetry. Otherwise each has just one, which is its part of the vector.
     """
     occupied = np.sort(vector.shells[np.hstack([vector.up, vector.down])], axis=1)
     labels = distinct_rows(occupied)[1]
@@ -105,16 +110,18 @@ def csf_space(vector: CIVector, L: int | None = None) -> CSFSpace:
 def _affordable_determinants(
     vector: CIVector, labels: np.ndarray, weights: np.ndarray
 ) -> np.ndarray:
-    """Return the indices of the determinants to keep, given their configurations and those weights.
+    """Return the indices of the determinants that stay when a CI vector is truncated by cost.
 
-    The leading configurations always stay. The others follow by their weight per determinant.
+    `labels` (determinants,) gives the configuration of each, and `weights` (configurations,) each
+    configuration's Σ c². The heaviest configurations always stay. Others follow by their weight per
+    determinant, while an evaluation takes at most MAX_OPERATIONS multiplications.
     """
     leading = weights >= LEADING_WEIGHT * weights.max()
     ranking = np.lexsort((-weights / np.bincount(labels), ~leading))
     ranking = ranking[weights[ranking] > MIN_WEIGHT * weights.sum()][:MAX_CONFIGURATIONS]
 
     def operations(count: int) -> int:
-        """Return the products that an expansion of the first `count` configurations takes."""
+        """Return the multiplications that a CI of the `count` top-ranked configurations takes."""
         kept = np.isin(labels, ranking[:count])
         if kept.sum() > MAX_OPERATIONS:
             return int(kept.sum())
@@ -126,7 +133,9 @@ def _affordable_determinants(
 
 
 def _core_first(strings: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Renumber the orbitals, so that those which all strings (determinants, i) hold come first.
+    """Renumber the orbitals, so that those which every determinant occupies come first.
+
+    `strings` lists the occupied orbitals of one spin, as (determinants, electrons).
 
     Return the new ascending strings, the old number of each orbital that is used, and the sign that
     sorting gives each determinant.

@@ -42,7 +42,10 @@ def combined(weights: np.ndarray, parts: Estimate) -> Estimate:
 
 
 def complete_batches(populations: list[Population]) -> list[Sums]:
-    """Return the batches of all the populations. One that has only begun joins the one before."""
+    """Return the Monte Carlo sums of each batch of blocks of all populations, for error analysis.
+
+    A last batch that has only begun is added to the one before, or left out if there is none.
+    """
     batches = []
     for p in populations:
         if not 0 < p.blocks % p.batch_length < max(BLOCKS_PER_LAG, p.batch_length / 2):
@@ -54,7 +57,7 @@ def complete_batches(populations: list[Population]) -> list[Sums]:
 
 
 def jackknife(function: Callable[[Sums], np.ndarray], batches: list[Sums]) -> Estimate:
-    """Return a function of the total sums, with its error from leaving out each batch in turn.
+    """Return a function of the sums over all batches, with its leave-one-out jackknife error.
 
     The error includes the bias that a nonlinear function of noisy sums has.
     """
@@ -73,9 +76,13 @@ def mixed_energy(sums: Sums, step: StepParameters) -> np.ndarray:
 
 
 def energies(sums: Sums, step: StepParameters, sector: int, window: Window) -> np.ndarray:
-    """Return E, T, V and the gap of the lowest state of a symmetry sector.
+    """Return the total, kinetic and potential energy and the gap (4,) of a symmetry's lowest state.
 
-    All four are NaN if the correlation function is lost in the noise.
+    `sector` indexes the angular momentum and parity in node release, and is 0 otherwise. The gap
+    above the sampled state is the decay rate of the walker-ancestor correlation in `sums` between
+    the two time lags of `window`; it is 0 without node release. The total is the mixed estimator
+    plus the gap, and the potential energy is from forward walking. All four are in hartree, without
+    the model's constant, and are NaN if the correlation is lost in the noise.
     """
     correlations = sums[f"sector{sector}"]
     v = slowest_combination(correlations[0], window)
@@ -92,9 +99,10 @@ def energies(sums: Sums, step: StepParameters, sector: int, window: Window) -> n
 
 
 def decay_factors(correlations: np.ndarray, start: int, end: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the eigenvalues λ, ascending, and the vectors of C(end) v = λ C(start) v.
+    """Solve C(end) v = λ C(start) v for a matrix C of imaginary-time correlation functions.
 
-    `correlations` is C as (lag, function, function).
+    `correlations` is C as (time lag, function, function). Return the ascending λ, which are the
+    factors by which the modes decay between the two lags, and the v as columns.
     """
     first, second = ((c + c.T) / 2 for c in correlations[[start, end]])
     sizes, axes = np.linalg.eigh(first)
@@ -105,7 +113,11 @@ def decay_factors(correlations: np.ndarray, start: int, end: int) -> tuple[np.nd
 
 
 def slowest_combination(correlations: np.ndarray, window: Window) -> np.ndarray:
-    """Return the combination of functions whose C (lag, function, function) decays most slowly."""
+    """Return the coefficients (functions,) of the mode that decays most slowly in imaginary time.
+
+    `correlations` is the functions' correlation matrix (time lag, function, function), and the
+    decay is taken between the two lags of `window`. The mode is the lowest state that they span.
+    """
     if correlations.shape[-1] == 1:
         return np.ones(1)
     values, vectors = decay_factors(correlations, 0, window[0])

@@ -75,7 +75,7 @@ class Jastrow:
     """
 
     def __init__(self, model: Model, determinants: Determinants | None) -> None:
-        """Fix the cusps, the ranges and the one-body functions."""
+        """Set up the fixed parts of a Jastrow factor: its cusps, ranges and one-body functions."""
         self.model, self.determinants = model, determinants
         dim, spacing = model.dim, min(2.0, 2 * seitz_ratio(model.dim, model.electrons))
         opposite = 1 / (dim - 1) if dim > 1 else 0.0
@@ -98,7 +98,11 @@ class Jastrow:
         self.size = len(self.cusps) * len(SMOOTH_STEPS) + len(self.one_body) + has_triples
 
     def trial(self, parameters: np.ndarray) -> Trial:
-        """Return the determinants times the Jastrow factor with the parameters θ."""
+        """Return the Slater-Jastrow trial function with these free Jastrow `parameters` (size,).
+
+        They are the coefficients of the radial basis functions (equal spins, opposite spins, then
+        each point charge), of the one-body functions, and of the three-body term if there is one.
+        """
         ends = np.cumsum([self.cusps.size * len(SMOOTH_STEPS), len(self.one_body)])
         heights, weights, strength = np.split(parameters, ends)
         powers = heights.reshape(-1, len(SMOOTH_STEPS)) @ SMOOTH_STEPS
@@ -111,7 +115,11 @@ class Jastrow:
         return Trial(self.model, self.determinants, factor)
 
     def lower_bounds(self) -> np.ndarray:
-        """Return the least θ that keeps u rising at short range, where samples are too rare."""
+        """Return lower bounds (size,) on the Jastrow parameters, −inf where there is none.
+
+        They keep the pair term u(r) of log ψ rising at short distances r, where samples are too
+        rare to fix it. Electrons that attract have no bounds.
+        """
         s = self.largest_s[0] * np.arange(1.5, SHORT_RANGE_STEPS + 2) / DEGREE
         bounds = np.full(self.size, -np.inf)
         chords = self.model.radius * self.ranges[0] * s / (1 - s)
@@ -123,7 +131,11 @@ class Jastrow:
         return bounds
 
     def improved(self, parameters: np.ndarray, walkers: np.ndarray) -> np.ndarray:
-        """Return the θ with the least variance of E_L on walkers drawn with these `parameters`."""
+        """Return the Jastrow parameters that minimise the variance of the local energy.
+
+        `walkers` are fixed samples of |ψ|² for the present `parameters`. The minimisation is by
+        damped Gauss-Newton steps, with less weight on outliers and a penalty on long steps.
+        """
         model, unit = self.model, 2 * self.model.radius**2
         energies = walkers[:, rows.ENERGY] - np.median(walkers[:, rows.ENERGY])
         if _robust_std(energies) < EXACT_STD * model.scale:
@@ -153,10 +165,11 @@ class Jastrow:
     def lowered(
         self, parameters: np.ndarray, walkers: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, bool]:
-        """Return a θ of lower energy, from walkers drawn with these `parameters`.
+        """Return Jastrow parameters of lower energy, by one step of stochastic reconfiguration.
 
-        Also returns the change of log ψ at each walker, and whether Newton's step was short enough
-        to be taken whole.
+        `walkers` are samples of |ψ|² for the present `parameters`. Also return the change of log ψ
+        at each walker, less its mean, and whether the least damped step, which is nearly Newton's,
+        lay within the trust radius.
         """
         logs, gradients, _ = self._derivatives(rows.points(walkers, self.model))
         energies = walkers[:, rows.ENERGY]
@@ -174,21 +187,31 @@ class Jastrow:
         return parameters + delta, logs @ delta, shift == self.model.scale * SHIFTS[0]
 
     def tilted(self, vector: np.ndarray) -> np.ndarray:
-        """Return the θ that adds Σ_i vector·x_i to log ψ. The model must have a potential."""
+        """Return the Jastrow parameters that add Σ_i vector·x_i to log ψ, for electrons at x_i.
+
+        This draws them towards the direction of `vector` (D+1,). The model must have an external
+        potential.
+        """
         dims, parameters = len(vector), np.zeros(self.size)
         on_axes = self.trial(parameters).harmonics.evaluate(np.eye(dims))[0][:, 1 : dims + 1]
         parameters[self.cusps.size * len(SMOOTH_STEPS) :][:dims] = np.linalg.solve(on_axes, vector)
         return parameters
 
     def _derivatives(self, points: np.ndarray) -> list[np.ndarray]:
-        """Return ∂/∂θ of log ψ, its gradient and its Laplacian, each as (walkers, θ, ...)."""
+        """Return the derivatives of log ψ, ∇ log ψ and ∇² log ψ by each Jastrow parameter.
+
+        At `points` (walkers, n, D+1) they are (walkers, parameters), (walkers, parameters, n (D+1))
+        and (walkers, parameters).
+        """
         terms = [self._log_terms(self._term(unit), points) for unit in np.eye(self.size)]
         return [np.stack(parts, axis=1) for parts in zip(*terms)]
 
     def _term(self, parameters: np.ndarray) -> Trial:
-        """Return the part of the Jastrow factor that is proportional to θ, without the cusps.
+        """Return a trial function whose log ψ is only the Jastrow terms linear in `parameters`.
 
-        The charges and harmonics on which it does not depend are left out, for speed.
+        It has no determinants and no cusp terms, so a unit vector gives the derivative of log ψ by
+        one parameter. The charges and harmonics on which it does not depend are left out, for
+        speed.
         """
         factor = self.trial(parameters).jastrow
         used = factor.radial[2:, 2:].any(axis=1)
@@ -209,10 +232,11 @@ class Jastrow:
 
 
 def _pair_cusp(model: Model) -> tuple[float, float, float]:
-    """Return the Z of a pair's Z / r at short range, and the h and a of its radial function.
+    """Return the strength Z, smoothing h and amplitude a of the Jastrow electron-electron cusp.
 
-    An interaction that is finite, but like Coulomb's down to less than a Bohr radius, gets a
-    rounded cusp. One that is softer gets none.
+    The pair energy is about Z / r at short distances r. The cusp is rounded off within h on the
+    unit sphere, and log ψ grows as a log r beyond it. An interaction that is finite, but like
+    Coulomb's down to less than a Bohr radius, gets h > 0. One that is softer gets no cusp, Z = 0.
     """
     interaction = model.interaction
     if interaction.cusp:
@@ -242,10 +266,11 @@ def _robust_std(deviations: np.ndarray) -> float:
 
 
 def _one_body_functions(model: Model, density_correction: np.ndarray) -> np.ndarray:
-    """Return the one-body functions that θ weighs, as rows of coefficients of the harmonics.
+    """Return the basis of the Jastrow one-body term, as coefficients (functions, harmonics).
 
-    In a potential each low harmonic is one. Each higher shell of the potential, and each shell of
-    the correction that evens out the orbitals' density, is another.
+    In an external potential each spherical harmonic of low degree is one function. So is the
+    normalised part of each higher degree of the potential, and of `density_correction`, the
+    harmonic coefficients of the term that makes the orbitals' density uniform.
     """
     size, dim = max(len(model.potential), len(density_correction)), model.dim
     l = degrees(dim, next(top for top in itertools.count() if count(dim, top) >= size))[:size]

@@ -35,9 +35,11 @@ MIN_PIVOT = 1e-10  # an orientation with a smaller one is a combination of those
 def sum_over_orientations(
     model: Model, state: LowestSector, random: np.random.Generator, tick: Callable[[], None]
 ) -> Determinants | None:
-    """Return the sum of determinants that has the L and parity of `state`.
+    """Return a Wigner molecule's trial determinants, projected on an angular momentum and parity.
 
-    It is None if that would take too many orientations. `tick` may raise to end the work.
+    Each determinant has s gaussians on the sites of a rotated lattice. The orientations and weights
+    are fitted greedily to the rigid-rotor function of `state`. The result is None if that would
+    take too many orientations. `tick` may raise to end the work.
     """
     sites, dims = state.projector.sites, model.dim + 1
     exponent = EXPONENT / lattice_spacing(sites) ** 2
@@ -48,7 +50,11 @@ def sum_over_orientations(
     residual /= np.linalg.norm(residual)
 
     def kernel(k: int) -> np.ndarray:
-        """Return the determinant of orientation k at each lattice of the pool, as 1 at its own."""
+        """Return the determinant of gaussians on lattice k, with the electrons on each lattice.
+
+        The lattices are the POOL_SIZE randomly rotated copies in `pool`. The values (POOL_SIZE,)
+        are scaled to magnitude 1 at lattice k, and are a row of the interpolation matrix.
+        """
         one = on_sites(model.up, pool[k : k + 1], exponent, np.ones(1))
         values = Walk(Trial(model, one)).evaluate(pool)
         logs = values[:, rows.LOG] - values[k, rows.LOG]

@@ -53,7 +53,11 @@ def optimise_coefficients(
 def _sampled_matrices(
     current: Optimised, space: CSFSpace, random: np.random.Generator, runner: Runner
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return S and H (CSFs, CSFs), from new samples of the current trial function."""
+    """Return the linear method's overlap and Hamiltonian matrices, from new VMC samples.
+
+    Both are (CSFs, CSFs), in the basis of the Jastrow factor times each configuration state
+    function (CSF) of `space`. They share an arbitrary normalisation.
+    """
     walk, walkers, p = Walk(current.trial), current.walkers[-WALKERS:].copy(), space.parameters
     overlap, hamiltonian = np.zeros((2, len(p), len(p)))
     for _ in range(max(MIN_SAMPLES, SAMPLES_PER_CSF * len(p)) // len(walkers)):
@@ -69,10 +73,12 @@ def _sampled_matrices(
 
 
 def csf_terms(trial: Trial, space: CSFSpace, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return Φ_k and (H J Φ_k) / J, each as (CSFs, walkers), at points (walkers, n, D+1).
+    """Return each configuration state function Φ_k, and (H J Φ_k) / J, as (CSFs, walkers).
 
-    The second is Φ_k (H J) / J − Σ_i (∇_i log J·∇_i + ∇_i² / 2) Φ_k / R². A one-electron operator
-    acts on determinants as their derivative when each orbital changes by its image.
+    H is the Hamiltonian, J the Jastrow factor of `trial`, and `points` is (walkers, n, D+1). On a
+    sphere of radius R the second is Φ_k (H J) / J − Σ_i (∇_i log J·∇_i + ∇_i² / 2) Φ_k / R². A
+    one-electron operator acts on determinants as their derivative when each orbital changes by its
+    image.
     """
     model, jastrow = trial.model, Walk(dataclasses.replace(trial, determinants=None))
     alone, here, moved = jastrow.evaluate(points), [], []
@@ -87,9 +93,11 @@ def csf_terms(trial: Trial, space: CSFSpace, points: np.ndarray) -> tuple[np.nda
 
 
 def _step(overlap: np.ndarray, hamiltonian: np.ndarray, p: np.ndarray) -> np.ndarray:
-    """Return the normalised solution of H p = E S p that is closest to the present p.
+    """Return the normalised CI coefficients after one step of the linear method from `p`.
 
-    H is in units of ε. The closest solution stays with the same state, and is no artefact of noise.
+    They solve H c = E S c, where S is `overlap` and H is `hamiltonian`, in units of the model's
+    energy scale, plus stabilising shifts. The eigenvector that overlaps most with the present state
+    `p` is taken, since it stays with that state and is no artefact of noise.
     """
     image = overlap @ p
     # This takes the part of a change that is orthogonal to ψ.

@@ -40,5 +40,8 @@ def model_of(mol: SphereMole) -> Model:
 
 
 def free_degree(dim: int) -> int:
-    """Return the highest degree whose harmonics the Jastrow factor varies one by one."""
+    """Return the degree up to which each spherical harmonic has its own Jastrow parameter.
+
+    This is for the one-body term in an external potential, on the sphere of dimension `dim`.
+    """
     return max(l for l in range(1, 7) if count(dim, l) <= FREE_HARMONICS)

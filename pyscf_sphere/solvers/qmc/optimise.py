@@ -54,7 +54,7 @@ class Optimised:
 
     @property
     def energy(self) -> float:
-        """The mean local energy, without the model's constant."""
+        """The VMC energy in hartree: the mean local energy, without the Hamiltonian's constant."""
         return float(self.walkers[:, rows.ENERGY].mean())
 
     @property
@@ -94,12 +94,16 @@ class Sampler:
     runner: Runner
 
     def sample(self, parameters: np.ndarray, equilibration: int = EQUILIBRATION) -> Optimised:
-        """Return samples of |ψ|² for these parameters, after that many snapshots are left out."""
+        """Run VMC with these Jastrow parameters, and return the trial function and its samples.
+
+        The walkers are recorded every STRIDE steps, and the first `equilibration` records are
+        discarded. The sampler's positions advance, and its time step is tuned to ACCEPTANCE.
+        """
         walk, model = Walk(self.jastrow.trial(parameters)), self.jastrow.model
         groups, accepted = np.split(walk.evaluate(self.points), GROUPS), np.zeros(GROUPS)
 
         def move(k: int, worker: int) -> None:
-            """Move group k to its next snapshot, and record its accepted moves."""
+            """Move the walkers of group k by STRIDE VMC steps, and record the accepted moves."""
             if not model.isotropic:
                 _jump(walk, groups[k], self.generators[k])
             tally = walk.move(groups[k], self.generators[k], StepParameters(self.time_step, STRIDE))
@@ -116,7 +120,11 @@ class Sampler:
         return Optimised(walk.trial, parameters, np.vstack(samples[equilibration:]), self.time_step)
 
     def minimise_energy(self, start: Optimised) -> Optimised:
-        """Return the trial function after steps down in energy, once two in a row are short."""
+        """Return the trial function with its Jastrow parameters optimised for the VMC energy.
+
+        Steps of stochastic reconfiguration alternate with sampling, until two in a row need no
+        extra damping, or for MAX_ENERGY_ROUNDS.
+        """
         found, short_steps, random = start, 0, self.generators[0]
         for _ in range(MAX_ENERGY_ROUNDS):
             parameters, log_ratios, is_short = self.jastrow.lowered(found.parameters, found.walkers)
@@ -150,7 +158,11 @@ def optimise(
     runner: Runner,
     parameters: np.ndarray | None = None,
 ) -> Optimised:
-    """Return the determinants times the best Jastrow factor found, starting from `parameters`."""
+    """Optimise a Jastrow factor for these determinants, and return the trial with VMC samples.
+
+    The variance of the local energy is minimised, in an external potential after the energy itself.
+    `parameters` are the Jastrow parameters to start from, or None to choose them here.
+    """
     jastrow = Jastrow(model, determinants)
     numbers_per_sample = 3 * jastrow.size * (model.electrons * (model.dim + 1) + 2)
     samples = GROUPS * WALKERS * _snapshots(jastrow)
@@ -177,7 +189,12 @@ def optimise(
 def _starts(
     jastrow: Jastrow, random: np.random.Generator, runner: Runner
 ) -> list[tuple[np.ndarray, np.ndarray | None]]:
-    """Return each θ from which to optimise, with the well that it favours, or None."""
+    """Return the initial guesses of a Jastrow optimisation, as pairs (parameters, well).
+
+    A well is a minimum (D+1,) of the external potential near which an electron starts, or None. The
+    guess is zero, except that a very dilute system scales the optimum of a denser one, and that one
+    or two electrons in several wells get a further guess that favours each.
+    """
     model, slater, neutral = jastrow.model, jastrow.determinants, np.zeros(jastrow.size)
     if model.isotropic and model.scale < DILUTE and not (slater and len(slater.density_correction)):
         # θ = 0 is too far from so stiff a molecule. Its vibrations make θ grow as √R.
@@ -194,7 +211,10 @@ def _starts(
 
 
 def _snapshots(jastrow: Jastrow) -> int:
-    """Return how many samples each walker gives in a round: more with more parameters."""
+    """Return how many samples each walker gives in one iteration of the Jastrow optimisation.
+
+    The count grows with the number of parameters.
+    """
     return max(SNAPSHOTS, min(jastrow.size // 2, MANY_SNAPSHOTS), jastrow.size // 10)
 
 
@@ -215,7 +235,11 @@ def _jump(walk: Walk, walkers: np.ndarray, random: np.random.Generator) -> None:
 
 
 def _converged(old: Optimised, new: Optimised) -> bool:
-    """Return whether a round changed little. One that is much worse has overshot, and has not."""
+    """Return whether an iteration of the Jastrow optimisation has converged, from `old` to `new`.
+
+    It has if the local energy's standard deviation is negligible, or if that and the mean both
+    changed little. An iteration that is much worse has overshot, and has not converged.
+    """
     negligible = EXACT_STD if new.trial.model.isotropic else NEGLIGIBLE_STD
     return new.energy_std < negligible * new.scale or (
         CONVERGED_STD[0] * old.energy_std < new.energy_std < CONVERGED_STD[1] * old.energy_std
@@ -224,7 +248,10 @@ def _converged(old: Optimised, new: Optimised) -> bool:
 
 
 def longest_time_step(model: Model) -> float:
-    """Return a time step in which even the longest of n moves stays well below a quarter turn."""
+    """Return the upper limit of the Monte Carlo time step, in atomic units.
+
+    With it, even the longest move of any electron stays well below a quarter of a great circle.
+    """
     return 0.4 * model.radius**2 / (model.dim + np.log(model.electrons))
 
 

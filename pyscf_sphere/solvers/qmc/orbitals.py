@@ -39,7 +39,11 @@ def ci_expansion(
     down: np.ndarray,
     weights: np.ndarray,
 ) -> CIExpansion:
-    """Return the expansion with these strings, over the orbitals (nao, norb) of each spin."""
+    """Return the multideterminant wave function Σ_k weights_k D↑_k D↓_k, for Monte Carlo.
+
+    `coefficients` holds the orbitals (nao, norb) of each spin. `up` and `down` list the occupied
+    orbitals of each determinant D, as (determinants, electrons of that spin).
+    """
     found = _in_terms(basis, coefficients)
     a, b = _as_single_terms(found.up), _as_single_terms(found.down)
     harmonics = found.lmax, found.half_waves
@@ -57,10 +61,11 @@ def _in_terms(basis: Basis, coefficients: list[np.ndarray]) -> Determinants:
 
 
 def _unmixed(slater: Determinants) -> Determinants:
-    """Return the determinant with single terms as its orbitals, for each spin where that is equal.
+    """Return a Slater determinant with basis functions as its orbitals, where that is equivalent.
 
-    As many terms as orbitals give the same determinant however they are mixed. The kernels are much
-    faster with single s gaussians, or with the single harmonics of closed shells.
+    If a spin has as many basis functions as orbitals, mixing them changes its determinant only by a
+    constant factor, so the coefficients are dropped. This is done for s gaussians and for pure
+    harmonics, with which the kernels are much faster.
     """
     spins = []
     for o in slater.up, slater.down:
@@ -101,10 +106,11 @@ def _density_correction(basis: Basis, orbitals: np.ndarray) -> np.ndarray:
 
 
 def _from_gaussians(basis: Gaussians, coefficients: list[np.ndarray]) -> Determinants:
-    """Return the determinants of orbitals (nao, nocc) of each spin in spherical gaussians.
+    """Return the Slater determinant of gaussian orbitals (nao, nocc) of each spin, for the walk.
 
-    A shell's polynomial is harmonic in the whole space too, so each primitive is its gaussian times
-    a sum of the Y of its degree. That sum is found by fitting at points in general position.
+    Each primitive is rewritten as its s gaussian times a sum of the spherical harmonics of its
+    degree, about fixed axes. That is exact, since a shell's polynomial is harmonic in the whole
+    space too. The sum is found by fitting at points in general position.
     """
     p, dim, blocks = basis.primitives, basis.dim, []
     harmonics = [np.arange(count(dim, l - 1), count(dim, l)) for l in p.l]
@@ -140,7 +146,11 @@ def _pruned(
     harmonic: np.ndarray,
     coefficients: np.ndarray,
 ) -> Orbitals:
-    """Return the `Orbitals` with these fields, less the terms whose coefficients are negligible."""
+    """Return orbitals that are sums of gaussians times harmonics, less their negligible terms.
+
+    Term t is gaussian `gaussian[t]` times harmonic `harmonic[t]`, and `coefficients` is
+    (terms, orbitals). Gaussians that no term uses are dropped from `exponents` and `centres`.
+    """
     sizes = np.abs(coefficients).max(axis=1, initial=0)
     kept = sizes > NEGLIGIBLE * sizes.max(initial=0)
     used, gaussian = np.unique(gaussian[kept], return_inverse=True)
@@ -182,7 +192,11 @@ def lowest_harmonics(model: Model, antiperiodic: bool) -> Determinants:
 
 
 def _lowest_orbitals(dim: int, n: int, lmax: int) -> np.ndarray:
-    """Return the n combinations (harmonics, n) of lowest degree that are independent on n sites."""
+    """Return the harmonic coefficients (harmonics, n) of the lowest n free-particle orbitals.
+
+    Whole shells are filled if n allows. Otherwise the orbitals are the combinations of lowest
+    degree that are linearly independent on the n sites of the Thomson lattice.
+    """
     coefficients, l = np.zeros((count(dim, lmax), n)), degrees(dim, lmax)
     if n in (count(dim, full) for full in range(-1, lmax)):
         return np.eye(*coefficients.shape)

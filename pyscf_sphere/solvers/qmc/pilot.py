@@ -50,14 +50,19 @@ class Pilot:
 
     @property
     def needed_walkers(self) -> float:
-        """The least size of a population whose control bias is corrected with the full memory."""
+        """The least number of DMC walkers at which the population-control bias can be corrected.
+
+        It is proportional to the variance of the local energy, and holds for a correction over
+        FULL_MEMORY blocks.
+        """
         ratio = self.optimised.energy_std / self.optimised.scale
         return WALKERS_PER_VARIANCE * ratio**2
 
     def memory(self, target: float) -> int:
-        """Return the memory of the populations, for a run to this target error.
+        """Return over how many past blocks DMC corrects its population-control bias.
 
-        A large liquid needs many walkers for the full memory, and takes only as much as it must.
+        `target` is the error to reach, in hartree. The result is FULL_MEMORY, unless that would
+        need many walkers and there is no external potential. Then it is only what `target` needs.
         """
         model = self.optimised.trial.model
         is_large_liquid = model.isotropic and self.needed_walkers > MIN_WALKERS
@@ -71,14 +76,18 @@ class Pilot:
         random: np.random.Generator,
         memory: int = FULL_MEMORY,
     ) -> Population:
-        """Return a new population of `size` walkers, drawn from this run's, to run for `blocks`."""
+        """Return a new population of `size` walkers, drawn from this run's, to run for `blocks`.
+
+        `memory` is the number of past blocks over which its population-control bias is corrected.
+        """
         walkers = self.walkers[np.resize(random.permutation(len(self.walkers)), size)]
         return Population.start(step, walkers, independent_generator(random), blocks, memory)
 
     def affordable_walkers(self, steps: float, seconds: float, memory: int = FULL_MEMORY) -> int:
         """Return how many walkers can each take that many steps in about that many seconds.
 
-        It is never so few that the correction of the population-control bias fails.
+        It is raised to what DMC needs to correct its population-control bias over `memory` blocks,
+        and is kept between MIN_WALKERS and MAX_WALKERS.
         """
         needed = self.needed_walkers * (memory / FULL_MEMORY) ** MEMORY_POWER * self.step.branching
         affordable = seconds / (steps * Walk(self.optimised.trial).cost)
@@ -86,18 +95,22 @@ class Pilot:
 
 
 def needed_memory(target: float) -> int:
-    """Return the memory that leaves a control bias of about a tenth of `target`, in units of ε."""
+    """Return over how many past blocks DMC must correct its population-control bias.
+
+    The bias left is about a tenth of `target`, the error to reach over the model's energy scale.
+    The result is at most FULL_MEMORY.
+    """
     blocks = SHORT_MEMORY + SLOW_DECAY_BLOCKS * math.log(LOOSE_TARGET / min(target, LOOSE_TARGET))
     return min(BLOCKS_PER_LAG * round(blocks / BLOCKS_PER_LAG), FULL_MEMORY)
 
 
 def whole_vectors(walkers: float) -> int:
-    """Return a number of walkers, rounded up to fill the vectors of the C kernels."""
+    """Return a number of walkers, rounded up to a multiple of the C kernels' SIMD width."""
     return LANES * math.ceil(walkers / LANES)
 
 
 def variational(optimised: Optimised) -> Pilot:
-    """Return the pilot run of VMC, for which the last samples of the optimisation serve."""
+    """Return a rough VMC energy, its error and step parameters, from the optimisation's samples."""
     steps = max(4, round(BLOCK_TIME / (optimised.scale * optimised.time_step)))
     step = StepParameters(optimised.time_step, steps, optimised.energy)
     error = 2 * optimised.energy_std / math.sqrt(len(optimised.walkers))  # they are correlated
@@ -120,7 +133,11 @@ def diffusive(optimised: Optimised, random: np.random.Generator, runner: Runner)
 
 
 def _longest_step(optimised: Optimised, random: np.random.Generator) -> StepParameters:
-    """Return DMC's parameters for the longest time step with a high acceptance and tame weights."""
+    """Return DMC's step parameters with the longest time step that passes a short test walk.
+
+    Over MIN_ACCEPTANCE of the moves must be accepted, and the lowest local energies must raise a
+    walker's weight only a little in one step. Raise RuntimeError if no time step does.
+    """
     model, walk, sigma = optimised.trial.model, Walk(optimised.trial), optimised.energy_std
     cutoff = max(CUTOFF_DEVIATIONS * sigma, 2 * optimised.scale / BLOCK_TIME)
     reference = optimised.energy - sigma**2 / (2 * optimised.scale)  # by perturbation theory

@@ -83,7 +83,11 @@ class Population:
         target_blocks: int,
         memory: int,
     ) -> "Population":
-        """Return a new population, which equilibrates for longer the longer its memory is."""
+        """Return a new population of walkers, to equilibrate and then sample `target_blocks`.
+
+        `memory` is the number of past blocks over which the population-control bias is corrected. A
+        longer one lengthens the equilibration.
+        """
         equilibration = max(LEAST_EQUILIBRATION, EQUILIBRATION_BLOCKS - FULL_MEMORY + memory)
         return cls(
             step, walkers, random, target_blocks, -equilibration, log_growth=np.zeros(memory)
@@ -106,7 +110,10 @@ class Population:
 
     @property
     def growth_factor(self) -> float:
-        """The factor by which the population would have grown lately, had its size been free."""
+        """The weight that undoes population control: the product of recent mean walker weights.
+
+        It is the factor by which a free population would have grown in the last `memory` blocks.
+        """
         return math.exp(min(max(self.log_growth.sum(), -LARGEST_LOG_WEIGHT), LARGEST_LOG_WEIGHT))
 
     def without_samples(self) -> "Population":
@@ -116,7 +123,10 @@ class Population:
         )
 
     def keep_sectors(self, kept: np.ndarray) -> None:
-        """Drop the history and the sums of all symmetry sectors but those with these indices."""
+        """Drop the node-release data of all symmetries (L, parity) but those of indices `kept`.
+
+        The walkers' histories and the correlation sums that remain are renumbered in that order.
+        """
         self.projections = [self.projections[k] for k in kept]
         self.batches = [
             {name: value for name, value in batch.items() if not name.startswith("sector")}
@@ -157,9 +167,12 @@ class Population:
         self.log_growth = np.concatenate([[np.log(edges[-1] / count)], self.log_growth[:-1]])
 
     def _measure(self, points: np.ndarray, projector: Projector | None) -> Sums:
-        """Add the walkers' f to their history, and return its correlation with their ancestors'.
+        """Update the walkers' histories, and return their imaginary-time correlation sums.
 
-        `points` is (walkers, n, D+1). Without a projector f is 1, which gives forward walking.
+        f is the `projector`'s antisymmetric functions at `points` (walkers, n, D+1), for node
+        release. Without one f is 1, which gives forward walking. For each symmetry k, "sector{k}"
+        is the weighted Σ f(walker) f(ancestor), alone and times the potential energy summed since
+        that ancestor, as (2, time lag, function, function). During equilibration there are no sums.
         """
         count, weight = len(points), self.growth_factor
         newest = projector(points) if projector else [np.ones((count, 1, 1))]
@@ -206,7 +219,7 @@ def total(batches: list[Sums]) -> Sums:
 def advance(
     population: Population, trial: Trial, projector: Projector | None, seconds: float
 ) -> Population:
-    """Return a copy of a population, propagated to its target or for about that many seconds.
+    """Return a copy of a walker population, run to its target blocks or for about `seconds`.
 
     The results do not depend on where it pauses.
     """

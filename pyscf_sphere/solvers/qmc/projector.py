@@ -60,12 +60,23 @@ class Projector:
     sectors: tuple[Sector, ...]
 
     def __call__(self, points: np.ndarray) -> list[np.ndarray]:
-        """Return f as (walkers, M, vectors) for each sector, at points (walkers, n, D+1)."""
+        """Return the antisymmetric rigid-rotor functions of a Wigner molecule, for node release.
+
+        `points` is (walkers, n, D+1), and each walker's body frame is fitted first. There is one
+        array (walkers, components of the multiplet, functions) for each angular momentum and
+        parity.
+        """
         frames = fit_frames(points, self.sites, _electron_axes(points), self.starts)
         return self.in_frames(points, frames)
 
     def in_frames(self, points: np.ndarray, frames: np.ndarray) -> list[np.ndarray]:
-        """Return f for each sector, given the walkers' body frames Ω (walkers, D+1, D+1)."""
+        """Return the antisymmetric rigid-rotor functions of a Wigner molecule, in given frames.
+
+        The orthogonal `frames` (walkers, D+1, D+1) turn `points` (walkers, n, D+1) onto the
+        lattice. A function is a Wigner matrix of the frame times determinants of gaussians on the
+        sites. There is one array (walkers, components of the multiplet, functions) for each angular
+        momentum and parity.
+        """
         needed = max(sector.representation for sector in self.sectors) + 1
         matrices = wigner_matrices(self.representations[:needed], frames)
         a = pattern_amplitudes(points @ frames, self.sites, self.up, EXPONENT)
@@ -76,19 +87,22 @@ class Projector:
         ]
 
     def quantum_numbers(self, sector: Sector) -> QuantumNumbers:
-        """Return the L and parity of a sector, and its S if all electrons have one spin."""
+        """Return the angular momentum L, spin S and parity of one set of rigid-rotor functions.
+
+        S is None unless all electrons have the same spin.
+        """
         L = max(self.representations[sector.representation].shape, default=0)
         polarised = self.up in (0, len(self.sites))
         return QuantumNumbers(L, len(self.sites) / 2 if polarised else None, sector.parity)
 
     def restricted(self, wanted: QuantumNumbers) -> "Projector":
-        """Return the projector with only the sectors that have these quantum numbers."""
+        """Return a copy with only the rigid-rotor functions of the wanted L, S and parity."""
         sectors = tuple(s for s in self.sectors if self.quantum_numbers(s) == wanted)
         return replace(self, sectors=sectors)
 
 
 def why_unavailable(model: Model) -> str | None:
-    """Return the reason why this system has no `Projector`, or None if it has one."""
+    """Return why node release cannot build rigid-rotor functions for this system, or else None."""
     if not model.isotropic:
         return "electrons in an external potential do not turn freely"
     if model.dim > 2 and model.electrons > (most := min(model.dim + 2, 6)):
@@ -101,7 +115,11 @@ def why_unavailable(model: Model) -> str | None:
 
 
 def projector_for(model: Model) -> Projector:
-    """Return the projector with every sector of low L that the Thomson lattice allows."""
+    """Return the antisymmetric rigid-rotor functions of a Wigner molecule, for node release.
+
+    They cover each low angular momentum, and each parity, that the Pauli principle allows for
+    electrons on the Thomson lattice.
+    """
     sites, dims = thomson(model.electrons, model.dim, verbose=0).sites, model.dim + 1
     sites = sites @ np.linalg.eigh(sites.T @ sites)[1][:, ::-1]
     irreps = representations(dims, MAX_L if dims == 3 else min(model.electrons, MAX_CELLS))
@@ -122,9 +140,11 @@ def projector_for(model: Model) -> Projector:
 
 
 def _invariant_vectors(matrices: np.ndarray, permutations: list[np.ndarray]) -> np.ndarray:
-    """Return the v (K, p, how many) that each generator T ⊗ P of the point group leaves unchanged.
+    """Return a basis of the vectors that the lattice's point group leaves unchanged.
 
-    There are none for a representation that is too large to follow.
+    Each generator of the group acts as T ⊗ P. T is its Wigner matrix in `matrices`
+    (generators, K, K), and P (p, p) its signed permutation of the p ways to put the spins on the
+    sites. The result is (K, p, vectors), and is empty if K exceeds MAX_SIZE.
     """
     if matrices.shape[1] > MAX_SIZE:
         return np.zeros(0)
@@ -149,10 +169,11 @@ def lattice_spacing(sites: np.ndarray) -> float:
 def pattern_amplitudes(
     points: np.ndarray, sites: np.ndarray, up: int, exponent: float
 ) -> np.ndarray:
-    """Return the determinants a_p (walkers, patterns) at points (walkers, n, D+1).
+    """Return D↑ D↓ (walkers, patterns), the Slater determinants of gaussians on lattice sites.
 
-    a_p is near ±1 when each electron sits on a site of its spin in the pattern p, and else near 0.
-    The gaussians' `exponent` is in units of the inverse squared lattice spacing.
+    A pattern is a choice of the `up` sites that hold spin up, and `points` is (walkers, n, D+1). A
+    value is near ±1 when each electron sits on its own site of its spin, and else near 0. The
+    gaussians' `exponent` is in units of the inverse squared lattice spacing.
     """
     cosines, alpha = points @ sites.T, exponent / lattice_spacing(sites) ** 2
     gaussians = np.exp(alpha * (cosines - cosines.max(axis=-1, keepdims=True)))
@@ -165,7 +186,11 @@ def pattern_amplitudes(
 def _quantum_numbers(
     shape: tuple[int, ...], pseudo: bool, dims: int
 ) -> tuple[int | tuple[int, ...], int]:
-    """Return L and the parity of the representation of O(dims) with this Young diagram."""
+    """Return the angular momentum L and parity of an irreducible representation of O(dims).
+
+    `shape` is the row lengths of its Young diagram, and `pseudo` multiplies it by the determinant,
+    as for a pseudotensor. L is an integer for dims = 3, and else the rows of the resulting diagram.
+    """
     diagram = shape + (1,) * (dims - 2 * len(shape)) * pseudo
     return sum(shape) if dims == 3 else diagram, (-1) ** sum(diagram)
 
@@ -194,9 +219,11 @@ def gram_schmidt_axes(vectors: np.ndarray) -> np.ndarray:
 
 
 def _electron_axes(points: np.ndarray) -> np.ndarray:
-    """Return axes (walkers, k, D+1, D+1) through the k most crowded electrons and their neighbours.
+    """Return orthonormal frames (walkers, k, D+1, D+1) from which to fit a walker's body frame.
 
-    They do not depend on the order of the electrons, so the body frame is a symmetric function.
+    Each is built on one of the k most crowded electrons of `points` (walkers, n, D+1) and its
+    nearest neighbours. They do not depend on the order of the electrons, so the body frame is a
+    symmetric function.
     """
     cosines, walker = points @ points.swapaxes(1, 2), np.arange(len(points))[:, None]
     crowding = np.sum((1 + cosines) ** 2 * (1 + cosines), axis=2)  # a cube by pow() is far slower
@@ -206,9 +233,10 @@ def _electron_axes(points: np.ndarray) -> np.ndarray:
 
 
 def _lattice_axes(sites: np.ndarray) -> np.ndarray:
-    """Return transposed axes (m, D+1, D+1) through each site and each of its near neighbours.
+    """Return orthonormal frames (m, D+1, D+1) on a lattice, from which to fit a body frame.
 
-    Both hands are included. Of axes that the point group maps onto each other, one is kept.
+    Their rows are axes built on one of the `sites` (n, D+1) and a near neighbour, both left- and
+    right-handed. Of frames that the point group maps onto each other, one is kept.
     """
     dims, distances = sites.shape[1], scipy.spatial.distance.cdist(sites, sites)
     near = (distances > 0) & (distances < NEIGHBOUR_RANGE * lattice_spacing(sites))

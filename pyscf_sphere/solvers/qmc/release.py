@@ -64,10 +64,12 @@ def find_lowest_sector(
     random: np.random.Generator,
     runner: Runner,
 ) -> LowestSector:
-    """Return those sectors of the projector whose fermion state may be the lowest.
+    """Find by node release which angular momenta and parities may have the lowest fermion state.
 
-    The nodeless walk goes on until one sector is left, or the gaps are known to `precision` in
-    hartree. It raises SignError if no sector's signal lasts long enough.
+    Along a nodeless (bosonic) DMC walk, the autocorrelation of each of the `projector`'s
+    antisymmetric functions decays at the rate of its gap above the bosons. The walk goes on until
+    one symmetry is left, the gaps are known to `precision` in hartree, or MAX_ROUNDS have passed.
+    It raises SignError if every correlation decays too fast.
     """
     trial, step = nodeless.optimised.trial, nodeless.step
     size = max(MIN_WALKERS, nodeless.affordable_walkers(1, 0))

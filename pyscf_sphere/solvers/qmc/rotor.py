@@ -54,9 +54,10 @@ def representations(dims: int, max_cells: int) -> tuple[Representation, ...]:
 
 
 def wigner_matrices(irreps: Sequence[Representation], frames: np.ndarray) -> list[np.ndarray]:
-    """Return T(Ω) as (count, size, size) for each representation, at Ω (count, D+1, D+1).
+    """Return the representation (Wigner) matrices of orthogonal `frames` (count, D+1, D+1).
 
-    The list is that of `representations`, or its beginning.
+    There is one array (count, size, size) for each irreducible representation of O(D+1) in
+    `irreps`, which is the result of `representations`, or its beginning.
     """
     matrices = [np.ones((len(frames), 1, 1))]
     for irrep in irreps[1:]:

@@ -54,7 +54,7 @@ class Runner:
         pending: dict[Future[Population], int] = {}
 
         def submit(k: int) -> None:
-            """Start the next task of population k, if it has work left."""
+            """Hand walker population k to the executor to propagate, if it has blocks left."""
             if populations[k].remaining:
                 if estimators and populations[k].measurements is None:
                     lag = FORWARD_LAGS if populations[k].step.branching else 0

@@ -112,11 +112,19 @@ class Sampling:
     # Results
 
     def by_step(self, sector: int = 0) -> Estimate:
-        """Return E, T, V and the gap of a symmetry sector, with a row for each time step."""
+        """Return the total, kinetic and potential energy and the gap, as (time steps, 4).
+
+        In node release they are of the lowest state of the symmetry (L, parity) with index
+        `sector`, and the gap is its energy above the bosonic state. Otherwise the gap is 0.
+        """
         return self._at_each_step(functools.partial(energies, sector=sector, window=self.window))
 
     def _at_each_step(self, function: Measure) -> Estimate:
-        """Return a function of the sums and its jackknife error, with a row for each time step."""
+        """Return an estimator and its jackknife error, with a row for each time step.
+
+        `function(sums, step)` computes it from the Monte Carlo sums. Errors are enlarged where the
+        batches are too short for the slowest autocorrelation.
+        """
         values, errors = stacked(
             [
                 jackknife(functools.partial(function, step=step), complete_batches(self.at(step)))
@@ -128,7 +136,11 @@ class Sampling:
         return Estimate(values, errors * math.sqrt(1 + missed))
 
     def _counts(self) -> np.ndarray:
-        """Return the total of the sums named "counts", with a row for each time step."""
+        """Return the run's diagnostics (time steps, 5), each summed over walkers and blocks.
+
+        The columns sum 1, the acceptance ratio, whether a few walkers held most of the weight, log
+        G and log² G, where G is the weight that undoes population control.
+        """
         return np.array([total(complete_batches(self.at(step)))["counts"] for step in self.steps])
 
     def _shares(self) -> np.ndarray:
@@ -137,9 +149,10 @@ class Sampling:
         return samples / samples.sum()
 
     def linear_fit(self) -> np.ndarray:
-        """Return the matrix (2, time steps) that maps values to their intercept and slope in τ.
+        """Return the least-squares matrix (2, time steps) of a linear time-step extrapolation.
 
-        The fit is weighted by the samples, since weights from noisy errors would bias it.
+        It maps the values at each time step τ to the intercept at τ = 0 and the slope. The fit is
+        weighted by the numbers of samples, since weights from noisy errors would bias it.
         """
         taus, roots = np.array([step.time_step for step in self.steps]), np.sqrt(self._shares())
         if len(taus) == 1:
@@ -148,11 +161,19 @@ class Sampling:
         return np.linalg.pinv(design) * roots / [[1], [taus[0]]]
 
     def extrapolated(self, function: Measure) -> Estimate:
-        """Return a function of the sums, extrapolated to zero time step."""
+        """Return the estimator `function(sums, step)` and its error, linearly taken to τ = 0.
+
+        `sums` are the Monte Carlo sums at one time step τ.
+        """
         return combined(self.linear_fit()[0], self._at_each_step(function))
 
     def ranking(self) -> list[tuple[int, Estimate]]:
-        """Return each symmetry sector's index and `energies` at zero time step, lowest first."""
+        """Return (index, energies) of each symmetry at zero time step, the lowest energy first.
+
+        The energies (4,) are the total, kinetic and potential energy and the gap above the sampled
+        state, with errors. Node release has an entry for each angular momentum and parity that it
+        follows, and any other run just one. The order is by total energy plus its error.
+        """
         count = len(self.projector.sectors) if self.projector else 1
         found = [(k, combined(self.linear_fit()[0], self.by_step(k))) for k in range(count)]
         for _, estimate in found:
@@ -163,10 +184,11 @@ class Sampling:
         )
 
     def _unsampled_error(self) -> float:
-        """Return the least error of the energy: what places that no sample has visited may add.
+        """Return a floor on the energy's error, for regions that no sample has visited.
 
         A well or a short-ranged interaction gives a nearly exact trial function's local energy
-        rare, large deviations. N samples miss a weight of about 1 / N, where it may be off by ε.
+        rare, large deviations. N samples miss a weight of about 1 / N, where it may be off by the
+        model's energy scale. The floor is 0 for Coulomb electrons without an external potential.
         """
         model = self.trial.model
         if model.isotropic and isinstance(model.interaction, Coulomb):
@@ -198,7 +220,11 @@ class Sampling:
     # Plans
 
     def plan(self, target: float) -> str | None:
-        """Give the populations more work and return why, or None if the target error is met."""
+        """Check the samples and schedule more. Return why, or None if the `target` error is met.
+
+        A failed check enlarges the populations, discards drifting samples, runs for longer, reads
+        the released-node gap later, or halves the time steps. Otherwise the run is just extended.
+        """
         sector, result = self.ranking()[0]
         if (
             remedy := self._enlarge_populations()
@@ -239,7 +265,10 @@ class Sampling:
         )
 
     def _enlarge_populations(self) -> str | None:
-        """Start again with more walkers, and say so, if a few blocks carry all the weight."""
+        """Restart with more walkers if the weights that undo population control vary too much.
+
+        Return a message for the log, or None if nothing was changed.
+        """
         excess = self._growth_variance() / MAX_GROWTH_VARIANCE
         if excess <= 1:
             return None
@@ -257,7 +286,10 @@ class Sampling:
         return "The populations were too small for this trial, so they start again larger"
 
     def _discard_drift(self) -> str | None:
-        """Discard the samples, and say so, if the energy of the first quarter is not the rest's."""
+        """Discard all samples if their first quarter differs significantly in energy from the rest.
+
+        The walkers were then not equilibrated. Return a message for the log, or else None.
+        """
         shifts = []
         for step in self.steps:
             lists = [complete_batches([p]) for p in self.at(step)]
@@ -297,14 +329,19 @@ class Sampling:
         return False
 
     def _delay_window(self, sector: int) -> str | None:
-        """Move the window to later lags, and say so, if the released gap is different there."""
+        """Read the released-node energy at later imaginary times, if it has not yet settled.
+
+        The gap of the symmetry with index `sector` is compared between the time lags of `window`
+        and later ones. If it differs, move `window` and return a message for the log; else return
+        None. Raise SignError if no later lags are left.
+        """
         if self.projector is None:
             return None
         start, end = self.window
         later = (end, 2 * end - start) if 2 * end - start < LAGS else ((start + end) // 2, end)
 
         def change(sums: Sums, step: StepParameters) -> np.ndarray:
-            """Return the gap in the later window less that in the present one."""
+            """Return the released-node energy gap at later time lags, less that at the present."""
             now, then = (energies(sums, step, sector, w)[GAP] for w in (self.window, later))
             return then - now
 
@@ -319,7 +356,11 @@ class Sampling:
         return "The gap had not settled, so it is taken at later times"
 
     def _halve_time_steps(self, sector: int, target: float) -> str | None:
-        """Halve the time steps, and say so, if the energy is steep or curved as a function of τ."""
+        """Halve DMC's time steps if the energy is too steep or curved in them to extrapolate.
+
+        Steepness is judged against the `target` error, and `sector` is the index of the symmetry
+        whose energy is used. Return a message for the log, or None if nothing was changed.
+        """
         if len(steps := self.steps) == 1:
             return None
         found = Estimate(*(part[:, ENERGY] for part in self.by_step(sector)))

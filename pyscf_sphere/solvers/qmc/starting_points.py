@@ -13,9 +13,10 @@ JITTER = 0.1  # of the distance between neighbours, so that the walkers differ
 def starting_points(
     model: Model, slater: Determinants | None, count: int, random: np.random.Generator
 ) -> np.ndarray:
-    """Return unit vectors (count, electrons, D+1) near the maxima of these determinants.
+    """Return initial walker positions (count, electrons, D+1) where the determinants are large.
 
-    Without determinants they are the Thomson lattice, in random orientations.
+    They are unit vectors, with a little noise. Without determinants they are the Thomson lattice,
+    in random orientations.
     """
     n, dims = model.electrons, model.dim + 1
     if slater is None:
@@ -37,9 +38,10 @@ def starting_points(
 def _best_points(
     o: Orbitals, occupied: np.ndarray, candidates: np.ndarray, harmonics: np.ndarray
 ) -> np.ndarray:
-    """Return the candidate points that make the occupied orbitals' determinant largest.
+    """Choose electron positions (occupied, D+1) at which one spin's Slater determinant is large.
 
-    They are the first pivots of a QR decomposition.
+    They are picked greedily, by pivoted QR, from `candidates` (points, D+1), where the spherical
+    harmonics have the values `harmonics` (points, harmonics). `occupied` indexes the orbitals `o`.
     """
     values = np.exp(o.exponents * (candidates @ o.centres[0].T - 1))[:, o.gaussian]
     values *= harmonics[:, o.harmonic]

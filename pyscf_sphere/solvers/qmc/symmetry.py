@@ -61,7 +61,7 @@ def measured(model: Model, determinants: Determinants, points: np.ndarray) -> Qu
     here, n = walk.evaluate(points), model.electrons
 
     def ratio(moved: np.ndarray) -> np.ndarray:
-        """Return ψ at the moved points over ψ at the points."""
+        """Return ψ(moved) / ψ(points) for each walker, with positions (walkers, n, D+1)."""
         there = walk.evaluate(moved)
         return (there * here)[:, rows.SIGN] * np.exp((there - here)[:, rows.LOG])
 
@@ -84,7 +84,10 @@ def measured(model: Model, determinants: Determinants, points: np.ndarray) -> Qu
 
 
 def _angular_momentum(dim: int, squared: np.ndarray) -> int | None:
-    """Return the L for which these local values of L² are an eigenvalue, if there is just one."""
+    """Return the angular momentum L of a state on the dim-sphere from samples of L²ψ / ψ.
+
+    It is None unless the samples `squared` agree on an eigenvalue of L² that only one L has.
+    """
     if not _equals(squared, value := float(np.round(np.median(squared)))):
         return None
     doubled = range(2 * math.isqrt(int(abs(value))), -1, -2)
@@ -94,5 +97,8 @@ def _angular_momentum(dim: int, squared: np.ndarray) -> int | None:
 
 
 def _equals(local_values: np.ndarray, eigenvalue: float) -> bool:
-    """Return whether most local values equal the eigenvalue. One may lie too close to a node."""
+    """Return whether most samples Oψ / ψ of an operator O are within TOLERANCE of an eigenvalue.
+
+    The median is used, since a sample may lie too close to a node.
+    """
     return bool(np.median(np.abs(local_values - eigenvalue)) < TOLERANCE)

@@ -68,7 +68,10 @@ def with_spin(model: Model, S: float | None) -> Model:
 
 
 def _shell_of(model: Model, electron: int) -> int:
-    """Return the degree of the shell that holds one spin's electron of this number, from 1."""
+    """Return the angular momentum l of the shell that the n-th electron of one spin enters.
+
+    n is `electron`, counted from 1, and the shells of spherical harmonics fill from l = 0.
+    """
     return next(l for l in itertools.count() if count(model.dim, l) >= electron)
 
 
@@ -85,7 +88,10 @@ def closed_shell_term(model: Model) -> QuantumNumbers:
 
 
 def plausible_spins(model: Model) -> list[float]:
-    """Return the total spins from |S_z| up that may be the ground state's, the likeliest first."""
+    """Return the total spins from |S_z| up that may be the ground state's, the likeliest first.
+
+    They are ranked by Stoner's model of kinetic against exchange energy, with a wide margin.
+    """
     n, dim = model.electrons, model.dim
     more = np.arange(max(model.up, model.down), n + 1)
     l = degrees(dim, _shell_of(model, n))
@@ -110,7 +116,7 @@ def plausible_spins(model: Model) -> list[float]:
 
 
 def _spaces(model: Model) -> Iterator[ActiveSpace]:
-    """Yield ever larger spaces: the open shells, then one more shell below and above in turn."""
+    """Yield ever larger CI active spaces: the open shells, then a shell more below and above."""
     first = _shell_of(model, min(model.up, model.down) + 1)
     last = _shell_of(model, max(model.up, model.down))
     first = min(first, last) if min(model.up, model.down) else last
@@ -156,7 +162,10 @@ def _holds(model: Model, space: ActiveSpace, wanted: QuantumNumbers) -> bool:
 
 
 def _smallest_space(model: Model, wanted: QuantumNumbers | None) -> ActiveSpace | None:
-    """Return the smallest active space that holds the wanted term, or None if it is too large."""
+    """Return the smallest active space that holds the wanted term, or None if it is too large.
+
+    With `wanted` None it is the open shells. Too large means too many determinants for the CI.
+    """
     for space in _spaces(model):
         if _size(model, space) > (MAX_DETERMINANTS if wanted else AFFORDABLE):
             break
@@ -166,9 +175,11 @@ def _smallest_space(model: Model, wanted: QuantumNumbers | None) -> ActiveSpace 
 
 
 def active_space(model: Model, wanted: QuantumNumbers | None = None) -> ActiveSpace | None:
-    """Return the smallest space with the wanted term, enlarged by all the shells that are cheap.
+    """Return the shells of harmonics that are active in the CI for a trial function.
 
-    It is None if even the smallest is too large. Without a term, that is the open shells.
+    It is the smallest space that has a state of the `wanted` L, S and parity, or the open shells if
+    that is None, enlarged by all shells that are cheap. It is None if even the smallest has too
+    many determinants.
     """
     if (space := _smallest_space(model, wanted)) is None:
         return None
@@ -208,9 +219,10 @@ def require_term(model: Model, wanted: QuantumNumbers) -> None:
 def lowest_states(
     model: Model, space: ActiveSpace, wanted: QuantumNumbers, number: int
 ) -> list[RealState]:
-    """Return the lowest levels in an active space that have the wanted quantum numbers.
+    """Return the `number` lowest CI eigenstates in an active space with the wanted L, S, parity.
 
-    Each is the member of its multiplet that varies as cos Lφ, if L is given.
+    A quantum number that is None is left free. If L is given, each state is the real member of its
+    multiplet that varies as cos Lφ under a rotation by φ in one plane.
     """
     return real_states(
         *(model.dim, range(space.first, space.last + 1), model.interaction, model.radius),
@@ -222,10 +234,11 @@ def lowest_states(
 
 
 def plausible_terms(models: list[Model]) -> list[tuple[Model, ActiveSpace, QuantumNumbers]]:
-    """Return the terms that may be the lowest, each with its model and its active space.
+    """Return the terms (L, S, parity) that may be the ground state, as ranked by a small CI.
 
-    Each model stands for the spin S = |S_z|. One whose space is too large gives no term. Two spins
-    are compared only in the same active space, and if both have room there to correlate.
+    Each comes with its model and its active space. Each model stands for the spin S = |S_z|. One
+    whose space is too large gives no term. Two spins are compared only in the same active space,
+    and if both have enough empty shells there to correlate.
     """
     spaces = [(model, space) for model in models if (space := active_space(model))]
     levels = [
@@ -248,20 +261,25 @@ def plausible_terms(models: list[Model]) -> list[tuple[Model, ActiveSpace, Quant
 
 
 def _has_room(model: Model, space: ActiveSpace) -> bool:
-    """Return whether a space has enough empty shells not to favour the high spins."""
+    """Return whether an active space has at least two shells above the occupied ones.
+
+    With fewer, a CI misses so much correlation that it favours the high spins.
+    """
     return _empty_shells(model, space) >= 2
 
 
 def _window(model: Model, space: ActiveSpace) -> float:
-    """Return by how many hartree an active space may misplace one term relative to another."""
+    """Return the uncertainty, in hartree, of energy differences from a CI in this active space."""
     return TERM_WINDOWS[min(_empty_shells(model, space), len(TERM_WINDOWS) - 1)] * model.scale
 
 
 def ci_vector(model: Model, space: ActiveSpace, wanted: QuantumNumbers) -> CIVector:
-    """Return the lowest state of a term with S = |S_z| in an active space, as cos Lφ.
+    """Return the CI vector of the lowest state with the wanted L, S = |S_z| and parity.
 
-    At low density it is that of a smaller sphere. The full CI vector would hold much correlation
-    that the Jastrow factor describes better, and the optimisation would be slow to take it out.
+    It is over the harmonics of the active space, and varies as cos Lφ under a rotation by φ in one
+    plane. At low density it is that of a smaller sphere. The full CI vector would hold much
+    correlation that the Jastrow factor describes better, and the optimisation would be slow to take
+    it out.
     """
     model = dataclasses.replace(model, radius=model.radius / max(1, model.coupling / MAX_COUPLING))
     state, basis = lowest_states(model, space, wanted, 1)[0], Harmonics(model.dim, space.last)
@@ -270,7 +288,9 @@ def ci_vector(model: Model, space: ActiveSpace, wanted: QuantumNumbers) -> CIVec
 
 
 def is_lowest_of_its_symmetry(model: Model, space: ActiveSpace, wanted: QuantumNumbers) -> bool:
-    """Return whether a term with S = |S_z| lies clearly below all that its nodes cannot exclude.
+    """Return whether fixed-node DMC is an upper bound for the wanted term, which has S = |S_z|.
+
+    It is if a CI in the active space puts the term clearly below all that its nodes cannot exclude.
 
     Fixed-node DMC bounds the lowest state of a one-dimensional representation to which the trial
     belongs (Foulkes, Hood and Needs, Phys. Rev. B 60, 4558 (1999)). A trial that varies as cos Lφ

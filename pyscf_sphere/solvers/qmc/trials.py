@@ -35,13 +35,19 @@ Group = list[Candidate]  # trial functions for one state, the likeliest first
 
 
 def _suits_lattice(model: Model, kind: str) -> bool:
-    """Return whether the sum over orientations is worth trying, for electrons of one spin."""
+    """Return whether to try a Wigner-lattice trial function for spin-polarised electrons.
+
+    It is tried if the setting `kind` is "lattice", or is "auto" and the density is low enough.
+    """
     lowest = LOW_DENSITY if model.electrons > FEW_ELECTRONS else WIGNER_MOLECULE
     return kind == "lattice" or (kind == "auto" and model.coupling > lowest)
 
 
 def _with_numbers(candidate: Candidate, run: Pilot) -> Candidate:
-    """Return a candidate with its L, S and parity, measured in its pilot run if need be."""
+    """Return a candidate trial function with its quantum numbers L, S and parity filled in.
+
+    If they are not known by construction, they are measured at the samples of its pilot `run`.
+    """
     model, determinants = candidate.model, run.optimised.trial.determinants
     if candidate.numbers is not None or determinants is None:
         return candidate
@@ -73,9 +79,10 @@ class TrialSelection:
     nodeless_pilots: dict[int, Pilot] = field(default_factory=dict)
 
     def best(self, kind: str, diffuse: bool) -> tuple[Candidate, Pilot]:
-        """Return the best candidate of this kind, with the pilot run of its optimised trial.
+        """Return the trial function of lowest energy, and the short pilot run that measured it.
 
-        `kind` is one of KINDS. The pilot runs are DMC if `diffuse`, and else VMC.
+        The candidates that the setting `kind` (one of KINDS) allows are optimised and compared, by
+        DMC if `diffuse` and else by VMC. States that tie within their errors give a warning.
         """
         states: list[tuple[Candidate, Pilot]] = []
         for group in self._groups(kind):
@@ -107,7 +114,11 @@ class TrialSelection:
         return self.leader
 
     def _refined(self, candidate: Candidate, run: Pilot, lowest: Pilot) -> tuple[Candidate, Pilot]:
-        """Return a candidate and its pilot run, after optimising its CI if it can win."""
+        """Return a candidate trial and a new pilot run, after optimising its CI coefficients.
+
+        `run` is returned unchanged if there are none to optimise, or if its energy is too far above
+        that of the `lowest` run to overtake it.
+        """
         space, model = candidate.determinants, candidate.model
         error = comparison.CLEAR * math.hypot(run.error, lowest.error)
         can_win = run.energy - lowest.energy < MAX_GAIN * model.electrons * model.scale + error
@@ -117,7 +128,10 @@ class TrialSelection:
         return candidate, self._pilot(f"{candidate.name}, optimised", best, run.step.branching)
 
     def _tried(self, candidate: Candidate, diffuse: bool) -> tuple[Candidate, Pilot]:
-        """Return a candidate and its pilot run, with its Jastrow factor optimised."""
+        """Optimise a candidate trial's Jastrow factor, and return the candidate and a short run.
+
+        The run is DMC if `diffuse`, and else VMC.
+        """
         best = self._optimised(candidate)
         return candidate, self._pilot(candidate.name, best, diffuse)
 
@@ -144,7 +158,10 @@ class TrialSelection:
         return optimise(model, determinants, self.random, self.runner, start)
 
     def _groups(self, kind: str) -> Iterator[Group]:
-        """Yield the trial functions of each state to compare, for this setting of `trial`."""
+        """Yield a list of candidate trial functions for each state whose energy is compared.
+
+        `kind` is the user's setting `trial`, such as "auto", "orbitals" or "nodeless".
+        """
         model, given = self.model, self.given
         if kind == "orbitals" or isinstance(given.determinants, CSFSpace):
             yield [given]
@@ -202,7 +219,11 @@ class TrialSelection:
             yield self._lattices(self.model) or self._single_determinants(self.model)
 
     def _named_term(self, wanted: QuantumNumbers, kind: str) -> Group:
-        """Return the candidates for the lowest state of a term, in its member with |S_z| = S."""
+        """Return the candidate trial functions for the lowest state of the wanted L, S and parity.
+
+        They have |S_z| = S, and `kind` is the user's setting `trial`. Raise NotImplementedError if
+        the CI would be too large and no Wigner-lattice trial serves.
+        """
         model, group = terms.with_spin(self.model, wanted.S), []
         if _suits_lattice(model, kind) and not min(model.up, model.down):
             # The sum has the term's symmetry only approximately, so no theorem applies.
@@ -228,7 +249,11 @@ class TrialSelection:
         return group
 
     def _lattices(self, model: Model) -> Group:
-        """Return the Wigner molecule summed over orientations, or nothing if that is too costly."""
+        """Return a list with the Wigner-lattice trial function, or empty if none can be built.
+
+        It is a determinant of gaussians on the Thomson lattice, summed over orientations to have
+        the angular momentum and parity that node release finds lowest, or those of the named term.
+        """
         found = None
         if not projector.why_unavailable(model) and model.electrons <= MAX_LATTICE_ELECTRONS:
             with contextlib.suppress(release.SignError):
@@ -250,7 +275,10 @@ class TrialSelection:
         return self.nodeless_pilots[model.up]
 
     def lowest_sector(self, model: Model) -> release.LowestSector:
-        """Return the L and parity that node release finds lowest, or those of the named term."""
+        """Return the angular momenta and parities that node release finds lowest in energy.
+
+        If the user named a term, only its symmetry is followed. Raise SignError if none can be.
+        """
         sectors = projector.projector_for(model)
         sectors = sectors.restricted(self.state) if self.state else sectors
         if not sectors.sectors:
