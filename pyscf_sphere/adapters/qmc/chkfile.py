@@ -101,7 +101,10 @@ def opened(name: object, job: Job, log: logger.Logger) -> Iterator[Chkfile]:
 def store_supplements(
     name: str | os.PathLike[str] | None, run: Sampling, log: logger.Logger
 ) -> None:
-    """Add the results of supplementary walks to the chkfile, if that still holds this run."""
+    """Add estimator means that were sampled after a run, in extra walks, to its chkfile `name`.
+
+    Nothing is written unless the file still holds this run's walkers. A failure gives a warning.
+    """
     if not (name and Path(name).is_file()):
         return
     try:

@@ -128,7 +128,11 @@ class MonteCarlo(Results):
         return self.e_tot, self.e_error
 
     def _given_candidate(self, model: Model, job: Job, state: QuantumNumbers | None) -> Candidate:
-        """Return the user's wave function as a candidate: the CI's, or else the mean field's."""
+        """Return the user's wave function as a candidate: the CI's, or else the mean field's.
+
+        It is one of the trial functions to compare. If that wave function is the only one to be
+        used, it must have the quantum numbers `state`, or ValueError is raised.
+        """
         if self._ci is not None and job.trial in ("auto", "expansion") and not job.release_nodes:
             return states.ci_candidate(self._ci, model, self._method, state)
         required = state if job.trial == "orbitals" else None

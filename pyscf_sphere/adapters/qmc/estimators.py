@@ -34,7 +34,10 @@ def checked(functions: object, model: Model) -> list[UserEstimator]:
 
 
 def register(estimators: list[UserEstimator], sampling: Sampling) -> None:
-    """Note the estimators in a run. Raise if it holds samples of another function of that name."""
+    """Record in a run each user's estimator, identified by its mean over fixed configurations.
+
+    Raise ValueError if the run holds samples of a different function under the same name.
+    """
     for estimator in estimators:
         new = estimator.fingerprint
         old = sampling.user_estimators.get(estimator.name, new)
@@ -47,7 +50,11 @@ def register(estimators: list[UserEstimator], sampling: Sampling) -> None:
 
 
 def for_molecule(estimators: list[UserEstimator], trial: Trial, up: int) -> list[Estimator]:
-    """Return estimators that see the molecule's `up` spins up, whatever the walk has."""
+    """Adapt the user's estimators to the molecule's S_z, where the walk samples another.
+
+    The molecule has `up` electrons of spin up, while `trial` may be the member of the spin
+    multiplet with S_z = S. Estimators that do not depend on the spins are returned unchanged.
+    """
     return [
         in_spin_projection(e, trial, up, f"The estimator {e.label!r}") if e.sees_spins else e
         for e in estimators

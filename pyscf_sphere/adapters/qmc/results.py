@@ -61,7 +61,11 @@ class Results(Settings):
     def _set_pilot_results(
         self, leader: tuple[Candidate, Pilot] | None, failure: str | None, log: logger.Logger
     ) -> None:
-        """Set the results of a run that ended before its production, from the best pilot run."""
+        """Set rough results for a run that was stopped while choosing its trial function, and warn.
+
+        `leader` is the best trial so far with its short pilot run, or None, and `failure` says why
+        the run stopped. Without a pilot run of this method, the results stay unset.
+        """
         advice = "Nothing was saved, since no trial was chosen yet. Allow it more time."
         if leader is None or leader[1].step.branching != (self._method == "DMC"):
             log.warn("%s has no energy yet: %s. %s", self._method, failure, advice)

@@ -96,5 +96,5 @@ class Settings(lib.StreamObject):
         )
 
     def _releases(self, model: Model, trial: str, state: QuantumNumbers | None) -> bool:
-        """Return whether this run releases the nodes."""
+        """Return whether this run uses released-node DMC: False here, and `DMC` overrides it."""
         return False

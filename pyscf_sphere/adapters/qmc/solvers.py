@@ -111,7 +111,11 @@ class DMC(MonteCarlo):
         return releases
 
     def _prepare(self, selection: TrialSelection, job: Job) -> Sampling:
-        """Return a run that is ready to start, with fixed nodes or with none to release them."""
+        """Choose and optimise the trial function, and return a DMC run that is ready to start.
+
+        It is a fixed-node run, or with `job.release_nodes` a nodeless one that follows
+        antisymmetric functions of the lowest symmetries.
+        """
         model, random = selection.model, selection.random
         if job.release_nodes:
             model = terms.with_spin(model, selection.state.S) if selection.state else model

@@ -17,7 +17,11 @@ from . import ci_vectors, inputs
 
 
 def checked_state(state: object, model: Model, trial: str, has_ci: bool) -> QuantumNumbers | None:
-    """Return the term that `state` names, or None. Raise if it or `trial` is unsuitable."""
+    """Return the L, S and parity of the setting `state`, a term symbol, or None if it is unset.
+
+    Raise if the system cannot have that term, or the setting `trial` does not suit it or the
+    system. `has_ci` says whether the user gave a CI solver in place of a mean field.
+    """
     if state is None and (trial != "expansion" or has_ci):
         return None
     setting = "trial='expansion'" if state is None else f"state={state!r}"
@@ -43,7 +47,11 @@ def checked_state(state: object, model: Model, trial: str, has_ci: bool) -> Quan
 
 
 def require_sector(model: Model, wanted: QuantumNumbers, setting: str) -> None:
-    """Raise NotImplementedError unless the rigid Wigner molecule has a low state of this term."""
+    """Raise NotImplementedError unless a rotating Wigner lattice can give the `wanted` term.
+
+    The term (L, S, parity) must be spin-polarised and among the lattice's low rotational states, or
+    be the exact nodeless ground state. `setting` names the user's option, for the message.
+    """
     model = terms.with_spin(model, wanted.S)
     if has_exact_nodes(model) and wanted == nodeless(model).numbers:
         return
@@ -93,6 +101,9 @@ def ci_candidate(
 
 
 def _measured(model: Model, determinants: Determinants) -> QuantumNumbers:
-    """Return the quantum numbers of determinants that have not been sampled yet."""
+    """Return the L, S and parity of a sum of determinants, tested at a few seeded random points.
+
+    Each is None if it is not definite.
+    """
     points = starting_points(model, determinants, symmetry.PROBES, np.random.default_rng(0))
     return symmetry.measured(model, determinants, points)
