@@ -249,7 +249,11 @@ def _decoded(node: dict, arrays: dict[str, np.ndarray]) -> object:
 
 
 def _built(kind: type, node: Any) -> Any:
-    """Return the object of a kind in `LAYOUT` that a record describes, or a list of such."""
+    """Rebuild an object of the class `kind` from `node`, its dictionary of fields in a chkfile.
+
+    Fields are rebuilt recursively, with the types that `LAYOUT` gives. A list or tuple gives one of
+    such objects, and a plain value is returned as it is.
+    """
     if kind is Interaction:
         return read_interaction(node)
     if kind not in LAYOUT or node is None:
@@ -261,7 +265,10 @@ def _built(kind: type, node: Any) -> Any:
 
 
 def _verified(sampling: Sampling) -> Sampling:
-    """Return the run if NumPy finds a stored local energy again. The C kernels check no shapes."""
+    """Return a loaded run after recomputing one walker's local energy. Raise if it disagrees.
+
+    The check uses NumPy, and so catches a damaged file before the C kernels, which check no shapes.
+    """
     trial, walker = sampling.trial, sampling.populations[0].walkers[:1]
     stored, again = walker[0], trial.evaluate(rows.points(walker, trial.model))[0]
     tolerances = ENERGY_AGREEMENT, ENERGY_AGREEMENT * trial.model.scale

@@ -40,7 +40,7 @@ class Record(dict):
 
 
 def migrated(old: Any) -> Any:
-    """Return a record of format 1, and all that it holds, with the keys of format 2."""
+    """Convert a stored Monte Carlo run, as nested dictionaries and lists, from format 1 to 2."""
     if isinstance(old, list | tuple):
         return type(old)(map(migrated, old))
     if not isinstance(old, dict):
@@ -56,9 +56,10 @@ def migrated(old: Any) -> Any:
 
 
 def _measurements(population: dict[str, Any]) -> dict[str, Any] | None:
-    """Take the pair histograms out of a population's batches, and return them as its measurements.
+    """Move a format-1 walker population's pair-angle histograms into a format-2 record.
 
-    They did not tell the spins apart, so all pairs go into the first of the two rows.
+    They are removed from its batches, and returned as the fields of `Measurements`, or None if they
+    are empty. They did not tell the spins apart, so all pairs go into the first of the two rows.
     """
     counts = np.array([batch.pop("angles") for batch in population["batches"] if "angles" in batch])
     if not counts.any():
