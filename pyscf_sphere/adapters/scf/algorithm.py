@@ -76,7 +76,10 @@ def is_patched_beneath(mf: hf.SCF, name: str) -> bool:
 
 
 def require_no_loop_settings(mf: hf.SCF, keywords: dict[str, object]) -> None:
-    """Raise UnsuitableError if the user has set something that only PySCF's loop can follow."""
+    """Raise UnsuitableError if a setting needs PySCF's DIIS loop and not direct minimisation.
+
+    Examples are a level shift, damping, stored integrals, and any `keywords` given to `kernel`.
+    """
     fitting = getattr(mf, "with_df", None)
     names = [name for name, value in LOOP_SETTINGS.items() if np.any(getattr(mf, name) != value)]
     names += [name for name in ("diis", "DIIS", "check_convergence") if is_given(mf, name)]
@@ -91,9 +94,10 @@ def require_no_loop_settings(mf: hf.SCF, keywords: dict[str, object]) -> None:
 
 
 def require_site_orbitals(mf: hf.SCF, only_if_faster: bool) -> None:
-    """Raise UnsuitableError unless this is Hartree-Fock with one orbital for each site.
+    """Raise UnsuitableError unless this is Hartree-Fock with one electron and orbital a site.
 
-    With `only_if_faster`, it is also raised where DIIS suits the system better.
+    Direct minimisation over localised orbitals needs that. With `only_if_faster`, the error is also
+    raised where DIIS suits the system better.
     """
     require(
         (not isinstance(mf, hf.KohnShamDFT), "this is Kohn-Sham"),
@@ -130,7 +134,10 @@ def orbital_energy(mf: hf.SCF) -> OrbitalEnergy:
 
 
 def _sparse_site(mf: hf.SCF) -> Gaussians | None:
-    """Return the functions of one site if all sites have the same independent s ones, or None."""
+    """Return the basis functions of the first site if the sparse SCF applies, or else None.
+
+    It applies if all sites have the same s gaussians, and the basis is linearly independent.
+    """
     molecular = mf.mol._hamiltonian
     in_s_functions = isinstance(molecular.integrals, Zonal) and molecular.rank == molecular.size
     return first_site(molecular.functions, mf.mol.sites) if in_s_functions else None
@@ -186,7 +193,7 @@ def is_crystal(mf: hf.SCF) -> bool:
 def can_leave_sites(mf: hf.SCF) -> bool:
     """Return whether the basis is flexible enough to describe orbitals that move off the sites.
 
-    That takes harmonics, or a higher shell and at least two s functions on each site.
+    That takes spherical harmonics, or gaussians with some l > 0 and two or more s shells a site.
     """
     basis = mf.mol._hamiltonian.functions
     if not isinstance(basis, Gaussians):
@@ -196,7 +203,10 @@ def can_leave_sites(mf: hf.SCF) -> bool:
 
 
 def _is_faster_on_grid(molecular: Hamiltonian) -> bool:
-    """Return whether the minimiser on a grid is expected to be faster than DIIS for a crystal."""
+    """Return whether direct minimisation on a grid should beat DIIS for a Wigner crystal.
+
+    It does in many spherical harmonics, and in gaussians whose integrals use a grid anyway.
+    """
     if not isinstance(molecular.functions, Gaussians):
         return molecular.size > FEWEST_HARMONICS
     return isinstance(molecular.integrals, Gridded)

@@ -33,7 +33,7 @@ def is_named(mf: hf.SCF) -> bool:
 
 
 def write(mf: hf.SCF, path: PathLike, envs: Mapping[str, Any]) -> None:
-    """Write the results among the variables `envs` of an SCF loop to a chkfile."""
+    """Write the energy, orbitals and occupations in `envs`, an SCF loop's locals, to a chkfile."""
     occupied = envs.get("occupied")
     results = {name: envs[name] for name in (WITHOUT_ORBITALS if occupied else RESULTS)}
     functional = (mf.xc, mf.grids.level) if isinstance(mf, hf.KohnShamDFT) else None
@@ -52,7 +52,11 @@ def _asks_for_missing_orbitals(chkfile: PathLike, key: str) -> bool:
 
 @overrides(lib.chkfile.load, when=_asks_for_missing_orbitals)
 def load_all_orbitals(original: Callable, chkfile: PathLike, key: str) -> dict | np.ndarray:
-    """Return what `lib.chkfile.load` is asked for, computed from the stored occupied orbitals."""
+    """Replace `lib.chkfile.load` for a chkfile that stores only the occupied orbitals.
+
+    It diagonalises their Fock matrix, and returns all the SCF results for the key "scf", or the one
+    array for "scf/mo_energy" or "scf/mo_coeff".
+    """
     results = storage.read(chkfile).all_results()
     return results if key == "scf" else results[key.removeprefix("scf/")]
 
@@ -98,7 +102,11 @@ def warn_of_other_hamiltonian(mf: hf.SCF, path: PathLike) -> None:
 
 
 def restart_or_localised_guess(mf: hf.SCF, mol: SphereMole) -> np.ndarray:
-    """Return the density for init_guess="chk", so that one script both starts and resumes a run."""
+    """Return the initial density matrix for init_guess="chk", from the chkfile's orbitals.
+
+    The default guess, one gaussian on each site, is used if the file has no results yet, or if it
+    has other electron counts and gives a higher energy.
+    """
     if not storage.has_results(mf.chkfile):
         return localised_guess(mf, mol)
     stored = storage.read(mf.chkfile)

@@ -31,9 +31,10 @@ def has_converged(mf: hf.SCF, envs: dict[str, Any]) -> bool:
 
 
 def tolerances(mf: hf.SCF, largest: float, energy: float, gradient: float) -> tuple[float, float]:
-    """Return the tolerances `energy` and `gradient`, raised to the rounding noise if defaults.
+    """Return the SCF's convergence thresholds on the energy change and the orbital gradient.
 
-    `largest` is the largest element of the density matrix.
+    They are `energy` and `gradient`, each raised to its rounding error unless the user has set it.
+    That error grows with `largest`, the largest element of the density matrix.
     """
     energy_noise, gradient_noise = rounding_noise(mf.mol, largest)
     return (
@@ -43,9 +44,10 @@ def tolerances(mf: hf.SCF, largest: float, energy: float, gradient: float) -> tu
 
 
 def rounding_noise(mol: SphereMole, largest: float) -> tuple[float, float]:
-    """Return the rounding error of the energy and of its gradient, in hartree.
+    """Estimate the rounding errors of the SCF energy and of the orbital gradient, in hartree.
 
-    They grow with the `largest` element of the density, which nearly dependent functions raise.
+    They grow with `largest`, the largest element of the density matrix, which is large in a nearly
+    linearly dependent basis.
     """
     size = max(1, largest)
     repulsion = mol.nelectron * abs(mol.interaction.pair_energy(np.array([mol.radius]))[0])
@@ -59,7 +61,10 @@ class ScaledDIIS(diis.CDIIS):
     def update(
         self, s: np.ndarray, d: np.ndarray, f: np.ndarray, *args: Any, **kwargs: Any
     ) -> np.ndarray:
-        """Store the Fock matrix f with its error f d s − s d f, and return the extrapolated one."""
+        """Store the Fock matrix `f` and its error vector, and return the DIIS-extrapolated one.
+
+        The error is f d s − s d f, for the overlap matrix `s` and the density matrix `d`.
+        """
         if self.damp or self.rollback or self.Corth is None:
             return super().update(s, d, f, *args, **kwargs)
         # PySCF's own error vector, but with NumPy's faster products and no empty spin.
@@ -69,7 +74,10 @@ class ScaledDIIS(diis.CDIIS):
         return lib.diis.DIIS.update(self, f, xerr=products.conj().swapaxes(1, 2) - products)
 
     def extrapolate(self, nd: int | None = None) -> np.ndarray:
-        """Return the combination of the first `nd` stored vectors whose error is least."""
+        """Return the DIIS extrapolation Σ c_i x_i of the first `nd` stored vectors x_i.
+
+        The c_i sum to 1 and minimise |Σ c_i e_i|, where e_i is the error vector of x_i.
+        """
         count = self.get_num_vec() if nd is None else nd
         products = self._H[1 : count + 1, 1 : count + 1].real
         sizes = np.sqrt(products.diagonal() + 1e-200)

@@ -31,7 +31,11 @@ def convert(original: Callable, mf: hf.SCF, *args: object, **kwargs: object) -> 
 
 
 def carry_hamiltonian(source: hf.SCF, target: hf.SCF) -> hf.SCF:
-    """Return `target` with the user's one-electron methods, in the shapes that it takes."""
+    """Copy the user's `get_hcore`, `get_ovlp` and `energy_nuc` to `target`, and return it.
+
+    `target` is a conversion of the mean field `source`. For GHF the matrices become block diagonal
+    in spin. Raises NotImplementedError for an override that it cannot keep.
+    """
     if _density_kind(source) != _density_kind(target):
         hamiltonian.require_integrals(source)
         for name in hamiltonian.own_jk_methods(source):

@@ -31,7 +31,10 @@ LEAST_POPULATION = 0.7  # of a site's gaussian, for the site to count as occupie
 
 
 def guess_name(key: object) -> str | None:
-    """Return "sites", "1e" or "chk" for a value of `init_guess`, or None if it is a density."""
+    """Return the standard name of an `init_guess`, or None if it is a density matrix.
+
+    The names are "sites" (a gaussian on each site), "1e" (core Hamiltonian) and "chk" (restart).
+    """
     if not isinstance(key, str):
         return None
     if name := GUESSES.get("chk" if key.lower().startswith("chk") else key.lower()):
@@ -95,7 +98,10 @@ def localised_guess(mf: hf.SCF, mol: SphereMole) -> np.ndarray:
 
 
 def sites_by_spin(sites: np.ndarray, counts: tuple[int, int]) -> list[np.ndarray]:
-    """Return the indices of the sites of alpha and of beta, with the rarer spin spread out."""
+    """Return the indices of the `sites` (n, D+1) that alpha and that beta electrons start on.
+
+    `counts` is (n_alpha, n_beta). The minority spin takes sites that lie far apart.
+    """
     minority = distant_sites(sites, min(counts))
     others = np.setdiff1d(np.arange(len(sites)), minority)
     majority = np.append(others, minority)[: max(counts)]
@@ -158,7 +164,10 @@ def _sites_in_potential(mf: hf.SCF, mol: SphereMole, sites: np.ndarray) -> np.nd
 
 
 def _bonded_density(mf: hf.SCF, mol: SphereMole, counts: tuple[int, int]) -> np.ndarray:
-    """Return a density in which each electron pair spreads evenly over two neighbouring sites."""
+    """Return a guess density matrix with each electron pair in a bond between two nearby sites.
+
+    `counts` is (n_alpha, n_beta). Each unpaired electron has a gaussian on one remaining site.
+    """
     sites = mol.sites[distant_sites(mol.sites, sum(counts))]
     overlaps, chords = _site_overlaps(mol, sites), cdist(sites, sites).round(9)
     free, bonds = list(range(len(sites))), []
@@ -202,9 +211,11 @@ def spin_counts(mf: hf.SCF, mol: SphereMole) -> tuple[int, int]:
 
 
 def nearest_density(mf: hf.SCF, mol: SphereMole, overlaps: list[np.ndarray]) -> np.ndarray:
-    """Return the density nearest to some orbitals, in the shape that `mf` takes.
+    """Return the density matrix of the determinant that best fits target orbitals in the basis.
 
-    `overlaps` are those of the basis with the orbitals (nao, m), for alpha and for beta.
+    `overlaps` holds ⟨basis function|target orbital⟩ (nao, m) for alpha and for beta. Electrons
+    beyond m fill the lowest remaining orbitals of the core Hamiltonian. The result has the shape
+    that `mf` takes: RHF's, UHF's or GHF's.
     """
     alpha, beta = (_spin_density(mf, mol, *spin) for spin in zip(overlaps, spin_counts(mf, mol)))
     if isinstance(mf, ghf.GHF):
@@ -213,7 +224,11 @@ def nearest_density(mf: hf.SCF, mol: SphereMole, overlaps: list[np.ndarray]) -> 
 
 
 def _spin_density(mf: hf.SCF, mol: SphereMole, overlaps: np.ndarray, count: int) -> np.ndarray:
-    """Return the density (nao, nao) of `count` orbitals nearest to those with these overlaps."""
+    """Return one spin's density matrix (nao, nao), from target orbitals projected on the basis.
+
+    `overlaps` is ⟨basis function|target orbital⟩ (nao, m). If they span fewer than `count`
+    orbitals, the lowest remaining orbitals of the core Hamiltonian are added.
+    """
     x = mol._hamiltonian.orthogonaliser
     if count == x.shape[1]:
         return x @ x.T

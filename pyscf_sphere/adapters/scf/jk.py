@@ -49,7 +49,11 @@ class Repulsion(WithState):
 
     @contextmanager
     def _eri_as_stored(self) -> Iterator[None]:
-        """Keep PySCF's code in the block from computing `_eri` by reading it, or dropping it."""
+        """Make `_eri` return only already cached repulsion integrals, or None, within the block.
+
+        PySCF reads `_eri` to ask whether they are stored, which must not compute them. Setting it
+        to None in the block is ignored.
+        """
         before = self._scf_state.eri_on_demand
         self._update_state(eri_on_demand=False)
         try:
@@ -58,11 +62,11 @@ class Repulsion(WithState):
             self._update_state(eri_on_demand=before)
 
     def _stored_eri(self) -> Any:
-        """Return the cached integrals if they belong to the present molecule, or else None."""
+        """Return the cached two-electron integrals if they are the present molecule's, or None."""
         return still_valid(self._scf_state.integrals, self.mol, "_eri")
 
     def _computed_eri(self) -> np.ndarray:
-        """Return the cached integrals, computing them first if there are none."""
+        """Return the packed two-electron integrals (ab|cd), computing and caching them once."""
         if self._stored_eri() is None:
             with lib.temporary_env(self.mol, max_memory=self._max_memory):
                 packed = self.mol.intor("int2e", aosym="s8")

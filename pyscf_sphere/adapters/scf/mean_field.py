@@ -115,7 +115,10 @@ class SphereSCF(Repulsion, EitherSpin, PostSCF):
             logger.note(self, "%s has no orbitals yet. Using the default guess.", self.chkfile)
 
     def _choose_algorithm(self, dm0: np.ndarray | None, kwargs: dict) -> Minimiser | None:
-        """Return the minimiser that does this run, or None for PySCF's loop, and log the choice."""
+        """Choose between direct minimisation over localised orbitals and DIIS, and log why.
+
+        Returns the minimiser, set up to start from the density matrix `dm0`, or None for DIIS.
+        """
         is_auto, was_set = self.algorithm == "auto", f"algorithm={self.algorithm!r} was set"
         try:
             algorithm.require((self.algorithm != "diis", was_set))
@@ -167,7 +170,7 @@ class SphereSCF(Repulsion, EitherSpin, PostSCF):
             saddles.check_for_saddle(self, from_guess, finished)
 
     def _finalize(self) -> "SphereSCF":
-        """Log the final energy as PySCF does, but without computing lazy orbitals for ⟨S²⟩."""
+        """Log the final SCF energy and ⟨S²⟩ as PySCF does, without computing virtual orbitals."""
         if not isinstance(lazy := uncomputed(self), LazyOrbitals) or lazy.restricted:
             return super()._finalize()
         (alpha, beta), overlap = lazy.occupied, self.mol._hamiltonian.compact_overlap

@@ -29,7 +29,11 @@ Density = Callable[[Matrix], Matrix]
 
 
 def prepare(mf: hf.SCF, dm0: np.ndarray | None, on_saddle: str) -> Minimiser:
-    """Return a minimiser at the start of this mean field's run, or raise UnsuitableError."""
+    """Return an L-BFGS minimiser of the Hartree-Fock energy, set up with `mf`'s tolerances.
+
+    It starts from the density matrix `dm0`, or else from `mf`'s orbitals or initial guess.
+    `on_saddle` is "descend", "warn" or "ignore". Raises UnsuitableError if it cannot do this run.
+    """
     energy = orbital_energy(mf)
     orbitals = _first_orbitals(mf, energy, dm0)
     largest = max(abs(c).max() for c in energy.coefficients(orbitals) if c.shape[1]) ** 2
@@ -44,7 +48,12 @@ def prepare(mf: hf.SCF, dm0: np.ndarray | None, on_saddle: str) -> Minimiser:
 
 
 def _first_orbitals(mf: hf.SCF, energy: OrbitalEnergy, dm0: np.ndarray | None) -> Matrix:
-    """Return one orbital a site, in the working basis, from the density that PySCF starts with."""
+    """Return the initial occupied orbitals of a direct minimisation, one localised on each site.
+
+    They are the sites' gaussians, projected with the initial density matrix (`dm0` or `mf`'s) if
+    there is one, as columns over the basis in which `energy` works. Raises UnsuitableError unless
+    that density is real and has one electron on each site.
+    """
     gaussians = energy.site_orbitals
     duals = energy.overlap @ gaussians
     norms = (gaussians * duals).sum(axis=0)
@@ -64,7 +73,11 @@ def _first_orbitals(mf: hf.SCF, energy: OrbitalEnergy, dm0: np.ndarray | None) -
 
 
 def _start_densities(mf: hf.SCF, dm0: np.ndarray | None) -> list[Density] | None:
-    """Return each spin's density at the start of the run, or None for the default guess."""
+    """Return each spin's initial density matrix, as a function that multiplies (nao, m) by it.
+
+    The source is `dm0`, or else `mf`'s orbitals, chkfile or `init_guess`. The result is None for
+    the default guess, and empty for a density matrix that is not split by spin.
+    """
     last = uncomputed(mf)
     if dm0 is None and last is not None and mf.mo_occ is not None:
         if isinstance(last, LazyOrbitals) and np.array_equal(mf.mo_occ, last.occupations()):
@@ -89,7 +102,10 @@ def _project(orbitals: Matrix, vectors: Matrix) -> Matrix:
 
 
 def minimise(mf: hf.SCF, minimiser: Minimiser, monitor: Monitor) -> None:
-    """Run the minimiser in place of PySCF's loop, with the same log, hooks and results."""
+    """Run the SCF by direct minimisation of the energy, and store the results on `mf`.
+
+    The log and hooks are those of PySCF's loop, and `monitor` is called after each cycle.
+    """
     mf.dump_flags()
     mf.build(mf.mol)
     log, most = logger.new_logger(mf), mf.max_cycle if is_given(mf, "max_cycle") else MOST_CYCLES
@@ -110,7 +126,10 @@ def minimise(mf: hf.SCF, minimiser: Minimiser, monitor: Monitor) -> None:
 
 
 def store_results(mf: hf.SCF, minimiser: Minimiser) -> None:
-    """Put the minimiser's energy and orbitals on the mean field. The orbitals stay lazy."""
+    """Set `e_tot`, `converged` and the orbitals of `mf` from a direct energy minimisation.
+
+    The canonical orbitals are computed only when `mo_coeff` or `mo_energy` is first read.
+    """
     mf.converged = minimiser.converged
     minimiser.refine()  # even an unfinished run reports the accurate energy of its orbitals
     energy, point = minimiser.energy, minimiser.point
@@ -123,7 +142,10 @@ def store_results(mf: hf.SCF, minimiser: Minimiser) -> None:
 
 
 def _lazy_orbitals(mf: hf.SCF, occupied: list[Matrix], make_focks: Callable) -> LazyOrbitals:
-    """Return the canonical orbitals of this mean field's kind, yet to be computed."""
+    """Return an object that computes `mf`'s canonical orbitals when they are first needed.
+
+    `occupied` has each spin's orbitals (nao, nocc), and `make_focks()` returns its Fock matrix.
+    """
     restricted = isinstance(mf, rohf.ROHF)
     return LazyOrbitals(
         mf.mol._hamiltonian, occupied, make_focks, restricted, logger.new_logger(mf)
@@ -131,9 +153,10 @@ def _lazy_orbitals(mf: hf.SCF, occupied: list[Matrix], make_focks: Callable) -> 
 
 
 def loop_variables(mf: hf.SCF, minimiser: Minimiser, cycle: int) -> LoopVariables:
-    """Return the minimiser's present state under the names of PySCF's `scf.hf.kernel`.
+    """Return the `envs` that an SCF callback gets after a cycle of direct minimisation.
 
-    "occupied" is added: the localised orbitals (nao, nocc) of each spin, which cost nothing.
+    The keys are the local variables of PySCF's `scf.hf.kernel`, with the costly ones computed when
+    read, and "occupied": the localised orbitals (nao, nocc) of each spin.
     """
     mol, point, previous, nuclear = mf.mol, minimiser.point, minimiser.previous, mf.energy_nuc()
     occupied = minimiser.energy.coefficients(point.orbitals)

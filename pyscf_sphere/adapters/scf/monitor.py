@@ -50,7 +50,7 @@ class Monitor:
         self.cycles = 0
 
     def __call__(self, envs: MutableMapping[str, Any]) -> None:
-        """Handle the end of a cycle, whose variables are `envs`."""
+        """After an SCF cycle with locals `envs`, write any chkfile and call the user's callback."""
         self.envs, self.cycles = envs, self.cycles + 1
         if self.saves_each_cycle:
             self._save(envs)
@@ -72,7 +72,11 @@ class Monitor:
         return f"cycle {self.cycles}, E = {self.envs['e_tot']:.12g}" if self.cycles else ""
 
     def save_results(self) -> None:
-        """Write the final results. Lazy orbitals are computed only for a named file."""
+        """Write the final energy and orbitals of an SCF run to its chkfile.
+
+        Virtual orbitals that are not yet computed are left out, unless the user has named the file
+        and the basis is small enough.
+        """
         mf, lazy = self.mf, uncomputed(self.mf)
         results = LoopVariables(e_tot=mf.e_tot, mo_occ=mf.mo_occ, scf_conv=mf.converged)
         results |= {name: OnDemand(getattr, mf, name) for name in ("mo_energy", "mo_coeff")}

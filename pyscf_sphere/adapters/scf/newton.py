@@ -58,14 +58,21 @@ def newton(original: Callable, mf: hf.SCF) -> hf.SCF:
 
 
 def _energy_settings(mf: hf.SCF) -> dict[str, Any]:
-    """Return by name the overrides, functional and user's integrals that are set on this object."""
+    """Return by name the attributes set on this mean field that define its Hamiltonian.
+
+    These are overrides such as `get_hcore`, the functional, grid and density fitting, and under
+    "integrals" the user's `_eri`.
+    """
     settings = {name: value for name, value in vars(mf).items() if name in ENERGY_ATTRIBUTES}
     integrals = hamiltonian.users_integrals(mf)
     return settings | ({"integrals": integrals} if integrals else {})
 
 
 def _apply(mf: hf.SCF, settings: dict[str, Any]) -> hf.SCF:
-    """Set these attributes on a mean field and return it. "integrals" sets its cached ones."""
+    """Set the attributes in `settings` on a mean field, and return that mean field.
+
+    The key "integrals" replaces its cached two-electron integrals.
+    """
     mf._update_state(integrals=settings.pop("integrals", mf._scf_state.integrals))
     return mf.set(**settings)
 
@@ -89,7 +96,10 @@ class SphereNewton(Mixin):
         mo_occ: np.ndarray | None = None,
         dm0: np.ndarray | str | None = None,
     ) -> float:
-        """Minimise from these orbitals or this density, test the result, and return its energy."""
+        """Run second-order SCF from these orbitals or this density, and return the total energy.
+
+        The solution is then tested for a saddle point, as `on_saddle` says.
+        """
         self._follow_parents()
         with self._running(dump_chk=True) as monitor:
             logger.note(self, "SCF algorithm: second order, because newton() was called")
@@ -131,7 +141,11 @@ class SphereNewton(Mixin):
                 super().kernel(*start)
 
     def _follow_parents(self) -> None:
-        """Copy changes of the Hamiltonian from `_scf`, and from the mean field that made this."""
+        """Bring this second-order solver's Hamiltonian up to date with the user's later changes.
+
+        It copies what was set since the last run, such as `get_hcore` or `xc`, on its inner mean
+        field `_scf` or on the one whose `newton()` made it.
+        """
         parents = self._scf_state.parents
         for parent, before in parents:
             now = _energy_settings(parent)

@@ -22,9 +22,9 @@ def classical_unit(mol: SphereMole) -> float:
 
 
 def pair_energies(mol: SphereMole, sites: np.ndarray, stretch: float = 1.0) -> np.ndarray:
-    """Return the interaction (n, n) in hartree between each two sites, with 0 on the diagonal.
+    """Return the pair potential (n, n) in hartree between electrons at the unit vectors `sites`.
 
-    Each distance is first multiplied by `stretch`.
+    The diagonal is 0. Each distance is first multiplied by `stretch`.
     """
     inverse = inverse_chords(sites)
     np.fill_diagonal(inverse, 1)
@@ -36,14 +36,19 @@ def pair_energies(mol: SphereMole, sites: np.ndarray, stretch: float = 1.0) -> n
 def relaxed_sites(
     mol: SphereMole, sites: np.ndarray, potential: Callable[[np.ndarray], np.ndarray]
 ) -> np.ndarray:
-    """Return the positions (n, D+1) of least classical energy: `potential` plus the interaction.
+    """Return the positions (n, D+1) of n point electrons that minimise their classical energy.
 
-    The search starts from rotated copies of `sites`. Both are unit vectors.
+    That is their pair interaction plus the external `potential`, which maps points (m, D+1) to
+    energies (m,). L-BFGS starts from rotated copies of `sites`. All positions are unit vectors.
     """
     unit = classical_unit(mol)
 
     def energy(flat: np.ndarray) -> tuple[float, np.ndarray]:
-        """Return the classical energy and its gradient, for flattened, unnormalised positions."""
+        """Return the scaled potential energy of point electrons on the sphere, and its gradient.
+
+        `flat` has their positions (n, D+1), flattened and not normalised. The energy is the pair
+        interaction plus the external potential.
+        """
         lengths = np.linalg.norm(flat.reshape(sites.shape), axis=1, keepdims=True)
         points = flat.reshape(sites.shape) / lengths
         near, pairs, far = (pair_energies(mol, points, 1 + k * STEP) for k in (-1, 0, 1))

@@ -52,9 +52,10 @@ def choose_action(mf: hf.SCF, from_sites: bool) -> str:
 
 
 def check_for_saddle(mf: hf.SCF, from_guess: bool, finished: Minimiser | None) -> None:
-    """Go downhill from a converged solution that is a saddle point, or warn of it.
+    """Test a converged SCF solution for a saddle point, and go downhill from it or warn.
 
-    `from_guess` is whether the run began with the default guess, and `finished` is its minimiser.
+    `from_guess` is whether the run began with the default guess. `finished` is the direct minimiser
+    that did the run, whose own test is reused, or None if PySCF's solver did it.
     """
     if choose_action(mf, from_sites=True) == "ignore":
         return
@@ -98,7 +99,11 @@ def _has_rigid_orbitals(mf: hf.SCF) -> bool:
 
 
 def _test_and_descend(mf: hf.SCF, action: str, by_minimiser: bool) -> bool | None:
-    """Return whether the solution is a minimum, after any descent; None if that stays unknown."""
+    """Return whether the SCF solution is a local minimum, or None if that stays unknown.
+
+    If `action` is "descend", `mf` is first moved downhill from any saddle point. The test is
+    PySCF's orbital Hessian, or with `by_minimiser` direct minimisation where that applies.
+    """
     if by_minimiser:
         with suppress(UnsuitableError):
             return _test_by_minimiser(mf, action)
@@ -125,7 +130,11 @@ def _test_and_descend(mf: hf.SCF, action: str, by_minimiser: bool) -> bool | Non
 
 
 def _test_by_minimiser(mf: hf.SCF, action: str) -> bool | None:
-    """Return whether a Wigner molecule is at a minimum, by minimising on from its orbitals."""
+    """Return whether an SCF solution is a local minimum, by direct minimisation from it.
+
+    None means undecided. Unless `action` is "warn", a lower solution that is found replaces that of
+    `mf`, and the answer is for the new one.
+    """
     require_site_orbitals(mf, only_if_faster=True)
     minimiser = prepare(mf, mf.make_rdm1(), action)
     for _ in range(MOST_CYCLES):

@@ -28,7 +28,7 @@ Orbitals = np.ndarray | tuple[np.ndarray, ...]
 
 
 def flat_curvature(mol: SphereMole) -> float:
-    """Return the curvature in hartree below which an eigenvalue of the Hessian is a zero mode."""
+    """Return the size in hartree below which an orbital Hessian's eigenvalue counts as zero."""
     return FLAT * energy_scale(mol)
 
 
@@ -123,7 +123,11 @@ class CurvatureTest:
         self.settings = DavidsonSettings(unit=mf._unit, residual=residual, max_memory=mf.max_memory)
 
     def downhill(self, hessian: Callable, diagonal: np.ndarray, kind: str) -> np.ndarray | None:
-        """Return the direction of the most negative curvature, or None if there is no such."""
+        """Return the orbital Hessian's lowest eigenvector if its eigenvalue is negative, or None.
+
+        `hessian` multiplies a vector of rotation angles by the Hessian, `diagonal` preconditions
+        Davidson's method, and `kind` names the stability test in the log.
+        """
         with reporting(self.log, "Stability analysis"):
             converged, curvatures, directions = lowest_roots(
                 lambda xs: [hessian(x) for x in xs], diagonal, self.nroots, self.settings
@@ -137,7 +141,11 @@ class CurvatureTest:
 
 
 def _spin_orbitals(mf: hf.SCF, step: np.ndarray | None) -> np.ndarray:
-    """Return UHF's orbitals as GHF's, the occupied first, rotated by the spin flips in `step`."""
+    """Return UHF's orbitals as GHF spin orbitals (2 nao, 2 nmo), the occupied ones first.
+
+    `step`, if given, has the angles by which occupied orbitals are rotated into virtual ones of the
+    opposite spin.
+    """
     orbitals, filled = scipy.linalg.block_diag(*mf.mo_coeff), np.concatenate(mf.mo_occ) > 0
     if step is not None:
         beta = np.arange(len(filled)) >= len(mf.mo_occ[0])

@@ -44,7 +44,10 @@ class OrbitalAttribute:
         return None if mf is None else uncomputed(mf, self.name)
 
     def __set__(self, mf: hf.SCF, value: np.ndarray | LazyOrbitals | None) -> None:
-        """Store `mo_coeff` or `mo_energy`. First orbitals are marked as the present molecule's."""
+        """Store `mo_coeff` or `mo_energy` on the mean field.
+
+        If `mo_coeff` was None, the molecule's hash is noted too, to detect a later change of it.
+        """
         # A conversion replaces orbitals, and must not make outdated ones pass for new.
         if self.name == "mo_coeff" and uncomputed(mf) is None:
             mf._update_state(orbital_stamp=mf.mol._state)
@@ -52,7 +55,10 @@ class OrbitalAttribute:
 
 
 def uncomputed(mf: hf.SCF, name: str = "mo_coeff") -> np.ndarray | LazyOrbitals | None:
-    """Return `mo_coeff` or `mo_energy` as it is stored, without computing lazy orbitals."""
+    """Return the stored value of `mf.mo_coeff` or `mf.mo_energy`, without computing anything.
+
+    It is an array, None, or a `LazyOrbitals` that stands for canonical orbitals yet to be computed.
+    """
     return vars(mf).get(name)
 
 
@@ -74,14 +80,17 @@ class WithState(Mixin):
 
     @property
     def _max_memory(self) -> float:
-        """The MB allowed: `max_memory` if the user lowered it, else at least the molecule's."""
+        """The memory limit in MB: the larger of the mean field's and molecule's `max_memory`.
+
+        If the user has lowered the mean field's, the molecule's counts only up to `FREE_WORKSPACE`.
+        """
         if self.max_memory < (self._scf_state.inherited_memory or 0):
             return max(self.max_memory, min(self.mol.max_memory, FREE_WORKSPACE))
         return max(self.max_memory, self.mol.max_memory)
 
     @property
     def _memory_limit(self) -> float:
-        """The MB that work arrays may take, which is at least what any calculation is allowed."""
+        """The memory limit in MB for work arrays: `max_memory`, but at least `FREE_WORKSPACE`."""
         return max(self._max_memory, FREE_WORKSPACE)
 
     @property
