@@ -54,7 +54,10 @@ class LazyOrbitals:
         return filled.sum(axis=0) if self.restricted else filled
 
     def result(self, name: str, max_memory: float) -> np.ndarray:
-        """Return "mo_energy" or "mo_coeff". The first call computes both, within `max_memory`."""
+        """Return the canonical orbitals' energies or coefficients: "mo_energy" or "mo_coeff".
+
+        The first call diagonalises the Fock matrices, within `max_memory` MB, and caches both.
+        """
         if not self._results:
             size = self.hamiltonian.size
             require_memory(
@@ -69,7 +72,7 @@ class LazyOrbitals:
         return self._results[name]
 
     def _diagonalise(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return the orbital energies and coefficients, in the shapes of ROHF or UHF."""
+        """Diagonalise the Fock matrices, and return `mo_energy` and `mo_coeff` as ROHF or UHF."""
         focks, size, rank = self.make_focks(), self.hamiltonian.size, self.hamiltonian.rank
         if self.restricted:
             spin = int(self.occupied[1].shape[1] > 0)

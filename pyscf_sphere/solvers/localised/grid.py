@@ -41,9 +41,11 @@ class GridEnergy(OrbitalEnergy):
         unit: float,
         strength: float,
     ) -> None:
-        """Set up the grids. Each orbital is near a gaussian of that exponent on one of the sites.
+        """Set up the Hartree-Fock energy of localised orbitals on a coarse quadrature grid.
 
-        `unit` is the energy scale, and `strength` is the interaction's, relative to Coulomb's.
+        `hcore` is (nao, nao). Each orbital is guessed as an s gaussian of this `exponent` on one of
+        the `sites` (n, D+1). `unit` is the energy scale in hartree, and `strength` is the size of
+        the interaction relative to Coulomb's.
         """
         basis, engine = hamiltonian.functions, hamiltonian.integrals_on_grid
         engine.require_grid(engine.lmax, FUNCTIONS_PER_SITE * len(sites))
@@ -75,7 +77,11 @@ class GridEnergy(OrbitalEnergy):
         self.sampled, self.exchange_cutoff, self.strength = self.coarse, COARSE_ERROR, strength
 
     def occupy(self, sites: list[np.ndarray], coefficients: list[Matrix]) -> np.ndarray:
-        """Assign the orbitals of each spin to sites, and return them in the minimiser's basis."""
+        """Set each orbital's site and spin, and return the orbitals in an orthonormal basis.
+
+        For each spin, `sites` has indices (nocc,) and `coefficients` has the orbitals (nao, nocc).
+        The result is (nmo, nelectron), with alpha first.
+        """
         self.spins = np.repeat([0, 1], [len(chosen) for chosen in sites])
         self.same_spin = self.spins[:, None] == self.spins
         self.exchanging = np.zeros_like(self.same_spin)
@@ -99,9 +105,10 @@ class GridEnergy(OrbitalEnergy):
         self.exchange_cutoff = min(for_gradient, (self.engine.tolerance / self.strength) ** 0.5)
 
     def evaluate(self, orbitals: Matrix, add_pairs: bool = True) -> Point:
-        """Orthonormalise the orbitals (Löwdin), and return their energy and gradient.
+        """Return the Löwdin-orthonormalised orbitals, their Hartree-Fock energy and its gradient.
 
-        With `add_pairs`, exchange is from now on included for each pair above the cutoff.
+        `orbitals` is (nmo, nelectron), in an orthonormal basis. Exchange is computed for a list of
+        orbital pairs only, and `add_pairs` extends that list by the pairs that now overlap enough.
         """
         values, vectors = np.linalg.eigh(orbitals.T @ orbitals * self.same_spin)
         orbitals = orbitals @ ((vectors / np.sqrt(values)) @ vectors.T * self.same_spin)
@@ -120,7 +127,10 @@ class GridEnergy(OrbitalEnergy):
         return vectors - orbitals @ (orbitals.T @ vectors * self.same_spin)
 
     def _model_hessian(self, orbitals: np.ndarray, angle: float) -> ModelHessian:
-        """Return the model Hessian, rebuilt if an orbital has since rotated by over `angle`."""
+        """Return the cached approximate orbital Hessian at `orbitals` (nmo, nelectron).
+
+        It is rebuilt if an orbital has rotated by more than `angle` radians since it was built.
+        """
         model = self._model
         if model is None or np.linalg.norm(orbitals - model.orbitals, axis=0).max() > angle:
             parts = self.coarse, self.radius, self.x, self.core, orbitals, self.spins, self.local
@@ -128,22 +138,29 @@ class GridEnergy(OrbitalEnergy):
         return model
 
     def preconditioner(self, point: Point) -> Callable[[Matrix], Matrix]:
-        """Return a function that applies the inverse of the model Hessian to a gradient."""
+        """Return a function that applies an approximate inverse orbital Hessian to a gradient."""
         model = self._model_hessian(point.orbitals, REBUILD_ANGLE)
         least = max(LEAST_CURVATURE * self.unit, point.gradient_norm / 10)  # short steps at first
 
         def solve(gradient: np.ndarray) -> np.ndarray:
-            """Return the model's inverse Hessian times the gradient, within the virtual space."""
+            """Return the approximate inverse orbital Hessian times a gradient (nmo, nelectron).
+
+            Both the gradient and the result are projected on the virtual space.
+            """
             step = model.solve(self._virtual_part(point.orbitals, gradient), least, self.unit)
             return self._virtual_part(point.orbitals, step)
 
         return solve
 
     def check_stability(self, point: Point) -> tuple[bool | None, np.ndarray | None]:
-        """Return whether a stationary point is a minimum, and if not a direction downhill."""
+        """Test a Hartree-Fock stationary point by the lowest eigenvalue of its orbital Hessian.
+
+        Returns whether it is a minimum (None if undecided), and for a saddle point a change of the
+        orbitals (nmo, nelectron) that lowers the energy, or else None.
+        """
 
         def hessian(direction: np.ndarray) -> np.ndarray:
-            """Return the true Hessian times a direction, by a finite difference of the gradient."""
+            """Return the orbital Hessian times a direction, by a finite difference of gradients."""
             moved = self.evaluate(point.orbitals + DIFFERENCE_STEP * direction, add_pairs=False)
             change = self._virtual_part(point.orbitals, moved.gradient - point.gradient)
             return change / DIFFERENCE_STEP

@@ -28,10 +28,12 @@ class ModelHessian:
         spins: np.ndarray,
         local: list[np.ndarray],
     ) -> None:
-        """Build the model Hessian for `orbitals` (function, orbital) of the given spins.
+        """Build and diagonalise an approximate Hartree-Fock orbital Hessian of localised electrons.
 
-        They and `hcore` are in the orthonormal basis `x`, as is `local`, which holds for each
-        orbital the functions of its site as columns.
+        `sampled` has the basis on a grid, and `x` (nao, nmo) orthonormalises it. In that
+        orthonormal basis are `hcore`, the occupied `orbitals` (nmo, nelectron), and `local`, which
+        holds for each orbital the functions of its site as columns. `spins` is 0 or 1 for each
+        orbital.
         """
         self.orbitals, weights = orbitals, sampled.grid.weights
         virtuals = [
@@ -70,14 +72,14 @@ class ModelHessian:
         self._gaps = np.linalg.eigh(gaps * on_site)
 
     def mode(self, k: int) -> np.ndarray:
-        """Return the eigenvector of `curvatures[k]` as a step (function, orbital)."""
+        """Return the approximate orbital Hessian's k-th lowest eigenvector, (nmo, nelectron)."""
         return self._as_step(self._modes[:, k])
 
     def solve(self, gradient: np.ndarray, least_curvature: float, least_gap: float) -> np.ndarray:
-        """Return the inverse of the model Hessian times a gradient (function, orbital).
+        """Return the approximate inverse orbital Hessian times a gradient (nmo, nelectron).
 
-        On each orbital's site it divides by the model's curvatures, and off it by differences of
-        orbital energies. Neither may be less than the least value given.
+        Within each orbital's site it divides by the Hessian's eigenvalues, taken as at least
+        `least_curvature`. Elsewhere it divides by orbital-energy gaps, of at least `least_gap`.
         """
         own = np.einsum("rk,rk->k", self.virtuals, gradient[:, self.owners])
         soft = self._modes @ (own @ self._modes / np.maximum(abs(self.curvatures), least_curvature))
@@ -89,12 +91,19 @@ class ModelHessian:
         return step
 
     def _as_step(self, amplitudes: np.ndarray) -> np.ndarray:
-        """Return amplitudes of the sites' virtual functions as a step (function, orbital)."""
+        """Return the change of the occupied orbitals (nmo, nelectron) for these rotation angles.
+
+        `amplitudes` has one angle for each virtual function of each orbital's site. Column i is the
+        sum of orbital i's virtual functions, weighted by their angles.
+        """
         members = self.owners[:, None] == np.arange(self.orbitals.shape[1])
         return (self.virtuals * amplitudes) @ members
 
 
 def _virtual_combinations(functions: np.ndarray, occupied: np.ndarray) -> np.ndarray:
-    """Return an orthonormal basis of the virtual space, as far as it lies in `functions`."""
+    """Return orthonormal columns that span `functions` with the `occupied` orbitals projected out.
+
+    Both are orthonormal columns. Combinations that keep under half their norm are dropped.
+    """
     vectors, sizes, _ = np.linalg.svd(functions - occupied @ (occupied.T @ functions), False)
     return vectors[:, sizes > 0.5]

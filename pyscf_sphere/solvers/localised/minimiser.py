@@ -49,18 +49,19 @@ class OrbitalEnergy(abc.ABC):
 
     @abc.abstractmethod
     def occupy(self, sites: list[np.ndarray], coefficients: list[Matrix]) -> Matrix:
-        """Assign the orbitals of each spin to sites, and return them in the minimiser's basis.
+        """Set each orbital's site and spin, and return the orbitals as `evaluate` takes them.
 
-        For each spin, `sites` has indices (nocc,) and `coefficients` has the shape (nao, nocc).
+        For each spin, `sites` has indices (nocc,) and `coefficients` has the orbitals (nao, nocc).
+        The result has one column for each electron, alpha first, over the subclass's own basis.
         """
 
     @abc.abstractmethod
     def evaluate(self, orbitals: Matrix) -> Point:
-        """Orthonormalise the orbitals, and return their energy and gradient from one Fock build."""
+        """Return the orthonormalised orbitals, their Hartree-Fock energy and its gradient."""
 
     @abc.abstractmethod
     def preconditioner(self, point: Point) -> Callable[[Matrix], Matrix]:
-        """Return a function that applies a positive definite model of the inverse Hessian."""
+        """Return a function that applies an approximate inverse orbital Hessian to a gradient."""
 
     @abc.abstractmethod
     def coefficients(self, orbitals: Matrix) -> list[Matrix]:
@@ -98,7 +99,11 @@ class Minimiser:
     def __init__(
         self, energy: OrbitalEnergy, orbitals: Matrix, tolerances: Tolerances, on_saddle: str
     ) -> None:
-        """Start from these orbitals. `on_saddle` is "descend", "warn" (stay there) or "ignore"."""
+        """Start an L-BFGS minimisation of the Hartree-Fock `energy` from these occupied orbitals.
+
+        `on_saddle` says what to do at a saddle point: "descend", "warn" (stay) or "ignore" (no
+        test).
+        """
         self.energy, self.tolerances, self.on_saddle = energy, tolerances, on_saddle
         self.point = self.previous = energy.evaluate(orbitals)
         self.history: deque[tuple[Matrix, Matrix, float]] = deque(maxlen=HISTORY)
@@ -107,7 +112,10 @@ class Minimiser:
 
     @property
     def converged(self) -> bool:
-        """Whether the last cycle met the tolerances on the accurate energy and its gradient."""
+        """Whether the last energy change and the orbital gradient are within their tolerances.
+
+        It is False while the energy is still evaluated on the coarse grid.
+        """
         return (
             abs(self.point.energy - self.previous.energy) < self.tolerances.energy
             and self.point.gradient_norm < self.tolerances.gradient
@@ -115,7 +123,11 @@ class Minimiser:
         )
 
     def cycle(self) -> None:
-        """Take an L-BFGS step, or test a stationary point of the coarse energy and leave it."""
+        """Take one L-BFGS step of the Hartree-Fock energy's minimisation over the orbitals.
+
+        At a stationary point on the coarse grid it instead tests for a saddle point, as `on_saddle`
+        says, and then either steps downhill or switches to the fine grid.
+        """
         point = self.previous = self.point
         if not self.energy.is_coarse or point.gradient_norm > self.tolerances.stationary:
             return self._line_search(self._direction())
@@ -129,7 +141,7 @@ class Minimiser:
         self.refine()
 
     def refine(self) -> None:
-        """Evaluate the present orbitals with the accurate energy, if the coarse one is in use."""
+        """Switch from the coarse grid to the fine one, and recompute the energy and gradient."""
         if self.energy.is_coarse:
             self.energy.refine(self.tolerances.gradient)
             self.point = self.energy.evaluate(self.point.orbitals)
@@ -146,7 +158,7 @@ class Minimiser:
         return step
 
     def _line_search(self, step: Matrix) -> None:
-        """Move along `step`, backtracking while the energy rises, and update the history."""
+        """Move the orbitals along `step`, backtracking if the energy rises, and update L-BFGS."""
         old, length = self.point, LONGEST_STEP / max(_largest_rotation(step), LONGEST_STEP)
         for _ in range(MOST_BACKTRACKS):
             self.point = self.energy.evaluate(old.orbitals + length * step)

@@ -19,10 +19,12 @@ Operator = Callable[[np.ndarray], np.ndarray]
 def find_negative_curvature(
     hessian: Operator, preconditioner: Operator, modes: np.ndarray, unit: float
 ) -> tuple[bool | None, np.ndarray | None]:
-    """Return whether the Hessian has no negative eigenvalue (None if undecided), or a way downhill.
+    """Search for a negative eigenvalue of the orbital Hessian, by Davidson's method.
 
-    Davidson's method follows each of the `modes` (count, function, orbital) only until the sign is
-    certain, since each product is a Fock build. `unit` is the energy scale.
+    Returns (False, its eigenvector) if there is one, (True, None) if not, and (None, None) if
+    undecided. `hessian` and `preconditioner` act on changes of the orbitals (nmo, nelectron),
+    `modes` (count, nmo, nelectron) are the start vectors, and `unit` is the energy scale. Each root
+    is followed only until its sign is certain, since each product is a Fock build.
     """
     count, shape = len(modes), modes.shape[1:]
     flat = FLAT * unit / 2  # PySCF's Hessian is twice this one

@@ -44,10 +44,10 @@ class SparseEnergy(OrbitalEnergy):
         unit: float,
         negligible: float,
     ) -> None:
-        """Set up a basis that is orthonormal within each site, from the functions of one `site`.
+        """Set up the sparse Hartree-Fock energy, in a basis that is orthonormal within each site.
 
-        Each orbital is near a gaussian of that exponent, `unit` is the energy scale, and matrix
-        elements below `negligible` are dropped.
+        `site` has the s functions that every site repeats. Each orbital is guessed as a gaussian of
+        this `exponent`, `unit` is the energy scale, and elements below `negligible` are dropped.
         """
         assert isinstance(hamiltonian.integrals, Zonal)
         self.engine, self.radius = hamiltonian.integrals, hamiltonian.radius
@@ -74,7 +74,12 @@ class SparseEnergy(OrbitalEnergy):
         return _block_diagonal(np.broadcast_to(block, (self.count, *block.shape)))
 
     def occupy(self, sites: list[np.ndarray], coefficients: list[Matrix]) -> csr_array:
-        """Assign the orbitals of each spin to sites, and return them in the minimiser's basis."""
+        """Set which site and spin each orbital has, and return the orbitals as one sparse matrix.
+
+        For each spin, `sites` has indices (nocc,) and `coefficients` has the orbitals (nao, nocc).
+        The result has a diagonal block for each occupied spin, in the basis that is orthonormal
+        within each site. The incremental Fock build is reset.
+        """
         self.sites, self.filled = sites, [spin for spin in (0, 1) if len(sites[spin])]
         self.metric = _spin_blocks([self.x.T @ self.overlap @ self.x] * len(self.filled))
         # The last densities and Fock matrices, which each build corrects for the change.
@@ -92,7 +97,10 @@ class SparseEnergy(OrbitalEnergy):
         return [dict(zip(self.filled, self.focks)).get(spin, self.hartree) for spin in (0, 1)]
 
     def evaluate(self, orbitals: Matrix) -> Point:
-        """Orthonormalise the orbitals, and return their energy and gradient from one Fock build."""
+        """Return the orthonormalised orbitals, their Hartree-Fock energy and its gradient.
+
+        The sparse Fock matrices are updated from the change of the density since the last call.
+        """
         orbitals, duals = self._orthonormal(self._pruned(orbitals))
         spins = self.coefficients(orbitals)
         densities = [self._product(spins[k], spins[k].T) for k in self.filled]
@@ -156,7 +164,10 @@ class SparseEnergy(OrbitalEnergy):
         places = rows[homes].ravel(), np.repeat(np.arange(self.count), size)
 
         def solve(gradient: csr_array) -> csr_array:
-            """Return the model's inverse Hessian times the gradient, within the virtual space."""
+            """Return the approximate inverse orbital Hessian times a sparse orbital gradient.
+
+            Both the gradient and the result are projected on the virtual space.
+            """
             gradient = gradient / self.unit
             gradient = gradient - self._product(duals, self._product(point.orbitals.T, gradient))
             at_home = correction @ gradient[places].reshape(-1, size, 1)
@@ -182,7 +193,10 @@ class SparseEnergy(OrbitalEnergy):
 
 
 def _inverse(blocks: np.ndarray, projectors: np.ndarray) -> np.ndarray:
-    """Invert each block (m, m) within the range of its projector, counting eigenvalues as ≥ 1."""
+    """Return the inverses of symmetric `blocks` (count, m, m) within the ranges of `projectors`.
+
+    Eigenvalues below 1 are raised to 1 first, which keeps a preconditioner positive and bounded.
+    """
     values, vectors = np.linalg.eigh(projectors @ blocks @ projectors)
     vectors = projectors @ vectors
     return vectors / np.maximum(values, 1)[:, None] @ vectors.transpose(0, 2, 1)
