@@ -90,9 +90,10 @@ def checked_path(name: PathLike) -> Path | None:
 
 
 def _may_replace(path: Path) -> bool:
-    """Return whether this is an HDF5 file with no SCF results, or with those of a known format.
+    """Return whether an SCF may overwrite the results in this file without harming other data.
 
-    Where `read` can tell what is wrong with the file, its error is raised.
+    It must be HDF5, and hold either no molecule and results or those of a format that this release
+    knows. Where `read` can tell what is wrong with the file, its error is raised.
     """
     with suppress(*DAMAGE), h5py.File(path, "r") as file:
         if "mol" not in file and "scf" not in file:
@@ -113,7 +114,10 @@ class FileImage(io.BytesIO):
     """
 
     def __init__(self, path: Path | None) -> None:
-        """Copy the file, which is first made if need be. With None, nothing will be saved."""
+        """Read the HDF5 file at `path` into memory, creating an empty one if there is none.
+
+        With None for `path`, the copy starts empty and is never saved.
+        """
         super().__init__()
         self.path = path
         if path and h5py.is_hdf5(path):
@@ -127,7 +131,7 @@ class FileImage(io.BytesIO):
         return os.fspath(self.path or os.devnull)
 
     def save(self) -> None:
-        """Put this copy in the place of the file, in one step."""
+        """Atomically replace the HDF5 file on disk by this copy in memory, if it has a path."""
         if self.path:
             with files.replacing(self.path) as draft:
                 draft.write(self.getbuffer())
