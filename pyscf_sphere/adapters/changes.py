@@ -25,7 +25,7 @@ class CachedIntegrals:
     checksum: float = field(init=False)
 
     def __post_init__(self) -> None:
-        """Note the checksum, which will show an edit in place."""
+        """Store the sum of the integrals, by which a later edit of the array is detected."""
         self.checksum = self._checksum()
 
     @property
@@ -50,7 +50,7 @@ def for_pickle(cached: CachedIntegrals | None, mol: SphereMole) -> CachedIntegra
 def still_valid(
     cached: CachedIntegrals | None, mol: SphereMole, name: str
 ) -> np.ndarray | str | None:
-    """Return the cached integrals if they belong to this molecule, and otherwise None.
+    """Return the cached two-electron integrals, or their path, if they are `mol`'s; or else None.
 
     Outdated integrals that the user has set, as the attribute `name`, raise RuntimeError.
     """
@@ -68,7 +68,7 @@ class StampedOrbitals:
     """A correlated solver's `mo_coeff`. Setting it notes which molecule the orbitals are for."""
 
     def __get__(self, solver: lib.StreamObject | None, owner: type) -> np.ndarray | None:
-        """Return the orbitals."""
+        """Return the correlated solver's orbital coefficients `mo_coeff`, or None if unset."""
         return None if solver is None else solver.__dict__.get("mo_coeff")
 
     def __set__(self, solver: lib.StreamObject, value: np.ndarray | None) -> None:

@@ -36,7 +36,7 @@ def repulsion(mf: hf.SCF) -> np.ndarray:
 
 
 def has_own_factors(mf: hf.SCF) -> bool:
-    """Return whether the mean field is density-fitted with factors that the user has given."""
+    """Return whether the user has given the mean field's density-fitting tensor, `_cderi`."""
     fitting = getattr(mf, "with_df", None)
     return bool(fitting) and getattr(fitting, "_is_own", True)
 
@@ -53,7 +53,7 @@ def has_own_array(mf: hf.SCF) -> bool:
 
 
 def has_own_integrals(mf: hf.SCF) -> bool:
-    """Return whether the user has changed the repulsion integrals, whole or as factors."""
+    """Return whether the user has set the repulsion integrals: `_eri`, `_cderi` or `mol.intor`."""
     return has_own_array(mf) or has_own_factors(mf)
 
 
@@ -87,7 +87,10 @@ def changes(mf: hf.SCF) -> list[str]:
 
 
 def require_unchanged(mf: hf.SCF, what: str, but: tuple[str, ...] = ()) -> None:
-    """Raise NotImplementedError, naming `what`, for any change of the Hamiltonian not in `but`."""
+    """Raise NotImplementedError if the user has overridden the mean field's Hamiltonian.
+
+    `what` names the calculation in the message, and `but` lists the overrides that it allows.
+    """
     if names := [name for name in changes(mf) if name not in but]:
         raise NotImplementedError(
             f"{what} needs the molecule's own Hamiltonian, but this mean field has your "
@@ -115,7 +118,7 @@ def differ_from_molecule(integrals: np.ndarray, mol: SphereMole) -> bool:
 
 
 def _random_density(size: int) -> np.ndarray:
-    """Return a density of rank one, on which any two different sets of integrals differ."""
+    """Return a seeded random density matrix (size, size) of rank one, to compare J and K builds."""
     orbital = np.random.default_rng(0).standard_normal(size)
     return np.outer(orbital, orbital)
 

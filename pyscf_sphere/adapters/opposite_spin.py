@@ -9,7 +9,11 @@ from ..system.molecule import SphereMole
 
 
 def refuse_on_ring(mol: SphereMole, what: str, remedy: str) -> None:
-    """Raise NotImplementedError on a ring, saying that `what` needs the opposite spin."""
+    """Raise NotImplementedError for two or more electrons on a ring with a divergent repulsion.
+
+    Opposite spins repel infinitely there. The message says that the calculation `what` would bring
+    in the opposite spin, and ends with `remedy`.
+    """
     if mol._hamiltonian.is_finite_part and mol.nelectron > 1:
         raise NotImplementedError(
             f"On a ring the repulsion of opposite spins is infinite, and {what} would bring in "

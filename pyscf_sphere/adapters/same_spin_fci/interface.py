@@ -42,7 +42,10 @@ class VectorMethods(direct_spin1.FCISolver):
     def _state(
         self, fcivec: Array | None, norb: int | None, nelec: Electrons | None
     ) -> tuple[Array, int, int, int]:
-        """Return the flat vector, the numbers of orbitals and electrons, and the spin."""
+        """Return the checked flat CI vector, norb, the electron count and spin (0 alpha, 1 beta).
+
+        An argument that is None is taken from the last `kernel`.
+        """
         fcivec = self.ci if fcivec is None else fcivec
         norb = self.norb if norb is None else norb
         nelec = self.nelec if nelec is None else nelec
@@ -81,7 +84,11 @@ class VectorMethods(direct_spin1.FCISolver):
         return density_matrix(left, right, norb, n, rank)
 
     def _by_spin(self, dm: Array, nelec: Electrons | None, blocks: int) -> tuple[Array, ...]:
-        """Return that many spin blocks: `dm` first (alpha) or last (beta), and zeros elsewhere."""
+        """Return a one-spin density matrix as PySCF's tuple of spin blocks, (a, b) or (aa, ab, bb).
+
+        Of the 2 or 3 `blocks`, `dm` is the first for alpha or the last for beta. The others are
+        zero.
+        """
         empty = [np.zeros(dm.shape) for _ in range(blocks - 1)]
         _, spin = self._electrons(len(dm), self.nelec if nelec is None else nelec)
         return (*empty, dm) if spin else (dm, *empty)
@@ -203,7 +210,10 @@ class VectorMethods(direct_spin1.FCISolver):
     def absorb_h1e(
         self, h1e: Array, eri: Array, norb: int, nelec: Electrons, fac: float = 1
     ) -> Array:
-        """Return the packed g with h1e folded in; with fac = 0.5, `contract_2e` applies H."""
+        """Return packed two-electron integrals with `h1e` folded in, times `fac`, as PySCF does.
+
+        With fac = 0.5, `contract_2e` then applies the whole Hamiltonian to a CI vector.
+        """
         n, spin = self._electrons(norb, nelec)
         memory.require(norb**4 + 4 * memory.integrals(norb), self.max_memory, norb, n)
         return direct_spin1.absorb_h1e(*inputs.integrals(h1e, eri, norb, spin), norb, n, fac)
@@ -211,7 +221,7 @@ class VectorMethods(direct_spin1.FCISolver):
     def contract_2e(
         self, eri: Array, fcivec: Array, norb: int, nelec: Electrons, link_index: object = None
     ) -> Array:
-        """Return sum g_pqrs E_pq E_rs c in the shape of c, where g is the argument `eri`."""
+        """Return Σ eri_pqrs E_pq E_rs times the CI vector, in its shape, where E_pq = a⁺_p a_q."""
         vector, norb, n, _ = self._state(fcivec, norb, nelec)
         g = ao2mo.restore(4, inputs.real(eri, "eri"), norb).reshape(norb * (norb + 1) // 2, -1)
         packed = lib.square_mat_in_trilu_indices(norb)

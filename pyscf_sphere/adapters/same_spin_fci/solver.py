@@ -154,7 +154,10 @@ class SameSpinFCI(VectorMethods):
         norb: int | None,
         nelec: Electrons | None,
     ) -> tuple[np.ndarray | None, int, Electrons]:
-        """Return the mean field's orbitals (None if integrals were given), norb and nelec."""
+        """Return the orbitals, norb and nelec of a full CI, from the arguments or the mean field.
+
+        The orbitals are the mean field's (nao, norb), or None if `h1e` and `eri` were given.
+        """
         if (h1e is None) != (eri is None):
             raise TypeError("Pass both h1e and eri, or neither for those of the mean field")
         if self._scf is None and (h1e is None or nelec is None):
