@@ -67,7 +67,7 @@ class DavidsonSettings:
     progress: Callable[[int, float], object] | None = None  # takes the cycle and its residual
 
     def space(self, count: int) -> int:
-        """Return the size of the subspace in a search for `count` roots."""
+        """Return the most trial vectors that Davidson's method keeps for `count` eigenpairs."""
         return max(self.max_space, SMALLEST_SPACE) + self.space_per_root * (count - 1)
 
     def is_dense(self, size: float, count: int) -> bool:
@@ -121,9 +121,10 @@ def coupling_strength(apply: Operator, diagonal: np.ndarray) -> float:
 
 
 def random_start(diagonal: np.ndarray, count: int, unit: float, seed: int = 0) -> np.ndarray:
-    """Return `count` seeded random unit rows, whose weight is mostly on the lowest diagonal.
+    """Return `count` seeded random unit vectors (count, size) to start Davidson's method.
 
-    They have a part in every symmetry, so no root is missed.
+    They are largest where the matrix's `diagonal` is lowest, over a width of at least the energy
+    `unit`. They have a part in every symmetry, so no eigenvector is missed.
     """
     heights, rank = diagonal - diagonal.min(), min(count + 10, len(diagonal) - 1)
     noise = np.random.default_rng([count, seed] if seed else count).standard_normal(
@@ -134,9 +135,10 @@ def random_start(diagonal: np.ndarray, count: int, unit: float, seed: int = 0) -
 
 
 def near(guesses: ArrayLike, diagonal: np.ndarray, count: int, unit: float) -> np.ndarray:
-    """Return at least `count` starting rows: the guesses with random noise, then random rows.
+    """Return at least `count` start vectors for Davidson's method: noisy guesses, then random rows.
 
-    The noise lets the search reach the lowest roots from guesses of the wrong symmetry.
+    The noise lets it reach the lowest eigenvectors from guesses of the wrong symmetry. It is
+    largest where the matrix's `diagonal` is lowest, over a width of at least the energy `unit`.
     """
     rows = np.reshape(guesses, (-1, len(diagonal)))
     start = random_start(diagonal, max(count, len(rows)), unit)
@@ -235,7 +237,10 @@ def _eigenpairs(matrix: np.ndarray, symmetric: bool) -> tuple[np.ndarray, np.nda
 
 
 def _real_rows(values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    """Return real rows with the span of `vectors`: a conjugate pair gives its two parts."""
+    """Return real rows that span the eigenvectors `vectors` of a real nonsymmetric matrix.
+
+    A pair with complex-conjugate eigenvalues, in `values`, gives its real and its imaginary part.
+    """
     if np.isrealobj(vectors):
         return vectors
     return np.where(values.imag[:, None] < 0, vectors.imag, vectors.real)

@@ -33,7 +33,8 @@ class Strings:
     def __init__(self, orbitals: np.ndarray, orbital_labels: np.ndarray, counts: range) -> None:
         """List every way to occupy these spin `orbitals` with one of the electron `counts`.
 
-        They are sorted into classes of equal quantum numbers, the sums of `orbital_labels`.
+        The occupation strings are sorted into classes of equal electron counts, Lz and parity.
+        `orbital_labels` has those quantum numbers for each spin orbital, packed in one integer.
         """
         self.orbitals, self.counts, size = orbitals, counts, len(orbitals)
         self._lists = [all_strings(size, k) for k in counts]
@@ -55,11 +56,17 @@ class Strings:
             self.rank_terms[k, reachable] = [math.comb(p, k + 1) for p in reachable]
 
     def index(self, count: np.ndarray | int, rank: np.ndarray) -> np.ndarray:
-        """Return a string's place in this table, from its length and its rank among those."""
+        """Return the indices of occupation strings in this table, which is sorted by symmetry.
+
+        Each is given by its electron `count` and its `rank`, the usual full-CI string address.
+        """
         return self._sorted[self._firsts[count - self.counts[0]] + rank]
 
     def occupied(self, width: int, at_end: bool) -> np.ndarray:
-        """Return each string's spin orbitals, at the start or the end of a row of `width` zeros."""
+        """Return the occupied spin orbitals of every occupation string, as (strings, width).
+
+        Each row is padded with zeros: in front if `at_end`, and otherwise behind.
+        """
         rows = np.zeros((len(self.classes), width), np.int16)
         for k, strings in zip(self.counts, self._lists):
             columns = slice(width - k, width) if at_end else slice(k)
@@ -68,7 +75,10 @@ class Strings:
 
     @cached_property
     def creation(self) -> np.ndarray:
-        """The table of a⁺_p |string> at [string, p]: its sign times (index + 1), or 0."""
+        """The table of creation operators a⁺_p on the occupation strings, indexed [string, p].
+
+        An entry is the fermionic sign times (1 + the new string's index), or 0 if p is occupied.
+        """
         # The longest strings are never added to, unless there is only one, which is then full.
         table = np.zeros((self._firsts[-2] + 1, len(self.orbitals)), np.int64)
         for k, strings in zip(self.counts[1:], self._lists[1:]):
@@ -116,7 +126,11 @@ class Space:
         n_down: int,
         groups: list[tuple[np.ndarray, range]] | None = None,
     ) -> None:
-        """List the occupations of two groups of spin orbitals, by default those of `groups_of`."""
+        """Build the tables of occupation strings for determinants of n_up and n_down electrons.
+
+        A determinant is one string from each of two `groups`, each given as (spin orbitals,
+        electron counts). By default they are the two spins or, for one spin, the two hemispheres.
+        """
         self.shells, self.n_up, self.n_down, self.n = shells, n_up, n_down, n_up + n_down
         self.orbital_labels = labels.of_spin_orbitals(shells)
         self.first, self.second = (
@@ -140,7 +154,10 @@ class Sector:
     """
 
     def __init__(self, space: Space, weight: tuple[int, ...], is_odd: bool) -> None:
-        """Lay out the determinants with this 2Lz in each plane and this parity, in dense blocks."""
+        """Index the determinants of one symmetry, as dense blocks of pairs of occupation strings.
+
+        `weight` is their 2Lz in each plane of rotation, and `is_odd` their parity.
+        """
         self.space, self.weight, self.is_odd = space, weight, is_odd
         first, second = space.first, space.second
         self.label = labels.pack(space.n_up, space.n_down, weight, is_odd)
@@ -158,7 +175,7 @@ class Sector:
         return (np.arange(i, min(i + CHUNK, self.size)) for i in range(0, self.size, CHUNK))
 
     def determinants(self, addresses: np.ndarray) -> np.ndarray:
-        """Return the spin orbitals of the determinants at these addresses, as (n, count)."""
+        """Return the occupied spin orbitals (electrons, count) at these indices of a CI vector."""
         block = np.searchsorted(self.offsets, addresses, "right") - 1
         indices = np.divmod(addresses - self.offsets[block], self.shapes[block, 1])
         first, second = (
@@ -168,9 +185,10 @@ class Sector:
         return np.ascontiguousarray((first + second).T)
 
     def addresses(self, determinants: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the addresses of the sector's determinants (n, count), and their signs.
+        """Return the indices in a CI vector of these determinants, and their fermionic signs.
 
-        Their distinct spin orbitals may come in any order. The sign is that of sorting them.
+        `determinants` (electrons, count) lists the occupied spin orbitals in any order. The sign is
+        that of the permutation that sorts them.
         """
         first, second = self.space.first, self.space.second
         places = self.space.places.take(determinants)

@@ -32,12 +32,16 @@ class EntanglementSpectrum(NamedTuple):
 
     @property
     def counts(self) -> list[int]:
-        """The number of levels at each Lz, from the highest Lz down."""
+        """The number of entanglement energies at each Lz, from the highest Lz down."""
         return np.bincount(np.rint(self.Lz[:1] - self.Lz).astype(int)).tolist()
 
 
 def schmidt_weights(state: State, lowest_m: float) -> np.ndarray:
-    """Return a row (electrons, Lz, weight) for each Schmidt state of the part with m ≥ lowest_m."""
+    """Return the Schmidt decomposition of a state between the orbitals m ≥ lowest_m and the rest.
+
+    Each row is a Schmidt state: the electron count and Lz of the first part, and the eigenvalue of
+    its reduced density matrix.
+    """
     shells, source = state.shells, state.sector()
     is_northern = np.tile(shells.weights[:, 0] >= 2 * lowest_m, 2 if state.n_down else 1)
     groups = halves(np.flatnonzero(is_northern), np.flatnonzero(~is_northern), source.space.n)

@@ -34,17 +34,24 @@ class Found:
 
     @property
     def has_mixtures(self) -> bool:
-        """Whether some roots are mixtures of terms, whose degenerate partners are missing."""
+        """Whether some eigenvectors found so far lack a definite L and S.
+
+        Such a vector mixes degenerate levels, of which some are yet to be found.
+        """
         return len(self.levels) < len(self.energies)
 
     def without_roots(self, rows: np.ndarray) -> np.ndarray:
-        """Return the rows, from which the roots so far have been projected out in place."""
+        """Return `rows` (count, size), orthogonalised in place to the eigenvectors found."""
         for batch in self.vectors:
             rows -= (rows @ batch.T) @ batch
         return rows
 
     def add(self, energies: np.ndarray, vectors: np.ndarray, images: np.ndarray, dim: int) -> None:
-        """Add roots, whose `images` are under L² + SPIN_FACTOR S², and sort all roots by term."""
+        """Store new eigenpairs of H, and recombine all those found into levels of definite L and S.
+
+        `vectors` holds the eigenvectors as rows, and `images` is L² + SPIN_FACTOR S² times each.
+        `dim` is the sphere's dimension. It also updates `bound`, below which no level is missing.
+        """
         self.energies = np.append(self.energies, energies)
         self.vectors.append(vectors)
         self.squares = np.pad(self.squares, (0, len(vectors)))

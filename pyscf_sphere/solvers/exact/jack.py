@@ -28,13 +28,13 @@ COINCIDENT = 1e-6  # diagonal elements are multiples of 1/6, so closer ones are 
 
 
 def laughlin(shell: Shells, n: int) -> State:
-    """Return Laughlin's state at filling 1/q, where 2l = q (n − 1). Its root is 100100…1."""
+    """Return Laughlin's state of n electrons at filling 1/q, in a shell with 2l = q (n − 1)."""
     q = (shell.size - 1) // (n - 1)
     return _jack(shell, q * np.arange(n), g=-q / 2)
 
 
 def pfaffian(shell: Shells, n: int) -> State:
-    """Return Moore and Read's Pfaffian state, where 2l = 2n − 3. Its root is 11001100…11."""
+    """Return the Moore-Read Pfaffian state of n electrons, in a shell with 2l = 2n − 3."""
     return _jack(shell, 2 * np.arange(n) - np.arange(n) % 2, g=-4 / 3)
 
 

@@ -24,17 +24,17 @@ def pack(n_up: ArrayLike, n_down: ArrayLike, weights: ArrayLike, odd: ArrayLike)
 
 
 def electrons(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the numbers of electrons of spin up and of spin down, from the integers of `pack`."""
+    """Return the numbers of up and of down electrons from quantum numbers packed in integers."""
     return labels % 2**COUNT_BITS, (labels >> COUNT_BITS) % 2**COUNT_BITS
 
 
 def spatial_part(labels: np.ndarray) -> np.ndarray:
-    """Return the integers of `pack` without the electron counts: angular momenta and parity."""
+    """Return the bits for Lz and parity of packed quantum numbers, without the electron counts."""
     return labels >> 2 * COUNT_BITS
 
 
 def weights_and_parity(labels: np.ndarray, planes: int) -> tuple[np.ndarray, np.ndarray]:
-    """Unpack the integers of `pack`: return 2m (count, planes), and 1 for each odd parity."""
+    """Unpack 2Lz (count, planes) and the parity (1 if odd) from bit-packed quantum numbers."""
     half = 2 ** (WEIGHT_BITS // planes - 1)
     positive = (labels + pack(0, 0, np.full(planes, half), 0)) & MASK
     digits = (positive[:, None] >> _weight_shifts(planes)) % (2 * half)
@@ -42,17 +42,20 @@ def weights_and_parity(labels: np.ndarray, planes: int) -> tuple[np.ndarray, np.
 
 
 def of_spin_orbitals(shells: Shells) -> np.ndarray:
-    """Return each spin orbital's quantum numbers as an integer of `pack`, spin up first."""
+    """Return each spin orbital's spin, 2m and parity packed in one integer, spin up first."""
     return pack([[1], [0]], [[0], [1]], shells.weights, shells.odd).ravel()
 
 
 def find(known: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the index of each of `labels` among the distinct `known`, and whether it is there."""
+    """Look up packed quantum numbers, `labels`, in the array `known` of distinct ones.
+
+    Returns the index of each, and whether it was found. If not, its index means nothing.
+    """
     order = np.argsort(known)
     index = order[np.searchsorted(known, labels & MASK, sorter=order) % len(known)]
     return index, known[index] == labels & MASK
 
 
 def _weight_shifts(planes: int) -> np.ndarray:
-    """Return the bit at which each plane's angular momentum starts in an integer of `pack`."""
+    """Return the bit offset of each rotation plane's 2m in bit-packed quantum numbers."""
     return 2 * COUNT_BITS + WEIGHT_BITS // planes * np.arange(planes)

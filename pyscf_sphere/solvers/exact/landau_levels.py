@@ -49,7 +49,7 @@ class LandauLevels:
     dim: ClassVar[int] = 2
 
     def __post_init__(self) -> None:
-        """Check the fields, and bring each to one form."""
+        """Validate the electrons, flux, Landau levels and interaction, and fill in the defaults."""
         n = checks.integer("nelectron", self.nelectron, 1, checks.MAX_ELECTRONS)
         is_whole = isinstance(self.flux, float) and self.flux % 1 == 0
         flux = int(self.flux) if is_whole else self.flux
@@ -148,15 +148,18 @@ class LandauLevels:
 
     @property
     def _shells(self) -> Shells:
-        """The shells of the Landau levels in use."""
+        """The orbitals: a shell of angular momentum l = flux/2 + j for each Landau level j."""
         return self._shells_of(*self.landau_levels)
 
     def _shells_of(self, *levels: int) -> Shells:
-        """Return the shells of these Landau levels."""
+        """Return the orbitals of these Landau levels j: the shells with l = flux/2 + j."""
         return Shells(self.dim, tuple(self.flux / 2 + j for j in levels), self.flux)
 
     def _operator(self, shells: Shells) -> operators.Operator:
-        """Return the Hamiltonian in these shells, whose lowest has no kinetic energy."""
+        """Return the many-electron Hamiltonian in the Landau levels `shells`, in e²/(ε l_B).
+
+        It is the interaction or the pseudopotentials, plus the cyclotron energy above the lowest.
+        """
         if self.pseudopotentials is not None:
             values = [self.pseudopotentials.get(m, 0.0) for m in range(shells.size)]
             return operators.from_pseudopotentials(shells, np.array(values))
@@ -166,7 +169,7 @@ class LandauLevels:
 
     @property
     def _interaction(self) -> Interaction:
-        """The interaction, for what has no meaning with pseudopotentials alone."""
+        """The pair interaction in real space. With only pseudopotentials it raises ValueError."""
         if self._in_real_space is None:
             raise ValueError(
                 "This needs an interaction in real space, but the system has only pseudopotentials"

@@ -22,10 +22,10 @@ SPARE_WORDS = 2.5e7  # at most this is spent on a larger subspace, which resolve
 
 
 def megabytes(request: Request, max_memory: float) -> float:
-    """Return the least memory in MB that the search for these levels needs, on one thread.
+    """Estimate the least memory in MB for the exact diagonalisation that `request` asks for.
 
-    If the tables alone pass `max_memory`, the determinants are not counted by sector, and the
-    result is a lower bound.
+    It is the peak on one thread. If the tables alone pass `max_memory`, the CI vectors are not
+    counted, and the result is a lower bound.
     """
     words = _multipoles(request.shells)
     if words * MEGABYTES_PER_WORD <= max_memory:
@@ -36,7 +36,7 @@ def megabytes(request: Request, max_memory: float) -> float:
 
 
 def largest_sector(request: Request) -> int:
-    """Return the number of determinants in the largest sector of the search."""
+    """Return the most determinants in any block of fixed Lz, Sz and parity that is to be solved."""
     wanted = [labels.pack(*request.electrons, s.weight, s.is_odd) for s in request.subspaces]
     return int(request.census.determinants(np.array(wanted)).max())
 

@@ -39,7 +39,10 @@ class Multipoles(NamedTuple):
 
 
 def multipoles(shells: Shells) -> Multipoles:
-    """Return <p| Y_kμ |q> for every degree k that couples two of the orbitals."""
+    """Return the matrix elements <p| Y_kμ |q> of spherical harmonics between the orbitals.
+
+    They come as a tensor (size, size, t) with μ = m_p − m_q, and the degree k ≤ 2 lmax of each t.
+    """
     degrees = np.arange(round(2 * shells.degrees[-1]) + 1)
     if shells.dim > 2:
         return _multipoles_of_higher_spheres(shells)
@@ -70,7 +73,10 @@ def polar_functions(l: np.ndarray, m: np.ndarray | float, q: float, cos: np.ndar
 
 
 def angular_momenta(shells: Shells) -> np.ndarray:
-    """Return matrices c (size, size, t) with <pr| l₁·l₂ |qs> = Σ_t c[p,q,t] c[s,r,t]."""
+    """Return the factors c (size, size, t) of l₁·l₂, the product of two angular momenta.
+
+    For orbitals p, q, r, s that conserve Lz, <pr| l₁·l₂ |qs> = Σ_t c[p,q,t] c[s,r,t].
+    """
     if shells.dim > 2:
         blocks = zip(*(_generators(shells.dim, int(l)) for l in shells.degrees))
         matrices = np.array([1j * scipy.linalg.block_diag(*plane) for plane in blocks])
@@ -83,7 +89,7 @@ def angular_momenta(shells: Shells) -> np.ndarray:
 
 
 def in_real_harmonics(shells: Shells) -> np.ndarray:
-    """Return the orbitals as columns over the real harmonics of the same shells. It is unitary."""
+    """Return the unitary matrix whose columns expand the orbitals |l m> in real harmonics."""
     return scipy.linalg.block_diag(*(_complex_shell(shells.dim, l) for l in shells.degrees))
 
 
@@ -106,10 +112,10 @@ def _complex_shell(dim: int, l: float) -> np.ndarray:
 
 
 def _weight_vectors(dim: int, l: int) -> np.ndarray:
-    """Return the common eigenvectors of the planes' angular momenta in a shell, for D > 2.
+    """Return the harmonics of degree l with a definite m in each plane of rotation, for D > 2.
 
-    The real harmonics that are odd when the second axis of every plane is reversed get a factor
-    i. The angular momenta are then real matrices, and so are all integrals of their eigenvectors.
+    They are columns over the real harmonics. Those of the latter that are odd when the second axis
+    of every plane is reversed get a factor i, which makes all the integrals real.
     """
     planes, axes = (dim + 1) // 2, np.arange(dim + 1)
     points = np.random.default_rng(0).normal(size=(8, dim + 1))
@@ -138,7 +144,10 @@ def _generators(dim: int, l: int) -> np.ndarray:
 
 
 def _multipoles_of_higher_spheres(shells: Shells) -> Multipoles:
-    """Return the multipoles for D > 2, from the Gaunt coefficients of the real harmonics."""
+    """Return the matrix elements of the harmonics of each degree k between orbitals, for D > 2.
+
+    They come from Gaunt coefficients, compressed to a tensor (size, size, t), with k for each t.
+    """
     lmax = int(shells.degrees[-1])
     degrees = polynomials.degrees(shells.dim, 2 * lmax)
     used = np.flatnonzero(np.isin(degrees, shells.degrees))

@@ -37,7 +37,10 @@ Combination = dict[Operator, float]  # a sum of operators, with their coefficien
 
 
 def tensor_product(tensors: np.ndarray, strengths: np.ndarray | float) -> PairElements:
-    """Return the pair elements Σ_t strength_t c[p, q, t] c[s, r, t] of the `tensors` c."""
+    """Return the function (p, r, q, s) → <pr|v|qs> of a two-electron operator v in factored form.
+
+    The element is Σ_t strengths[t] c[p, q, t] c[s, r, t], with c = `tensors` (size, size, t).
+    """
     weighted = tensors * strengths
     return lambda p, r, q, s: np.einsum("...t,...t->...", weighted[p, q], tensors[s, r])
 
@@ -45,7 +48,11 @@ def tensor_product(tensors: np.ndarray, strengths: np.ndarray | float) -> PairEl
 def hamiltonian(
     shells: Shells, energies: np.ndarray, interaction: Interaction, radius: float
 ) -> Operator:
-    """Return the Hamiltonian with these one-electron `energies`, one for each shell."""
+    """Return the many-electron Hamiltonian in `shells`, on a sphere of this radius.
+
+    It is the one-electron `energies`, one for each shell, plus the multipole expansion of the pair
+    `interaction`.
+    """
     tensors, degrees = multipoles(shells)
     weights = interaction.weights(shells.dim, int(degrees[-1]), radius)
     return Operator(np.repeat(energies, shells.sizes), tensor_product(tensors, weights[degrees]))

@@ -38,7 +38,7 @@ class Pairs:
     """
 
     def __init__(self, space: Space) -> None:
-        """List the pairs of the space's spin orbitals."""
+        """List all pairs of spin orbitals, grouped by their total Sz, Lz and parity."""
         self.space, places = space, all_strings(len(space.orbitals), 2).astype(np.int64)
         own = space.orbital_labels[space.orbitals[places]].sum(axis=1) & labels.MASK
         places = places[np.argsort(own, kind="stable")]
@@ -83,9 +83,11 @@ class Product:
     """
 
     def __init__(self, sector: Sector, pairs: Pairs, half_turn: bool, spin_flip: bool) -> None:
-        """List the blocks of (n − 2)-electron determinants over which an operator's sum runs.
+        """Set up the matrix-free product of a two-electron operator with a CI vector of `sector`.
 
-        With `half_turn` or `spin_flip`, only one of two blocks that it exchanges is listed.
+        It sums over the determinants of n − 2 electrons, which are listed here in blocks. With
+        `half_turn` (a rotation by π about y) or `spin_flip`, only one is listed of two blocks that
+        the operation exchanges.
         """
         self.sector, self.pairs = sector, pairs
         first, second = sector.space.first, sector.space.second
@@ -122,9 +124,10 @@ class Product:
         return flat
 
     def add(self, matrices: np.ndarray, x: np.ndarray, results: np.ndarray) -> None:
-        """Add the operator times x to the sum of the rows of `results`, one for each thread.
+        """Multiply the CI vector x by a two-electron operator, and add the product to `results`.
 
-        x and each row have the length sector.size + TILE.
+        `matrices` holds the operator's elements between orbital pairs, flattened. Each thread adds
+        to its own row of `results`. x and each row have one entry a determinant, and `TILE` spare.
         """
         if not library.compiled():
             return self._add_reference(matrices, x, results[0])
@@ -132,7 +135,7 @@ class Product:
         workspaces = [library.aligned_empty((length,)) for _ in results]
 
         def work(blocks: np.ndarray, thread: int) -> None:
-            """Run the C kernel on some of the blocks."""
+            """Add these blocks' part of operator × CI vector to this thread's result, in C."""
             tables = *self._groups, blocks, len(blocks), self.pairs.creations
             library.call("exact_product", *tables, matrices, x, results[thread], workspaces[thread])
 
@@ -145,12 +148,19 @@ class Product:
         return [library.Struct(len(s.orbitals), s.creation, part) for s, part in self._parts()]
 
     def _parts(self) -> list[tuple[Strings, np.ndarray]]:
-        """Return both groups' tables of occupied orbitals, each with its terms of an address."""
+        """Return the two tables of occupation strings, each with its strings' address offsets.
+
+        A determinant is one string of each, and its index in a CI vector is the sum of their
+        offsets.
+        """
         space = self.sector.space
         return [(space.first, self.sector.row_addresses), (space.second, space.second.positions)]
 
     def _add_reference(self, matrices: np.ndarray, x: np.ndarray, result: np.ndarray) -> None:
-        """Add the operator times x to `result`: the NumPy reference of exact_product."""
+        """Add a two-electron operator times the CI vector x to `result`, in NumPy in place of C.
+
+        `matrices` holds the operator's elements between orbital pairs, flattened.
+        """
         first, second = self._parts()
         for a, b, a_count, b_count, start, size, at, multiplicity, mixed_sign in self.blocks:
             creations = self.pairs.creations[start : start + size]
@@ -166,10 +176,10 @@ class Product:
 def _create(
     group: Strings, parts: np.ndarray, strings: np.ndarray, creations: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Apply up to two creation operators to each string of occupied orbitals.
+    """Apply up to two creation operators to each occupation string with an index in `strings`.
 
-    `creations` (pairs, 2) holds the orbitals, or −1 for none. Returns the signs, which are 0 if an
-    orbital is occupied, and the new strings' entries of `parts`, each (strings, pairs).
+    `creations` (pairs, 2) holds the orbitals, or −1 for none. Returns the fermionic signs, 0 if an
+    orbital is occupied, and the new strings' address offsets from `parts`, each (strings, pairs).
     """
     entries = np.repeat(strings[:, None] + 1, len(creations), axis=1)
     for orbitals in creations.T:

@@ -45,7 +45,7 @@ class RealState(NamedTuple):
 def existing_terms(
     dim: int, degrees: Sequence[float], n_up: int, n_down: int
 ) -> dict[tuple[float, float, int | None], int]:
-    """Return the number of levels of each (L, S, parity) of these electrons in the shells."""
+    """Count the many-electron levels of each (L, S, parity) in the shells with l in `degrees`."""
     shells = Shells(dim, tuple(sorted(degrees)))
     counts: Counter[tuple[float, float, int | None]] = Counter()
     if max(n_up, n_down) <= shells.size:
@@ -150,10 +150,10 @@ def _with_core(
 
 
 def _in_real_determinants(state: State) -> tuple[np.ndarray, np.ndarray]:
-    """Return the spin orbitals (count, n) and the coefficients of the state's real part.
+    """Expand a state's real part in determinants of real harmonics, the largest terms first.
 
-    One electron after another is expanded in real harmonics, and equal determinants are added up.
-    If the state is imaginary, it is the imaginary part.
+    Returns their spin orbitals (count, electrons) and normalised coefficients (count,). If the
+    state is imaginary, the imaginary part is taken.
     """
     matrix = np.kron(np.eye(2), in_real_harmonics(state.shells))
     sector = state.sector()

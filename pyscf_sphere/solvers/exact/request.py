@@ -40,7 +40,7 @@ class Request:
 
     @property
     def electrons(self) -> tuple[int, int]:
-        """The numbers of electrons of spin up and of spin down in the sectors to search."""
+        """The numbers of up and down electrons, for Sz = S if S is given, or else |spin|/2."""
         doubled = abs(self.spin) if self.S is None else round(2 * self.S)
         return (self.n + doubled) // 2, (self.n - doubled) // 2
 
@@ -51,7 +51,7 @@ class Request:
 
     @property
     def fixes_weight(self) -> bool:
-        """Whether each term is sought among determinants of Lz = L, and not of the least Lz."""
+        """Whether levels are sought among the determinants of Lz = L, and not of the least |Lz|."""
         return self.L is not None or self.shells.dim != 2
 
     @cached_property
@@ -61,7 +61,7 @@ class Request:
 
     @cached_property
     def subspaces(self) -> dict[Symmetry, dict[Term, int]]:
-        """The symmetry subspaces to search, each with the number of levels of each wanted term."""
+        """The symmetry blocks of H to solve, each with its count of levels by (L, S, parity)."""
         shells, (n_up, n_down) = self.shells, self.electrons
         found: dict[Symmetry, dict[Term, int]] = {}
         for term, levels in self.census.terms().items():
@@ -76,7 +76,7 @@ class Request:
                 found.setdefault(symmetry, {})[term] = levels
 
         def rank(s: Symmetry) -> tuple:
-            """Return the sort key. Subspaces of one sector are adjacent, and even L is first."""
+            """Return a symmetry block's sort key: by Lz, then parity, then even L and S first."""
             return casimir(shells.dim, s.weight), s.weight, s.is_odd, -s.turn_sign, -s.flip_sign
 
         return {symmetry: found[symmetry] for symmetry in sorted(found, key=rank)}

@@ -57,7 +57,11 @@ class Search:
     """The search for the lowest levels with given quantum numbers, over all symmetry subspaces."""
 
     def __init__(self, request: Request, hamiltonian: Operator, max_memory: float) -> None:
-        """Prepare the search. `max_memory` (MB) must be at least what `memory.megabytes` gives."""
+        """Set up the exact diagonalisation of `hamiltonian` for the levels in `request`.
+
+        `max_memory` (MB) must be at least what `memory.megabytes` gives. The rest is shared between
+        threads and Davidson's vectors.
+        """
         self.request, self.hamiltonian = request, hamiltonian
         self.found = {symmetry: Found(terms) for symmetry, terms in request.subspaces.items()}
         self.space = Space(request.shells, *request.electrons)
@@ -74,7 +78,10 @@ class Search:
         self.status = ""
 
     def run(self) -> list[State]:
-        """Return the lowest levels in ascending order, or all if there are fewer than asked for."""
+        """Diagonalise H in each symmetry block, and return the lowest eigenstates asked for.
+
+        There is one for each multiplet, by ascending energy. If too few exist, all are returned.
+        """
         while unfinished := [s for s, found in self.found.items() if found.bound < self._ceiling()]:
             for symmetry in unfinished:
                 if self.found[symmetry].bound < self._ceiling():
@@ -90,7 +97,7 @@ class Search:
         return sorted(states, key=lambda state: state.energy)
 
     def _ceiling(self) -> float:
-        """Return the energy of the highest level wanted, among those found so far."""
+        """Return the k-th lowest energy found so far, where k levels are wanted; inf if too few."""
         energies = sorted(level[0] for found in self.found.values() for level in found.levels)
         return energies[self.request.count - 1] if len(energies) >= self.request.count else math.inf
 
@@ -105,7 +112,11 @@ class Search:
         return Subspace(kept[0], turn or 1, flip or 1, self.workers)
 
     def _extend(self, symmetry: Symmetry) -> None:
-        """Find the next few roots of one subspace, and update what is known of it."""
+        """Find the next few eigenpairs of H in one symmetry block, and store them by L and S.
+
+        It also raises the block's lower bound on missing levels, and frees vectors that lie too
+        high.
+        """
         found, subspace = self.found[symmetry], self._subspace(symmetry)
         ceiling = math.inf if found.has_mixtures else self._ceiling()  # their partners are needed
         missing = sum(found.terms.values()) - len(found.energies)
@@ -129,7 +140,7 @@ class Search:
                 known.vectors, known.levels = [], []  # none of them will be wanted
 
     def _batch(self, found: Found, subspace: Subspace) -> int:
-        """Return how many roots to seek at once: the subspace's share, as far as memory allows."""
+        """Return how many eigenpairs to seek at once in a symmetry block, as memory allows."""
         share = max(math.ceil(self.request.count / len(self.found)), len(found.energies) // 2)
         is_dense = subspace.size <= max(DENSE_SIZE, DENSE_PER_ROOT * share)
         if is_dense and memory.DENSE_COPIES * subspace.size**2 <= self.spare_words:
@@ -137,10 +148,9 @@ class Search:
         return min(share, 1 + int(self.davidson_words / subspace.size / memory.VECTORS_PER_ROOT))
 
     def _close_higher_weights(self, symmetry: Symmetry) -> None:
-        """Skip the subspaces of higher angular momentum, after finding no low root in this one.
+        """Mark the symmetry blocks of higher Lz as finished, since this one has no low eigenvalue.
 
-        For D > 2, each of their multiplets has a member in this subspace, so none can be low
-        either.
+        It acts for D > 2 only, on blocks whose multiplets each have a member in this one.
         """
         for other, found in self.found.items():
             is_alike = (other.is_odd, other.flip_sign) == (symmetry.is_odd, symmetry.flip_sign)
@@ -149,7 +159,10 @@ class Search:
                 found.bound = math.inf
 
     def _penalty(self, symmetry: Symmetry) -> tuple[Combination, float]:
-        """Return the sum of L² and S² that lifts unwanted terms, and its value for the wanted."""
+        """Return the penalty operator, a sum of L² and S², and its eigenvalue for the wanted L, S.
+
+        Added to H, it raises the states of higher L or S in this symmetry block. It may be empty.
+        """
         request, penalty, least = self.request, {}, 0.0
         if request.fixes_weight and request.shells.dim > 1:
             penalty[self.l_squared], least = 1.0, casimir(request.shells.dim, symmetry.weight)
@@ -215,7 +228,11 @@ class Search:
         settings: DavidsonSettings,
         start: np.ndarray | None,
     ) -> Roots:
-        """Return the operator's lowest roots that are orthogonal to those already found."""
+        """Return an operator's `count` lowest eigenpairs in a symmetry block, by Davidson's method.
+
+        They are orthogonal to those already found. `start` has the initial vectors as rows, or is
+        None for random ones. Raises RuntimeError unless they converge.
+        """
         found, apply, diagonal = (
             self.found[symmetry],
             subspace.operator(operator),
@@ -245,7 +262,7 @@ class Search:
         )
 
         def report(cycle: int, residual: float) -> None:
-            """Note the cycle and its residual."""
+            """Record Davidson's cycle number and residual norm in the text of the progress line."""
             self.status = f"{where}, cycle {cycle}, residual {residual:.0e}"
 
         return report
@@ -254,9 +271,10 @@ class Search:
 def lowest_states(
     request: Request, hamiltonian: Operator, max_memory: float, log: logger.Logger
 ) -> list[State]:
-    """Return the levels of a request in ascending order, with a progress line if that takes long.
+    """Return the lowest eigenstates of `hamiltonian` with the quantum numbers in `request`.
 
-    The caller has checked that the request has levels, and that it fits in `max_memory` (MB).
+    They come from exact diagonalisation, one for each multiplet, by ascending energy. The caller
+    has checked that such levels exist, and that the search fits in `max_memory` (MB).
     """
     size = memory.largest_sector(request)
     log.info(

@@ -46,7 +46,7 @@ class Shells:
 
     @cached_property
     def l(self) -> np.ndarray:  # noqa: E743
-        """The degree of each orbital, shape (size,)."""
+        """The angular momentum quantum number l of each orbital, shape (size,)."""
         return np.repeat(np.array(self.degrees, dtype=float), self.sizes)
 
     @cached_property

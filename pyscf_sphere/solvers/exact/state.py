@@ -33,13 +33,16 @@ class State:
 
     @classmethod
     def of(cls, sector: Sector, vector: np.ndarray, term: Term, energy: float) -> "State":
-        """Return the state of a sector's vector, which is scaled in place to unit norm."""
+        """Return the `State` of a CI vector over `sector`, with its term (L, S, parity) and energy.
+
+        The vector is normalised in place, with its largest element positive.
+        """
         vector /= np.linalg.norm(vector) * (1 if vector.max() >= -vector.min() else -1)
         space = sector.space
         return cls(space.shells, space.n_up, space.n_down, sector.weight, vector, term, energy)
 
     def sector(self) -> Sector:
-        """Return the sector over whose determinants the vector runs."""
+        """Build the basis of this state's CI vector: the determinants of its Lz, Sz and parity."""
         return self._sector(self.n_up, self.n_down, self.weight)
 
     def member(self, m: float | None = None, sz: float | None = None) -> "State":
@@ -59,9 +62,10 @@ class State:
         return state
 
     def overlap(self, other: "State") -> float:
-        """Return |<self|other>| between like members of the two multiplets.
+        """Return the overlap |<self|other>| of two states, after bringing both to one Lz and Sz.
 
-        The shells may differ: a determinant that only one state has contributes nothing.
+        It is 0 if L, S or parity differ. The orbital shells may differ: a determinant that only one
+        state has contributes nothing.
         """
         if self.term != other.term:
             return 0.0
@@ -105,9 +109,10 @@ class State:
         return np.array([up + down + excess, up + down - excess]) / 2
 
     def pair_moments(self, sz: float) -> np.ndarray:
-        """Return <Σ_(i≠j) P_k(cos θ_ij)> over parallel and antiparallel pairs, if Sz = sz.
+        """Return the Legendre moments <Σ_(i≠j) P_k(cos θ_ij)> of the pair density, if Sz = sz.
 
-        The shape is (2, 2 lmax + 1). P_k is the Gegenbauer polynomial that is 1 at θ = 0.
+        The shape is (2, 2 lmax + 1): parallel and antiparallel spins, by k. θ_ij is the angle
+        between two electrons, and P_k is the Gegenbauer polynomial that is 1 at θ = 0.
         """
         tensors, degrees = multipoles(self.shells)
         peaks, none = zonal_peaks(self.shells.dim, degrees[-1]), np.zeros(self.shells.size)
@@ -134,7 +139,11 @@ class State:
         return Sector(Space(self.shells, n_up, n_down), weight, is_odd)
 
     def _moved(self, target: Sector, images: np.ndarray, amplitudes: np.ndarray) -> "State":
-        """Return Σ_p amplitudes[p] a⁺_images[p] a_p times this state, normalised, in `target`."""
+        """Return the normalised state that a ladder operator, such as L± or S±, makes of this one.
+
+        The operator is Σ_p amplitudes[p] a⁺_images[p] a_p over the spin orbitals p, and `target`
+        holds the determinants of the result.
+        """
         source, vector = self.sector(), np.zeros(target.size)
         for chunk in source.chunks():
             determinants = source.determinants(chunk)

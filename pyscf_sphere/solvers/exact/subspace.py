@@ -43,7 +43,11 @@ class Orbits:
             operations += [((to + size) % (2 * size), by * flipped) for to, by in operations]
 
         def members_of(addresses: np.ndarray) -> np.ndarray:
-            """Return the orbits whose first determinant is one of those at `addresses`."""
+            """Return the signed images of determinants under the symmetry operations.
+
+            The shape is (kept, operations), and an entry is sign × (index in the CI vector + 1). Of
+            the `addresses`, only those that are the lowest among their images are kept.
+            """
             columns, determinants = [addresses + 1], sector.determinants(addresses)
             for images, signs in operations[1:]:
                 targets, order = sector.addresses(images.astype(np.int16).take(determinants))
@@ -57,14 +61,18 @@ class Orbits:
         self._diagonals: dict[Operator, np.ndarray] = {}
 
     def diagonal(self, operator: Operator) -> np.ndarray:
-        """Return the operator's diagonal element for the first determinant of each orbit."""
+        """Return <D|operator|D> for the first determinant D of each symmetry-related set."""
         if operator not in self._diagonals:
             direct, exchange = operator.direct_and_exchange()
             parallel = operator.parallel * (direct - exchange)
             pair_energies = np.block([[parallel, direct], [direct, parallel]])
 
             def diagonal_of(orbits: np.ndarray) -> np.ndarray:
-                """Return the sum of the one-electron and pair energies of some of the orbits."""
+                """Return an operator's diagonal elements: sums of one-electron and pair energies.
+
+                `orbits` indexes sets of symmetry-related determinants, and the first of each is
+                used.
+                """
                 occupied = self.sector.determinants(self.members[orbits, 0] - 1).astype(np.intp)
                 total = np.tile(operator.energies, 2).take(occupied).sum(axis=0)
                 for i, row in enumerate(occupied * len(pair_energies)):
@@ -82,7 +90,11 @@ class Subspace:
     """
 
     def __init__(self, orbits: Orbits, turn_sign: int = 1, flip_sign: int = 1, workers: int = 1):
-        """Keep the combinations of determinants that have these signs. `workers` limits threads."""
+        """Build the basis of symmetry-adapted combinations of determinants with these eigenvalues.
+
+        `turn_sign` is that of a rotation by π about y, (−1)^L, and `flip_sign` that of the spin
+        flip, (−1)^S. `workers` is the most threads to use.
+        """
         self.orbits, self.sector = orbits, orbits.sector
         signs = np.kron(
             [1, flip_sign][: 1 + orbits.spin_flip], [1, turn_sign][: 1 + orbits.half_turn]
@@ -100,14 +112,17 @@ class Subspace:
         return sum(parts, np.zeros(self.size))
 
     def operator(self, operators: Combination) -> Callable[[np.ndarray], np.ndarray]:
-        """Return the function that multiplies rows of coefficients by a sum of operators."""
+        """Return a function that applies Σ factor × operator to symmetry-adapted CI vectors.
+
+        `operators` is {operator: factor}, and the vectors are the rows of an array (count, size).
+        """
         product = self.orbits.product
         if product is None:
             return lambda rows: rows * self.diagonal(operators)
         matrices = product.matrices(operators)
 
         def apply(rows: np.ndarray) -> np.ndarray:
-            """Return the operator times each row."""
+            """Return the many-electron operator times each symmetry-adapted CI vector in `rows`."""
             x, results = self._buffers
             images = np.empty(rows.shape)
             for row, image in zip(np.ascontiguousarray(rows), images):
@@ -120,13 +135,13 @@ class Subspace:
         return apply
 
     def expand(self, coefficients: np.ndarray) -> np.ndarray:
-        """Return a state of this subspace as a vector over the sector's determinants."""
+        """Convert a CI vector from the symmetry-adapted basis to that of single determinants."""
         vector = np.zeros(self.sector.size)
         self._expand(np.ascontiguousarray(coefficients), vector)
         return vector
 
     def project(self, vector: np.ndarray) -> np.ndarray:
-        """Return the coefficients of the part of a sector's vector that lies in this subspace."""
+        """Project a CI vector over single determinants on the symmetry-adapted basis, (size,)."""
         coefficients = np.empty(self.size)
         self._project(vector[None], coefficients)
         return coefficients
@@ -146,7 +161,10 @@ class Subspace:
         np.add.at(vector, addresses, weights * coefficients[:, None])
 
     def _project(self, vectors: np.ndarray, coefficients: np.ndarray) -> None:
-        """Write the projection of the sum of the rows of `vectors` into `coefficients`."""
+        """Project the sum of CI `vectors` (rows, determinants) on the symmetry-adapted basis.
+
+        The result is written into `coefficients` (size,).
+        """
         if library.compiled():
             shape = vectors.shape
             return self._on_orbits("exact_project", lambda i: (vectors, *shape, coefficients[i]))
@@ -154,7 +172,10 @@ class Subspace:
         coefficients[:] = np.sum(weights * vectors.sum(axis=0)[addresses], axis=1)
 
     def _combinations(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return each symmetrised combination's determinants and coefficients, in NumPy."""
+        """Return the determinants' indices and coefficients in each symmetry-adapted basis vector.
+
+        Both have the shape (size, symmetry operations).
+        """
         repeats = np.sum(self._members == self._members[:, :1], axis=1, keepdims=True)
         norms = np.sqrt(repeats * self._members.shape[1])
         return abs(self._members) - 1, np.sign(self._members) / norms
@@ -166,7 +187,7 @@ class Subspace:
         """
 
         def work(part: slice, _: int) -> None:
-            """Run the kernel on one share."""
+            """Run the C kernel on one thread's slice of the symmetry-adapted basis vectors."""
             members = self._members[part]
             pointer = ctypes.c_void_p(members.ctypes.data)
             library.call(kernel, pointer, members.shape[1], len(members), *arguments(part))
@@ -180,7 +201,7 @@ def _in_chunks(function: Callable[[np.ndarray], np.ndarray], count: int) -> list
     starts, results = range(0, count, CHUNK), {}
 
     def work(start: int, _: int) -> None:
-        """Evaluate one chunk."""
+        """Call the function on the chunk of indices from `start` on, and store its result."""
         results[start] = function(np.arange(start, min(start + CHUNK, count)))
 
     threads.share(work, starts, min(threads.thread_count(), len(starts)))

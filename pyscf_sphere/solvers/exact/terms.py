@@ -58,9 +58,10 @@ def casimir(dim: int, weight: tuple[int, ...]) -> float:
 
 
 def degeneracy(dim: int, weight: tuple[int, ...]) -> int:
-    """Return the number of states in a multiplet of this doubled highest weight (Weyl's formula).
+    """Return the number of states in an angular-momentum multiplet: 2L + 1 for D = `dim` = 2.
 
-    For odd D, a reflection joins two representations of the rotations, whose last weights are ±.
+    `weight` is 2m of its top member in each plane of rotation, and the formula is Weyl's. For odd
+    D, a reflection joins the two representations whose last m are opposite.
     """
     shifted, rho = weight + _rho(dim), _rho(dim)
     i, j = np.triu_indices(len(weight), 1)
@@ -82,7 +83,10 @@ class Census:
     """The numbers of determinants of n electrons by Sz, Lz and parity, up to n_down spins down."""
 
     def __init__(self, shells: Shells, n_up: int, n_down: int) -> None:
-        """Count the determinants without listing them, by adding one spin orbital after another."""
+        """Count the determinants of each Sz, Lz and parity in these shells, without listing them.
+
+        They have n_up + n_down electrons, of which at most n_down have spin down.
+        """
         self.shells, self.n = shells, n_up + n_down
         orbitals = labels.of_spin_orbitals(shells)[: shells.size * (2 if n_down else 1)]
         self.labels, self.counts, left = np.zeros(1, np.int64), np.ones(1), len(orbitals)
@@ -101,7 +105,10 @@ class Census:
         return self.counts[index] * found
 
     def terms(self) -> dict[Term, int]:
-        """Return the number of levels of each term that has any. S is at least that of n_down."""
+        """Return how many multiplets there are of each (L, S, parity), by counting determinants.
+
+        Only those with 2S ≥ n_up − n_down are included.
+        """
         dim, planes = self.shells.dim, self.shells.planes
         weights, odd = labels.weights_and_parity(self.labels, planes)
         is_highest = (np.diff(weights, append=0) <= 0).all(axis=1)
@@ -131,9 +138,10 @@ def _rho(dim: int) -> np.ndarray:
 
 @functools.cache
 def _weyl_shifts(dim: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the doubled ρ − wρ, (order, planes), and sign(w), for each w of the Weyl group.
+    """Return the shifts 2(ρ − wρ), (order, planes), and signs of w in Weyl's character formula.
 
-    It permutes the planes and reverses any of them; for odd D, only an even number of them.
+    w runs over the Weyl group of SO(dim + 1), and ρ is half the sum of the positive roots. The
+    group permutes the planes of rotation and reverses any; for odd `dim`, only an even number.
     """
     rho, shifts, signs = _rho(dim), [], []
     for order in itertools.permutations(range(len(rho))):
