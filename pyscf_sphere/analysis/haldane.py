@@ -246,7 +246,11 @@ class HaldaneSphere(LandauLevels):
         return sum(math.sqrt(x.flux * ratio / x.nelectron) * energy for x, energy in parts)
 
     def _charge_gap_parts(self, filling: Filling) -> list[tuple["HaldaneSphere", float]]:
-        """Return the system and the value of each of E₊, E₋ and −2E₀, with its background."""
+        """Return the three terms E₊, E₋ and −2E₀ of the charge gap, each as (system, energy).
+
+        E₊ and E₋ are the ground-state energies with one quasihole or quasielectron, and E₀ is that
+        of this system. Each includes its neutralising background.
+        """
         a, b = self._checked_filling(filling).as_integer_ratio()
         dn, dflux = next(
             (dn, (b * dn + sign) // a)
@@ -280,12 +284,18 @@ class HaldaneSphere(LandauLevels):
         return level
 
     def _background(self, charge: float) -> float:
-        """Return the energy −(n² − q²) v̄ / 2 of the background, for a quasiparticle's charge q."""
+        """Return the energy −(n² − q²) v̄ / 2 that a neutralising background adds to n electrons.
+
+        q is the `charge` of any quasiparticle, and v̄ is the interaction's mean over the sphere.
+        """
         mean = float(self._interaction.weights(self.dim, 0, self.radius)[0]) / (4 * math.pi)
         return -(self.nelectron**2 - charge**2) * mean / 2
 
     def _density_factor(self, filling: Filling) -> float:
-        """Return √(2Qν / n), by which a Coulomb energy changes with the density."""
+        """Return √(2Qν / n), which rescales a Coulomb energy to the infinite system's density.
+
+        2Q is the flux, ν the `filling` and n the number of electrons.
+        """
         if not isinstance(self._interaction, Coulomb):
             raise ValueError(
                 "The density correction scales energies as 1 / length, which holds for Coulomb's "

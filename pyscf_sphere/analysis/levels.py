@@ -48,12 +48,16 @@ class LevelState:
         return occupations
 
     def pair_moments(self) -> np.ndarray:
-        """Return <Σ_(i≠j) P_k(cos θ_ij)> over parallel and antiparallel pairs, (2, 2 lmax + 1)."""
+        """Return the Legendre moments <Σ_(i≠j) P_k(cos θ_ij)> of the level's pair density.
+
+        The shape is (2, 2 lmax + 1): parallel and antiparallel spins, by k. θ_ij is the angle
+        between two electrons, and P_k is the Gegenbauer polynomial that is 1 at θ = 0.
+        """
         return self._pair_moments.copy()
 
     @cached_property
     def _pair_moments(self) -> np.ndarray:
-        """The pair moments, which take one product with the vector each."""
+        """The cached Legendre moments of the pair density, for parallel and antiparallel spins."""
         return self.member.pair_moments(self.system.spin / 2)
 
 
@@ -82,7 +86,7 @@ class Level(_Fields):
 
     @classmethod
     def _of(cls, system: System, member: State) -> "Level":
-        """Return the level of a system that has this state as a member."""
+        """Return the energy level (energy, L, S, parity, degeneracy) of the eigenstate `member`."""
         term = member.term
         size = terms.degeneracy(system.dim, term.weight)
         level = cls(float(member.energy), term.L, term.S, term.parity, size)
@@ -207,7 +211,7 @@ def spectrum(
 
 
 def require_memory(request: Request, system: System) -> None:
-    """Raise MemoryError, with the size and a remedy, if the request passes `max_memory`."""
+    """Raise MemoryError, with a remedy, if this exact diagonalisation would pass `max_memory`."""
     limit = system.max_memory
     if (megabytes := memory.megabytes(request, limit)) <= limit:
         return
@@ -226,15 +230,18 @@ def require_memory(request: Request, system: System) -> None:
 
 
 def _largest_lmax(request: Request, max_memory: float) -> float:
-    """Return the largest lmax at which the request has levels and fits, or NaN if there is none."""
+    """Return the largest lmax at which the requested levels exist and fit in `max_memory` MB.
+
+    It is less than the request's own lmax, and NaN if there is none.
+    """
 
     def smaller(count: int) -> Request:
-        """Return the request in its lowest `count` shells."""
+        """Return the same request for levels, in a basis of only the lowest `count` shells l."""
         shells = dataclasses.replace(request.shells, degrees=request.shells.degrees[:count])
         return dataclasses.replace(request, shells=shells)
 
     def is_too_large(count: int) -> bool:
-        """Return whether the request passes the memory in that many shells."""
+        """Return whether exact diagonalisation in the lowest `count` shells passes `max_memory`."""
         reduced = smaller(count)
         return reduced.determinants > 0 and memory.megabytes(reduced, max_memory) > max_memory
 
@@ -244,7 +251,11 @@ def _largest_lmax(request: Request, max_memory: float) -> float:
 
 
 def _checked(system: object) -> tuple[System, Shells]:
-    """Return a copy of the system that later changes do not reach, and its shells."""
+    """Check that a system conserves angular momentum, and return it with its orbital shells.
+
+    A molecule must be in harmonics and have no external potential. It is copied, so that later
+    changes do not affect its levels.
+    """
     if isinstance(system, LandauLevels):
         return system, system._shells
     if not isinstance(system, SphereMole):
@@ -271,7 +282,7 @@ def _checked(system: object) -> tuple[System, Shells]:
 
 
 def _hamiltonian(system: System, shells: Shells) -> operators.Operator:
-    """Return the system's Hamiltonian in its shells."""
+    """Return the many-electron Hamiltonian, kinetic energy plus interaction, in these shells."""
     if isinstance(system, LandauLevels):
         return system._operator(shells)
     kinetic = operators.kinetic_energies(shells, system.radius)
