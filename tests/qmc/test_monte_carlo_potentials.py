@@ -10,7 +10,10 @@ from numpy.polynomial import legendre
 from pyscf import dft, scf
 
 import pyscf_sphere as sphere
-from pyscf_sphere.solvers.qmc import trials
+from pyscf_sphere.adapters.qmc import states
+from pyscf_sphere.native import library
+from pyscf_sphere.solvers.qmc import symmetry, trials
+from pyscf_sphere.solvers.qmc.model import model_of
 from pyscf_sphere.solvers.qmc.optimise import optimise
 from pyscf_sphere.solvers.qmc.sampling import Sampling
 
@@ -102,3 +105,14 @@ def test_populations_that_disagree_are_not_converged(monkeypatch):
     vmc = sphere.VMC(mean_field(2, rs=2), verbose=2, stdout=io.StringIO())
     vmc.run(seed=1, target_error=1.0)
     assert not vmc.converged and "populations disagree" in vmc.stdout.getvalue()
+
+
+def test_quantum_numbers_beside_two_charges_need_no_compiler(monkeypatch):
+    monkeypatch.setenv(library.KERNEL_VARIABLE, "numpy")
+    charges = [(0.1, [0, 0, 0.5]), (0.1, [0, 0, -0.5])]
+    mol = sphere.M(nelectron=2, spin=2, rs=2, basis=sphere.harmonics(1), charges=charges, verbose=0)
+    mf, model = scf.UHF(mol).run(), model_of(mol)
+    determinants = states.mean_field_candidate(mf, model, "VMC", None).determinants
+    points = np.random.default_rng(0).normal(size=(8, 2, 3))
+    points /= np.linalg.norm(points, axis=-1, keepdims=True)
+    assert symmetry.measured(model, determinants, points).S == 1

@@ -56,7 +56,12 @@ def measured(model: Model, determinants: Determinants, points: np.ndarray) -> Qu
     A number is definite if the local value Oψ / ψ of its operator is one eigenvalue at all points.
     With P_ij the exchange of two positions, S² = S_z (S_z + 1) + n↓ − Σ_(i↑, j↓) P_ij.
     """
-    free = dataclasses.replace(model, charges=model.charges[:0], potential=model.potential[:0])
+    free = dataclasses.replace(
+        model,
+        charges=model.charges[:0],
+        positions=model.positions[:0],
+        potential=model.potential[:0],
+    )
     walk, points = Walk(Trial(free, determinants)), points[:PROBES]
     here, n = walk.evaluate(points), model.electrons
 
