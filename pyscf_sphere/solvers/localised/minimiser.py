@@ -163,7 +163,9 @@ class Minimiser:
         for _ in range(MOST_BACKTRACKS):
             self.point = self.energy.evaluate(old.orbitals + length * step)
             rise, expected = self.point.energy - old.energy, 2 * length * dot(old.gradient, step)
-            if rise <= self.tolerances.noise:
+            # Within the energy's noise the mean slope decides, or the steps would wander there.
+            is_downhill = dot(old.gradient + self.point.gradient, step) <= 0
+            if rise <= 0 or (rise <= self.tolerances.noise and is_downhill):
                 break
             length *= np.clip(expected / (expected - rise) / 2, 0.1, 0.5)  # the parabola's minimum
         move, change = self.point.orbitals - old.orbitals, self.point.gradient - old.gradient
