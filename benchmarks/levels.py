@@ -74,9 +74,9 @@ def memory():
 
 
 def threads():
-    one, two = (run(SETUP.format(8, 4), GROUND_STATE, threads=count).wall for count in (1, 2))
+    one, two = (run(SETUP.format(6, 5), GROUND_STATE, threads=count).wall for count in (1, 2))
     print(
-        f"The ground state for (8, 4): {one:.1f} s on one thread, {two:.1f} s on two: "
+        f"The ground state for (6, 5): {one:.1f} s on one thread, {two:.1f} s on two: "
         f"{one / two:.2f} x (target: {MIN_SPEEDUP_OF_TWO_THREADS})"
     )
     return one / two >= MIN_SPEEDUP_OF_TWO_THREADS
