@@ -157,7 +157,8 @@ class HaldaneSphere(LandauLevels):
         Args:
             level: A level or a model state of this system. By default the ground state.
             orbitals: How many orbitals of the lowest level in use, those of the highest m, form
-                the northern part. Other levels are cut at the same m. By default half, rounded up.
+                the northern part. Other Landau levels are cut at the same m. By default half,
+                rounded up.
             electrons: The number of electrons in that part. By default the most probable.
             largest_xi: Higher entanglement energies are dropped, as the noise of the solver.
 
@@ -179,7 +180,10 @@ class HaldaneSphere(LandauLevels):
         electrons = checks.integer("electrons", electrons, 0, self.nelectron)
         kept = np.flatnonzero((counts == electrons) & (weights > least_weight))
         if not len(kept):
-            raise ValueError(f"This state never has {electrons} electrons in {orbitals} orbitals")
+            raise ValueError(
+                f"This state never has {electrons} electrons in {orbitals} orbitals, or only with "
+                f"entanglement energies above largest_xi = {largest_xi:g}"
+            )
         kept = kept[np.lexsort([-weights[kept], -lz[kept]])]
         return EntanglementSpectrum(orbitals, electrons, lz[kept], -np.log(weights[kept]))
 

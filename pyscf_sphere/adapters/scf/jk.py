@@ -30,7 +30,11 @@ class Repulsion(WithState):
 
     @property
     def _eri(self) -> np.ndarray | None:
-        """The packed repulsion integrals of the present Hamiltonian, computed once and cached."""
+        """PySCF's packed two-electron integrals for the present Hamiltonian, or None.
+
+        They are computed on the first read and cached, or built from the user's own factors in
+        `with_df`. Where computing them is switched off, only stored ones are returned.
+        """
         on_demand = self._scf_state.eri_on_demand
         if hamiltonian.has_own_factors(self):
             return hamiltonian.from_factors(self.with_df) if on_demand else None

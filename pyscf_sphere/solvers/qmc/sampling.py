@@ -168,11 +168,12 @@ class Sampling:
         return combined(self.linear_fit()[0], self._at_each_step(function))
 
     def ranking(self) -> list[tuple[int, Estimate]]:
-        """Return (index, energies) of each symmetry at zero time step, the lowest energy first.
+        """Return (index, energies) for each symmetry sector, extrapolated to zero time step.
 
-        The energies (4,) are the total, kinetic and potential energy and the gap above the sampled
-        state, with errors. Node release has an entry for each angular momentum and parity that it
-        follows, and any other run just one. The order is by total energy plus its error.
+        A release-node run has one entry for each angular momentum and parity, and `index` points
+        into `projector.sectors`. Any other run has one entry. The energies (4,), with errors, are
+        the total, kinetic and potential energy, and the gap above the nodeless state. The entries
+        are sorted by the total energy plus its error, so that noise cannot put one first.
         """
         count = len(self.projector.sectors) if self.projector else 1
         found = [(k, combined(self.linear_fit()[0], self.by_step(k))) for k in range(count)]

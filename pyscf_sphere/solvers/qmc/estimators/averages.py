@@ -254,10 +254,11 @@ def _run_size(sampling: Sampling) -> int:
 
 
 def _lowest_state(sampling: Sampling) -> Projector | None:
-    """Return the projector on the lowest fermionic state of a release-node run, or else None.
+    """Return a copy of `sampling.projector` that keeps only the lowest fermionic state.
 
-    Of the run's antisymmetric functions it keeps the one combination that decays most slowly, in
-    the symmetry sector whose energy is reported.
+    A release-node run projects its walkers on several antisymmetric trial functions. The copy has
+    the one combination of them whose correlation in imaginary time decays most slowly, in the
+    symmetry sector whose energy is reported. Any other kind of run gives None.
     """
     if sampling.projector is None:
         return None
