@@ -77,7 +77,10 @@ def as_c(value: object) -> Any:
     """Return an array, integer or float as the ctypes value that a C kernel takes."""
     if isinstance(value, np.ndarray):
         if not value.flags.c_contiguous or value.dtype not in (np.float64, np.int64):
-            raise TypeError(f"C kernels take contiguous float64 or int64, got {value.dtype}")
+            layout = "" if value.flags.c_contiguous else "non-contiguous "
+            raise TypeError(
+                f"C kernels take contiguous float64 or int64, got {layout}{value.dtype}"
+            )
         return ctypes.c_void_p(value.ctypes.data)
     if isinstance(value, int | np.integer):
         return ctypes.c_int64(int(value))

@@ -126,7 +126,7 @@ class Results(Settings):
         )
 
     def _interpret(self, sampling: Sampling, log: logger.Logger) -> str:
-        """Return, for the log, what kind of bound the energy is and why."""
+        """Return the log's text that a VMC energy is an upper bound, or why it is not."""
         cause = "the trial has no nodes" if self.state is None else "a lower term may mix in"
         return UPPER if sampling.bound == UPPER else f"no bound, since {cause}"
 

@@ -129,7 +129,11 @@ def _density_on_sites(mf: hf.SCF, mol: SphereMole, sites: np.ndarray) -> np.ndar
 
 
 def _potential(mf: hf.SCF, mol: SphereMole) -> np.ndarray:
-    """Return the core Hamiltonian less the kinetic energy (nao, nao), averaged over the spins."""
+    """Return the external potential's matrix (nao, nao), for the initial guess.
+
+    It is the molecule's, unless the user has replaced `get_hcore`. Then it is that less the kinetic
+    energy, with the blocks of the two spins weighted by their numbers of electrons.
+    """
     if mol is not mf.mol or not is_given(mf, "get_hcore"):
         return mol.intor("int1e_nuc")
     core, size = np.real(mf.get_hcore()), mol.nao

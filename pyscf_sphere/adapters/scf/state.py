@@ -74,7 +74,10 @@ class WithState(Mixin):
         self._scf_state = replace(self._scf_state, **changes)
 
     def _settle(self) -> None:
-        """Note the `max_memory` that the mean field has taken from its molecule."""
+        """After PySCF's constructor, record the `max_memory` that was copied from the molecule.
+
+        A value that the user sets later can then be told from it.
+        """
         super()._settle()
         self._update_state(inherited_memory=self.max_memory)
 

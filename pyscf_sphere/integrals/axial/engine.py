@@ -60,7 +60,7 @@ class Axial(Gridded):
         threads.share(store, bras.groups()[::-1], workers)
 
     def prefers_direct(self) -> bool:
-        """Return False, since the compiled stored integrals are quicker than the grid's J and K."""
+        """Return False: storing the integrals is faster than building J and K on the grid."""
         return False
 
 

@@ -27,7 +27,7 @@ class Local(Integrals):
     def __init__(
         self, basis: Gaussians, interaction: UnitInteraction, tolerance: float, max_memory: float
     ) -> None:
-        """Choose the harmonic degree `lmax` at which the repulsion series meets `tolerance`.
+        """Choose the harmonic degree `lmax` at which the ERI series meets `tolerance`.
 
         It raises MemoryError if the angular quadrature for these shells would not fit.
         """

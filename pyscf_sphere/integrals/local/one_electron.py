@@ -53,11 +53,12 @@ def operator_matrix(basis: Gaussians, max_memory: float, factors: Factors) -> np
 
 
 def _blocks(bra: Primitives, ket: Primitives, degree: int, factors: Factors) -> np.ndarray:
-    """Return a one-electron operator's primitive integrals, as (pair, bra function, ket function).
+    """Return a one-electron operator's integrals Σ ∫ (f bra)(g ket) over primitive gaussians.
 
-    Row i of `bra` is paired with row i of `ket`, and each table has one angular momentum. The
-    operator multiplies the ket by Σ f g over the terms (f, g) of `factors`. `degree` bounds the
-    polynomial degree of either side, its factor included.
+    The operator is a sum of products f g, whose values at the quadrature points `factors` yields.
+    Primitive i of `bra` is paired with primitive i of `ket`, and each set has one angular momentum.
+    `degree` bounds the polynomial degree of f bra and of g ket. The result is (pair, bra function,
+    ket function).
     """
     dim = bra.centres.shape[1] - 1
     zeta, centres, decay = product_rule(bra.exponents, bra.centres, ket.exponents, ket.centres)

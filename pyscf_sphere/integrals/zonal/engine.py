@@ -108,10 +108,11 @@ class Zonal(Integrals):
         return packed_index(functions[self.screened_pairs.a], functions[self.screened_pairs.b])
 
     def _tile(self, pairs: Pairs, breaks: np.ndarray) -> Tiles:
-        """Tabulate the repulsion series of pairs of primitives, in blocks for the C kernels.
+        """Tabulate the Gegenbauer coefficients of each product of two s gaussians, for the kernels.
 
-        `breaks` are the indices of the pairs at which a new task for a thread starts. It raises
-        MemoryError if the table would not fit.
+        A two-electron integral is a sum over these coefficients of its bra and ket, times the
+        interaction's weights. `breaks` are the indices of the products at which a new task for a
+        thread starts. It raises MemoryError if the table would not fit.
         """
         weights = self.interaction.weights(self.lmax)
         copies = 2 if weights.min() < 0 else 1
@@ -120,7 +121,7 @@ class Zonal(Integrals):
 
     @cached_property
     def compact_tiles(self) -> Tiles:
-        """The table of repulsion series for direct J and K, with nearby primitive pairs together.
+        """The table of ERI series for direct J and K, with nearby primitive pairs together.
 
         The screened pairs are ordered by their centres, so that a small density matrix element can
         screen out a whole block of them.

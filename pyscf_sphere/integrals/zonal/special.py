@@ -1,4 +1,4 @@
-"""The special functions of the repulsion series: Bessel ratios, Gegenbauer scaling and bounds.
+"""The special functions of the ERI series: Bessel ratios, Gegenbauer scaling and bounds.
 
 The equations are those of Gill, Loos and Agboola, J. Chem. Phys. 141, 244102 (2014).
 """

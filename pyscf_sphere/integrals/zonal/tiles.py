@@ -1,4 +1,4 @@
-"""The table of pairs that the kernels read, for the repulsion series.
+"""The table of pairs that the kernels read, for the ERI series.
 
 The series is Eq. (18) of Gill, Loos and Agboola, J. Chem. Phys. 141, 244102 (2014), and the
 bound on its terms extends Eq. (19):
@@ -25,7 +25,7 @@ CHUNK = 256  # pairs that are sorted by size together, and make one task for a t
 
 
 class Tiles:
-    """Pairs of similar size in groups of TILE, with the amplitudes of their repulsion series.
+    """Pairs of similar size in groups of TILE, with the amplitudes of their ERI series.
 
     A *slot* is a place in a tile. One that only pads a tile has no charge and the index −1.
     """
@@ -84,7 +84,7 @@ class Tiles:
         return bessel_ratios(self.dim, zeta, overlap, factors)
 
     def _tails(self) -> np.ndarray:
-        """Return Schwarz bounds (block, n) on the repulsion series from each degree n onwards.
+        """Return Schwarz bounds (block, n) on the ERI series from each degree n onwards.
 
         Each is the largest in a block of TILE pairs of primitives. Dropping the degrees from n on
         changes (ab|cd) by at most the product of the bounds for ab and for cd.
