@@ -35,7 +35,11 @@ def energy(solver: lib.StreamObject, method: str) -> float:
 
 
 def roots(solver: lib.StreamObject, method: str) -> Iterator[CIVector]:
-    """Yield the state of each root of a finished CI solver, with its core orbitals included."""
+    """Yield the determinants and coefficients of each root of a finished CASCI, CASSCF or full CI.
+
+    The core orbitals are occupied in every determinant. `method`, "VMC" or "DMC", is for the error
+    that selected CI, complex orbitals or other electrons than the molecule's get.
+    """
     name, mol = type(solver).__name__, solver.mol
     if isinstance(solver, casci.CASBase):
         cores, active, electrons = np.broadcast_to(solver.ncore, 2), solver.ncas, solver.nelecas

@@ -101,9 +101,9 @@ def _taylor_coefficients(poles: np.ndarray, points: np.ndarray, m: int) -> list[
     """Return the Taylor coefficients, about each point, of the solid harmonics of degree m.
 
     The harmonics h are polynomials in the D coordinates tangent at the matching pole; `poles` and
-    `points` are (count, D+1). Item k, for k = 0 to m, is ∇^k h / √k! as
-    (count, harmonic, component). The part of degree k of y → h(point + y) is itself a harmonic, so
-    a fit on the sphere finds it.
+    `points` are (count, D+1). Item k, for k = 0 to m, is the part of degree k of y → h(point + y),
+    expanded in the solid harmonics of degree k, as (count, h, harmonic). It is scaled so that a dot
+    product over the last axis equals the full contraction of two tensors ∇^k h / √k!.
     """
     dim, frames = poles.shape[1] - 1, tangent_frames(poles)
     tangents = np.einsum("qij,qj->qi", frames, points)

@@ -157,7 +157,7 @@ class Averages:
         return self._keep(MIXED_HISTOGRAM, linear_combination([2, -1], [mixed, vmc]))
 
     def _variational_starts(self) -> list[Population]:
-        """Return the run's populations with the longest time step and no branching, for VMC."""
+        """Return a copy of each population for VMC: at the longest time step, without branching."""
         step = dataclasses.replace(self.sampling.steps[0], branching=False)
         return [dataclasses.replace(p, step=step) for p in self.sampling.populations]
 
