@@ -21,12 +21,20 @@ def serial_if_small(functions: int) -> Iterator[None]:
     """Limit BLAS, PySCF and our kernels to one thread if the basis has few `functions`."""
     with ExitStack() as limits:
         if functions < SMALL_BASIS:
-            if _blas_lock.acquire(blocking=False):
-                limits.callback(_blas_lock.release)
-                limits.enter_context(_blas_libraries().limit(limits=1))
+            limits.enter_context(serial_blas())
             if lib.num_threads() > 1:  # a PySCF without OpenMP warns if its threads are set
                 limits.enter_context(lib.with_omp_threads(1))
             limits.callback(is_serial.reset, is_serial.set(True))
+        yield
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Limit BLAS to one thread, so that its idle threads take no time from those of our kernels."""
+    with ExitStack() as limits:
+        if _blas_lock.acquire(blocking=False):
+            limits.callback(_blas_lock.release)
+            limits.enter_context(_blas_libraries().limit(limits=1))
         yield
 
 

@@ -12,14 +12,13 @@ starts at 0 and grows only while an unwanted term is among the lowest roots.
 import dataclasses
 import math
 from collections.abc import Callable
-from contextlib import nullcontext
 
 import numpy as np
 from pyscf.lib import logger
 
 from ...native import threads
 from ...native.progress import reporting
-from ...native.serial import serial_if_small
+from ...native.serial import serial_blas, serial_if_small
 from ..davidson import (
     DENSE_PER_ROOT,
     SMALLEST_SPACE,
@@ -282,7 +281,7 @@ def lowest_states(
         *(len(request.subspaces), f"{size:,}"),
     )
     is_small = size < SMALL_SECTOR and threads.thread_count() > 1
-    with serial_if_small(0) if is_small else nullcontext():
+    with serial_if_small(0) if is_small else serial_blas():
         search = Search(request, hamiltonian, max_memory)
         with reporting(log, "spectrum", lambda: search.status):
             return search.run()
