@@ -77,7 +77,8 @@ def test_the_extrapolation_of_the_manual_gives_the_basis_limit(case):
         "S": (int(term[0]) - 1) / 2,
         "parity": 1 - 2 * (term[2] == "o"),
     }
-    lmax = np.arange(5, 9)
+    # At r_s = 20, lmax = 5 is not yet asymptotic: with it the two fits of 2De differ by 5e-7.
+    lmax = np.arange(5, 9) + (rs == 20)
     found = [sphere.spectrum(harmonic(n, int(l), rs), 1, **labels)[0].energy for l in lmax]
     limit = np.linalg.solve((lmax[:, None] + 1.0) ** [0, -2, -3, -4], found)[0]
     assert limit == pytest.approx(expected, abs=uncertainty)
