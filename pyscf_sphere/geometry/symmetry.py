@@ -76,13 +76,15 @@ class Symmetry:
 
     def symmetrised(self) -> np.ndarray:
         """Return nearby sites (n, D+1) that have exactly this symmetry, by averaging over it."""
-        sites = self.sites
+        sites, change = self.sites, math.inf
         for _ in range(1000):
-            before = sites
+            before, last_change = sites, change
             for permutation in self.generators:
                 images = sites[permutation]
                 sites = (sites + images @ best_orthogonal_map(sites, images)) / 2
-            if np.abs(sites - before).max() < 2e-15:
+            change = np.abs(sites - before).max()
+            # Once only the SVD's rounding is left, further passes would add it up.
+            if change < 2e-15 or last_change <= change < 1e-13:
                 break
         return sites / np.linalg.norm(sites, axis=1, keepdims=True)
 

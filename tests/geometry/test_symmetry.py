@@ -125,6 +125,14 @@ def test_unused_directions_add_a_mirror_or_a_free_rotation():
     assert thomson(24, 3).symmetry_order == 1152  # the 24-cell
 
 
+def test_symmetrising_leaves_symmetric_sites_where_they_are():
+    """In about one orientation in 200, the rounding of each pass is the same, and can add up."""
+    for n in 30, 36, 53, 54, 59:
+        for rotation in Rotation.random(200, random_state=n).as_matrix():
+            sites = thomson(n).sites @ rotation
+            assert abs(Symmetry(sites).symmetrised() - sites).max() < 2e-13
+
+
 def test_coincident_sites_are_refused():
     with pytest.raises(ValueError, match="coincide"):
         Symmetry(np.eye(3)[[0, 1, 0]])
