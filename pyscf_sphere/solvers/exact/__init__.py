@@ -4,6 +4,7 @@
     operators             H, L² and S², each as a one-electron and a two-electron part
     terms                 which terms (L, S, parity) exist, and how many levels each has
     labels, determinants  the determinants of one sector, and their addresses
+    pairs                 the pairs of orbitals, and the matrix of an operator among them
     subspace, product     an operator times a vector, without storing the operator
     request, memory       the subspaces that hold the wanted levels, and the memory that they take
     search, found         the lowest levels, and their terms

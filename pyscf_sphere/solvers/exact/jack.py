@@ -17,7 +17,7 @@ from scipy.special import gammaln
 from ...native import threads
 from .determinants import Sector, Space
 from .operators import Operator
-from .product import Pairs
+from .pairs import Pairs
 from .shells import Shells
 from .state import State
 from .subspace import Orbits, Subspace

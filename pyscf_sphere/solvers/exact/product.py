@@ -12,66 +12,18 @@ S. Zarrabian, Chem. Phys. Lett. 158, 393 (1989).
 """
 
 from functools import cached_property
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ...native import library, threads
 from . import labels
-from .determinants import Sector, Space, Strings
-from .operators import Combination, Operator
-from .strings import all_strings
+from .determinants import Sector, Strings
+from .operators import Combination
+from .pairs import Pairs
 
 TILE = 64  # as in product.c
 WORKSPACE_PER_PAIR = 3 * TILE  # doubles: its amplitudes, signs and addresses
-ELEMENTS_AT_ONCE = 2**15  # of a pair matrix; each takes a row of multipoles
 TASKS_PER_THREAD = 32
-
-
-class Pairs:
-    """The pairs of spin orbitals of a space, sorted by label, and the operators' matrices V.
-
-    Attributes:
-        starts, sizes, labels: The first pair, the number of pairs and the label of each class.
-        orbitals: The two spin orbitals of each pair, (count, 2).
-        creations: For each pair and group, the group's orbitals in the order of creation, or −1.
-    """
-
-    def __init__(self, space: Space) -> None:
-        """List all pairs of spin orbitals, grouped by their total Sz, Lz and parity."""
-        self.space, places = space, all_strings(len(space.orbitals), 2).astype(np.int64)
-        own = space.orbital_labels[space.orbitals[places]].sum(axis=1) & labels.MASK
-        places = places[np.argsort(own, kind="stable")]
-        self.labels, self.sizes = np.unique(own, return_counts=True)
-        self.starts, self.orbitals = np.cumsum(self.sizes) - self.sizes, space.orbitals[places]
-        self.creations = np.full((len(places), 2, 2), -1)
-        groups = places // len(space.first.orbitals) > 0
-        within = places - groups * len(space.first.orbitals)
-        rows, is_second = np.arange(len(places)), groups[:, 0] == groups[:, 1]
-        self.creations[rows, groups[:, 1].astype(int), 0] = within[:, 1]
-        self.creations[rows, groups[:, 0].astype(int), is_second.astype(int)] = within[:, 0]
-        # The matrices of an operator are kept for as long as the operator is.
-        self._matrices: WeakKeyDictionary[Operator, dict[int, np.ndarray]] = WeakKeyDictionary()
-
-    def matrix(self, operator: Operator, index: int) -> np.ndarray:
-        """Return an operator's antisymmetrised matrix among orbital pairs of equal quantum numbers.
-
-        `index` numbers that set of pairs. Each carries 1 / (n − 1) of its one-electron energy.
-        """
-        known = self._matrices.setdefault(operator, {})
-        if index not in known:
-            start, size = self.starts[index], self.sizes[index]
-            spins, (q, s) = np.divmod(self.orbitals[start:][:size].T, self.space.shells.size)
-            matrix = np.diag(operator.energies[q] + operator.energies[s]) / (self.space.n - 1)
-            step = ELEMENTS_AT_ONCE // size + 1
-            for rows in (slice(i, i + step) for i in range(0, size, step)):
-                p, r = q[rows, None], s[rows, None]
-                elements = operator.elements(p, r, q, s)
-                if spins[0, 0] == spins[1, 0]:
-                    elements = operator.parallel * (elements - operator.elements(p, r, s, q))
-                matrix[rows] += elements
-            known[index] = matrix
-        return known[index]
 
 
 class Product:

@@ -31,7 +31,7 @@ from . import memory, operators
 from .determinants import Sector, Space
 from .found import PURITY, SPIN_FACTOR, Found
 from .operators import Combination, Operator
-from .product import Pairs
+from .pairs import Pairs
 from .request import Request, Symmetry
 from .state import State
 from .subspace import Orbits, Subspace

@@ -10,7 +10,7 @@ from ...native import threads
 from .determinants import Sector, Space
 from .multipoles import multipoles
 from .operators import Operator, PairElements, tensor_product
-from .product import Pairs
+from .pairs import Pairs
 from .shells import Shells
 from .subspace import Orbits, Subspace
 from .terms import Term

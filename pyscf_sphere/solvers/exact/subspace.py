@@ -14,7 +14,8 @@ import numpy as np
 from ...native import library, threads
 from .determinants import CHUNK, Sector
 from .operators import Combination, Operator
-from .product import TILE, Pairs, Product
+from .pairs import Pairs
+from .product import TILE, Product
 
 
 class Orbits:
