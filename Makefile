@@ -8,6 +8,7 @@ RUNTIMES = $(foreach name,libasan.so libstdc++.so,$(shell $(CC) -print-file-name
 
 # The tests that compare each C kernel with its NumPy reference.
 KERNEL_TESTS := integrals/test_kernels.py geometry/test_thomson.py qmc/test_walk.py \
+	fci/test_product.py \
 	fci/test_levels.py::test_the_product_in_c_is_its_reference_on_any_number_of_threads \
 	qmc/test_monte_carlo_interactions.py::test_the_kernels_give_the_pair_energy_and_the_reference_local_energy
 QUICK_TESTS := storage scf/test_localised.py geometry/test_symmetry.py test_plugin.py \
