@@ -37,4 +37,33 @@ static inline double sum_lanes(vec v)
     return sum;
 }
 
+/* Return the lanes `indices` of a followed by b. */
+INLINE vec shuffle(vec a, vec b, mask indices)
+{
+#ifdef __clang__ /* which lacks the builtin, but compiles this loop to the same instruction */
+    vec result = a;
+    for (int lane = 0; lane < LANES; lane++) result[lane] = (indices[lane] < LANES ? a : b)[indices[lane] % LANES];
+    return result;
+#else
+    return __builtin_shuffle(a, b, indices);
+#endif
+}
+
+/* Transpose a square matrix, by exchanging blocks of size 1, 2, 4, ... across the diagonal. */
+INLINE void transpose(vec rows[LANES])
+{
+#pragma GCC unroll 3
+    for (int size = 1; size < LANES; size *= 2) {
+        mask upper = {0};
+        for (int lane = 0; lane < LANES; lane++) upper[lane] = lane & size ? LANES + lane - size : lane;
+#pragma GCC unroll 8
+        for (int i = 0; i < LANES; i++) {
+            if (i & size) continue;
+            vec a = rows[i], b = rows[i + size];
+            rows[i] = shuffle(a, b, upper);
+            rows[i + size] = shuffle(a, b, upper + size);
+        }
+    }
+}
+
 #endif
