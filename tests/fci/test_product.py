@@ -47,7 +47,8 @@ def test_each_kernel_gives_the_reference_on_any_number_of_threads(name, monkeypa
 
     def product(kernel, workers):
         monkeypatch.setenv(library.KERNEL_VARIABLE, kernel)
-        subspace = Subspace(orbits, workers=workers)
+        monkeypatch.setattr(threads, "thread_count", lambda: workers)
+        subspace = Subspace(orbits)
         rows = np.random.default_rng(0).standard_normal((2, subspace.size))
         return subspace.operator(combination)(rows)
 

@@ -14,7 +14,6 @@ are furthest apart.
 import numpy as np
 from scipy.special import gammaln
 
-from ...native import threads
 from .determinants import Sector, Space
 from .operators import Operator
 from .pairs import Pairs
@@ -45,7 +44,7 @@ def _jack(shell: Shells, root: np.ndarray, g: float) -> State:
     """
     sector = Sector(Space(shell, len(root), 0), (0,), False)
     orbits = Orbits(sector, Pairs(sector.space), half_turn=True)
-    subspace = Subspace(orbits, workers=threads.thread_count())
+    subspace = Subspace(orbits)
     m, l = shell.weights[:, 0] / 2, shell.degrees[0]
     diagonal = subspace.diagonal({Operator(m**2, lambda p, r, q, s: g * abs(r - p) * (p == q)): 1})
     squeezing = Operator(

@@ -22,6 +22,8 @@ class Pairs:
         starts, sizes, labels: The first pair, the number of pairs and the label of each class.
         orbitals: The two spin orbitals of each pair, (count, 2).
         creations: For each pair and group, the group's orbitals in the order of creation, or −1.
+        parts: `creations` with a third column, which numbers each group's distinct entries.
+        counts_in_group: For each class and group, how many pairs have both orbitals in that group.
     """
 
     def __init__(self, space: Space) -> None:
@@ -37,6 +39,11 @@ class Pairs:
         rows, is_second = np.arange(len(places)), groups[:, 0] == groups[:, 1]
         self.creations[rows, groups[:, 1].astype(int), 0] = place_in_group[:, 1]
         self.creations[rows, groups[:, 0].astype(int), is_second.astype(int)] = place_in_group[:, 0]
+        keys = self.creations @ [1, len(space.orbitals)]
+        indices = [np.unique(group_keys, return_inverse=True)[1] for group_keys in keys.T]
+        self.parts = np.dstack([self.creations, np.column_stack(indices)])
+        has_both = self.creations[:, :, 1] >= 0
+        self.counts_in_group = np.add.reduceat(has_both, self.starts, dtype=np.int64)
         # The matrices of an operator are kept for as long as the operator is.
         self._matrices: WeakKeyDictionary[Operator, dict[int, np.ndarray]] = WeakKeyDictionary()
 

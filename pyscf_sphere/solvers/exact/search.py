@@ -58,8 +58,8 @@ class Search:
     def __init__(self, request: Request, hamiltonian: Operator, max_memory: float) -> None:
         """Set up the exact diagonalisation of `hamiltonian` for the levels in `request`.
 
-        `max_memory` (MB) must be at least what `memory.megabytes` gives. The rest is shared between
-        threads and Davidson's vectors.
+        `max_memory` (MB) must be at least what `memory.megabytes` gives. Of the rest, up to half
+        goes to further threads, and up to a quarter to further trial vectors of Davidson's method.
         """
         self.request, self.hamiltonian = request, hamiltonian
         self.found = {symmetry: Found(terms) for symmetry, terms in request.subspaces.items()}
@@ -67,11 +67,8 @@ class Search:
         self.pairs = Pairs(self.space)
         self.l_squared = operators.angular_momentum_squared(request.shells)
         self.s_squared = operators.spin_squared(request.shells)
-        # Spare memory goes to threads, each of which needs a vector, and then to Davidson's space.
-        spare = (max_memory - memory.megabytes(request, max_memory)) / memory.MEGABYTES_PER_WORD
-        size = memory.largest_sector(request)
-        self.workers = int(min(threads.thread_count(), 1 + spare / size))
-        self.spare_words = spare - (self.workers - 1) * size
+        spare_megabytes = max_memory - memory.megabytes(request, max_memory)
+        self.spare_words = spare_megabytes / memory.MEGABYTES_PER_WORD
         self.davidson_words = min(self.spare_words / 4, memory.SPARE_WORDS)
         self.orbits: list[Orbits] = []  # of the last two sectors
         self.status = ""
@@ -108,7 +105,7 @@ class Search:
             self.orbits = self.orbits[-1:]
             kept = [Orbits(Sector(self.space, weight, is_odd), self.pairs, bool(turn), bool(flip))]
             self.orbits += kept
-        return Subspace(kept[0], turn or 1, flip or 1, self.workers)
+        return Subspace(kept[0], turn or 1, flip or 1, self.spare_words / 2)
 
     def _extend(self, symmetry: Symmetry) -> None:
         """Find the next few eigenpairs of H in one symmetry block, and store them by L and S.

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...basis.zonal import zonal_peaks
-from ...native import threads
 from .determinants import Sector, Space
 from .multipoles import multipoles
 from .operators import Operator, PairElements, tensor_product
@@ -90,7 +89,7 @@ class State:
         sector, turn, flip = self.sector(), self.weight == (0,), self.n_up == self.n_down
         orbits = Orbits(sector, Pairs(sector.space), turn and self.shells.dim == 2, flip)
         signs = (-1) ** int(self.term.L), (-1) ** int(self.term.S)
-        subspace = Subspace(orbits, *signs, threads.thread_count())
+        subspace = Subspace(orbits, *signs)
         rows = subspace.project(self.vector)[None]
         return np.array([np.vdot(rows, subspace.operator({op: 1})(rows)) for op in operators])
 

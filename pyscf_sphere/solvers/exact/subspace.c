@@ -24,17 +24,15 @@ void exact_expand(const int32_t *orbits, int64_t order, int64_t count, const dou
     }
 }
 
-/* Project the sum of `copies` vectors y, each `stride` long, on the symmetrised combinations. */
+/* Project the vector of determinants y on `count` symmetrised combinations. */
 void exact_project(const int32_t *orbits, int64_t order, int64_t count, const double *y,
-                   int64_t copies, int64_t stride, double *coefficients)
+                   double *coefficients)
 {
     double norms[5];
     for (int s = 1; s <= order; s++) norms[s] = 1 / sqrt((double)s * order);
     for (int64_t i = 0; i < count; i++, orbits += order) {
         double sum = 0;
-        for (int64_t g = 0; g < order; g++)
-            for (int64_t copy = 0; copy < copies; copy++)
-                sum += copysign(1, orbits[g]) * y[copy * stride + abs(orbits[g]) - 1];
+        for (int64_t g = 0; g < order; g++) sum += copysign(1, orbits[g]) * y[abs(orbits[g]) - 1];
         coefficients[i] = sum * norms[stabiliser(orbits, order)];
     }
 }

@@ -15,7 +15,7 @@ from ...native import library, threads
 from .determinants import CHUNK, Sector
 from .operators import Combination, Operator
 from .pairs import Pairs
-from .product import TILE, Product
+from .product import Product
 
 
 class Orbits:
@@ -30,7 +30,7 @@ class Orbits:
         self, sector: Sector, pairs: Pairs, half_turn: bool = False, spin_flip: bool = False
     ) -> None:
         """Group the determinants that a turn by π about y, or a spin flip, maps to each other."""
-        if sector.size + TILE >= 2**31:
+        if sector.size >= 2**31:
             raise NotImplementedError(f"A sector has 2³¹ determinants at most, not {sector.size:,}")
         self.sector, self.half_turn, self.spin_flip = sector, half_turn, spin_flip
         self.product = Product(sector, pairs, half_turn, spin_flip) if sector.space.n > 1 else None
@@ -90,11 +90,13 @@ class Subspace:
     Its basis is the combinations of determinants that a half turn and a spin flip exchange.
     """
 
-    def __init__(self, orbits: Orbits, turn_sign: int = 1, flip_sign: int = 1, workers: int = 1):
+    def __init__(
+        self, orbits: Orbits, turn_sign: int = 1, flip_sign: int = 1, spare_words: float = np.inf
+    ) -> None:
         """Build the basis of symmetry-adapted combinations of determinants with these eigenvalues.
 
         `turn_sign` is that of a rotation by π about y, (−1)^L, and `flip_sign` that of the spin
-        flip, (−1)^S. `workers` is the most threads to use.
+        flip, (−1)^S. Threads after the first may together take `spare_words` × 8 bytes.
         """
         self.orbits, self.sector = orbits, orbits.sector
         signs = np.kron(
@@ -104,8 +106,7 @@ class Subspace:
         self._kept = np.logical_and.reduce([column != -members[:, 0] for column in members.T])
         self._members = members if self._kept.all() else members[self._kept]
         self.size = len(self._members)
-        cost = orbits.product.costs.sum() if orbits.product else 0
-        self.workers = min(workers, threads.workers_for(cost))
+        self.workers = orbits.product.workers(spare_words) if orbits.product else 1
 
     def diagonal(self, operators: Combination) -> np.ndarray:
         """Return an approximate diagonal of a sum of operators: that among single determinants."""
@@ -124,13 +125,13 @@ class Subspace:
 
         def apply(rows: np.ndarray) -> np.ndarray:
             """Return the many-electron operator times each symmetry-adapted CI vector in `rows`."""
-            x, results = self._buffers
+            x, result = self._buffers
             images = np.empty(rows.shape)
             for row, image in zip(np.ascontiguousarray(rows), images):
                 self._expand(row, x)
-                threads.share(lambda result, _: result.fill(0), results, self.workers)
-                product.add(matrices, x, results)
-                self._project(results, image)
+                result.fill(0)
+                product.add(matrices, x, result, self.workers)
+                self._project(result, image)
             return images
 
         return apply
@@ -144,14 +145,13 @@ class Subspace:
     def project(self, vector: np.ndarray) -> np.ndarray:
         """Project a CI vector over single determinants on the symmetry-adapted basis, (size,)."""
         coefficients = np.empty(self.size)
-        self._project(vector[None], coefficients)
+        self._project(vector, coefficients)
         return coefficients
 
     @cached_property
     def _buffers(self) -> tuple[np.ndarray, np.ndarray]:
-        """The work arrays of H x over the determinants: x, and a result for each thread."""
-        length = self.sector.size + TILE
-        return np.zeros(length), np.zeros((self.workers, length))
+        """The work arrays of H x over the determinants: x, and the result."""
+        return np.zeros(self.sector.size), np.zeros(self.sector.size)
 
     def _expand(self, coefficients: np.ndarray, vector: np.ndarray) -> None:
         """Write the state with these symmetrised coefficients into a `vector` of determinants."""
@@ -161,16 +161,12 @@ class Subspace:
         vector.fill(0)
         np.add.at(vector, addresses, weights * coefficients[:, None])
 
-    def _project(self, vectors: np.ndarray, coefficients: np.ndarray) -> None:
-        """Project the sum of CI `vectors` (rows, determinants) on the symmetry-adapted basis.
-
-        The result is written into `coefficients` (size,).
-        """
+    def _project(self, vector: np.ndarray, coefficients: np.ndarray) -> None:
+        """Write the symmetrised `coefficients` (size,) of a CI `vector` over determinants."""
         if library.compiled():
-            shape = vectors.shape
-            return self._on_orbits("exact_project", lambda i: (vectors, *shape, coefficients[i]))
+            return self._on_orbits("exact_project", lambda part: (vector, coefficients[part]))
         addresses, weights = self._combinations()
-        coefficients[:] = np.sum(weights * vectors.sum(axis=0)[addresses], axis=1)
+        coefficients[:] = np.sum(weights * vector[addresses], axis=1)
 
     def _combinations(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the determinants' indices and coefficients in each symmetry-adapted basis vector.
