@@ -15,6 +15,7 @@ import pyscf_sphere as sphere
 
 MIN_SPEEDUP = 50
 MAX_GIGABYTES = 1
+REPEATS = 5  # our run is so short that the machine's load changes its time by half
 
 SETUP = (
     "import pyscf_sphere as sphere; spectrum, HaldaneSphere = sphere.spectrum, sphere.HaldaneSphere"
@@ -77,14 +78,18 @@ def against_quspin(python, n=9):
     terms = [
         (pairs[p, r, q, s], p, r, s, q) for p, r, q, s in np.argwhere(pairs) if p < r and q < s
     ]
+    print(f"n = {n} on one thread")
+    ratios = []
     with tempfile.TemporaryDirectory() as folder:
         np.save(path := str(Path(folder, "terms.npy")), terms)
-        theirs = run(QUSPIN_SETUP.format(n=n, size=len(eri), terms=path), QUSPIN, python=python)
-    ours = run(SETUP, GROUND_STATE.format(n, 4000))
-    assert abs(ours.energy - theirs.energy) < 1e-9
-    print(f"n = {n} on one thread\n  ours:   {ours}\n  QuSpin: {theirs}")
-    print(f"  speed-up: {theirs.cpu / ours.cpu:.0f} x (target: {MIN_SPEEDUP})")
-    return theirs.cpu / ours.cpu >= MIN_SPEEDUP
+        for _ in range(REPEATS):
+            theirs = run(QUSPIN_SETUP.format(n=n, size=len(eri), terms=path), QUSPIN, python=python)
+            ours = run(SETUP, GROUND_STATE.format(n, 4000))
+            assert abs(ours.energy - theirs.energy) < 1e-9
+            ratios.append(theirs.cpu / ours.cpu)
+            print(f"  ours:   {ours}\n  QuSpin: {theirs}: {ratios[-1]:.0f} x")
+    print(f"  median speed-up: {np.median(ratios):.0f} x (target: {MIN_SPEEDUP})")
+    return np.median(ratios) >= MIN_SPEEDUP
 
 
 def memory():
