@@ -1,4 +1,4 @@
-PYTHON ?= python3
+PYTHON ?= python$(shell cat .python-version)
 WORKERS ?= --numprocesses=auto --maxprocesses=4 --dist=worksteal
 BIN := .venv/bin
 INSTALLED := .venv/installed

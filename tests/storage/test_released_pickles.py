@@ -17,8 +17,6 @@ RERUN += " fci same_spin_fci casci casscf"
 
 
 def unpickled(name):
-    if name in VALUES["monte_carlo"] and np.__version__.startswith("1."):
-        pytest.skip("NumPy 1 cannot read the random generators that NumPy 2 has pickled")
     return pickle.loads((FOLDER / f"{name}.pickle").read_bytes())
 
 
