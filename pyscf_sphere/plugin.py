@@ -117,7 +117,7 @@ def _new(cls: type, *args: object, **kwargs: object) -> object:
     if not on_sphere(*args, **kwargs):
         if is_foreign(cls):
             _patch_inherited_constructor(cls)
-        return super(lib.StreamObject, cls).__new__(cls)  # type: ignore[arg-type]
+        return super(lib.StreamObject, cls).__new__(cls)
     solver: object = object.__new__(for_sphere(cls))
     if not isinstance(solver, cls):  # a one-electron class was replaced, so Python skips this call
         solver.__init__(*args, **kwargs)  # type: ignore[misc]

@@ -283,7 +283,7 @@ class HaldaneSphere(LandauLevels):
         level._member()
         other = level.state and level.state.system
         settings = {"verbose": self.verbose, "max_memory": self.max_memory}
-        if not isinstance(other, HaldaneSphere) or dataclasses.replace(other, **settings) != self:  # type: ignore[arg-type]
+        if not isinstance(other, HaldaneSphere) or dataclasses.replace(other, **settings) != self:
             raise ValueError("This level is of another system. Call the method on that system.")
         return level
 
