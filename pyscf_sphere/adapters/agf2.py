@@ -5,7 +5,6 @@ It runs in units of the energy scale, since few of its inner thresholds can be s
 
 import contextlib
 import copy
-from typing import TypeAlias
 
 import numpy as np
 from pyscf.agf2.aux_space import AuxiliarySpace, SelfEnergy
@@ -19,7 +18,7 @@ from .registry import serves
 from .units import copy_scaled, mean_field_in
 
 # A Green's function or a self-energy, or one for each spin.
-Poles: TypeAlias = AuxiliarySpace | tuple | None
+type Poles = AuxiliarySpace | tuple | None
 
 
 @serves(RAGF2)
@@ -79,7 +78,7 @@ class SphereAGF2(OnMeanField):
         self._finalize()
         return self.converged, self.e_1b, self.e_2b, self.gf, self.se
 
-    def _iterate(self, eri: object) -> "SphereAGF2":
+    def _iterate(self, eri: object) -> SphereAGF2:
         """Run PySCF's self-consistent AGF2 iteration, and return the solver that has the result.
 
         It is tried with DIIS on a copy, and if that fails, without DIIS on this solver. With few

@@ -25,7 +25,7 @@ def _eom_method(name: str, solve: bool) -> Callable:
     With `solve` the method runs that solver and returns its energies and vectors.
     """
 
-    def method(self: "SphereCCSD", *args: object, **kwargs: object) -> object:
+    def method(self: SphereCCSD, *args: object, **kwargs: object) -> object:
         """Return an EOM-CCSD solver for this CCSD, or if `solve`, its energies and vectors."""
         solver = eom.make(self, name)
         return solver.kernel(*args, **kwargs) if solve else solver
@@ -43,7 +43,7 @@ class Amplitudes(Correlated):
     diis_space = Default(20, pyscf=6)
     _cleared_by_reset = "t1", "t2", "l1", "l2"
 
-    def _finalize(self) -> "Amplitudes":
+    def _finalize(self) -> Amplitudes:
         """Log the result, with a warning if the amplitudes did not converge."""
         if not self.converged:
             name = type(self).__name__.removeprefix("U").removeprefix("R").removeprefix("G")

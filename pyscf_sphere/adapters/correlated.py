@@ -30,7 +30,7 @@ class OnMeanField(Mixin):
         """Record which molecule the mean field's orbitals belong to, to detect a later change."""
         self._orbital_stamp = orbital_stamp(self._scf)
 
-    def reset(self, mol: SphereMole | None = None) -> "OnMeanField":
+    def reset(self, mol: SphereMole | None = None) -> OnMeanField:
         """Drop the intermediates, and for another molecule also the results of the last run."""
         if mol is not None:
             self.set(**dict.fromkeys(self._cleared_by_reset))

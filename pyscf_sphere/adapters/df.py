@@ -159,7 +159,7 @@ class ExactFactors(Mixin, df.DF):
         """Whether the user has given or edited the density-fitting factors `_cderi`."""
         return bool(self._held and self._held.is_users)
 
-    def build(self) -> "ExactFactors":
+    def build(self) -> ExactFactors:
         """Compute and cache the density-fitting factors, unless they are current; return self."""
         hamiltonian = self.mol._hamiltonian
         if still_valid(self._held, self.mol, "_cderi") is None:
@@ -170,7 +170,7 @@ class ExactFactors(Mixin, df.DF):
             logger.info(self, "exact factors of the repulsion: %d", self.get_naoaux())
         return self
 
-    def reset(self, mol: SphereMole | None = None) -> "ExactFactors":
+    def reset(self, mol: SphereMole | None = None) -> ExactFactors:
         """Drop the cached density-fitting factors. A user's stay, until `_cderi` is set to None."""
         own = self._held if self._is_own else None
         return super().reset(mol).set(_held=own)
@@ -184,7 +184,7 @@ class ExactFactors(Mixin, df.DF):
         super().__setstate__(state)
         self._held = state.get("_held")
 
-    def dump_flags(self, verbose: int | None = None) -> "ExactFactors":
+    def dump_flags(self, verbose: int | None = None) -> ExactFactors:
         """Log the settings."""
         logger.new_logger(self, verbose).info("exact factors, max_memory = %s", self.max_memory)
         return self

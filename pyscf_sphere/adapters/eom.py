@@ -21,7 +21,7 @@ SPIN_ORBITAL_COPIES = 3  # of (pq|rs), while PySCF's GCCSD antisymmetrises them
 FOLLOWING_MARGIN = 1e-4  # PySCF accepts a residual as large as the square root of its conv_tol
 
 
-def make(cc: Correlated, name: str) -> "EOMBase":
+def make(cc: Correlated, name: str) -> EOMBase:
     """Return the EOM solver that PySCF calls `name`, such as "EOMIP", for a finished CCSD.
 
     If one spin has no electrons, it is that of GCCSD over the orbitals of the other spin.

@@ -30,7 +30,7 @@ class SphereGW(OnMeanField):
     Lpq: np.ndarray | None
     mo_energy: np.ndarray
     _results: tuple = ()  # `mo_energy` and `Lpq` of the last run, which are no input to the next
-    _solver: "SphereGW"  # the last run, in `_gap_unit`
+    _solver: SphereGW  # the last run, in `_gap_unit`
 
     def _settle(self) -> None:
         """After construction, replace PySCF's default broadening `eta` by ours."""
@@ -60,7 +60,7 @@ class SphereGW(OnMeanField):
             self.converged = solver.converged
         logger.note(self, "GW mo_energy =\n%s", self.mo_energy)
 
-    def _in_unit(self, unit: float) -> "SphereGW":
+    def _in_unit(self, unit: float) -> SphereGW:
         """Return a quiet copy of this GW solver with all energies divided by `unit`, in hartree.
 
         PySCF's fixed frequency grid can then suit any orbital gap. MemoryError is raised if the

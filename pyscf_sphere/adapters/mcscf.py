@@ -177,7 +177,7 @@ class SphereCASSCF(SphereCASCI):
             solver = self.newton().run(callback=None, chkfile=None, verbose=logger.QUIET)
             super().kernel(solver.mo_coeff, solver.ci, *args, **kwargs)
 
-    def newton(self) -> "NewtonCASSCF":
+    def newton(self) -> NewtonCASSCF:
         """Return the second-order solver, with the user's Hamiltonian and gradient tolerance."""
         solver = super().newton()
         for name in "get_hcore", "energy_nuc", *ON_ORBITALS:  # PySCF's leaves a subclass behind

@@ -33,7 +33,7 @@ class Scaled:
     per_electron: bool = False
     coupling_power: int = 0
 
-    def __get__(self, solver: "Mixin | None", owner: type) -> Any:
+    def __get__(self, solver: Mixin | None, owner: type) -> Any:
         """Return a default tolerance in hartree: `factor` times the typical excitation energy.
 
         It is also multiplied by the number of electrons if `per_electron`, and by the strength of a
@@ -64,7 +64,7 @@ class Default:
         """Note the name of the setting."""
         self.name = name
 
-    def __get__(self, solver: "Mixin | None", owner: type) -> Any:
+    def __get__(self, solver: Mixin | None, owner: type) -> Any:
         """Return our default for a setting, unless the user has changed it on PySCF's class."""
         if solver is None:
             return self

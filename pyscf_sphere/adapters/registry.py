@@ -13,14 +13,11 @@ A new adapter module must be imported by `plugin._import_adapters`.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from pyscf import lib
 
 from ..system.molecule import SphereMole
-
-Class = TypeVar("Class", bound=type)
-Function = TypeVar("Function", bound=Callable)
 
 
 class Override(NamedTuple):
@@ -44,7 +41,7 @@ def on_sphere(*args: object, **kwargs: object) -> bool:
     )
 
 
-def serves(*classes: type) -> Callable[[Class], Class]:
+def serves[Class: type](*classes: type) -> Callable[[Class], Class]:
     """Return a class decorator that registers a mixin for these solver classes of PySCF.
 
     The mixin is added whenever such a solver is created for a SphereMole. A class gets the mixin of
@@ -60,7 +57,7 @@ def serves(*classes: type) -> Callable[[Class], Class]:
     return declare
 
 
-def overrides(
+def overrides[Function: Callable](
     *functions: Callable, when: Callable[..., bool] = on_sphere
 ) -> Callable[[Function], Function]:
     """Return a decorator that declares a replacement for these functions of PySCF.

@@ -120,7 +120,7 @@ class Response(Iterative):
         mf.mol.intor = lambda *args, **kwargs: integrals
         return super().get_ab(mf, frozen) if frozen is not None else super().get_ab(mf)
 
-    def analyze(self, verbose: int | None = None) -> "Response":
+    def analyze(self, verbose: int | None = None) -> Response:
         """Log each state's energy and oscillator strength; from verbose=4, its main excitations."""
         log, dipoles = logger.new_logger(self, verbose), self.transition_dipole()
         for state, (energy, strength) in enumerate(zip(self.e, self.oscillator_strength())):

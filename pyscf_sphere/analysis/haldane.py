@@ -249,7 +249,7 @@ class HaldaneSphere(LandauLevels):
         ratio, parts = self._checked_filling(filling), self._charge_gap_parts(filling)
         return sum(math.sqrt(x.flux * ratio / x.nelectron) * energy for x, energy in parts)
 
-    def _charge_gap_parts(self, filling: Filling) -> list[tuple["HaldaneSphere", float]]:
+    def _charge_gap_parts(self, filling: Filling) -> list[tuple[HaldaneSphere, float]]:
         """Return the three terms E₊, E₋ and −2E₀ of the charge gap, each as (system, energy).
 
         E₊ and E₋ are the ground-state energies with one quasihole or quasielectron, and E₀ is that

@@ -85,7 +85,7 @@ class Level(_Fields):
     state: LevelState | None = None  # None if it was made by hand, or stored by an earlier release
 
     @classmethod
-    def _of(cls, system: System, member: State) -> "Level":
+    def _of(cls, system: System, member: State) -> Level:
         """Return the energy level (energy, L, S, parity, degeneracy) of the eigenstate `member`."""
         term = member.term
         size = terms.degeneracy(system.dim, term.weight)
@@ -98,7 +98,7 @@ class Level(_Fields):
         """The term symbol, as for an atom: "3Po" has S = 1, L = 1 and odd parity."""
         return terms.symbol(self.L, self.S, self.parity)
 
-    def overlap(self, other: "Level") -> float:
+    def overlap(self, other: Level) -> float:
         """Return the overlap |<self|other>| with another level's state. It is not squared.
 
         It is taken between like members of the two multiplets, and is 0 if the terms differ. The
@@ -137,10 +137,10 @@ class Levels(list[Level]):
         """Return one level."""
 
     @overload
-    def __getitem__(self, index: slice) -> "Levels":
+    def __getitem__(self, index: slice) -> Levels:
         """Return some of the levels."""
 
-    def __getitem__(self, index: SupportsIndex | slice) -> "Level | Levels":
+    def __getitem__(self, index: SupportsIndex | slice) -> Level | Levels:
         """Return one level, or a slice that prints as a table too."""
         item = super().__getitem__(index)
         return Levels(item) if isinstance(item, list) else item

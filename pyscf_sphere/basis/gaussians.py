@@ -48,7 +48,7 @@ class Primitives:
         """Return the number of primitives."""
         return len(self.l)
 
-    def __getitem__(self, rows: np.ndarray) -> "Primitives":
+    def __getitem__(self, rows: np.ndarray) -> Primitives:
         """Return the table of the selected rows."""
         return Primitives(*(getattr(self, column.name)[rows] for column in fields(self)))
 

@@ -39,7 +39,7 @@ class OrbitPattern:
         self.m, self.n, self.dim = len(orbits), sum(map(len, orbits)), orbits[0].shape[1] - 1
 
     @classmethod
-    def asymmetric(cls, n: int, dim: int) -> "OrbitPattern":
+    def asymmetric(cls, n: int, dim: int) -> OrbitPattern:
         """Return the division of n sites with no symmetry, in which each is its own orbit."""
         return cls([np.eye(dim + 1)[None]] * n)
 

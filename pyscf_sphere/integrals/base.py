@@ -3,7 +3,6 @@
 import abc
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import TypeVar
 
 import numpy as np
 
@@ -11,7 +10,6 @@ from ..basis import Basis
 from .unit_interaction import UnitInteraction
 
 JK = tuple[np.ndarray, np.ndarray]
-Engine = TypeVar("Engine")
 
 # Megabytes of work arrays that any call may take, however small max_memory is.
 FREE_WORKSPACE = 300
@@ -92,7 +90,7 @@ class Integrals(abc.ABC):
         """
         raise NotImplementedError(f"{type(self).__name__} has no factors in harmonics")
 
-    def as_engine(self, engine: Callable[..., Engine], basis: Basis) -> Engine:
+    def as_engine[Engine](self, engine: Callable[..., Engine], basis: Basis) -> Engine:
         """Return another kind of engine for the basis, with this one's interaction and settings."""
         return engine(basis, self.interaction, self.tolerance, self.max_memory)
 

@@ -10,7 +10,6 @@ any range. Other functions are integrated over θ.
 import functools
 import math
 from collections.abc import Callable
-from typing import TypeVar
 
 import numpy as np
 from scipy.special import roots_legendre
@@ -23,10 +22,8 @@ ASYMPTOTIC_FROM = 1e5  # the argument from which three terms of Debye's expansio
 GAUSSIANS_AT_ONCE = 128
 FEWEST_WEIGHTS = 32  # that are computed and cached together
 
-Owner = TypeVar("Owner")
 
-
-def cached(
+def cached[Owner](
     weights: Callable[[Owner, int, int, float], np.ndarray],
 ) -> Callable[[Owner, int, int, float], np.ndarray]:
     """Decorate an interaction's method `weights(dim, lmax, radius)` with a cache.

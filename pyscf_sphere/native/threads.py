@@ -7,11 +7,8 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar
-from typing import TypeVar
 
 from pyscf import lib
-
-Task = TypeVar("Task")
 
 # Starting a thread costs as much as about this many terms of a series.
 TERMS_PER_THREAD = 2e6
@@ -47,7 +44,7 @@ def workers_for(terms: float) -> int:
     return max(1, min(thread_count(), int(terms / TERMS_PER_THREAD)))
 
 
-def share(work: Callable[[Task, int], object], tasks: Iterable[Task], workers: int) -> None:
+def share[Task](work: Callable[[Task, int], object], tasks: Iterable[Task], workers: int) -> None:
     """Call work(task, worker) for each task, on `workers` threads that share one queue.
 
     `worker` is the thread's index. The calling thread is worker 0, so Ctrl-C reaches it.

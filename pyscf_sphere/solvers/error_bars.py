@@ -20,7 +20,7 @@ class ArrayWithError(np.ndarray):
 
     error: np.ndarray
 
-    def __new__(cls, values: ArrayLike, error: ArrayLike) -> "ArrayWithError":
+    def __new__(cls, values: ArrayLike, error: ArrayLike) -> ArrayWithError:
         """Return a copy of the values that carries these errors."""
         array = np.array(values, dtype=float).view(cls)
         array.error = np.array(np.broadcast_to(error, array.shape), dtype=float)

@@ -198,7 +198,7 @@ def read(path: PathLike) -> Checkpoint:
     try:
         with h5py.File(path, "r") as file:
             return _read(file)
-    except (FileNotFoundError, PermissionError, IsADirectoryError, BlockingIOError):
+    except FileNotFoundError, PermissionError, IsADirectoryError, BlockingIOError:
         raise
     except DAMAGE as error:
         raise ValueError(

@@ -42,7 +42,7 @@ class Definition:
     external: potential.External | None = None
     interaction: Interaction = Coulomb()
 
-    def with_basis(self, basis: Any, sites: np.ndarray | None = None) -> "Definition":
+    def with_basis(self, basis: Any, sites: np.ndarray | None = None) -> Definition:
         """Return this definition with another explicit `basis`, and optionally other sites."""
         sites = np.array(self.sites if sites is None else sites)
         sites.setflags(write=False)

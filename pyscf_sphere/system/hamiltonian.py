@@ -94,7 +94,7 @@ class Hamiltonian:
         """
         return self.functions.dim == 1 and self.interaction.cusp != 0
 
-    def with_max_memory(self, max_memory: float) -> "Hamiltonian":
+    def with_max_memory(self, max_memory: float) -> Hamiltonian:
         """Return this Hamiltonian under another limit on memory, with all that it has cached."""
         other = copy.copy(self)
         other.max_memory, other.integrals = max_memory, copy.copy(self.integrals)

@@ -6,7 +6,7 @@ import dataclasses
 import importlib
 import os
 from collections.abc import Callable
-from typing import Any, Generic, NoReturn, TextIO, TypeVar
+from typing import Any, NoReturn, TextIO
 
 import numpy as np
 from pyscf import gto, lib, scf
@@ -32,19 +32,17 @@ NOT_COPIED = "stdout", "output", "_built_hamiltonian"
 EDITABLE = "field", "charges"  # these read back as new lists, which a user may edit in place
 
 # Functions that run at each build. The plugin checks here that PySCF still takes its hook.
-BEFORE_BUILD: list[Callable[["SphereMole"], None]] = []
-
-Value = TypeVar("Value")
+BEFORE_BUILD: list[Callable[[SphereMole], None]] = []
 
 
-class Keyword(Generic[Value]):
+class Keyword[Value]:
     """An attribute that takes effect in build(), and afterwards reads back as it was understood."""
 
     def __set_name__(self, owner: type, name: str) -> None:
         """Record the name of the molecule's keyword that this descriptor stands for."""
         self.name = name
 
-    def __get__(self, mol: "SphereMole | None", owner: type) -> Value:
+    def __get__(self, mol: SphereMole | None, owner: type) -> Value:
         """Return a keyword's checked value if the molecule is built, or else its given value."""
         if mol is None:
             return self  # type: ignore[return-value]
@@ -56,7 +54,7 @@ class Keyword(Generic[Value]):
             return getattr(mol._definition, self.name)
         return mol._given.get(self.name)  # type: ignore[return-value]
 
-    def __set__(self, mol: "SphereMole", value: object) -> None:
+    def __set__(self, mol: SphereMole, value: object) -> None:
         """Keep a keyword's new value for the next build(), and mark the molecule as not built."""
         given = mol._given | {self.name: value}
         if mol._stamp and self.name in ("rs", "radius") and value is not None:
@@ -154,7 +152,7 @@ class SphereMole(IntegralQueries):
 
     def build(
         self, dump_input: bool = True, parse_arg: bool = False, **keywords: Any
-    ) -> "SphereMole":
+    ) -> SphereMole:
         """Check the keywords, place the sites and set up the basis.
 
         Args:
@@ -214,7 +212,7 @@ class SphereMole(IntegralQueries):
             for name in EDITABLE
         }
 
-    def _ready(self) -> "SphereMole":
+    def _ready(self) -> SphereMole:
         """Return this molecule, after building it if it is new or was changed."""
         return self if self._built else self.build()
 
@@ -238,7 +236,7 @@ class SphereMole(IntegralQueries):
             return self._stamp
         return stored.stamp(self._present())
 
-    def _with(self, definition: Definition) -> "SphereMole":
+    def _with(self, definition: Definition) -> SphereMole:
         """Return a built copy of this molecule that has another system but the same settings."""
         mol = self.copy()
         mol._given, mol._spin = definition.keywords(), definition.spin
@@ -247,7 +245,7 @@ class SphereMole(IntegralQueries):
         mol._adopt(definition)
         return mol
 
-    def _trial(self, definition: Definition) -> "SphereMole":
+    def _trial(self, definition: Definition) -> SphereMole:
         """Return a built copy with another system and no log output, for one step of a search."""
         return self._with(definition).set(verbose=logger.QUIET)
 
@@ -261,7 +259,7 @@ class SphereMole(IntegralQueries):
         """Raise NotImplementedError, since a sphere has no atoms to move."""
         raise NotImplementedError("A sphere has no atoms to move. Set mol.sites, then mol.build().")
 
-    def check_sanity(self) -> "SphereMole":
+    def check_sanity(self) -> SphereMole:
         """Return the molecule. `build` has already checked its attributes."""
         return self
 
@@ -300,7 +298,7 @@ class SphereMole(IntegralQueries):
 
     # Copies and storage
 
-    def copy(self, deep: bool = True) -> "SphereMole":
+    def copy(self, deep: bool = True) -> SphereMole:
         """Return a copy of the molecule, which shares the integrals that are already computed.
 
         Args:
@@ -315,11 +313,11 @@ class SphereMole(IntegralQueries):
             mol._env = self._env.copy()
         return mol
 
-    def __copy__(self) -> "SphereMole":
+    def __copy__(self) -> SphereMole:
         """Return a shallow copy, for `copy.copy`."""
         return self.copy(deep=False)
 
-    def __deepcopy__(self, memo: dict) -> "SphereMole":
+    def __deepcopy__(self, memo: dict) -> SphereMole:
         """Return an independent copy, the user's own attributes included, for `copy.deepcopy`."""
         mol = memo[id(self)] = self.copy()
         for name, value in self._own_attributes().items():
@@ -372,7 +370,7 @@ class SphereMole(IntegralQueries):
         return stored.dumps(self._present(), self.verbose, self.max_memory)
 
     @classmethod
-    def loads(cls, molstr: str | bytes) -> "SphereMole":
+    def loads(cls, molstr: str | bytes) -> SphereMole:
         """Return the built molecule that `dumps` wrote. Nothing in the text is run.
 
         Raises:
@@ -380,7 +378,7 @@ class SphereMole(IntegralQueries):
         """
         return cls().loads_(molstr)
 
-    def loads_(self, molstr: str | bytes) -> "SphereMole":
+    def loads_(self, molstr: str | bytes) -> SphereMole:
         """Turn this molecule into the one that `dumps` wrote, and return it."""
         definition, settings = stored.loads(molstr)
         self.__dict__.update(vars(SphereMole(**settings)._with(definition)))
@@ -390,7 +388,7 @@ class SphereMole(IntegralQueries):
         """Raise NotImplementedError, since PySCF's dict of atoms cannot describe a sphere."""
         raise NotImplementedError("Use mol.dumps() and pyscf_sphere.loads() on a sphere")
 
-    def update_from_chk(self, chkfile: str | os.PathLike) -> "SphereMole":
+    def update_from_chk(self, chkfile: str | os.PathLike) -> SphereMole:
         """Turn this molecule into the one that is stored in a chkfile, and return it."""
         return self.loads_(lib.chkfile.load(chkfile, "mol"))
 

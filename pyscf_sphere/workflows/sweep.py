@@ -223,13 +223,13 @@ def _run(function: Callable, molecule: str | dict, release: str | None) -> Resul
             )
         mol = SphereMole.loads(molecule) if isinstance(molecule, str) else M(**molecule)
         return to_json(function(mol)), None
-    except (Exception, SystemExit):
+    except Exception, SystemExit:
         return NO_VALUE, traceback.format_exc()
 
 
 def _results_as_completed(
     tasks: Mapping[str, Task], executor: Executor | None
-) -> Generator[tuple[str, Result], None, None]:
+) -> Generator[tuple[str, Result]]:
     """Run the tasks, and yield each name with its value and error as soon as it is finished."""
     if executor is None:
         yield from ((name, task()) for name, task in tasks.items())

@@ -42,9 +42,7 @@ class SphereGrids(Mixin):
     _made: tuple[str, np.ndarray] | None = None  # for which molecule, and which points
     _kept: tuple[np.ndarray, int, list[np.ndarray]] | None = None  # points, order, the basis there
 
-    def build(
-        self, mol: SphereMole | None = None, *args: object, **kwargs: object
-    ) -> "SphereGrids":
+    def build(self, mol: SphereMole | None = None, *args: object, **kwargs: object) -> SphereGrids:
         """Compute `coords` and `weights` of the quadrature grid on the sphere, and return self.
 
         Its degree follows from the basis and `level`. PySCF's settings for atomic grids are
@@ -69,7 +67,7 @@ class SphereGrids(Mixin):
 
     kernel = build
 
-    def prune_by_density_(self, rho: np.ndarray, threshold: float = 0) -> "SphereGrids":
+    def prune_by_density_(self, rho: np.ndarray, threshold: float = 0) -> SphereGrids:
         """Drop each grid point that holds at most `threshold` / npoints electrons; return self.
 
         `rho` (npoints,) is the density at the points.
@@ -84,7 +82,7 @@ class SphereGrids(Mixin):
         """Return whether the points are ones that the user has set, and not those of `build`."""
         return self.coords is not None and not (self._made and self._made[1] is self.coords)
 
-    def dump_flags(self, verbose: int | None = None) -> "SphereGrids":
+    def dump_flags(self, verbose: int | None = None) -> SphereGrids:
         """Log the level of the grid."""
         lib.logger.new_logger(self, verbose).info("product grid of level %d", self.level)
         return self

@@ -48,9 +48,7 @@ class SphereKS(SphereSCF):
         super()._settle()
         self.grids._use_defaults(level=self.grids._level)
 
-    def define_xc_(
-        self, description: str | Callable, *args: object, **kwargs: object
-    ) -> "SphereKS":
+    def define_xc_(self, description: str | Callable, *args: object, **kwargs: object) -> SphereKS:
         """Set a custom exchange-correlation functional, as PySCF does, and return the mean field.
 
         `description` is a string of libxc's functionals, or a function like `eval_xc`. A string is

@@ -50,7 +50,7 @@ class Settings(lib.StreamObject):
         "stdout",
     )
 
-    def set(self, **settings: object) -> "Settings":
+    def set(self, **settings: object) -> Settings:
         """Change settings, and return the solver.
 
         Raises:

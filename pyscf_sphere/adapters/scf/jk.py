@@ -145,7 +145,7 @@ class Repulsion(WithState):
         with self._eri_as_stored():
             return super().get_veff(mol, dm, hermi=hermi, **last)
 
-    def reset(self, mol: SphereMole | None = None) -> "Repulsion":
+    def reset(self, mol: SphereMole | None = None) -> Repulsion:
         """Drop the cached integrals. The user's own stay, until `_eri` is set to None."""
         users = hamiltonian.users_integrals(self)
         super().reset(mol)._update_state(integrals=users)

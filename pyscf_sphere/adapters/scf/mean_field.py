@@ -169,7 +169,7 @@ class SphereSCF(Repulsion, EitherSpin, PostSCF):
         if self.converged:
             saddles.check_for_saddle(self, from_guess, finished)
 
-    def _finalize(self) -> "SphereSCF":
+    def _finalize(self) -> SphereSCF:
         """Log the final SCF energy and ⟨S²⟩ as PySCF does, without computing virtual orbitals."""
         if not isinstance(lazy := uncomputed(self), LazyOrbitals) or lazy.restricted:
             return super()._finalize()
@@ -186,7 +186,7 @@ class SphereSCF(Repulsion, EitherSpin, PostSCF):
         result = f"e_tot={self.e_tot:.12g}, {'' if self.converged else 'not '}converged"
         return f"<{type(self).__name__} of {self.mol!r}: {result if self.e_tot else 'not run'}>"
 
-    def reset(self, mol: SphereMole | None = None) -> "SphereSCF":
+    def reset(self, mol: SphereMole | None = None) -> SphereSCF:
         """Drop the cached integrals, and take the molecule `mol` if it is given."""
         if isinstance(self, lib.SinglePointScanner):  # the last orbitals may lead to a saddle
             self.mo_coeff = None
@@ -217,7 +217,7 @@ class SphereSCF(Repulsion, EitherSpin, PostSCF):
         stored = storage.read(chkfile or self.chkfile)
         return checkpoint.projected_density(stored, self, self.mol, project is not False)
 
-    def dump_chk(self, envs_or_file: Mapping | storage.PathLike) -> "SphereSCF":
+    def dump_chk(self, envs_or_file: Mapping | storage.PathLike) -> SphereSCF:
         """Write this mean field's results to a path, or a loop's variables to `self.chkfile`."""
         if isinstance(envs_or_file, str | os.PathLike):
             results = {name: getattr(self, name) for name in storage.RESULTS}
@@ -226,7 +226,7 @@ class SphereSCF(Repulsion, EitherSpin, PostSCF):
             checkpoint.write(self, self.chkfile, envs_or_file)
         return self
 
-    def update_(self, chkfile: storage.PathLike | None = None) -> "SphereSCF":
+    def update_(self, chkfile: storage.PathLike | None = None) -> SphereSCF:
         """Take a chkfile's energy and orbitals as they are, which needs the same molecule."""
         results = checkpoint.results_for(self, chkfile or self.chkfile)
         self.set(mo_coeff=None).set(**results)

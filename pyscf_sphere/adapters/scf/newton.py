@@ -152,7 +152,7 @@ class SphereNewton(Mixin):
             _apply(self, {name: now[name] for name in now if now[name] is not before.get(name)})
         self._update_state(parents=[(parent, _energy_settings(parent)) for parent, _ in parents])
 
-    def reset(self, mol: SphereMole | None = None) -> "SphereNewton":
+    def reset(self, mol: SphereMole | None = None) -> SphereNewton:
         """Reset this solver as its plain mean field is reset. PySCF resets only the inner one."""
         parents, plain = self._scf_state.parents, self.undo_soscf().reset(mol)
         self.__dict__.update(plain.__dict__, _scf=plain)

@@ -47,7 +47,7 @@ class PostSCF(Mixin):
         module = getattr(tdscf, kind + ("ks" if isinstance(mf, hf.KohnShamDFT) else "hf"))
         return getattr(module, name)(mf, *args, **kwargs)
 
-    def _collinear(self) -> "PostSCF":
+    def _collinear(self) -> PostSCF:
         """Return this mean field, or raise NotImplementedError if it is GHF."""
         if isinstance(self, ghf.GHF):
             raise NotImplementedError("PySCF has no active spaces for GHF. Use scf.HF(mol).")

@@ -1,7 +1,5 @@
 """What the observables and pictures accept: solvers, exact levels and Monte Carlo runs."""
 
-from typing import TypeAlias
-
 from pyscf import lib
 
 from ...adapters.qmc.driver import MonteCarlo
@@ -12,7 +10,7 @@ from .monte_carlo import MonteCarloState
 from .orbitals import StateInOrbitals
 from .protocol import Source
 
-Solver: TypeAlias = lib.StreamObject | Level
+type Solver = lib.StreamObject | Level
 
 
 def sources(solver: Solver, *, for_pairs: bool) -> list[Source]:

@@ -1,7 +1,6 @@
 """Density matrices as the kernels read them, with the bounds that screen the quartets."""
 
 from collections.abc import Sequence
-from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse
@@ -10,7 +9,7 @@ from ...native import library
 from .special import TILE
 from .tiles import Tiles
 
-Matrix: TypeAlias = np.ndarray | scipy.sparse.csr_array
+type Matrix = np.ndarray | scipy.sparse.csr_array
 
 
 class Charges:

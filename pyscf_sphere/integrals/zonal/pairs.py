@@ -36,7 +36,7 @@ class Pairs:
         """Return the number of pairs of primitives."""
         return len(self.a)
 
-    def __getitem__(self, rows: np.ndarray | slice) -> "Pairs":
+    def __getitem__(self, rows: np.ndarray | slice) -> Pairs:
         """Return the table of the selected pairs of primitives."""
         return Pairs(*(getattr(self, column.name)[rows] for column in fields(self)))
 

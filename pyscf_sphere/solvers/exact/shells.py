@@ -78,7 +78,7 @@ class Shells:
         m = self.weights[:, 0] / 2
         return np.sqrt(self.l * (self.l + 1) - m * (m + 1))
 
-    def positions_in(self, other: "Shells") -> np.ndarray:
+    def positions_in(self, other: Shells) -> np.ndarray:
         """Return the index of each orbital among those of `other`, or −1 if it is not there."""
         positions = np.full(self.size, -1)
         for l in set(self.degrees) & set(other.degrees):

@@ -31,7 +31,7 @@ class State:
     energy: float
 
     @classmethod
-    def of(cls, sector: Sector, vector: np.ndarray, term: Term, energy: float) -> "State":
+    def of(cls, sector: Sector, vector: np.ndarray, term: Term, energy: float) -> State:
         """Return the `State` of a CI vector over `sector`, with its term (L, S, parity) and energy.
 
         The vector is normalised in place, with its largest element positive.
@@ -44,7 +44,7 @@ class State:
         """Build the basis of this state's CI vector: the determinants of its Lz, Sz and parity."""
         return self._sector(self.n_up, self.n_down, self.weight)
 
-    def member(self, m: float | None = None, sz: float | None = None) -> "State":
+    def member(self, m: float | None = None, sz: float | None = None) -> State:
         """Return the member of the multiplet with Lz = m (on the sphere) and Sz = sz ≥ 0.
 
         Either stays as it is if it is None.
@@ -60,7 +60,7 @@ class State:
             state = state._moved(sector, orbitals + step, np.roll(raising, int(step < 0)))
         return state
 
-    def overlap(self, other: "State") -> float:
+    def overlap(self, other: State) -> float:
         """Return the overlap |<self|other>| of two states, after bringing both to one Lz and Sz.
 
         It is 0 if L, S or parity differ. The orbital shells may differ: a determinant that only one
@@ -137,7 +137,7 @@ class State:
         is_odd = self.shells.has_parity and self.term.parity == -1
         return Sector(Space(self.shells, n_up, n_down), weight, is_odd)
 
-    def _moved(self, target: Sector, images: np.ndarray, amplitudes: np.ndarray) -> "State":
+    def _moved(self, target: Sector, images: np.ndarray, amplitudes: np.ndarray) -> State:
         """Return the normalised state that a ladder operator, such as L± or S±, makes of this one.
 
         The operator is Σ_p amplitudes[p] a⁺_images[p] a_p over the spin orbitals p, and `target`

@@ -27,7 +27,7 @@ class CIVector(NamedTuple):
     down: np.ndarray
     coefficients: np.ndarray
 
-    def part(self, kept: np.ndarray) -> "CIVector":
+    def part(self, kept: np.ndarray) -> CIVector:
         """Return the CI vector with only the determinants of the indices `kept`, unnormalised."""
         up, down, coefficients = self.up[kept], self.down[kept], self.coefficients[kept]
         return self._replace(up=up, down=down, coefficients=coefficients)

@@ -55,7 +55,7 @@ class CSFSpace:
         weights = self.expansion.parameters
         return np.concatenate([weights[rows] @ csfs for rows, csfs in self.configurations])
 
-    def with_parameters(self, parameters: np.ndarray) -> "CSFSpace":
+    def with_parameters(self, parameters: np.ndarray) -> CSFSpace:
         """Return a copy with these coefficients (CSFs,) of the configuration state functions."""
         weights, first = np.zeros_like(self.expansion.parameters), 0
         for rows, csfs in self.configurations:

@@ -82,7 +82,7 @@ class Population:
         random: np.random.Generator,
         target_blocks: int,
         memory: int,
-    ) -> "Population":
+    ) -> Population:
         """Return a new population of walkers, to equilibrate and then sample `target_blocks`.
 
         `memory` is the number of past blocks over which the population-control bias is corrected. A
@@ -116,7 +116,7 @@ class Population:
         """
         return math.exp(min(max(self.log_growth.sum(), -LARGEST_LOG_WEIGHT), LARGEST_LOG_WEIGHT))
 
-    def without_samples(self) -> "Population":
+    def without_samples(self) -> Population:
         """Return this population with its sums discarded, so that its past is equilibration."""
         return dataclasses.replace(
             self, blocks=0, batch_length=BLOCKS_PER_LAG, batches=[], measurements=None

@@ -95,7 +95,7 @@ class Projector:
         polarised = self.up in (0, len(self.sites))
         return QuantumNumbers(L, len(self.sites) / 2 if polarised else None, sector.parity)
 
-    def restricted(self, wanted: QuantumNumbers) -> "Projector":
+    def restricted(self, wanted: QuantumNumbers) -> Projector:
         """Return a copy with only the rigid-rotor functions of the wanted L, S and parity."""
         sectors = tuple(s for s in self.sectors if self.quantum_numbers(s) == wanted)
         return replace(self, sectors=sectors)

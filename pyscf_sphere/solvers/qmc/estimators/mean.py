@@ -29,7 +29,7 @@ class Mean:
         """The standard error of each entry."""
         return np.sqrt(np.sum(self.deviations**2, axis=0) + (ROUNDING * self.value) ** 2)
 
-    def mapped(self, linear: Callable[[np.ndarray], np.ndarray]) -> "Mean":
+    def mapped(self, linear: Callable[[np.ndarray], np.ndarray]) -> Mean:
         """Return a linear function of this Monte Carlo mean, with its errors propagated.
 
         `linear` must act on the trailing axes only, since it is applied to each batch's deviation

@@ -28,7 +28,7 @@ class Samples:
         """Return a random generator seeded by the first sampled position, for reproducibility."""
         return np.random.default_rng(self.points[0, 0].view(np.uint64))
 
-    def split(self, floats_each: int) -> Iterator["Samples"]:
+    def split(self, floats_each: int) -> Iterator[Samples]:
         """Yield the samples in parts small enough for an estimator's memory, `WORKSPACE` floats.
 
         `floats_each` is how many floats the estimator needs for one configuration.

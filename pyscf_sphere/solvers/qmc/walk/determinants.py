@@ -147,6 +147,6 @@ class Determinants:
         """The coefficients c_k of the determinants."""
         return self.weights
 
-    def with_parameters(self, parameters: np.ndarray) -> "Determinants":
+    def with_parameters(self, parameters: np.ndarray) -> Determinants:
         """Return the same determinants with these coefficients c_k."""
         return replace(self, weights=parameters)

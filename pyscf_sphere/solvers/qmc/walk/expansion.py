@@ -115,7 +115,7 @@ class CIExpansion(Determinants):
         k = np.argmax(np.abs(self.weights))
         return self.up_strings[k], self.down_strings[k]
 
-    def with_parameters(self, parameters: np.ndarray) -> "CIExpansion":
+    def with_parameters(self, parameters: np.ndarray) -> CIExpansion:
         """Return the same determinants with these coefficients c_k."""
         return replace(self, weights=parameters)
 

@@ -40,5 +40,5 @@ class WaveFunction(Protocol):
     def parameters(self) -> np.ndarray:
         """The variational parameters, as one flat array."""
 
-    def with_parameters(self, parameters: np.ndarray) -> "WaveFunction":
+    def with_parameters(self, parameters: np.ndarray) -> WaveFunction:
         """Return a copy of the factor that has these variational parameters."""

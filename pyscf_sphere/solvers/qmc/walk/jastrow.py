@@ -70,7 +70,7 @@ class JastrowFactor:
         """
         return np.r_[self.radial[:, 2:].ravel(), self.one_body, self.triples[0]]
 
-    def with_parameters(self, parameters: np.ndarray) -> "JastrowFactor":
+    def with_parameters(self, parameters: np.ndarray) -> JastrowFactor:
         """Return the Jastrow factor with these `parameters` and the same cusps and ranges."""
         powers, one_body = np.split(parameters[:-1], [self.radial[:, 2:].size])
         radial = np.c_[self.radial[:, :2], powers.reshape(len(self.radial), -1)]

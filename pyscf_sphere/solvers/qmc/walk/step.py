@@ -21,7 +21,7 @@ class StepParameters:
     energy_cutoff: float = 0.0
     branching: bool = False
 
-    def finer(self, factor: int) -> "StepParameters":
+    def finer(self, factor: int) -> StepParameters:
         """Return parameters with a time step `factor` times as short, and blocks just as long.
 
         The cutoff grows as 1/τ, so that its bias vanishes with the time step.
