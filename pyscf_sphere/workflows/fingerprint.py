@@ -19,6 +19,7 @@ from typing import Any
 
 WRAPPERS = staticmethod, classmethod, type(functools.cache(abs))
 ATOMS = type(None), type(...), bool, int, float, complex, str
+ANNOTATORS = "__annotate__", "__annotate_func__"  # the functions that Python makes of annotations
 CODE = (
     *("co_code", "co_consts", "co_names", "co_varnames", "co_freevars", "co_exceptiontable"),
     *("co_argcount", "co_kwonlyargcount"),
@@ -98,7 +99,7 @@ def _members(owner: ModuleType | type) -> list:
     return [
         (name, value)
         for name, value in vars(owner).items()
-        if callable(value) or not name.startswith(("__", "_abc_"))
+        if name not in ANNOTATORS and (callable(value) or not name.startswith(("__", "_abc_")))
     ]
 
 

@@ -268,6 +268,10 @@ def test_a_file_of_sites_counts_by_its_contents(tmp_path):
         "class C:\n def g(self, mol): return self.k\nc = C()\nc.k = @\nf = c.g",
         "class B:\n k = property(lambda self: @)\nclass C(B): pass\nf = lambda mol: C().k",
         "class C:\n g = staticmethod(lambda: @)\nf = lambda mol: C.g()",
+        "class C:\n k: int = @\nf = lambda mol: C.k",
+        "import dataclasses\nclass C:\n k: int = @\nC = dataclasses.dataclass(C)\n"
+        "f = lambda mol: C().k",
+        "import typing\nclass C(typing.NamedTuple):\n k: int\nf = lambda mol: C(@).k",
         "import enum\nE = enum.Enum('E', {'a': @})\nf = lambda mol: E.a.value",
         "import dataclasses\nC = dataclasses.make_dataclass('C', [('k', int)])\nc = C(@)\n"
         "f = lambda mol: c.k",
