@@ -74,7 +74,7 @@ def column(n, published_hf):
     return crystal.irreps, [sphere.thomson(n).point_group, *cells, *sizes]
 
 
-irreps, columns = zip(*map(column, COUNTS, map(float, PUBLISHED["E_HF"].split())))
+irreps, columns = zip(*map(column, COUNTS, map(float, PUBLISHED["E_HF"].split()), strict=True))
 print(f"{'n':<12}" + "".join(f"{n:>9}" for n in COUNTS))
 for (name, published), ours in zip(PUBLISHED.items(), zip(*columns)):
     print(f"{name:<12}" + "".join(f"{cell:>9}" for cell in ours))

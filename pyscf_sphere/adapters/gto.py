@@ -123,7 +123,7 @@ def contract(
             if np.ndim(dms[0]) == 1
             else [contracted(scripts, dm) for dm in dms]
         )
-    return list(map(contracted, scripts, [dms] if np.ndim(dms[0]) == 1 else dms))
+    return list(map(contracted, scripts, [dms] if np.ndim(dms[0]) == 1 else dms, strict=True))
 
 
 @overrides(mole.intor_cross)

@@ -141,7 +141,7 @@ def _jk_methods_agree(mf: hf.SCF) -> bool:
     elif not agree(mf.get_veff(mf.mol, dm), field):
         return False
     built = *mf.get_jk(mf.mol, dm), mf.get_j(mf.mol, dm), mf.get_k(mf.mol, dm)
-    return all(map(agree, built, (coulomb, exchange) * 2))
+    return all(map(agree, built, (coulomb, exchange) * 2, strict=True))
 
 
 def from_factors(fitting: lib.StreamObject) -> np.ndarray:

@@ -109,7 +109,7 @@ def _sphere_patterns(n: int, name: str) -> Iterator[OrbitPattern]:
         choices.append(range(max(int(0.6 * most) - 1, 0), int(most) + 2))
     sizes, seen = [len(maps) for maps in axes + mirrors], set()
     for counts in itertools.product(*choices):
-        general, rest = divmod(n - sum(map(operator.mul, sizes, counts)), len(group))
+        general, rest = divmod(n - sum(map(operator.mul, sizes, counts, strict=True)), len(group))
         if general >= 0 and not rest and (kind := tuple(sorted(zip(sizes, counts)))) not in seen:
             seen.add(kind)
             special = [maps for maps, count in zip(axes + mirrors, counts) for _ in range(count)]

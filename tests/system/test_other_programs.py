@@ -126,3 +126,5 @@ def test_half_packed_transforms_and_scripted_contractions():
     )
     built = scf.jk.get_jk(mol, [dm, dm], ["ijkl,ji->s2kl", "ijkl,jk->il"], aosym="s8")
     assert np.array(built) == pytest.approx(np.array(scf.UHF(mol).get_jk(mol, dm, hermi=0)))
+    with pytest.raises(ValueError, match="shorter"):
+        scf.jk.get_jk(mol, [dm], ["ijkl,ji->s2kl", "ijkl,jk->il"])

@@ -87,7 +87,7 @@ def internal_stability(
     if kind != "uhf":
         return _rotated(mf.mo_coeff, mf.mo_occ, angle * step), False
     steps = np.split(angle * step, [hf.uniq_var_indices(mf.mo_occ[0]).sum()])
-    return tuple(map(_rotated, mf.mo_coeff, mf.mo_occ, steps)), False
+    return tuple(map(_rotated, mf.mo_coeff, mf.mo_occ, steps, strict=True)), False
 
 
 def external_stability(

@@ -41,7 +41,7 @@ def representations(dims: int, max_cells: int) -> tuple[Representation, ...]:
         size = own.shape[1]
         if sum(old.shape) == max_cells or size > MAX_SIZE:
             continue
-        values, vectors = np.linalg.eigh(-sum(map(np.kron, own, planes)))
+        values, vectors = np.linalg.eigh(-sum(map(np.kron, own, planes, strict=True)))
         for row, length in enumerate([*old.shape, 0][: dims // 2]):
             shape = (*old.shape[:row], length + 1, *old.shape[row + 1 :])
             if (row and shape[row] > shape[row - 1]) or any(r.shape == shape for r in found):
