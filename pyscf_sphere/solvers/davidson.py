@@ -28,7 +28,7 @@ ROUNDING = 1e-13  # the smallest residual asked for, over the largest diagonal e
 SMALLEST_SPACE = 6  # subspace vectors for one root
 DENSE_PER_ROOT = 15  # rows for each root, up to which the whole matrix costs less than the cycles
 ROWS_PER_CALL = 32  # of the operator, whose workspace grows with them
-COLUMNS_AT_ONCE = 2**15  # of the subspace, when a restart combines its vectors
+COLUMNS_AT_ONCE = 2**15  # of the trial vectors, when they are changed in place
 GUESS_WEIGHT = 10  # of a guess, over that of the random vector added to it
 COMPLEX = "On a sphere this method needs real orbitals, got complex ones"
 
@@ -181,8 +181,9 @@ def _iterate(
     del start
     while True:
         added = slice(used, used := used + len(new))
-        basis[added], images[added] = new, _images(apply, new)
+        basis[added] = new
         del new  # a large search has no memory for spare vectors
+        images[added] = _images(apply, np.ascontiguousarray(basis[added]))
         small[:used, added] = basis[:used] @ images[added].T
         small[added, :used] = (
             small[:used, added].T if search.symmetric else basis[added] @ images[:used].T
@@ -206,8 +207,9 @@ def _iterate(
             break
         steps = steps[~done] if done.any() else steps
         if not precondition:  # A positive one always leads downhill, so no root is passed over.
-            for step, value in zip(steps, lowest.real[~done]):
-                step /= np.maximum(diagonal, value) - (value - shift)
+            energies = lowest.real[~done, None]
+            for part in _column_slices(size):
+                steps[:, part] /= np.maximum(diagonal[part], energies) - (energies - shift)
         new = _orthonormal(np.asarray(project(steps)), basis[:used], search.lindep)[: size - used]
         del residuals, steps
         if not len(new):
@@ -218,13 +220,19 @@ def _iterate(
             previous = np.pad(last, ((0, 0), (0, used - last.shape[1])))
             rows = np.vstack([best[: max(count, (space - 2 * count) // 2)], previous])
             kept = _orthonormal(rows, best[:0], 1e-28)[: space - len(new)]
-            for i in range(0, 2 * size, COLUMNS_AT_ONCE):  # in place, with no second copy
-                columns = both.reshape(space, -1)[:used, i : i + COLUMNS_AT_ONCE]
+            for part in _column_slices(2 * size):
+                columns = both.reshape(space, -1)[:used, part]
                 columns[: len(kept)] = kept @ columns
             small[: len(kept), : len(kept)] = kept @ small[:used, :used] @ kept.T
             used, best = len(kept), best[:count] @ kept.T
         last = best[:count]
+    residuals = steps = None  # which makes room for the eigenvectors
     return Roots(done, lowest, ritz @ basis[:used])
+
+
+def _column_slices(size: int) -> list[slice]:
+    """Return slices that cover a vector in short parts, so that changing it needs no second copy."""
+    return [slice(i, i + COLUMNS_AT_ONCE) for i in range(0, size, COLUMNS_AT_ONCE)]
 
 
 def _eigenpairs(matrix: np.ndarray, symmetric: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -257,7 +265,9 @@ def _orthonormal(rows: np.ndarray, basis: np.ndarray, lindep: float) -> np.ndarr
         new[:] = row
         for _ in range(2):  # a second pass removes the rounding of one that cancelled much
             for known in filter(len, (basis, rows[:count])):
-                new -= (known @ new) @ known
+                overlaps = known @ new
+                for part in _column_slices(len(new)):
+                    new[part] -= overlaps @ known[:, part]
             if (rest := new @ new) > square / 4:
                 break
         if rest > lindep * square:

@@ -110,8 +110,10 @@ class Subspace:
 
     def diagonal(self, operators: Combination) -> np.ndarray:
         """Return an approximate diagonal of a sum of operators: that among single determinants."""
-        parts = (factor * self.orbits.diagonal(op)[self._kept] for op, factor in operators.items())
-        return sum(parts, np.zeros(self.size))
+        total = np.zeros(self.size)  # first, so that the temporaries' memory can be returned
+        for operator, factor in operators.items():
+            total += factor * self.orbits.diagonal(operator)[self._kept]
+        return total
 
     def operator(self, operators: Combination) -> Callable[[np.ndarray], np.ndarray]:
         """Return a function that applies Σ factor × operator to symmetry-adapted CI vectors.
