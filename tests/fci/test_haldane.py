@@ -280,6 +280,15 @@ def test_a_system_and_its_levels_can_be_pickled_and_printed():
     ) == pytest.approx(1)
 
 
+@pytest.mark.parametrize("n", [3, 5, 6])
+def test_a_copy_with_other_electrons_keeps_the_default_of_one_spin(n):
+    system = pickle.loads(pickle.dumps(HaldaneSphere(4, 9)))
+    copy = dataclasses.replace(system, nelectron=n, flux=3 * n - 3)
+    assert (copy.spin, copy.nelec) == (n, (n, 0)) and copy == HaldaneSphere(n, 3 * n - 3, spin=n)
+    assert dataclasses.replace(system, nelectron=6, spin=4).nelec == (5, 1)
+    assert dataclasses.replace(HaldaneSphere(4, 9, spin=4), nelectron=6).nelec == (5, 1)
+
+
 # Refusals
 
 

@@ -30,6 +30,13 @@ FIT_TOLERANCE = 1e-13  # of the series that stands for a function of the chord
 PYSCF_NAMES = {*dir(gto.Mole()), *dir(scf.hf.SCF), *scf.hf.SCF._keys}
 
 
+class PolarisedSpin(int):
+    """The default spin, which is the number of electrons.
+
+    Its type tells it from a given spin, so a copy with another `nelectron` is polarised too.
+    """
+
+
 @dataclass(frozen=True)
 class LandauLevels:
     """The checked definition of Haldane's sphere. `HaldaneSphere` documents the fields."""
@@ -51,12 +58,13 @@ class LandauLevels:
     def __post_init__(self) -> None:
         """Validate the electrons, flux, Landau levels and interaction, and fill in the defaults."""
         n = checks.integer("nelectron", self.nelectron, 1, checks.MAX_ELECTRONS)
-        is_whole = isinstance(self.flux, float) and self.flux % 1 == 0
+        is_whole = isinstance(self.flux, float | np.floating) and self.flux % 1 == 0
         flux = int(self.flux) if is_whole else self.flux
+        is_default_spin = self.spin is None or isinstance(self.spin, PolarisedSpin)
         self._set(
             nelectron=n,
             flux=checks.integer("flux, the whole number 2Q of flux quanta,", flux, 1, LARGEST_FLUX),
-            spin=checks.spin(n if self.spin is None else self.spin, n, False),
+            spin=PolarisedSpin(n) if is_default_spin else checks.spin(self.spin, n, False),
             landau_levels=self._checked_levels(),
             kappa=None if self.kappa is None else checks.real("kappa", self.kappa, *KAPPAS),
             verbose=checks.integer("verbose", self.verbose, 0, 9),
