@@ -150,6 +150,12 @@ def test_pseudopotentials_give_the_levels_of_their_interaction():
     assert HaldaneSphere(4, 4).haldane_pseudopotentials(1) == pytest.approx(values)
 
 
+def test_electrons_of_one_spin_feel_no_even_pseudopotential():
+    system = HaldaneSphere(6, 15, pseudopotentials={0: 1.0, 2: 0.5})  # too large to solve whole
+    (level,) = spectrum(system, 1)
+    assert level.energy == pytest.approx(0, abs=1e-14)
+
+
 def test_other_interactions_and_a_function_of_the_chord():
     softened = HaldaneSphere(4, 9, interaction=sphere.interactions.softened(thickness=1.5))
     function = HaldaneSphere(4, 9, interaction=lambda r: (r**2 + 1.5**2) ** -0.5)

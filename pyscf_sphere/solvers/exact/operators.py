@@ -90,7 +90,9 @@ def pair_states(shell: Shells) -> np.ndarray:
         p = np.arange(max(0, total - size + 1), min(total, size - 1) + 1)
         r = total - p
         vectors = np.linalg.eigh(scalar_product(p[:, None], r[:, None], p, r))[1]
-        coefficients[p, r, : len(p)] = vectors[:, ::-1]
+        vectors, exchange_signs = vectors[:, ::-1], (-1) ** np.arange(len(p))
+        # With the exchange symmetry exact, an even m leaves no rounding between parallel spins.
+        coefficients[p, r, : len(p)] = (vectors + exchange_signs * vectors[::-1]) / 2
     return coefficients
 
 
