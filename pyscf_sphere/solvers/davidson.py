@@ -211,9 +211,9 @@ def _iterate(
             for part in _column_slices(size):
                 steps[:, part] /= np.maximum(diagonal[part], energies) - (energies - shift)
         new = _orthonormal(np.asarray(project(steps)), basis[:used], search.lindep)[: size - used]
-        del residuals, steps
         if not len(new):
             break
+        del residuals, steps
         best = _real_rows(values, mixing)
         if used + len(new) > space:
             # The last cycle's vectors hold the search direction, as in conjugate gradients.
@@ -226,12 +226,12 @@ def _iterate(
             small[: len(kept), : len(kept)] = kept @ small[:used, :used] @ kept.T
             used, best = len(kept), best[:count] @ kept.T
         last = best[:count]
-    residuals = steps = None  # which makes room for the eigenvectors
+    del residuals, steps  # which makes room for the eigenvectors
     return Roots(done, lowest, ritz @ basis[:used])
 
 
 def _column_slices(size: int) -> list[slice]:
-    """Return slices that cover a vector in short parts, so that changing it needs no second copy."""
+    """Return short slices that cover a vector, so that changing it needs no second copy."""
     return [slice(i, i + COLUMNS_AT_ONCE) for i in range(0, size, COLUMNS_AT_ONCE)]
 
 
