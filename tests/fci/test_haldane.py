@@ -370,6 +370,14 @@ def test_pyscfs_solvers_refuse_the_system(solver):
         solver(HaldaneSphere(4, 9))
 
 
+@pytest.mark.parametrize(
+    "observable", [sphere.pair_correlation, sphere.structure_factor, sphere.shell_occupations]
+)
+def test_an_observable_of_the_system_asks_for_a_level(observable):
+    with pytest.raises(TypeError, match="Expected a level"):
+        observable(HaldaneSphere(4, 9), 1)
+
+
 def test_the_pictures_show_the_levels_and_the_entanglement_energies():
     plt = pytest.importorskip("matplotlib.pyplot")
     system = HaldaneSphere(5, 11)

@@ -3,6 +3,8 @@
 from pyscf import lib
 
 from ...adapters.qmc.driver import MonteCarlo
+from ...solvers.exact.landau_levels import LandauLevels
+from ...system.molecule import SphereMole
 from ..levels import Level, System
 from ..states import molecule_of, states
 from .level import Multiplet
@@ -23,11 +25,20 @@ def sources(solver: Solver, *, for_pairs: bool) -> list[Source]:
         return [Multiplet(solver)]
     if isinstance(solver, MonteCarlo):
         return [MonteCarloState(solver)]
-    return [
-        StateInOrbitals(molecule_of(solver), state) for state in states(solver, for_pairs=for_pairs)
-    ]
+    mol = _molecule_of(solver)
+    return [StateInOrbitals(mol, state) for state in states(solver, for_pairs=for_pairs)]
 
 
 def system_of(solver: Solver) -> System:
     """Return the molecule of a solver, or the molecule or Haldane sphere of a level."""
-    return Multiplet(solver).system if isinstance(solver, Level) else molecule_of(solver)
+    return Multiplet(solver).system if isinstance(solver, Level) else _molecule_of(solver)
+
+
+def _molecule_of(solver: lib.StreamObject) -> SphereMole:
+    """Return a solver's molecule, or raise TypeError if a system was given in place of a state."""
+    if isinstance(solver, LandauLevels):
+        raise TypeError(
+            "Expected a level or a model state, got the HaldaneSphere itself. For its ground "
+            "state, use pyscf_sphere.spectrum(system, nlevels=1)[0]."
+        )
+    return molecule_of(solver)
