@@ -227,15 +227,18 @@ class HaldaneSphere(LandauLevels):
         return self._density_factor(filling) * self.uncorrected_neutral_gap()
 
     def charge_gap_with_background(self, filling: Filling) -> float:
-        """Return E₊ + E₋ − 2E₀, each with its background: the cost of a distant pair of charges.
+        """Return the energy of a distant quasiparticle and quasihole, with the background.
 
-        At filling a/b, E₊ and E₋ are the ground states with the charges ±1/b. They have Δn more or
-        fewer electrons and Δflux more or fewer flux quanta, the least with a Δflux − b Δn = ±1.
-        At 1/3 that is one flux quantum, and at 2/5 one electron with two. At 1/2 one flux quantum
-        makes two pairs of charge 1/4, so halve the result.
+        At filling a/b it is E₊ + E₋ − 2E₀, where E₊ and E₋ are the ground states with the charges
+        ±1/b. They have Δn more or fewer electrons and Δflux more or fewer flux quanta, the least
+        with a Δflux − b Δn = ±1. At 1/3 that is one flux quantum, and at 2/5 one electron with two.
+        For an even b each charge is two quasiparticles of 1/2b, so the gap is half that sum.
 
         Args:
             filling: The filling ν of the partly filled level, such as 1/3 or "2/5".
+
+        Raises:
+            ValueError: If the ground state has L > 0, so that it is no uniform liquid.
         """
         return sum(energy for _, energy in self._charge_gap_parts(filling))
 
@@ -244,16 +247,19 @@ class HaldaneSphere(LandauLevels):
 
         Args:
             filling: The filling ν of the partly filled level, such as 1/3 or "2/5".
+
+        Raises:
+            ValueError: If the ground state has L > 0, or the interaction is not Coulomb's.
         """
         self._density_factor(filling)  # refuses before any search
         ratio, parts = self._checked_filling(filling), self._charge_gap_parts(filling)
         return sum(math.sqrt(x.flux * ratio / x.nelectron) * energy for x, energy in parts)
 
     def _charge_gap_parts(self, filling: Filling) -> list[tuple[HaldaneSphere, float]]:
-        """Return the three terms E₊, E₋ and −2E₀ of the charge gap, each as (system, energy).
+        """Return the terms −2E₀, E₊ and E₋ of the charge gap of one pair, each as (system, energy).
 
-        E₊ and E₋ are the ground-state energies with one quasihole or quasielectron, and E₀ is that
-        of this system. Each includes its neutralising background.
+        E₀ is the ground-state energy of this system, and E₊ and E₋ are those with quasiholes or
+        quasielectrons. Each includes its neutralising background.
         """
         a, b = self._checked_filling(filling).as_integer_ratio()
         dn, dflux = next(
@@ -262,17 +268,27 @@ class HaldaneSphere(LandauLevels):
             for sign in (-1, 1)
             if (b * dn + sign) % a == 0
         )
-        parts = []
-        for sign in 1, -1, 0:
-            n = self.nelectron + sign * dn
-            is_polarised = abs(self.spin) == self.nelectron
-            spin = n if is_polarised else abs(abs(self.spin) - sign * dn % 2)
-            system = dataclasses.replace(
-                self, nelectron=n, flux=self.flux + sign * dflux, spin=spin
+        charged = [self._with_added(sign * dn, sign * dflux) for sign in (1, -1)]
+        background, ground = self._background(0), self._own(None)
+        if ground.L:
+            raise ValueError(
+                "A charge gap is that of a uniform liquid, with L = 0, but the ground state of "
+                f"{self.nelectron} electrons at flux={self.flux} has L = {ground.L:g}. Use the "
+                "flux of an incompressible state, such as 3(n − 1) at filling 1/3."
             )
-            energy = system._background(sign / b) + spectrum(system, nlevels=1)[0].energy
-            parts.append((system, energy if sign else -2 * energy))
-        return parts
+        parts = [(self, -2 * (background + ground.energy))]
+        parts += [(x, x._background(1 / b) + x._own(None).energy) for x in charged]
+        pairs = 1 if b % 2 else 2
+        return [(system, energy / pairs) for system, energy in parts]
+
+    def _with_added(self, electrons: int, flux: int) -> HaldaneSphere:
+        """Return a copy with these further electrons and flux quanta, which may be negative.
+
+        A polarised system stays so. Any other keeps its |Sz|, to within 1/2.
+        """
+        n, spin = self.nelectron + electrons, abs(self.spin)
+        spin = n if spin == self.nelectron else abs(spin - electrons % 2)
+        return dataclasses.replace(self, nelectron=n, flux=self.flux + flux, spin=spin)
 
     def _own(self, level: Level | None) -> Level:
         """Return the level after checking that it is of this system, or else the ground state."""

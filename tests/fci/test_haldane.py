@@ -256,6 +256,16 @@ def test_the_charge_gap_is_that_of_one_quasiparticle_and_one_quasihole(
     assert 0.04 < corrected < 0.13
 
 
+def test_the_charge_gap_at_half_filling_is_that_of_one_pair_of_quarter_charges():
+    fluxes, charges = np.array([12, 10, 11]), np.array([2 / 4, 2 / 4, 0])
+    levels = [ground(8, flux, landau_levels=[1]) for flux in fluxes]
+    parts = [1, 1, -2] * (energies(levels) - (8**2 - charges**2) / np.sqrt(2 * fluxes))
+    system = HaldaneSphere(8, 11, landau_levels=[1])
+    assert system.charge_gap_with_background("1/2") == pytest.approx(parts.sum() / 2)
+    corrected = parts @ np.sqrt(fluxes / 16) / 2
+    assert system.density_corrected_charge_gap("1/2") == pytest.approx(corrected)
+
+
 def test_the_pair_moments_of_a_filled_level_and_the_landau_level_occupations():
     moments = ground(5, 4).state.pair_moments()
     x, weights = np.polynomial.legendre.leggauss(9)
@@ -338,6 +348,7 @@ def test_bad_systems(change, error, words):
         (lambda: spectrum(HaldaneSphere(4, 9), parity=1), "breaks parity"),
         (lambda: spectrum(HaldaneSphere(4, 9), L=1), "no level with L=1"),
         (lambda: HaldaneSphere(4, 9).density_corrected_neutral_gap(2.5), "partly filled"),
+        (lambda: HaldaneSphere(6, 16).charge_gap_with_background("1/3"), "has L = 3"),
         (lambda: HaldaneSphere(4, 9).entanglement_spectrum(ground(4, 8)), "another system"),
         (
             lambda: HaldaneSphere(4, 9, pseudopotentials={1: 1}).charge_gap_with_background("1/3"),
