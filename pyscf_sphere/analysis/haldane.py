@@ -336,4 +336,10 @@ class HaldaneSphere(LandauLevels):
             raise ValueError(message) from error
         if not FILLING_RATIOS[0] <= fraction / own <= FILLING_RATIOS[1]:
             raise ValueError(message)
+        if fraction.numerator > self.nelectron:
+            raise ValueError(
+                f"filling={checks.brief(filling)} is {fraction}, which takes at least "
+                f"{fraction.numerator} electrons, but there are {self.nelectron}. Give the exact "
+                'fraction, such as 1/3 or "2/5", and not a rounded decimal.'
+            )
         return fraction

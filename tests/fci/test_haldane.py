@@ -349,6 +349,7 @@ def test_bad_systems(change, error, words):
         (lambda: spectrum(HaldaneSphere(4, 9), L=1), "no level with L=1"),
         (lambda: HaldaneSphere(4, 9).density_corrected_neutral_gap(2.5), "partly filled"),
         (lambda: HaldaneSphere(6, 16).charge_gap_with_background("1/3"), "has L = 3"),
+        (lambda: HaldaneSphere(6, 15).charge_gap_with_background(0.33), "33/100.*exact fraction"),
         (lambda: HaldaneSphere(4, 9).entanglement_spectrum(ground(4, 8)), "another system"),
         (
             lambda: HaldaneSphere(4, 9, pseudopotentials={1: 1}).charge_gap_with_background("1/3"),
