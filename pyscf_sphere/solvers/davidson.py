@@ -27,6 +27,7 @@ Operator = Callable[[np.ndarray], ArrayLike]  # acts on each row
 ROUNDING = 1e-13  # the smallest residual asked for, over the largest diagonal element
 SMALLEST_SPACE = 6  # subspace vectors for one root
 DENSE_PER_ROOT = 15  # rows for each root, up to which the whole matrix costs less than the cycles
+DENSE_COPIES = 7  # of that matrix at the peak, of which LAPACK takes four
 ROWS_PER_CALL = 32  # of the operator, whose workspace grows with them
 COLUMNS_AT_ONCE = 2**15  # of the trial vectors, when they are changed in place
 GUESS_WEIGHT = 10  # of a guess, over that of the random vector added to it
@@ -150,10 +151,15 @@ def _dense_roots(
     apply: Operator, size: int, count: int, search: DavidsonSettings, project: Operator | None
 ) -> Roots:
     """Return the lowest roots of the whole matrix, which is built by applying the operator."""
-    _reserve(search, 4 * size**2)
-    basis = scipy.linalg.orth(project(np.eye(size)), rcond=0.5).T if project else np.eye(size)
-    values, mixing = _eigenpairs(basis @ _images(apply, basis).T, search.symmetric)
-    return Roots(np.ones(len(values[:count]), bool), values[:count], mixing[:count] @ basis)
+    _reserve(search, DENSE_COPIES * size**2)
+    if project:
+        basis = scipy.linalg.orth(project(np.eye(size)), rcond=0.5).T
+        values, mixing = _eigenpairs(basis @ _images(apply, basis).T, search.symmetric)
+        vectors = mixing[:count] @ basis
+    else:
+        values, mixing = _eigenpairs(_images(apply, np.eye(size)).T, search.symmetric)
+        vectors = mixing[:count].copy()  # so that the others are freed
+    return Roots(np.ones(len(vectors), bool), values[:count], vectors)
 
 
 def _iterate(

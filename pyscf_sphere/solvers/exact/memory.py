@@ -16,7 +16,6 @@ from .shells import Shells
 
 MEGABYTES_PER_WORD = 8e-6
 VECTORS_PER_ROOT = 17  # Davidson's smallest subspace with its images, and the temporaries
-DENSE_COPIES = 6  # of the matrix, when a subspace is diagonalised whole
 PAIR_MATRIX_COPIES = 5  # of H, L² and S², of their sum, and one being added to it
 SPARE_WORDS = 2.5e7  # at most this is spent on a larger subspace, which resolves close levels
 

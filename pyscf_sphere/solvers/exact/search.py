@@ -20,6 +20,7 @@ from ...native import threads
 from ...native.progress import reporting
 from ...native.serial import serial_blas, serial_if_small
 from ..davidson import (
+    DENSE_COPIES,
     DENSE_PER_ROOT,
     SMALLEST_SPACE,
     DavidsonSettings,
@@ -139,7 +140,7 @@ class Search:
         """Return how many eigenpairs to seek at once in a symmetry block, as memory allows."""
         share = max(math.ceil(self.request.count / len(self.found)), len(found.energies) // 2)
         is_dense = subspace.size <= max(DENSE_SIZE, DENSE_PER_ROOT * share)
-        if is_dense and memory.DENSE_COPIES * subspace.size**2 <= self.spare_words:
+        if is_dense and DENSE_COPIES * subspace.size**2 <= self.spare_words:
             return self.request.count
         return min(share, 1 + int(self.davidson_words / subspace.size / memory.VECTORS_PER_ROOT))
 

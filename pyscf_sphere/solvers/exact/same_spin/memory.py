@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...davidson import DavidsonSettings
+from ...davidson import DENSE_COPIES, DavidsonSettings
 from .hamiltonian import ROWS_AT_ONCE
 from .reflections import strings_by_label
 
@@ -52,7 +52,7 @@ def search(labels: np.ndarray, n: int, nroots: int, settings: DavidsonSettings) 
     size = int(sizes.max())
     count = min(nroots, size)
     trial = 3 * settings.space(count) + 6 * count  # with their images, and a copy at a restart
-    vectors = 4 * size if settings.is_dense(size, count) else trial
+    vectors = DENSE_COPIES * size if settings.is_dense(size, count) else trial
     return hamiltonian(labels, n) + size * vectors + 2 * count * sizes.sum()
 
 
