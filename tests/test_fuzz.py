@@ -12,7 +12,7 @@ from systems import slow
     ["keywords", "shells", "potentials", "interactions", "site_text", "stored_text", "chkfile"],
 )
 def test_any_input_gives_a_result_or_a_clear_error(kind, is_long):
-    quick = 40 if kind == "stored_text" else 8
+    quick = 40 if kind in ("stored_text", "chkfile") else 8
     first, count = (quick, 640 - quick) if is_long else (0, quick)
     command = [sys.executable, Path(__file__).with_name("fuzz.py"), kind, str(first), str(count)]
     done = subprocess.run(command, capture_output=True, text=True)

@@ -173,7 +173,7 @@ def has_results(path: PathLike | None) -> bool:
     try:
         with h5py.File(path, "r") as file:
             return "scf" in file
-    except OSError:
+    except DAMAGE:
         return True
 
 
