@@ -31,5 +31,5 @@ ax.legend(frameon=False)
 figure.savefig("errors_by_density.png", dpi=110)
 
 # Output:
-# 10 443.9
+# 10 443.
 # 3.97 1.02]
