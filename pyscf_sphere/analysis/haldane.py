@@ -269,7 +269,7 @@ class HaldaneSphere(LandauLevels):
             if (b * dn + sign) % a == 0
         )
         charged = [self._with_added(sign * dn, sign * dflux) for sign in (1, -1)]
-        background, ground = self._background(0), self._own(None)
+        background, ground = self._background(0), self._ground_state()
         if ground.L:
             raise ValueError(
                 "A charge gap is that of a uniform liquid, with L = 0, but the ground state of "
@@ -277,8 +277,8 @@ class HaldaneSphere(LandauLevels):
                 "flux of an incompressible state, such as 3(n − 1) at filling 1/3."
             )
         parts = [(self, -2 * (background + ground.energy))]
-        parts += [(x, x._background(1 / b) + x._own(None).energy) for x in charged]
-        pairs = 1 if b % 2 else 2
+        parts += [(x, x._background(1 / b) + x._ground_state().energy) for x in charged]
+        pairs = 1 if b % 2 else 2  # for an even b, a charge 1/b is two quasiparticles
         return [(system, energy / pairs) for system, energy in parts]
 
     def _with_added(self, electrons: int, flux: int) -> HaldaneSphere:
@@ -290,10 +290,14 @@ class HaldaneSphere(LandauLevels):
         spin = n if spin == self.nelectron else abs(spin - electrons % 2)
         return dataclasses.replace(self, nelectron=n, flux=self.flux + flux, spin=spin)
 
+    def _ground_state(self) -> Level:
+        """Return the lowest level of any L and S, by exact diagonalisation."""
+        return spectrum(self, nlevels=1)[0]
+
     def _own(self, level: Level | None) -> Level:
         """Return the level after checking that it is of this system, or else the ground state."""
         if level is None:
-            return spectrum(self, nlevels=1)[0]
+            return self._ground_state()
         if not isinstance(level, Level):
             raise TypeError(f"Expected a level or a model state, got {checks.brief(level)}")
         level._member()

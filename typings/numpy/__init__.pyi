@@ -1,7 +1,7 @@
 """What mypy sees of NumPy: arrays and generators are classes, and every other name has any type.
 
 NumPy 2.6 declares up to 50 overloads for a function, and mypy 2.5 tries all their combinations in
-a nested expression. It then takes more than nine minutes for `np.sum(a * b[0, s], axis=1)`.
+a nested expression. It does not finish in eight minutes on `np.sum(a * b[0, s], axis=1)`.
 """
 
 from collections.abc import Iterator

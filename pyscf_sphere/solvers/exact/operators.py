@@ -91,7 +91,7 @@ def pair_states(shell: Shells) -> np.ndarray:
         r = total - p
         vectors = np.linalg.eigh(scalar_product(p[:, None], r[:, None], p, r))[1]
         vectors, exchange_signs = vectors[:, ::-1], (-1) ** np.arange(len(p))
-        # With the exchange symmetry exact, an even m leaves no rounding between parallel spins.
+        # Make the exchange symmetry exact, so that an even m cancels exactly for parallel spins.
         coefficients[p, r, : len(p)] = (vectors + exchange_signs * vectors[::-1]) / 2
     return coefficients
 

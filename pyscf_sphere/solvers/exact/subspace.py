@@ -110,7 +110,7 @@ class Subspace:
 
     def diagonal(self, operators: Combination) -> np.ndarray:
         """Return an approximate diagonal of a sum of operators: that among single determinants."""
-        total = np.zeros(self.size)  # first, so that the temporaries' memory can be returned
+        total = np.zeros(self.size)  # allocated before the temporaries, to keep the heap compact
         for operator, factor in operators.items():
             total += factor * self.orbits.diagonal(operator)[self._kept]
         return total
